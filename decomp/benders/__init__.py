@@ -1,0 +1,1 @@
+"""Benders decomposition: the master, its cut families and its search tree."""

@@ -1,0 +1,1 @@
+"""The `microhub` command: a thin shell over the public API."""

@@ -1,0 +1,1 @@
+"""Progressive hedging: subproblems, penalty rules and the main loop."""

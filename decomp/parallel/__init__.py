@@ -1,0 +1,1 @@
+"""Working as one team of processes, with or without MPI."""

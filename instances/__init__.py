@@ -1,0 +1,1 @@
+"""What is to be solved: instances, schedules, their generator and their files."""

@@ -1,0 +1,97 @@
+"""The paper's instances (Section 4.1), redrawn from its description."""
+
+import numpy as np
+
+from instances import limits
+from instances.errors import require_choice, require_whole
+from instances.instance import Floats, Instance, Ints, Scenario
+
+DESIGNS = {"instant": (6, 24), "fast": (12, 36), "same-day": (48, 48)}  # promise and horizon in steps
+DEMANDS = ("uniform", "clustered")
+
+STEP_MINUTES = 10
+KM_PER_STEP = 25 * STEP_MINUTES / 60
+CITY_RADIUS_KM = 10.0
+HUB_RADIUS_KM = 5.0
+STEPS_WITHOUT_ORDERS = 12
+
+# The clustered zones are the five wedges of the city that lie nearest to each of five hubs.
+PICKUP_SHARES = np.array([0.10, 0.25, 0.5821, 0.0440, 0.0239])
+DELIVERY_SHARES = np.array([0.16, 0.2407, 0.23, 0.1472, 0.2221])
+
+
+def generate(
+    design: str,
+    demand: str,
+    parcels: int,
+    *,
+    scenarios: int = 15,
+    hubs: int = 5,
+    vehicles: int = 1,
+    seed: int = 0,
+    vehicle_capacity: int = 20,
+    hub_capacity: int = 20,
+    sample: int = 0,
+) -> Instance:
+    """Draw an instance. Day k has a random stream of its own, set by (seed, sample, k) alone.
+
+    So more scenarios extend a draw, and two values of `sample` give independent days of one
+    seed, such as training and test days.
+    """
+    require_choice("design", design, DESIGNS)
+    require_choice("demand", demand, DEMANDS)
+    require_whole("parcels", parcels, 0, limits.PARCELS_PER_DAY)
+    require_whole("scenarios", scenarios, 1, limits.SCENARIOS)
+    require_whole("parcels x scenarios", parcels * scenarios, 0, limits.PARCELS)
+    require_whole("hubs", hubs, 1, limits.HUBS)
+    require_whole("seed", seed, 0, 2**63 - 1)
+    require_whole("sample", sample, 0, 2**32 - 1)
+    promise, horizon = DESIGNS[design]
+    nodes = np.vstack([[0.0, CITY_RADIUS_KM], _ring(hubs)])
+    kilometres = np.linalg.norm(nodes[:, None] - nodes[None], axis=2)
+
+    def day(index: int) -> Scenario:
+        random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(sample, index)))
+        ends = [
+            _uniform_points(random, parcels) if demand == "uniform" else _zoned_points(random, parcels, shares)
+            for shares in (PICKUP_SHARES, DELIVERY_SHARES)
+        ]
+        releases = random.integers(0, horizon - STEPS_WITHOUT_ORDERS, parcels, endpoint=True)
+        return Scenario(np.column_stack([*(1 + _nearest(points, nodes[1:]) for points in ends), releases]))
+
+    fleet = "" if (hubs, vehicles) == (5, 1) else f"-{hubs}hubs-{vehicles}vehicles"
+    return Instance(
+        name=f"{design}-{demand}{fleet}-{parcels}",
+        step_minutes=STEP_MINUTES,
+        travel_steps=np.ceil(kilometres / KM_PER_STEP - 1e-9).astype(int).tolist(),
+        horizon_steps=horizon,
+        promise_steps=promise,
+        vehicles=vehicles,
+        vehicle_capacity=vehicle_capacity,
+        hub_capacity=hub_capacity,
+        scenarios=[day(index) for index in range(scenarios)],
+        coordinates=nodes.round(6).tolist(),
+    )
+
+
+def _ring(hubs: int) -> Floats:
+    angles = 2 * np.pi * np.arange(1, hubs + 1) / hubs
+    return HUB_RADIUS_KM * np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def _nearest(points: Floats, centres: Floats) -> Ints:
+    return np.linalg.norm(points[:, None] - centres[None], axis=2).argmin(axis=1)
+
+
+def _uniform_points(random: np.random.Generator, count: int) -> Floats:
+    return random.uniform(-CITY_RADIUS_KM, CITY_RADIUS_KM, (count, 2))
+
+
+def _zoned_points(random: np.random.Generator, count: int, shares: Floats) -> Floats:
+    """Pick each point's zone by its share, then draw until the point falls into that zone."""
+    zones, centres = random.choice(len(shares), count, p=shares), _ring(len(shares))
+    points, missing = np.empty((count, 2)), np.arange(count)
+    while len(missing):
+        points[missing] = _uniform_points(random, len(missing))
+        missing = missing[_nearest(points[missing], centres) != zones[missing]]
+    return points

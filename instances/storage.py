@@ -1,0 +1,154 @@
+"""Reading and writing files safely: encodings, size limits, atomic writes and versioned HDF5."""
+
+import codecs
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from instances import limits
+from instances.errors import InputError, located
+
+PathLike = str | os.PathLike[str]
+
+HDF5_SUFFIXES = (".h5", ".hdf5")
+_BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """A whole file, refused at once if it is past the size limit."""
+    try:
+        with open(path, "rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            if size > limits.FILE_BYTES:
+                raise InputError(f"{path}: {size:,} bytes is past the limit of {limits.FILE_BYTES:,}")
+            return file.read(limits.FILE_BYTES)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror}") from None
+
+
+def unicode_encoding(raw: bytes) -> str | None:
+    """The encoding that a byte-order mark, or the zero bytes of UTF-16 or UTF-32, give away."""
+    if raw.startswith(_BYTE_ORDER_MARKS) or b"\0" in raw[:4]:
+        return json.detect_encoding(raw)
+    return None
+
+
+def read_text(path: PathLike) -> str:
+    """A UTF-8, UTF-16 or UTF-32 file, with or without a byte-order mark."""
+    raw = read_bytes(path)
+    try:
+        return raw.decode(unicode_encoding(raw) or "utf-8")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line}: not UTF-8 or UTF-16 text; save it as UTF-8") from None
+
+
+def read_json(path: PathLike) -> dict[str, Any]:
+    """A JSON object. A key given twice is refused, since one of its values would be lost."""
+    text = read_text(path)
+    with located(path):
+        try:
+            document = json.loads(text, object_pairs_hook=_without_repeats)
+        except json.JSONDecodeError as error:
+            raise InputError(f"line {error.lineno}, column {error.colno}: broken JSON: {error.msg}") from None
+        except InputError:
+            raise
+        except (RecursionError, ValueError) as error:
+            raise InputError(f"broken JSON: {error}") from None
+        if not isinstance(document, dict):
+            raise InputError("top level: must be a JSON object")
+    return document
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    document: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in document:
+            raise InputError(f"{key}: this key is given twice")
+        document[key] = value
+    return document
+
+
+def require_format(header: Any, name: str, newest: int) -> None:
+    """Refuse a file of another kind, or of a version that this release does not know."""
+    if header.get("format") != name:
+        raise InputError(f"format: expected {name!r}, found {header.get('format')!r}")
+    version = header.get("version")
+    if isinstance(version, bool) or not hasattr(version, "__index__") or version < 1:
+        raise InputError(f"version: must be a whole number from 1, not {version!r}")
+    if version > newest:
+        raise InputError(f"version: {version} is newer than this release reads ({newest}); upgrade microhub")
+
+
+def require_writable(path: PathLike, *inputs: PathLike | None) -> None:
+    """Refuse, before any work is done, an output that cannot be written or would replace an input."""
+    target = Path(path)
+    if target.is_dir():
+        raise InputError(f"{path}: cannot write: it is a folder")
+    if not target.parent.is_dir():
+        raise InputError(f"{path}: cannot write: the folder {target.parent} does not exist")
+    if not os.access(target.parent, os.W_OK):
+        raise InputError(f"{path}: cannot write: no permission for the folder {target.parent}")
+    if any(other is not None and Path(other).resolve() == target.resolve() for other in inputs):
+        raise InputError(f"{path}: cannot write: this command needs that file for something else")
+
+
+@contextmanager
+def written_aside(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch name beside `path`, and rename it to `path` once it is whole and on disk."""
+    target = Path(path)
+    scratch = target.with_name(f".{uuid.uuid4().hex}.partial{target.suffix}")
+    try:
+        yield scratch
+        with open(scratch, "rb+") as file:
+            os.fsync(file.fileno())
+        os.replace(scratch, target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write: {error.strerror or error}") from None
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_bytes(path: PathLike, content: bytes) -> None:
+    with written_aside(path) as scratch:
+        scratch.write_bytes(content)
+
+
+@contextmanager
+def writing_hdf5(path: PathLike, name: str, version: int) -> Iterator[h5py.File]:
+    """Build an HDF5 file in memory and write it in one piece, which needs no file lock."""
+    # The 1.10 layout adds checksums to HDF5's own structures.
+    with h5py.File(uuid.uuid4().hex, "w", driver="core", backing_store=False, libver=("v110", "v110")) as file:
+        file.attrs.update(format=name, version=version)
+        yield file
+        file.flush()
+        image = file.id.get_file_image()
+    write_bytes(path, image)
+
+
+@contextmanager
+def reading_hdf5(path: PathLike, name: str, newest: int) -> Iterator[h5py.File]:
+    """Open a file of the format `name`. Whatever proves to be wrong inside becomes an InputError."""
+    with located(path):
+        try:
+            with h5py.File(path, "r", locking=False) as file:
+                require_format(file.attrs, name, newest)
+                yield file
+        except InputError:
+            raise
+        except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
+            raise InputError(f"cannot read: {os.strerror(error.errno or 0)}") from None
+        except (OSError, KeyError, IndexError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(f"damaged, or not a {name} file in HDF5: {error}") from None
+
+
+def put_array(group: h5py.Group, name: str, values: Any) -> None:
+    """Store an array compressed and with a checksum, so that damage shows when it is read."""
+    checked = {"fletcher32": True, "compression": "gzip", "compression_opts": 1} if values.size else {}
+    group.create_dataset(name, data=values, **checked)

@@ -1,0 +1,1 @@
+"""The mathematics on one process: networks, formulations, kernels and solver back ends."""

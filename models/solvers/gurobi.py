@@ -1,0 +1,167 @@
+"""The Gurobi back end."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import gurobipy
+import numpy as np
+from gurobipy import GRB
+from scipy.sparse import csr_array
+
+from instances.errors import InputError
+from instances.instance import Floats, Ints
+from models.clock import Clock
+from models.solvers.interface import LazyRows, Program, Progress, Solution
+
+BUNDLED_LICENCE_SIZE = 2_000
+_WAY_OUT = "use --solver highs, or point GRB_LICENSE_FILE at a full licence"
+_LIMITS = (GRB.TIME_LIMIT, GRB.INTERRUPTED, GRB.NODE_LIMIT)
+_INFEASIBLE = (GRB.INFEASIBLE, GRB.INF_OR_UNBD)
+
+
+@cache
+def environment() -> gurobipy.Env:
+    try:
+        return gurobipy.Env(params={"OutputFlag": 0})
+    except gurobipy.GurobiError as error:
+        raise InputError(f"--solver gurobi: no usable licence ({error}); {_WAY_OUT}") from None
+
+
+@cache
+def licence() -> str:
+    """Return "full", "size-limited" or "none", found by solving a model just past the bundled size."""
+    try:
+        with gurobipy.Model(env=environment()) as probe:
+            probe.addVars(BUNDLED_LICENCE_SIZE + 1)
+            probe.optimize()
+    except InputError:
+        return "none"
+    except gurobipy.GurobiError as error:
+        return "size-limited" if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED else "none"
+    return "full"
+
+
+class GurobiModel:
+    def __init__(self, program: Program, threads: int, seed: int) -> None:
+        model: Any = gurobipy.Model(env=environment())
+        model.Params.Threads, model.Params.Seed = threads, seed % 2_000_000_000
+        model.ModelSense = GRB.MAXIMIZE
+        kinds = np.where(program.integer, GRB.INTEGER, GRB.CONTINUOUS)
+        columns = model.addMVar(len(kinds), program.lower, program.upper, program.objective, kinds)
+        senses = np.where(program.equality, GRB.EQUAL, GRB.LESS_EQUAL)
+        self._rows = model.addMConstr(program.matrix, columns, senses, program.rhs).tolist()
+        self._model, self._columns = model, columns.tolist()
+
+    def add_rows(self, matrix: csr_array, rhs: Floats) -> None:
+        columns = self._columns[: matrix.shape[1]]
+        self._rows += self._model.addMConstr(matrix, columns, GRB.LESS_EQUAL, rhs).tolist()
+
+    def delete_rows(self, rows: Ints) -> None:
+        for row in sorted(rows, reverse=True):
+            self._model.remove(self._rows.pop(row))
+
+    def add_columns(self, count: int) -> None:
+        self._columns += self._model.addMVar(count, ub=1.0).tolist()
+
+    def make_integer(self, columns: Ints) -> None:
+        self._set("VType", self._columns, columns, np.full(len(columns), GRB.INTEGER))
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        self._set("LB", self._columns, columns, lower)
+        self._set("UB", self._columns, columns, upper)
+
+    def set_rhs(self, rows: Ints, rhs: Floats) -> None:
+        self._set("RHS", self._rows, rows, rhs)
+
+    def set_objective(self, columns: Ints, coefficients: Floats) -> None:
+        self._set("Obj", self._columns, columns, coefficients)
+
+    def solve_lp(self, clock: Clock, *, interior: bool = False) -> Solution:
+        model = self._model
+        model.Params.Method, model.Params.Crossover = (2, 0) if interior else (1, -1)
+        status = self._optimize(clock, lambda where: None)
+        if status != GRB.OPTIMAL:
+            return Solution(status in _INFEASIBLE, -math.inf if status in _INFEASIBLE else math.inf)
+        return Solution(True, model.ObjVal, self._values(), np.array(model.getAttr("Pi", self._rows)))
+
+    def solve_mip(
+        self,
+        clock: Clock,
+        *,
+        start: Floats | None = None,
+        gap: float = 0.0,
+        nodes: int | None = None,
+        progress: Progress | None = None,
+        lazy: LazyRows | None = None,
+    ) -> Solution:
+        model = self._model
+        model.Params.Method, model.Params.Crossover = -1, -1
+        model.Params.MIPGap, model.Params.MIPGapAbs = gap, 1e-7
+        model.Params.NodeLimit, model.Params.LazyConstraints = nodes or GRB.INFINITY, int(lazy is not None)
+        if start is not None:
+            self._set("Start", self._columns, np.arange(len(start)), start)
+
+        def on_event(where: int) -> None:
+            if where == GRB.Callback.MIP and progress is not None:
+                progress(_finite_or_inf(model.cbGet(GRB.Callback.MIP_OBJBND)), None)
+            if where == GRB.Callback.MIPSOL:
+                values = np.array(model.cbGetSolution(self._columns))
+                if lazy is not None:
+                    self._reject(*lazy(values, _finite_or_inf(model.cbGet(GRB.Callback.MIPSOL_OBJBND))))
+                elif progress is not None:
+                    progress(math.inf, values)
+
+        status = self._optimize(clock, on_event)
+        if status in _INFEASIBLE:
+            return Solution(True, -math.inf)
+        bound = _finite_or_inf(getattr(model, "ObjBound", math.inf))
+        return Solution(status == GRB.OPTIMAL, bound, self._values() if model.SolCount else None)
+
+    def _reject(self, matrix: csr_array, rhs: Floats) -> None:
+        for row, limit in enumerate(rhs):
+            entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
+            columns = [self._columns[column] for column in matrix.indices[entries]]
+            self._model.cbLazy(gurobipy.LinExpr(matrix.data[entries].tolist(), columns) <= float(limit))
+
+    def _values(self) -> Floats:
+        return np.array(self._model.getAttr("X", self._columns))
+
+    def _set(self, attribute: str, items: list[Any], chosen: Ints, values: Any) -> None:
+        self._model.update()
+        self._model.setAttr(attribute, [items[index] for index in chosen], values.tolist())
+
+    def _optimize(self, clock: Clock, on_event: Callable[[int], None]) -> int:
+        model = self._model
+        failures: list[BaseException] = []
+
+        def callback(_: object, where: int) -> None:
+            # gurobipy would print an exception from here and carry on.
+            try:
+                if not failures:
+                    on_event(where)
+            except BaseException as error:
+                failures.append(error)
+            if failures or clock.expired():
+                model.terminate()
+
+        model.Params.TimeLimit = min(clock.remaining(), GRB.INFINITY)
+        try:
+            model.optimize(callback)
+        except gurobipy.GurobiError as error:
+            if error.errno != GRB.Error.SIZE_LIMIT_EXCEEDED:
+                raise
+            raise InputError(
+                f"--solver gurobi: a model of {len(self._columns):,} variables and {len(self._rows):,} rows "
+                f"is too large for this Gurobi licence ({BUNDLED_LICENCE_SIZE:,} of each); {_WAY_OUT}"
+            ) from None
+        if failures:
+            raise failures[0]
+        if model.Status not in (GRB.OPTIMAL, *_LIMITS, *_INFEASIBLE):
+            raise RuntimeError(f"Gurobi failed with status {model.Status}")
+        return int(model.Status)
+
+
+def _finite_or_inf(bound: float) -> float:
+    return bound if abs(bound) < GRB.INFINITY else math.inf

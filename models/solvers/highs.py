@@ -1,0 +1,138 @@
+"""The HiGHS back end."""
+
+import math
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy.sparse import csr_array
+
+from instances.instance import Floats, Ints
+from models.clock import Clock
+from models.solvers.interface import LazyRows, Program, Progress, Solution
+
+_Status = highspy.HighsModelStatus
+_LIMITS = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kSolutionLimit)
+# Every column is bounded, so "unbounded or infeasible" is infeasible.
+_INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
+_SETTLED = (_Status.kOptimal, *_LIMITS, *_INFEASIBLE)
+
+
+class HighsModel:
+    _pool_threads = 0
+
+    def __init__(self, program: Program, threads: int, seed: int) -> None:
+        self._highs: Any = highspy.Highs()
+        self._threads = threads
+        self._set(output_flag=False, threads=threads, random_seed=seed % 2**31)
+        matrix = program.matrix
+        status = self._highs.passModel(
+            *matrix.shape[::-1],
+            matrix.nnz,
+            int(highspy.MatrixFormat.kRowwise),
+            int(highspy.ObjSense.kMaximize),
+            0.0,
+            program.objective,
+            program.lower,
+            program.upper,
+            np.where(program.equality, program.rhs, -np.inf),
+            program.rhs,
+            matrix.indptr,
+            matrix.indices,
+            matrix.data,
+            program.integer.astype(np.int32),
+        )
+        if status == highspy.HighsStatus.kError:
+            raise RuntimeError("HiGHS refused the model")
+
+    def add_rows(self, matrix: csr_array, rhs: Floats) -> None:
+        lower = np.full(len(rhs), -np.inf)
+        self._highs.addRows(len(rhs), lower, rhs, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+
+    def delete_rows(self, rows: Ints) -> None:
+        self._highs.deleteRows(len(rows), rows)
+
+    def add_columns(self, count: int) -> None:
+        self._highs.addVars(count, np.zeros(count), np.ones(count))
+
+    def make_integer(self, columns: Ints) -> None:
+        self._highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        self._highs.changeColsBounds(len(columns), columns, lower, upper)
+
+    def set_rhs(self, rows: Ints, rhs: Floats) -> None:
+        self._highs.changeRowsBounds(len(rows), rows, np.full(len(rows), -np.inf), rhs)
+
+    def set_objective(self, columns: Ints, coefficients: Floats) -> None:
+        self._highs.changeColsCost(len(columns), columns, coefficients)
+
+    def solve_lp(self, clock: Clock, *, interior: bool = False) -> Solution:
+        self._set(solver="ipx" if interior else "simplex", run_crossover="off" if interior else "on")
+        # An LP's time limit counts all runs of this object together.
+        status = self._run(clock, self._highs.getRunTime())
+        if status not in _SETTLED:
+            self._highs.clearSolver()
+            self._set(solver="simplex")
+            status = self._run(clock, self._highs.getRunTime())
+        if self._settled(status) != _Status.kOptimal:
+            return Solution(status in _INFEASIBLE, -math.inf if status in _INFEASIBLE else math.inf)
+        found = self._highs.getSolution()
+        return Solution(True, self._highs.getObjectiveValue(), np.array(found.col_value), np.array(found.row_dual))
+
+    def solve_mip(
+        self,
+        clock: Clock,
+        *,
+        start: Floats | None = None,
+        gap: float = 0.0,
+        nodes: int | None = None,
+        progress: Progress | None = None,
+        lazy: LazyRows | None = None,
+    ) -> Solution:
+        if lazy is not None:
+            raise ValueError("HiGHS has no lazy constraints")
+        highs = self._highs
+        self._set(solver="choose", mip_rel_gap=gap, mip_abs_gap=1e-7, mip_max_nodes=nodes or 2**31 - 1)
+        if start is not None:
+            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        if progress is not None:
+            highs.cbMipInterrupt.subscribe(lambda event: progress(event.data_out.mip_dual_bound, None))
+            highs.cbMipImprovingSolution.subscribe(
+                lambda event: progress(math.inf, np.array(event.data_out.mip_solution))
+            )
+        status = self._settled(self._run(clock, 0.0))
+        if status in _INFEASIBLE:
+            return Solution(True, -math.inf)
+        info, found = highs.getInfo(), highs.getSolution()
+        feasible = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
+        finished = status == _Status.kOptimal
+        # A search that was stopped before it began reports a bound that means nothing.
+        bound = info.mip_dual_bound if finished or info.mip_node_count > 0 else math.inf
+        return Solution(finished, bound, np.array(found.col_value) if feasible else None)
+
+    def _set(self, **options: object) -> None:
+        for name, value in options.items():
+            if self._highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+                raise RuntimeError(f"HiGHS refused the option {name}={value!r}")
+
+    def _settled(self, status: Any) -> Any:
+        if status not in _SETTLED:
+            raise RuntimeError(f"HiGHS failed: {self._highs.modelStatusToString(status)}")
+        return status
+
+    def _run(self, clock: Clock, time_used: float) -> Any:
+        highs = self._highs
+        if HighsModel._pool_threads != self._threads:
+            # HiGHS has one thread pool per process, and refuses a model that asks for another size.
+            highspy.Highs.resetGlobalScheduler(True)
+            HighsModel._pool_threads = self._threads
+        self._set(time_limit=time_used + clock.remaining())
+        # Python runs signal handlers only while Python code runs, as it does in these callbacks.
+        for hook in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
+            hook.subscribe(lambda event: event.interrupt(clock.expired()))
+        try:
+            highs.run()
+        finally:
+            highs.clearCallbacks()
+        return highs.getModelStatus()
