@@ -106,7 +106,12 @@ def write_instance(instance: Instance, path: PathLike) -> None:
         ({} if day.probability is None else {"probability": day.probability}) | {"parcels": day.parcels}
         for day in instance.scenarios
     ]
-    document = {"format": INSTANCE_FORMAT, "version": INSTANCE_VERSION, **instance.header(), "scenarios": days}
+    document = {
+        "format": INSTANCE_FORMAT,
+        "version": INSTANCE_VERSION,
+        **instance.header(),
+        "scenarios": days,
+    }
     text = json.dumps(document, separators=(",", ":"), default=lambda array: array.tolist())
     storage.write_bytes(path, f"{text}\n".encode())
 

@@ -53,7 +53,9 @@ def generate(
     def day(index: int) -> Scenario:
         random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(sample, index)))
         ends = [
-            _uniform_points(random, parcels) if demand == "uniform" else _zoned_points(random, parcels, shares)
+            _uniform_points(random, parcels)
+            if demand == "uniform"
+            else _zoned_points(random, parcels, shares)
             for shares in (PICKUP_SHARES, DELIVERY_SHARES)
         ]
         releases = random.integers(0, horizon - STEPS_WITHOUT_ORDERS, parcels, endpoint=True)

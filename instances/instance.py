@@ -133,6 +133,20 @@ class Instance:
         """The same network and fleet with other, equally likely days."""
         return replace(self, scenarios=[Scenario(scenario.parcels) for scenario in scenarios])
 
+    def require_same_setting(self, other: "Instance", place: str) -> None:
+        """Refuse an instance whose days cannot stand in for this one's."""
+        setting = (
+            "travel_steps",
+            "horizon_steps",
+            "promise_steps",
+            "vehicles",
+            "vehicle_capacity",
+            "hub_capacity",
+        )
+        for name in setting:
+            if getattr(self, name) != getattr(other, name):
+                raise InputError(f"{place}: {name}: differs from that of the instance")
+
     def node_name(self, node: int) -> str:
         if self.node_names is not None:
             return self.node_names[node]
@@ -168,7 +182,9 @@ class Instance:
         for (tail, head), steps in np.ndenumerate(self.travel):
             place = f"travel_steps[{tail}][{head}]"
             if tail != head and steps < 1:
-                raise InputError(f"{place}: travel between different nodes takes at least 1 step, not {steps}")
+                raise InputError(
+                    f"{place}: travel between different nodes takes at least 1 step, not {steps}"
+                )
             require_whole(place, steps, 0, limits.NUMBER)
 
     def _check_parcels(self) -> None:

@@ -71,7 +71,10 @@ def _faults(instance: Instance, tour: Tour) -> Iterator[tuple[int, str]]:
         if tail == head and arrival <= departure:
             yield position, f"waiting at node {head} must last at least 1 step"
         if tail != head and arrival - departure != steps:
-            yield position, f"travel from node {tail} to {head} takes {steps} steps, not {arrival - departure}"
+            yield (
+                position,
+                f"travel from node {tail} to {head} takes {steps} steps, not {arrival - departure}",
+            )
         if head and not tail:
             if has_left:
                 yield position, "a vehicle may leave the depot only once"

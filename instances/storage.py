@@ -124,7 +124,9 @@ def write_bytes(path: PathLike, content: bytes) -> None:
 def writing_hdf5(path: PathLike, name: str, version: int) -> Iterator[h5py.File]:
     """Build an HDF5 file in memory and write it in one piece, which needs no file lock."""
     # The 1.10 layout adds checksums to HDF5's own structures.
-    with h5py.File(uuid.uuid4().hex, "w", driver="core", backing_store=False, libver=("v110", "v110")) as file:
+    with h5py.File(
+        uuid.uuid4().hex, "w", driver="core", backing_store=False, libver=("v110", "v110")
+    ) as file:
         file.attrs.update(format=name, version=version)
         yield file
         file.flush()

@@ -2,9 +2,7 @@
 
 from models.solvers.interface import Backend, Model, Program, Solution
 
-__all__ = ["SOLVERS", "Backend", "Model", "Program", "Solution", "choose_solver"]
-
-SOLVERS = ("auto", "highs", "gurobi")
+__all__ = ["Backend", "Model", "Program", "Solution", "choose_solver"]
 
 
 def choose_solver(name: str) -> str:

@@ -84,7 +84,11 @@ class GurobiModel:
         status = self._optimize(clock, lambda where: None)
         if status != GRB.OPTIMAL:
             return Solution(status in _INFEASIBLE, -math.inf if status in _INFEASIBLE else math.inf)
-        return Solution(True, model.ObjVal, self._values(), np.array(model.getAttr("Pi", self._rows)))
+        duals, reduced_costs = (
+            np.array(model.getAttr("Pi", self._rows)),
+            np.array(model.getAttr("RC", self._columns)),
+        )
+        return Solution(True, model.ObjVal, self._values(), duals, reduced_costs, int(model.IterCount))
 
     def solve_mip(
         self,

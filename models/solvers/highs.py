@@ -78,7 +78,10 @@ class HighsModel:
         if self._settled(status) != _Status.kOptimal:
             return Solution(status in _INFEASIBLE, -math.inf if status in _INFEASIBLE else math.inf)
         found = self._highs.getSolution()
-        return Solution(True, self._highs.getObjectiveValue(), np.array(found.col_value), np.array(found.row_dual))
+        values, duals, reduced_costs = map(np.array, (found.col_value, found.row_dual, found.col_dual))
+        info = self._highs.getInfo()
+        iterations = max(0, info.simplex_iteration_count) + max(0, info.ipm_iteration_count)
+        return Solution(True, info.objective_function_value, values, duals, reduced_costs, iterations)
 
     def solve_mip(
         self,

@@ -33,6 +33,8 @@ class Solution:
     bound: float
     values: Floats | None = None
     duals: Floats | None = None
+    reduced_costs: Floats | None = None
+    iterations: int = 0
 
 
 # Told of a MIP's progress: its bound, and the values of a new best solution if there is one.

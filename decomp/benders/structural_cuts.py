@@ -1,0 +1,73 @@
+"""Cuts that need no scenario LP. Each function returns this rank's share of them."""
+
+import numpy as np
+
+from decomp.benders.master import Columns, Point, Rows
+from decomp.run import Run
+from models.crowds import Crowds
+from models.demand import COUNT, PINNED
+from models.kernels.cut_sets import violated_cut_sets
+
+CREEP = 1e-3
+ARCS_BETWEEN_CLOCK_CHECKS = 300_000
+
+
+def cut_set_cuts(run: Run, columns: Columns, point: Point) -> Rows:
+    """connected[k] <= the vehicles across a cut between kind k's release and its deadline.
+
+    A parcel that arrives in time crosses every such cut on some ride. A lone vehicle can keep it on
+    board all the way, so then waiting at a third hub needs the vehicle as well.
+    """
+    network, kinds = run.problem.network, run.problem.demand.kinds
+    claiming = np.flatnonzero((point.connected > 1e-6) & (kinds[:, PINNED] == 0))[
+        run.team.rank :: run.team.size
+    ]
+    cuts = []
+    for batch in np.array_split(claiming, 1 + len(claiming) * len(network) // ARCS_BETWEEN_CLOCK_CHECKS):
+        run.clock.check()
+        violated, starts, arcs = violated_cut_sets(
+            network.arcs,
+            network.distance,
+            kinds[batch],
+            point.connected[batch],
+            point.flow,
+            network.vehicles == 1,
+            CREEP,
+        )
+        for kind, crossing in zip(batch[violated], np.split(arcs, starts[1:]), strict=False):
+            coefficients = np.full(len(crossing) + 1, -1.0)
+            coefficients[-1] = 1.0
+            cuts.append((np.append(crossing, columns.connected + kind), coefficients, 0.0))
+    return columns.rows(cuts)
+
+
+def crowd_cuts(run: Run, columns: Columns, point: Point) -> Rows:
+    """lost[s] >= the connected parcels in scenario s's crowds, less their places: see `Crowds`."""
+    demand = run.own_demand
+    crowds, cuts = Crowds.among(run.problem.network, demand, point.connected), []
+    for index in np.unique(demand.row_day[crowds.members]):
+        rows = demand.starts[index] + np.flatnonzero(crowds.members[demand.span(index)])
+        entries = np.append(columns.connected + demand.row_kind[rows], columns.lost + run.own_days[index])
+        cuts.append((entries, np.append(demand.rows[rows, COUNT], -1.0), crowds.places[index]))
+    return columns.rows(cuts)
+
+
+def integer_cuts(run: Run, columns: Columns, point: Point) -> Rows:
+    """A scenario serves no more than under this schedule, unless some ride gets more vehicles.
+
+    One such ride lifts the limit to all its parcels (Laporte and Louveaux's cut, for a value that
+    never falls when a ride is added).
+    """
+    if not point.is_integral:
+        return columns.rows([])
+    network, demand, flow = run.problem.network, run.own_demand, point.flow.round().astype(int)
+    served = run.own_served(network.schedule(point.flow))
+    shared = np.flatnonzero(network.is_ride & (flow > 0) & (flow < network.vehicles))
+    more = np.r_[np.flatnonzero(network.is_ride & (flow == 0)), columns.level(shared, flow[shared] + 1)]
+    cuts = []
+    for index in np.flatnonzero(point.claimed[run.own_days] > served + 1e-6):
+        counts, kinds = demand.day(index)[:, COUNT], demand.row_kind[demand.span(index)]
+        lift = counts @ run.problem.servable[kinds] - served[index]
+        entries = np.r_[columns.connected + kinds, columns.lost + run.own_days[index], more]
+        cuts.append((entries, np.r_[counts, -1.0, np.full(len(more), -lift)], float(served[index])))
+    return columns.rows(cuts)

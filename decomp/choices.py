@@ -1,0 +1,8 @@
+"""The names that options take. Nothing heavy is imported here, so that `--help` can list them."""
+
+METHODS = ("auto", "benders", "ph", "extensive", "best-scenario", "fixed")
+SOLVERS = ("auto", "highs", "gurobi")
+CUT_FAMILIES = ("cut-set", "crowd", "capacity", "integer")
+CONSENSUS_RULES = ("heaviest", "nearest", "union")
+PENALTY_RULES = ("adaptive", "fixed")
+KERNELS = ("reach", "crowds", "endings", "annealing", "climbing")

@@ -1,0 +1,59 @@
+"""`evaluate`: what a given schedule serves on each day."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from decomp.job import started_job
+from decomp.options import Options
+from instances.instance import Instance
+from instances.schedule import Schedule
+from models.clock import Stopped
+from models.demand import Demand
+from models.second_stage import Itinerary, SecondStage
+
+DayItineraries = tuple[Itinerary | None, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evaluation:
+    """`itineraries[s][p]` lists the (hub, step) stops of parcel p on day s, or is None if it is refused."""
+
+    objective: float
+    service_rate: float
+    served: tuple[int, ...]
+    itineraries: tuple[DayItineraries, ...] | None = None
+
+
+def evaluate(
+    instance: Instance,
+    schedule: Schedule,
+    *,
+    itineraries: bool = False,
+    solver: str = "auto",
+    comm: Any = None,
+) -> Evaluation:
+    """The exact second stage on every scenario, spread over the ranks. A stop signal raises
+    KeyboardInterrupt, since part of an evaluation is no result."""
+    schedule.require_feasible(instance)
+    plans = None
+    try:
+        with started_job(Options(solver=solver), comm, searches=False) as job:
+            team, second_stage = job.team, SecondStage(instance, schedule, job.backend, job.clock)
+            own = team.own_share([len(day.parcels) + 1 for day in instance.scenarios])
+            if itineraries:
+                plans = team.merge(
+                    {day: tuple(second_stage.itineraries(instance.scenarios[day].parcels)) for day in own}
+                )
+                served = [sum(stops is not None for stops in plan) for plan in plans]
+            else:
+                counts = second_stage.served(Demand.of(instance).subset(own)).tolist()
+                served = team.merge(dict(zip(own, counts, strict=True)))
+    except Stopped:
+        raise KeyboardInterrupt from None
+    objective, ordered = instance.expectation(served), instance.expected_parcels
+    return Evaluation(
+        objective=objective,
+        service_rate=objective / ordered if ordered else 1.0,
+        served=tuple(served),
+        itineraries=None if plans is None else tuple(plans),
+    )

@@ -1,0 +1,65 @@
+"""One bundle of scenarios in progressive hedging: its multipliers, and the schedules it has found."""
+
+import numpy as np
+
+from decomp.hedging.subproblems import Answer, Subproblem
+from instances.instance import Floats
+from instances.schedule import Schedule
+from models.kernels.paths import best_mixture
+from models.network import Network
+
+MIXING_STEPS = 60
+MOST_SCHEDULES = 40
+
+
+class Bundle:
+    """`flow` is the bundle's copy of x: its last answer or, with Frank-Wolfe, a mixture of its answers."""
+
+    def __init__(self, network: Network, subproblem: Subproblem, probability: float, start: Schedule) -> None:
+        self._network, self.subproblem, self.probability = network, subproblem, probability
+        self.schedule, self.flow, self.multipliers = start, np.zeros(len(network)), np.zeros(len(network))
+        self._used = np.empty((0, network.vehicles * network.horizon), np.int64)
+        self._values, self._shares = np.empty(0), np.empty(0)
+
+    def answer(self, prices: Floats) -> Answer:
+        return self.subproblem.solve(prices, self.schedule)
+
+    def adopt(self, answer: Answer) -> None:
+        self.schedule, self.flow = answer.schedule, answer.flow
+
+    def remember(self, flow: Floats, value: float) -> None:
+        """Add a schedule to those that the bundle may mix. The oldest unused ones make room."""
+        arcs = np.repeat(np.arange(len(flow)), flow.astype(int))
+        row = np.full(self._used.shape[1], -1)
+        row[: len(arcs)] = arcs
+        if not (self._used == row).all(axis=1).any():
+            keep = (self._shares > 0) | (np.arange(len(self._shares))[::-1] < MOST_SCHEDULES)
+            self._used, self._values = (
+                np.vstack([self._used[keep], row]),
+                np.append(self._values[keep], value),
+            )
+            self._shares = np.append(self._shares[keep], 0.0 if keep.any() else 1.0)
+
+    def mix(self, mean: Floats, penalty: float) -> None:
+        """Maximise the augmented Lagrangian over the mixtures of the schedules remembered."""
+        self.flow = best_mixture(
+            self._used, self._values, self._shares, mean - self.multipliers / penalty, penalty, MIXING_STEPS
+        )
+
+    def state(self) -> dict[str, np.ndarray]:
+        mixed = self._shares > 0
+        return {
+            "multipliers": self.multipliers[None],
+            "flows": self.flow[None],
+            "counts": np.array([mixed.sum()]),
+            "used": self._used[mixed],
+            "values": self._values[mixed],
+            "shares": self._shares[mixed],
+        }
+
+    def restore(self, saved: dict[str, np.ndarray], index: int) -> None:
+        self.multipliers, self.flow = saved["multipliers"][index].copy(), saved["flows"][index].copy()
+        own = slice(saved["counts"][:index].sum(), saved["counts"][: index + 1].sum())
+        self._used, self._values, self._shares = (
+            saved[name][own].copy() for name in ("used", "values", "shares")
+        )

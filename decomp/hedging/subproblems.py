@@ -1,0 +1,121 @@
+"""A bundle's subproblem: the schedule that is best for its own days, given a price on each arc."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from decomp.run import Run
+from instances.instance import Floats
+from instances.schedule import Schedule
+from models.crowds import Crowds
+from models.demand import Demand
+from models.joint_model import commodity_variables, compact_program
+from models.reach import ReachGraph
+from models.second_stage import SecondStage
+
+MOST_MIP_COLUMNS = 3_000
+MIP_NODES = 50
+ANNEALING_MOVES = 4_000
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`value` is what the subproblem takes the schedule to serve. `bound` is proven: no schedule's
+    parcels served plus prices exceed it."""
+
+    schedule: Schedule
+    flow: Floats
+    value: float
+    bound: float
+
+
+class Subproblem(Protocol):
+    seconds: float  # nominal, for one solve
+
+    def solve(self, prices: Floats, start: Schedule) -> Answer: ...
+
+    def value(self, schedule: Schedule) -> float: ...
+
+
+class _Relaxed:
+    """Values a schedule by what it connects, with the crowds priced: an upper bound on what it serves."""
+
+    def __init__(self, run: Run, demand: Demand) -> None:
+        self._run, self._network, self._kinds = run, run.problem.network, demand.kinds
+        crowds = Crowds.among(self._network, demand, run.problem.servable * run.uses("crowds"))
+        weights, self._places = crowds.priced()
+        self._own_kinds = np.flatnonzero(weights)
+        self._own_weights = weights[self._own_kinds]
+
+    def _weights(self) -> Floats:
+        return np.bincount(self._own_kinds, self._own_weights, len(self._kinds)).astype(float)
+
+    def value(self, schedule: Schedule) -> float:
+        return self._places + self._run.problem.local_search.connected(schedule, self._weights())
+
+
+class ByReachDp(_Relaxed):
+    def __init__(self, graph: ReachGraph, run: Run, demand: Demand) -> None:
+        super().__init__(run, demand)
+        self._graph, self.seconds = graph, 5e-4 + 4e-9 * len(graph.targets)
+
+    def solve(self, prices: Floats, start: Schedule) -> Answer:
+        table = self._graph.solve(self._kinds[self._own_kinds], self._own_weights, prices)
+        path, best = table.best_path(), self._places + table.best
+        flow = np.bincount(path, minlength=len(prices)).astype(float)
+        return Answer(Schedule([self._network.tour(path)]), flow, best - prices[path].sum(), best)
+
+
+class ByAnnealing(_Relaxed):
+    """For subproblems too large for the MIP. It proves nothing."""
+
+    seconds = ANNEALING_MOVES * 4e-6
+
+    def solve(self, prices: Floats, start: Schedule) -> Answer:
+        run = self._run
+        random = np.random.default_rng([run.options.seed, run.rounds])
+        found = run.problem.local_search.anneal(
+            start, self._weights(), ANNEALING_MOVES, random, run.clock, heat=0.5, prices=prices
+        )
+        return Answer(found, self._network.flow(found), self.value(found), math.inf)
+
+
+class ByMip:
+    """The bundle's own MIP, with true capacities, started from its last solution."""
+
+    seconds = 0.3
+
+    def __init__(self, run: Run, demand: Demand) -> None:
+        self._run, self._demand, self._network = run, demand, run.problem.network
+        self._model = run.backend.load(compact_program(self._network, demand))
+        self._last: Floats | None = None
+
+    def solve(self, prices: Floats, start: Schedule) -> Answer:
+        self._model.set_objective(np.arange(len(prices)), prices)
+        solution = self._model.solve_mip(self._run.clock, start=self._last, gap=1e-4, nodes=MIP_NODES)
+        self._run.clock.check()
+        self._last = self._last if solution.values is None else solution.values
+        flow = self._network.flow(start) if self._last is None else self._last[: len(prices)].round()
+        schedule = self._network.schedule(flow)
+        return Answer(schedule, flow, self.value(schedule), solution.bound)
+
+    def value(self, schedule: Schedule) -> float:
+        run = self._run
+        served = SecondStage(run.problem.instance, schedule, run.backend, run.clock).served(self._demand)
+        return float(self._demand.probabilities @ served)
+
+
+def choose_subproblem(run: Run, may_use_mip: bool) -> Callable[[Run, Demand], Subproblem]:
+    """The reach DP where it applies, else the MIP where it is small, else annealing."""
+    if graph := run.problem.graph(run.clock):
+        return partial(ByReachDp, graph)
+    demand = run.problem.demand
+    largest = demand.day(int(np.diff(demand.starts).argmax()))
+    is_small = (
+        commodity_variables(run.problem.instance, largest) * run.options.bundle_size <= MOST_MIP_COLUMNS
+    )
+    return ByMip if may_use_mip and (is_small or not run.uses("annealing")) else ByAnnealing

@@ -1,0 +1,71 @@
+"""Compile the kernels before any clock starts, one process at a time."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
+from functools import cache, partial
+
+import numpy as np
+from filelock import FileLock
+
+from decomp.parallel.team import Team
+from instances.generator import generate
+from models.clock import Clock
+from models.endings import EndingBounds
+from models.fixed_tour import fixed_schedule
+from models.kernels.compiling import cache_folder
+from models.kernels.cut_sets import violated_cut_sets
+from models.kernels.paths import best_mixture
+from models.problem import Problem
+from models.second_stage import SecondStage
+
+LOCK_SECONDS = 300
+
+_done: set[int] = set()
+
+
+def warm_up(team: Team, clock: Clock, *, searches: bool = True) -> None:
+    """The root fills the cache and the others then read it. Without `searches`, only the second stage."""
+    for roots_turn in (True, False):
+        if team.is_root == roots_turn:
+            calls = _first_calls()
+            for number, call in enumerate(calls if searches else calls[:1]):
+                if number not in _done and not (number and clock.interrupted):
+                    with _cache_lock(team):
+                        call()
+                    _done.add(number)
+        team.share(None)
+
+
+def _cache_lock(team: Team) -> ExitStack:
+    """Keeps apart the roots of jobs that start at once. Where locks fail, the work goes on without."""
+    stack, folder = ExitStack(), cache_folder()
+    if team.is_root and folder is not None:
+        with suppress(OSError, NotImplementedError):
+            stack.enter_context(FileLock(folder / "compiling.lock", timeout=LOCK_SECONDS))
+    return stack
+
+
+@cache
+def _first_calls() -> list[Callable[[], object]]:
+    return list(_calls_on(Problem(generate("instant", "uniform", 4, scenarios=1, hubs=2), 1e8), Clock()))
+
+
+def _calls_on(problem: Problem, clock: Clock) -> Iterator[Callable[[], object]]:
+    network, demand, random = problem.network, problem.demand, np.random.default_rng(0)
+    schedule, flow, served = fixed_schedule(problem.instance), np.zeros(len(network)), np.zeros(1, np.int64)
+
+    def solve_dp() -> None:
+        if graph := problem.graph(clock):
+            graph.solve(demand.kinds, demand.weights)
+
+    yield lambda: SecondStage(problem.instance, schedule).served(demand)
+    yield solve_dp
+    yield lambda: EndingBounds(network, demand).tighten([0], served, 1.0, -1.0, True, clock)
+    yield partial(problem.local_search.anneal, schedule, demand.weights, 1, random, clock)
+    yield partial(problem.local_search.connected, schedule, demand.weights)
+    yield partial(problem.local_search.climb, schedule, served, demand, problem.priced, 1, random, clock)
+    yield partial(
+        violated_cut_sets, network.arcs, network.distance, demand.kinds[:0], flow[:0], flow, True, 0.0
+    )
+    yield partial(problem.heaviest_flow, flow)
+    yield partial(best_mixture, np.zeros((1, 1), np.int64), np.ones(1), np.ones(1), flow, 1.0, 1)

@@ -1,0 +1,70 @@
+"""Local search on all ranks, each with its own random moves."""
+
+import math
+
+from decomp.checkpoint import State
+from decomp.run import Run
+from instances.schedule import Schedule
+from models.second_stage import SecondStage
+
+MOVES = 10_000
+LOADINGS = 300
+SECONDS_PER_MOVE = 3e-6
+SECONDS_PER_ROW = 4e-6
+MOST_GROWTH = 32
+
+
+class Polishing:
+    """Anneals on what a schedule connects, then climbs on what it serves where capacities bind."""
+
+    name = "local search"
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._random, self._steps = run, run.random(1), 0
+
+    def step(self) -> float | None:
+        """By turns: start afresh, reheat the best schedule, and climb from it. Steps grow longer."""
+        run = self._run
+        heat = (1.0, 0.3, 0.0)[(self._steps + run.team.rank) % 3 if self._steps else 0]
+        effort = min(MOST_GROWTH, 1.3**self._steps) * math.sqrt(run.problem.network.vehicles)
+        self._steps += 1
+        return self.polish(run.schedule, effort, heat)
+
+    def polish(self, start: Schedule, effort: float = 1.0, heat: float = 0.3) -> float | None:
+        """Offer each rank's best find from `start`. Returns the work, or None if switched off."""
+        run = self._run
+        if not (run.uses("annealing") or run.uses("climbing")):
+            return None
+        finds = run.team.share(self._search(start, effort, heat))
+        ranked = sorted(finds, key=lambda find: -find[1])
+        run.offer([schedule for schedule, value, _ in ranked[:2] if value > run.objective + 1e-9], self.name)
+        return max(work for _, _, work in finds)
+
+    def _search(self, schedule: Schedule, effort: float, heat: float) -> tuple[Schedule, float, float]:
+        """Returns a schedule, a value that it may have, and the work."""
+        run, work = self._run, 1e-3
+        problem, demand, search = run.problem, run.problem.demand, run.problem.local_search
+        binds = run.uses("climbing") and search.connected(run.schedule, demand.weights) > run.objective + 1e-3
+        if run.uses("annealing") and (heat > 0 or not binds):
+            moves = round(MOVES * effort)
+            schedule = search.anneal(
+                schedule, problem.guiding_weights, moves, self._random, run.clock, heat=heat or 0.15
+            )
+            work += moves * SECONDS_PER_MOVE * max(1, problem.network.index.size / 5_000)
+        connected = search.connected(schedule, demand.weights) + 1e-3
+        if run.uses("climbing") and (binds or not run.uses("annealing")):
+            is_best = schedule is run.schedule
+            served = (
+                run.served
+                if is_best
+                else SecondStage(problem.instance, schedule, run.backend, run.clock).served(demand)
+            )
+            loadings = round(LOADINGS * effort)
+            schedule, value = search.climb(
+                schedule, served, demand, problem.priced, loadings, self._random, run.clock
+            )
+            return schedule, value, work + (loadings / demand.days + 1) * len(demand.rows) * SECONDS_PER_ROW
+        return schedule, connected, work
+
+    def state(self) -> State:
+        return {}

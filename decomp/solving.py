@@ -1,0 +1,142 @@
+"""`solve`: one entry for all methods."""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from decomp.benders.algorithm import Benders
+from decomp.checkpoint import Checkpoint
+from decomp.coordinator import coordinate
+from decomp.extensive import solve_extensive
+from decomp.hedging.algorithm import Hedging
+from decomp.job import Job, started_job
+from decomp.options import Options
+from decomp.parallel.team import find_team
+from decomp.result import Event, Result
+from decomp.run import Part, Run
+from decomp.single_days import best_scenario
+from instances.errors import InputError
+from instances.instance import Instance
+from instances.schedule import Schedule
+from instances.storage import PathLike, require_writable
+from models.clock import Clock, Stopped
+from models.fixed_tour import fixed_schedule
+from models.joint_model import ExtensiveForm
+from models.problem import Problem
+
+DECOMPOSITIONS = ("auto", "benders", "ph")
+HEURISTICS = ("fixed", "best-scenario")
+HEDGING_ROUNDS_WITHOUT_LIMITS = 300
+
+
+def solve(
+    instance: Instance,
+    options: Options | None = None,
+    *,
+    starts: Sequence[Schedule] = (),
+    validation: Instance | None = None,
+    checkpoint: PathLike | None = None,
+    listener: Callable[[Event], None] | None = None,
+    comm: Any = None,
+    **changes: Any,
+) -> Result:
+    """Find the schedule that serves most parcels in expectation.
+
+    Keywords such as `method="benders"` change the `options`. Under MPI every rank calls this and gets
+    the same result; `comm` is an mpi4py communicator other than the world. `listener` hears each event
+    on the root. `starts` are schedules to beat, and `validation` holds the days on which
+    `best-scenario` chooses. A run resumes from `checkpoint` if that file exists.
+    """
+    options = (options or Options()).changed(**changes)
+    if options.method not in DECOMPOSITIONS and (checkpoint is not None or starts):
+        name = "starts" if starts else "checkpoint"
+        raise InputError(f"{name}: works with {', '.join(DECOMPOSITIONS)}, not with {options.method}")
+    if options.method == "extensive":
+        ExtensiveForm(instance)  # refuses a model past the size limit before any work
+    saved = find_team(comm).on_root(lambda: _read_checkpoint(checkpoint, instance))
+    with started_job(options, comm, searches=options.method not in ("fixed", "extensive")) as job:
+        run = Run(
+            Problem(instance, options.kernel_bytes),
+            options,
+            job.team,
+            job.clock,
+            job.backend,
+            listener,
+            checkpoint,
+        )
+        if saved is not None:
+            run.resume(saved)
+        # A run ends with an exact value however early it is stopped, so no limit applies to these.
+        run.offer([_first_schedule(run, validation), *starts], "start", Clock())
+        with suppress(Stopped), job.team.together():
+            _search(run)
+        result = _result(run, job)
+        run.save()
+        return result
+
+
+def _read_checkpoint(path: PathLike | None, instance: Instance) -> Checkpoint | None:
+    if path is None:
+        return None
+    require_writable(path)
+    return Checkpoint.read(path, instance) if Path(path).exists() else None
+
+
+def _first_schedule(run: Run, validation: Instance | None) -> Schedule:
+    if run.options.method == "best-scenario":
+        return best_scenario(run, validation)
+    return run.schedule if run.options.method == "extensive" else fixed_schedule(run.problem.instance)
+
+
+def _search(run: Run) -> None:
+    options = run.options
+    if options.method == "extensive":
+        run.tighten(run.problem.instance.expected_parcels, "start")
+        run.check_limits()
+        solve_extensive(run)
+    elif options.method in DECOMPOSITIONS:
+        run.tighten(
+            run.problem.demand.probabilities @ run.problem.opening_bounds(run.uses("crowds")), "start"
+        )
+        run.check_limits()
+        if options.method == "auto":
+            coordinate(run)
+        elif options.method == "benders":
+            _work_alone(run, Benders(run), math.inf)
+        else:
+            unlimited = options.time_limit is None and options.max_rounds is None
+            _work_alone(run, Hedging(run), HEDGING_ROUNDS_WITHOUT_LIMITS if unlimited else math.inf)
+
+
+def _work_alone(run: Run, part: Part, most_rounds: float) -> None:
+    run.parts.append(part)
+    while most_rounds and run.advance(part) is not None:
+        most_rounds -= 1
+
+
+def _result(run: Run, job: Job) -> Result:
+    interrupted, out_of_time = job.was_interrupted(), any(job.team.share(job.clock.expired()))
+    usage, is_heuristic = job.usage(run.helper_memory_mb), run.options.method in HEURISTICS
+    if run.is_closed:
+        status = "optimal" if run.bound == run.objective else "gap_limit"
+    elif interrupted or is_heuristic:
+        status = "interrupted" if interrupted else "heuristic"
+    else:
+        status = "time_limit" if out_of_time else "iteration_limit"
+    result = Result(
+        status=status,
+        objective=run.objective,
+        bound=None if is_heuristic else float(run.bound),
+        schedule=run.schedule,
+        served=tuple(run.served.tolist()),
+        seconds=job.clock.elapsed(),
+        rounds=run.rounds,
+        method=run.options.method,
+        solver=job.backend.name,
+        options=run.options.described(),
+        trace=tuple(run.trace),
+        usage=usage,
+    )
+    return job.team.announce(result)

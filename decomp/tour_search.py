@@ -1,0 +1,201 @@
+"""Best-first search over the endings of a single vehicle's tour."""
+
+import heapq
+import math
+from dataclasses import dataclass, field, replace
+from itertools import islice
+
+import numpy as np
+
+from decomp.checkpoint import State
+from decomp.run import Run
+from instances.instance import Ints
+from instances.schedule import Schedule
+from models.endings import EndingBounds
+from models.problem import TOLERANCE
+from models.reach import END_OF_DAY, ReachGraph
+
+ROWS_PER_STEP = 30_000  # on each rank
+SECONDS_PER_ROW = 1.5e-6
+ENDING_BYTES = 600
+
+
+@dataclass(order=True)
+class Ending:
+    """All tours that end with `arcs`. `connected` and `priced` are their bounds from the two DP tables."""
+
+    priority: tuple[float, int, float]
+    arcs: tuple[int, ...]
+    state: int = field(compare=False)
+    connected: float = field(compare=False)
+    priced: float = field(compare=False)
+    limits: Ints = field(compare=False)
+    counted: bool = field(compare=False, default=False)  # whether the quick bound has been taken
+
+    @property
+    def bound(self) -> float:
+        return -self.priority[0]
+
+
+class TourSearch:
+    """Lists tours best first, by the reach DP, and cuts off endings by what capacities must lose.
+
+    Every tour is evaluated, or has an ending that is open or was no better than the best schedule.
+    So the highest bound among the open endings is a bound on the optimum.
+    """
+
+    name = "tour search"
+
+    def __init__(self, run: Run, graph: ReachGraph) -> None:
+        self._run, self._graph = run, graph
+        network, demand = run.problem.network, run.problem.demand
+        self._connected = self._priced = graph.solve(demand.kinds, demand.weights)
+        self._places = 0.0
+        if run.uses("crowds") and run.problem.priced[1] > 0:
+            weights, self._places = run.problem.priced
+            self._priced = graph.solve(demand.kinds, weights)
+        self._bounds = EndingBounds(network, demand)
+        self._steps, self._dropped = 0, -math.inf
+        self._taken: list[Ending] = []
+        saved = run.saved.get(self.name)
+        # Bounds from a priced table go on only with that same table.
+        if saved is not None and saved["places"][0] == self._places:
+            self._open = self._restore(saved)
+        else:
+            priced = self._priced.best + self._places
+            self._open = self._extend(
+                self._ending((), END_OF_DAY, self._connected.best, priced, priced, self._bounds.loosest())
+            )
+        heapq.heapify(self._open)
+
+    def step(self) -> float | None:
+        run = self._run
+        self._publish_bound()
+        if self._open and self._steps % 4 == 0:
+            self._offer_completions(self._open[0])
+        rows = max(1, len(run.problem.demand.rows))
+        # The first steps are small, since an easy instance needs only a few endings.
+        batch = run.team.size * max(1, min(ROWS_PER_STEP // rows, 2**self._steps, 64))
+        examined = 0
+        self._steps += 1
+        while examined < batch and self._take(min(batch - examined, 4 * run.team.size)):
+            examined += len(self._taken)
+            self._examine_taken()
+        self._publish_bound()
+        return examined * (rows * SECONDS_PER_ROW + 2e-4) / run.team.size if examined else None
+
+    def _take(self, count: int) -> bool:
+        while self._open and len(self._taken) < count and self._run.can_beat(self._open[0].bound):
+            self._taken.append(heapq.heappop(self._open))
+        return bool(self._taken)
+
+    def _examine_taken(self) -> None:
+        run, team = self._run, self._run.team
+        rival = self._open[0].bound if self._open else -math.inf
+        own = {
+            index: self._tightened(self._taken[index], rival)
+            for index in range(team.rank, len(self._taken), team.size)
+        }
+        following = []
+        for ending, is_settled in team.merge(own):
+            if not run.can_beat(ending.bound):
+                continue
+            if not is_settled:
+                following.append(ending)
+            elif ending.state == self._graph.states - 1:
+                self._offer([list(ending.arcs)])
+            else:
+                following += self._extend(ending)
+        self._taken = []
+        for ending in following:
+            heapq.heappush(self._open, ending)
+        self._keep_within_memory()
+
+    def _tightened(self, ending: Ending, rival: float) -> tuple[Ending, bool]:
+        """Take the quick bound, and the dear one too unless the ending has dropped behind `rival`."""
+        run, limits = self._run, ending.limits.copy()
+        cutoff = run.objective + max(run.problem.grain - 20 * TOLERANCE, TOLERANCE / 2)
+        for by_loading in (False, True)[ending.counted :] if run.uses("endings") else ():
+            self._bounds.tighten(list(ending.arcs), limits, ending.connected, cutoff, by_loading, run.clock)
+            ending = self._ending(
+                ending.arcs, ending.state, ending.connected, ending.priced, ending.bound, limits
+            )
+            if not by_loading and ending.bound < rival:
+                return replace(ending, counted=True), False
+        return ending, True
+
+    def _ending(
+        self,
+        arcs: tuple[int, ...],
+        state: int,
+        connected: float,
+        priced: float,
+        inherited: float,
+        limits: Ints,
+    ) -> Ending:
+        bound = self._run.problem.round_down(min(priced, inherited, self._bounds.value(limits, connected)))
+        # Among equal bounds the longest ending comes first, so that the search dives to whole tours.
+        return Ending((-round(bound, 9), -len(arcs), -connected), arcs, state, connected, priced, limits)
+
+    def _extend(self, ending: Ending) -> list[Ending]:
+        ways = zip(
+            self._connected.extensions(ending.state), self._priced.extensions(ending.state), strict=True
+        )
+        longer = (
+            self._ending(
+                (arc, *ending.arcs),
+                state,
+                ending.connected - regret,
+                ending.priced - priced_regret,
+                ending.bound,
+                ending.limits,
+            )
+            for (arc, state, regret), (_, _, priced_regret) in ways
+        )
+        return [candidate for candidate in longer if self._run.can_beat(candidate.bound)]
+
+    def _offer_completions(self, ending: Ending) -> None:
+        tables = {id(table): table for table in (self._connected, self._priced)}.values()
+        self._offer([[*table.best_path(ending.state), *ending.arcs] for table in tables])
+
+    def _offer(self, paths: list[list[int]]) -> None:
+        tour = self._run.problem.network.tour
+        self._run.offer([Schedule([tour(path)]) for path in paths], self.name)
+
+    def _publish_bound(self) -> None:
+        self._run.tighten(max(self._dropped, self._open[0].bound if self._open else -math.inf), self.name)
+
+    def _keep_within_memory(self) -> None:
+        """Give up the worse half of the endings. Their bound still counts, so no proof is false."""
+        most = 1000 + self._run.options.kernel_memory_mb * 2**19 / (
+            ENDING_BYTES + 2 * self._run.problem.demand.days
+        )
+        if len(self._open) > most:
+            self._open.sort()
+            self._dropped = max(self._dropped, self._open[len(self._open) // 2].bound)
+            del self._open[len(self._open) // 2 :]
+
+    def state(self) -> State:
+        endings = [ending for ending in self._taken + self._open if self._run.can_beat(ending.bound)]
+        return {
+            "arcs": np.array([arc for ending in endings for arc in ending.arcs], np.int32),
+            "lengths": np.array([len(ending.arcs) for ending in endings], np.int32),
+            "states": np.array([ending.state for ending in endings], np.int32),
+            "bounds": np.array([(ending.connected, ending.priced, ending.bound) for ending in endings]),
+            "dropped": np.array([self._dropped]),
+            "places": np.array([self._places]),
+        }
+
+    def _restore(self, saved: State) -> list[Ending]:
+        """Limits are many and quick to find again, so only the bounds that they gave are saved."""
+        self._dropped, arcs, limits = (
+            float(saved["dropped"][0]),
+            iter(saved["arcs"].tolist()),
+            self._bounds.loosest(),
+        )
+        return [
+            self._ending(tuple(islice(arcs, length)), state, *bounds, limits)
+            for length, state, bounds in zip(
+                *(saved[name].tolist() for name in ("lengths", "states", "bounds")), strict=True
+            )
+        ]

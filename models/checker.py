@@ -1,0 +1,59 @@
+"""A plain check of a day's plan against the rules. It shares no code with the models or kernels."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+
+from instances.errors import InputError
+from instances.instance import Instance
+from instances.schedule import Schedule
+
+
+def check_plan(
+    instance: Instance,
+    schedule: Schedule,
+    scenario: int,
+    itineraries: Sequence[Sequence[Sequence[int]] | None],
+) -> int:
+    """Return the number of parcels served, or raise an InputError that names the first broken rule.
+
+    `itineraries` has an entry per parcel of the scenario: its (hub, step) stops, or None if refused.
+    """
+    schedule.require_feasible(instance)
+    parcels = instance.scenarios[scenario].parcels.tolist()
+    if len(itineraries) != len(parcels):
+        raise InputError(f"scenario {scenario}: {len(itineraries)} itineraries for {len(parcels)} parcels")
+    driven = Counter(schedule.rides())
+    on_board: Counter[tuple[int, int, int, int]] = Counter()
+    stored: Counter[tuple[int, int]] = Counter()
+    for number, ((origin, destination, release), stops) in enumerate(zip(parcels, itineraries, strict=True)):
+        if stops is None:
+            continue
+        place = f"scenario {scenario}, parcel {number}"
+        deadline = min(release + instance.promise_steps, instance.horizon_steps)
+        if not stops or tuple(stops[0]) != (origin, release):
+            raise InputError(f"{place}: must start at hub {origin} at step {release}")
+        if tuple(stops[-1]) != (destination, deadline):
+            raise InputError(f"{place}: must end at hub {destination} at step {deadline}")
+        for (tail, departure), (head, arrival) in pairwise(stops):
+            if arrival <= departure:
+                raise InputError(f"{place}: does not move on in time after step {departure}")
+            if tail == head:
+                stored.update((tail, step) for step in range(departure, arrival))
+            elif origin == destination:
+                raise InputError(f"{place}: starts at its destination, so it must not move")
+            elif (tail, departure, head, arrival) not in driven:
+                raise InputError(
+                    f"{place}: no vehicle goes from hub {tail} at step {departure} to hub {head}"
+                )
+            else:
+                on_board[tail, departure, head, arrival] += 1
+    for ride, load in on_board.items():
+        if load > instance.vehicle_capacity * driven[ride]:
+            raise InputError(
+                f"scenario {scenario}: {load} parcels overfill the ride from hub {ride[0]} at step {ride[1]}"
+            )
+    for (hub, step), load in stored.items():
+        if load > instance.hub_capacity:
+            raise InputError(f"scenario {scenario}: {load} parcels overfill hub {hub} at step {step}")
+    return sum(stops is not None for stops in itineraries)

@@ -1,0 +1,87 @@
+"""An instance together with all that the algorithms derive from it."""
+
+import math
+from copy import copy
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from instances.instance import Floats, Instance
+from instances.schedule import Schedule
+from models.clock import Clock
+from models.crowds import Crowds
+from models.demand import COUNT, RELEASE, Demand
+from models.kernels.paths import heaviest_path
+from models.local_search import LocalSearch
+from models.network import Network
+from models.reach import ReachGraph
+
+TOLERANCE = 1e-6
+
+
+class Problem:
+    def __init__(self, instance: Instance, kernel_bytes: float = 0) -> None:
+        self.instance, self.network, self.demand = instance, Network(instance), Demand.of(instance)
+        self.servable = self.network.servable(self.demand.kinds).astype(float)
+        self.local_search = LocalSearch(self.network, self.demand.kinds)
+        self._kernel_bytes = kernel_bytes
+        self._graph: list[ReachGraph | None] = []  # shared with the problems of single days
+
+    def one_day(self, day: int) -> "Problem":
+        """The single-day model (1-SP) of one scenario."""
+        alone = copy(self)
+        alone.instance = self.instance.with_days([self.instance.scenarios[day]])
+        alone.demand = self.demand.subset([day], np.ones(1))
+        for derived in ("grain", "priced", "guiding_weights"):
+            vars(alone).pop(derived, None)
+        return alone
+
+    def graph(self, clock: Clock) -> ReachGraph | None:
+        """The reach DP's graph, if there is one vehicle and it fits the memory budget."""
+        if not self._graph:
+            last_release = int(self.demand.kinds[:, RELEASE].max(initial=0))
+            self._graph.append(ReachGraph.build(self.network, last_release, self._kernel_bytes, clock))
+        return self._graph[0]
+
+    @cached_property
+    def priced(self) -> tuple[Floats, float]:
+        return Crowds.among(self.network, self.demand, self.servable).priced()
+
+    @cached_property
+    def guiding_weights(self) -> Floats:
+        """For heuristics: a crowd's parcels earn little, but a tour must still want to reach them."""
+        return 0.2 * self.demand.weights + 0.8 * self.priced[0]
+
+    def opening_bounds(self, with_crowds: bool = True) -> Floats:
+        """For each day: every parcel that some schedule can serve, less what the crowds must lose."""
+        demand = self.demand
+        crowds = Crowds.among(self.network, demand, self.servable * with_crowds)
+        return crowds.places + demand.per_day(
+            demand.rows[:, COUNT] * self.servable[demand.row_kind] * ~crowds.members
+        )
+
+    @cached_property
+    def grain(self) -> float:
+        """A number of which every objective value is a multiple, or 0 if none of any use is known."""
+        denominator = 1
+        for probability in set(self.demand.probabilities.tolist()):
+            fraction = Fraction(probability).limit_denominator(10**5)
+            denominator = math.lcm(denominator, fraction.denominator)
+            if abs(fraction - probability) > 1e-15 or denominator > 10**5:
+                return 0.0
+        return 1 / denominator
+
+    def round_down(self, bound: float) -> float:
+        """The best objective value that `bound` allows, with a margin for the solvers' tolerances."""
+        if not self.grain or not math.isfinite(bound):
+            return bound
+        return min(bound + TOLERANCE / 10, math.floor((bound + 10 * TOLERANCE) / self.grain) * self.grain)
+
+    def heaviest_flow(self, flow: Floats) -> Schedule:
+        """Round a fractional flow: each vehicle in turn takes the path with most of what is left."""
+        left, paths = flow.copy(), []
+        for _ in range(self.network.vehicles):
+            paths.append(heaviest_path(self.network.arcs, self.network.nodes, np.clip(left, 0, 1)))
+            left[paths[-1]] -= 1
+        return Schedule(map(self.network.tour, paths))
