@@ -97,9 +97,7 @@ def _search(run: Run) -> None:
         run.check_limits()
         solve_extensive(run)
     elif options.method in DECOMPOSITIONS:
-        run.tighten(
-            run.problem.demand.probabilities @ run.problem.opening_bounds(run.uses("crowds")), "start"
-        )
+        run.tighten(run.problem.instance.expectation(run.problem.opening_bounds(run.uses("crowds"))), "start")
         run.check_limits()
         if options.method == "auto":
             coordinate(run)

@@ -194,8 +194,8 @@ class TourSearch:
             self._bounds.loosest(),
         )
         return [
-            self._ending(tuple(islice(arcs, length)), state, *bounds, limits)
-            for length, state, bounds in zip(
+            self._ending(tuple(islice(arcs, length)), state, connected, priced, bound, limits)
+            for length, state, (connected, priced, bound) in zip(
                 *(saved[name].tolist() for name in ("lengths", "states", "bounds")), strict=True
             )
         ]

@@ -71,7 +71,7 @@ class Demand:
         """Sum over the rows of each kind."""
         return np.bincount(self.row_kind, row_values, len(self.kinds)).astype(float)
 
-    def per_day(self, row_values: Floats) -> Floats:
+    def per_day(self, row_values: Floats | Ints) -> Floats:
         """Sum over the rows of each day."""
         return np.bincount(self.row_day, row_values, self.days).astype(float)
 

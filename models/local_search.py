@@ -140,7 +140,7 @@ class LocalSearch:
             by_move[network.arcs[:, DEPARTURE], network.arcs[:, TAIL], network.arcs[:, HEAD]] = prices
         promise = int(min(network.instance.promise_steps, network.horizon))
         arrival, leaving = np.empty(table.shape, np.int32), np.empty((steps, network.vehicles), np.int64)
-        return Landscape(table, table.any(axis=1), promise, by_move, arrival, leaving)
+        return Landscape(table, table.sum(axis=1) > 0, promise, by_move, arrival, leaving)
 
     def _routes(self, schedule: Schedule) -> Ints:
         routes = np.zeros((len(schedule.tours), self._network.horizon + 1), np.int64)

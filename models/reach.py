@@ -55,7 +55,8 @@ class ReachGraph:
         leaving: dict[tuple[int, int], list[int]] = {}
         for arc in reversed(range(len(arcs))):
             leaving.setdefault((arcs[arc][TAIL], arcs[arc][DEPARTURE]), []).append(arc)
-        blocks, arcs_into = np.zeros((len(arcs), 3), np.int64), [[] for _ in range(len(leaving) + 1)]  # type: ignore[var-annotated]
+        blocks = np.zeros((len(arcs), 3), np.int64)
+        arcs_into: list[list[int]] = [[] for _ in range(len(leaving) + 1)]
         targets, transition_labels, labels, label_arc = [], [], [], []
         transitions = label_count = 0
         for (hub, step), own_arcs in leaving.items():
@@ -83,8 +84,16 @@ class ReachGraph:
             layers[hub, step], numbers[hub, step] = candidates[firsts], len(numbers)
             targets.append(state_numbers + node_starts[-1])
             node_starts.append(node_starts[-1] + len(firsts))
-        joined = map(np.concatenate, (targets, transition_labels, labels, label_arc))
-        return cls(network, blocks, *joined, np.array(node_starts), arcs_into)  # type: ignore[arg-type, call-arg]
+        return cls(
+            network,
+            blocks,
+            np.concatenate(targets),
+            np.concatenate(transition_labels),
+            np.concatenate(labels),
+            np.concatenate(label_arc),
+            np.array(node_starts),
+            arcs_into,
+        )
 
     def solve(self, kinds: Ints, weights: Floats, prices: Floats | None = None) -> "ReachTable":
         """Maximise the weight of the kinds that a tour connects, plus the prices of its arcs."""

@@ -64,7 +64,7 @@ class SecondStage:
             )
             unproven = first + np.flatnonzero(served[first:end] < bounds)
             self.settled_by["kernel"] += end - first - len(unproven)
-            for day in unproven:
+            for day in unproven.tolist():
                 flows, values = self._solve(demand.day(day))
                 served[day] = round(flows.objective @ values)
         return served

@@ -127,10 +127,10 @@ class Benders:
         run = self._run
         schedule = run.problem.heaviest_flow(point.flow)
         run.offer([schedule], self.name)
-        if self._polishing and run.can_beat(run.bound):
-            if self._rounds & (self._rounds - 1) == 0 or self._rounds % 16 == 0:
-                self._polishing.polish(schedule)
-                self._polishing.step()
+        is_due = self._rounds.bit_count() == 1 or self._rounds % 16 == 0
+        if self._polishing and is_due and run.can_beat(run.bound):
+            self._polishing.polish(schedule)
+            self._polishing.step()
 
     def _search_with_lazy_rows(self) -> None:
         """Leave the tree to the back end. The other ranks wait for each point that it finds."""

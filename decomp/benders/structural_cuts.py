@@ -65,7 +65,7 @@ def integer_cuts(run: Run, columns: Columns, point: Point) -> Rows:
     shared = np.flatnonzero(network.is_ride & (flow > 0) & (flow < network.vehicles))
     more = np.r_[np.flatnonzero(network.is_ride & (flow == 0)), columns.level(shared, flow[shared] + 1)]
     cuts = []
-    for index in np.flatnonzero(point.claimed[run.own_days] > served + 1e-6):
+    for index in np.flatnonzero(point.claimed[run.own_days] > served + 1e-6).tolist():
         counts, kinds = demand.day(index)[:, COUNT], demand.row_kind[demand.span(index)]
         lift = counts @ run.problem.servable[kinds] - served[index]
         entries = np.r_[columns.connected + kinds, columns.lost + run.own_days[index], more]

@@ -58,7 +58,7 @@ class Hedging:
         answers, totals = self._solve_subproblems()
         bound, value, seconds = run.team.total(totals)
         if self._round == 0 and run.options.penalty is None:
-            # In the order of what one step of one vehicle earns, which is what leaving an arc can cost.
+            # About what one step of one vehicle earns, and so what leaving an arc can cost.
             self._penalty = (
                 PENALTY_PER_STEP_VALUE
                 * max(value, 1e-3)

@@ -87,8 +87,9 @@ def find_team(comm: Any = None) -> Team:
     except (ImportError, RuntimeError) as error:
         if launched == 1:
             return Team()
+        cause = str(error).partition("\n")[0]
         raise InputError(
-            f"launch: {launched} ranks were started, but no MPI library loads ({str(error).splitlines()[0]}); "
+            f"launch: {launched} ranks were started, but no MPI library loads ({cause}); "
             'load your MPI module, or install with the extra: pip install ".[mpich]"'
         ) from None
     team = MpiTeam(comm)

@@ -54,7 +54,7 @@ def reach_value(streets: Streets, land: Landscape, routes: Ints) -> float:
             weights, deadline, reached = land.weights[step], np.int32(step + land.promise), np.float32(0)
             for pair in range(len(now)):
                 reached += weights[pair] * np.float32(now[pair] <= deadline)
-            value += reached
+            value += float(reached)
     return value
 
 

@@ -45,7 +45,9 @@ def climb(
     seed: int,
 ) -> tuple[Ints, float]:
     """Anneal at one temperature, within a budget of days to load, and return the best routes with their
-    value. Updates `routes` and their `served`. The landscape's value plus `unreached` must be a bound: it screens the moves."""
+    value. Updates `routes` and their `served`.
+
+    The landscape's value plus `unreached` must be a bound: it screens the moves."""
     np.random.seed(seed)
     days, budget = len(served), loadings * MOVES_PER_LOADING
     value, tried = 0.0, served.copy()

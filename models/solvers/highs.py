@@ -1,7 +1,7 @@
 """The HiGHS back end."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import highspy
 import numpy as np
@@ -22,7 +22,7 @@ class HighsModel:
     _pool_threads = 0
 
     def __init__(self, program: Program, threads: int, seed: int) -> None:
-        self._highs: Any = highspy.Highs()
+        self._highs = cast(Any, highspy.Highs())
         self._threads = threads
         self._set(output_flag=False, threads=threads, random_seed=seed % 2**31)
         matrix = program.matrix

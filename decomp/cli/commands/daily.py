@@ -44,9 +44,8 @@ def daily(
         elif team.is_root:
             closed = sum(served == bound for served, bound in zip(found.served, found.bounds, strict=True))
             print("served on each day:", *found.served)
-            print(
-                f"{found.status}: {display.served_line(instance, found.objective)}, bound {display.number(found.bound)}"
-            )
+            served_line = display.served_line(instance, found.objective)
+            print(f"{found.status}: {served_line}, bound {display.number(found.bound)}")
             print(f"{closed} of {len(found.served)} days proven, {found.seconds:.2f} s")
 
 

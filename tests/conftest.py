@@ -1,0 +1,24 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_kernels():
+    """Fill the kernel cache once, so that no test's subprocess has to compile."""
+    from decomp import generate, solve
+
+    solve(generate("instant", "uniform", 4, scenarios=1), solver="highs")
