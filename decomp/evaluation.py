@@ -1,14 +1,17 @@
 """`evaluate`: what a given schedule serves on each day."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from decomp.job import started_job
 from decomp.options import Options
+from instances.errors import InputError, require_choice
 from instances.instance import Instance
 from instances.schedule import Schedule
 from models.clock import Stopped
 from models.demand import Demand
+from models.dynamic.policies import POLICIES, compile_policies, play_days
 from models.second_stage import Itinerary, SecondStage
 
 DayItineraries = tuple[Itinerary | None, ...]
@@ -28,23 +31,38 @@ def evaluate(
     instance: Instance,
     schedule: Schedule,
     *,
+    dynamic: str | None = None,
+    training: Instance | None = None,
     itineraries: bool = False,
     solver: str = "auto",
     comm: Any = None,
 ) -> Evaluation:
     """The exact second stage on every scenario, spread over the ranks. A stop signal raises
-    KeyboardInterrupt, since part of an evaluation is no result."""
+    KeyboardInterrupt, since part of an evaluation is no result.
+
+    With `dynamic`, orders are accepted or refused as they arrive. "myopic" accepts whatever can still
+    be served. "anticipatory" learns from the days of `training`, or else from the other scenarios.
+    """
     schedule.require_feasible(instance)
+    _check_policy(instance, dynamic, training)
     plans = None
     try:
         with started_job(Options(solver=solver), comm, searches=False) as job:
             team, second_stage = job.team, SecondStage(instance, schedule, job.backend, job.clock)
             own = team.own_share([len(day.parcels) + 1 for day in instance.scenarios])
-            if itineraries:
+            if dynamic is not None:
+                team.on_root(compile_policies)
+                days = play_days(instance, schedule, own, dynamic, training, job.backend, job.clock)
+                if itineraries:
+                    plans = team.merge({day: tuple(plan) for day, plan in days})
+                    served = [_count_served(plan) for plan in plans]
+                else:
+                    served = team.merge({day: _count_served(plan) for day, plan in days})
+            elif itineraries:
                 plans = team.merge(
                     {day: tuple(second_stage.itineraries(instance.scenarios[day].parcels)) for day in own}
                 )
-                served = [sum(stops is not None for stops in plan) for plan in plans]
+                served = [_count_served(plan) for plan in plans]
             else:
                 counts = second_stage.served(Demand.of(instance).subset(own)).tolist()
                 served = team.merge(dict(zip(own, counts, strict=True)))
@@ -57,3 +75,16 @@ def evaluate(
         served=tuple(served),
         itineraries=None if plans is None else tuple(plans),
     )
+
+
+def _check_policy(instance: Instance, dynamic: str | None, training: Instance | None) -> None:
+    if dynamic is not None:
+        require_choice("dynamic", dynamic, POLICIES)
+    if training is not None:
+        if dynamic != "anticipatory":
+            raise InputError("training: only the anticipatory policy learns from training days")
+        instance.require_same_setting(training, "training")
+
+
+def _count_served(plan: Sequence[Itinerary | None]) -> int:
+    return sum(stops is not None for stops in plan)

@@ -80,6 +80,15 @@ class SecondStage:
             waiting[row].append(_itinerary(arcs))
         return [waiting[row].pop() if waiting[row] else None for row in parcel_rows]
 
+    def load_all(self, day: Ints, parcel_rows: Ints) -> list[Itinerary] | None:
+        """`load` if every parcel can be served, or else None. The kernel's bound proves most Nones."""
+        table, starts = self._table, np.array([0, len(day)])
+        work = make_workspace(table.rules, len(table.rides), starts)
+        if load_days(table, day, starts, 1, work)[1][0] < len(parcel_rows):
+            return None
+        served = [stops for stops in self.load(day, parcel_rows) if stops is not None]
+        return served if len(served) == len(parcel_rows) else None
+
     def _best_ways(self, day: Ints) -> list[tuple[int, Ints]]:
         table, starts = self._table, np.array([0, len(day)])
         work = make_workspace(table.rules, len(table.rides), starts)

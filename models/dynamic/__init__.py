@@ -1,0 +1,1 @@
+"""The dynamic second stage: orders are accepted or refused as they arrive."""

@@ -1,0 +1,80 @@
+"""A day under way: the orders accepted so far, and a feasible plan for all of them."""
+
+import numpy as np
+
+from instances.instance import Floats, Ints
+from models.demand import DEADLINE, DESTINATION, ORIGIN, PINNED, RELEASE, day_table
+from models.dynamic.places import Places
+from models.kernels.replanning import Plan, advance, fit_in, improve
+from models.second_stage import Itinerary, SecondStage
+
+
+def tabulate(parcels: Ints) -> tuple[Ints, Ints]:
+    """`day_table` for rows that stand for one parcel each."""
+    return day_table(parcels[:, [ORIGIN, DESTINATION, RELEASE]], parcels[:, DEADLINE], parcels[:, PINNED])
+
+
+class Day:
+    """It is told of an order only when that arrives. `most_orders` just sizes its arrays.
+
+    A parcel on board starts anew where its ride ends. Its seat needs no guarding, as nobody can
+    join a ride that has left.
+    """
+
+    def __init__(self, places: Places, second_stage: SecondStage, most_orders: int, fees: Floats) -> None:
+        self._places, self._second_stage = places, second_stage
+        spots = places.waits + places.nodes
+        self._plan = Plan(
+            parcels=np.zeros((most_orders, 6), np.int64),
+            places=np.full((most_orders, places.instance.horizon_steps), -1),
+            room=places.capacity.copy(),
+            fees=fees,
+            toll=np.empty(len(places)),
+            cost=np.empty(spots),
+            choice=np.empty(spots, np.int64),
+        )
+        self._accepted = 0
+        self._open = np.empty(0, np.int64)
+        self.now = 0
+
+    @property
+    def under_way(self) -> Ints:
+        """A row for each accepted parcel that still needs a place, from where it is next at a hub."""
+        return self._plan.parcels[self._open]
+
+    def advance(self, now: int, fees: Floats) -> None:
+        """Fix the movements that begin before `now`, and plan with these fees from here on."""
+        self.now, self._plan = now, self._plan._replace(fees=fees)
+        advance(self._places.table, self._plan, self._open, now)
+        rows = self.under_way
+        self._open = self._open[rows[:, RELEASE] < rows[:, DEADLINE]]
+
+    def accept(self, order: Ints) -> int | None:
+        """Take on an order if and only if it and all accepted ones can be served. Returns its number."""
+        parcel = self._accepted
+        self._plan.parcels[parcel] = order
+        parcels = np.append(self._open, parcel)
+        if not (fit_in(self._places.table, self._plan, parcel) or self._plan_anew(parcels)):
+            return None
+        self._accepted, self._open = parcel + 1, parcels
+        return parcel
+
+    def improve(self) -> None:
+        improve(self._places.table, self._plan, self._open)
+
+    def itinerary(self, parcel: int) -> Itinerary:
+        places = self._plan.places[parcel]
+        return self._places.itinerary(places[places >= 0])
+
+    def _plan_anew(self, parcels: Ints) -> bool:
+        """The exact test: a second stage over what is left of the day, which must serve everyone."""
+        plan = self._plan
+        itineraries = self._second_stage.load_all(*tabulate(plan.parcels[parcels]))
+        if itineraries is None:
+            return False
+        plan.room[:] = self._places.capacity
+        for parcel, itinerary in zip(parcels.tolist(), itineraries, strict=True):
+            way = self._places.along(itinerary)
+            plan.places[parcel, itinerary[0][1] : itinerary[-1][1]] = way
+            plan.room[way] -= 1  # a seat that is listed for several steps counts once
+        return True

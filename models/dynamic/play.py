@@ -1,0 +1,42 @@
+"""Play a day: reveal its orders one by one to a policy."""
+
+from typing import Protocol
+
+import numpy as np
+
+from instances.instance import Floats, Ints
+from models.clock import Clock
+from models.demand import COUNT, RELEASE, order_table
+from models.dynamic.day import Day
+from models.dynamic.places import Places
+from models.second_stage import Itinerary, SecondStage
+
+
+class Policy(Protocol):
+    """A policy sees the day so far and nothing else of it. It cannot make a plan infeasible."""
+
+    def fees(self, now: int) -> Floats:
+        """The `Plan.fees` that choose among feasible plans at this step. Column 0 is infinite."""
+
+    def wants(self, day: Day, order: Ints) -> bool:
+        """Whether to accept an order, given as a row of a day's table, should it be feasible."""
+
+
+def play(
+    places: Places, second_stage: SecondStage, policy: Policy, parcels: Ints, clock: Clock
+) -> list[Itinerary | None]:
+    """The itinerary that each parcel ends up with, or None if it is refused."""
+    table, rows = order_table(places.instance, parcels)
+    orders = table[rows]
+    orders[:, COUNT] = 1
+    day = Day(places, second_stage, len(orders), policy.fees(0))
+    numbers: list[int | None] = [None] * len(orders)
+    for now in sorted(places.departures.union(orders[:, RELEASE].tolist())):
+        day.advance(now, policy.fees(now))
+        for index in np.flatnonzero(orders[:, RELEASE] == now):
+            clock.check()
+            if policy.wants(day, orders[index]):
+                numbers[index] = day.accept(orders[index])
+        if now in places.departures:
+            day.improve()
+    return [None if number is None else day.itinerary(number) for number in numbers]
