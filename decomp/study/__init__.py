@@ -1,0 +1,1 @@
+"""Experiments described in a file, and run as independent cells."""
