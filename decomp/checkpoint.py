@@ -1,5 +1,6 @@
 """The checkpoint file. Nothing in it depends on the number of ranks."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +30,13 @@ class Checkpoint:
     parts: dict[str, State]
 
     def write(self, path: PathLike, instance: Instance) -> None:
+        """A failure is only a warning: ending the run would lose the work that the file is there to keep."""
+        try:
+            self._write(path, instance)
+        except InputError as error:
+            logging.getLogger("microhub").warning("microhub: warning: no new checkpoint: %s", error)
+
+    def _write(self, path: PathLike, instance: Instance) -> None:
         with storage.writing_hdf5(path, CHECKPOINT_FORMAT, CHECKPOINT_VERSION) as file:
             file.attrs.update(bound=self.bound, rounds=self.rounds, seconds=self.seconds)
             file.attrs["instance_hash"] = np.bytes_(instance.fingerprint)

@@ -21,6 +21,11 @@ from models.clock import Stopped
 PATIENCE_SECONDS = 20.0
 
 
+def library_name() -> str:
+    name, version = MPI.get_vendor()
+    return f"{name} {'.'.join(map(str, version))}"
+
+
 class MpiTeam(Team):
     """Every collective call starts with a roll call, at which a failed rank reports its exception.
 

@@ -12,6 +12,8 @@ from instances.instance import Floats
 
 Value = TypeVar("Value")
 
+GET_MPI = 'load your MPI module, or install with the extra: pip install ".[mpich]"'
+
 _LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 
 
@@ -69,10 +71,10 @@ class Team:
         return [merged[item] for item in sorted(merged)]
 
 
-def launched_ranks() -> int:
+def launched_ranks(unknown: int = 1) -> int:
     """How many ranks the launcher says that it started. The innermost launcher counts."""
     sizes = (os.environ.get(name, "") for name in _LAUNCHER_SIZES)
-    return next((int(size) for size in sizes if size.isdigit()), 1)
+    return next((int(size) for size in sizes if size.isdigit()), unknown)
 
 
 def find_team(comm: Any = None) -> Team:
@@ -89,8 +91,7 @@ def find_team(comm: Any = None) -> Team:
             return Team()
         cause = str(error).partition("\n")[0]
         raise InputError(
-            f"launch: {launched} ranks were started, but no MPI library loads ({cause}); "
-            'load your MPI module, or install with the extra: pip install ".[mpich]"'
+            f"launch: {launched} ranks were started, but no MPI library loads ({cause}); {GET_MPI}"
         ) from None
     team = MpiTeam(comm)
     if comm is None and team.size == 1 and launched > 1:

@@ -1,0 +1,1 @@
+"""Running studies under SLURM, and checking a machine before that."""
