@@ -97,9 +97,10 @@ def value_of_information(outcomes: list[Outcome]) -> Iterator[Exhibit]:
             (row[0], name, row[at]) for row in rows for at, name in ((1, "VSS"), (2, "EVPI")) if row[at]
         ]
         yield Exhibit(
-            "Value of the stochastic solution and of perfect information",
-            "In parcels a day on the test days. VSS is what EXACT serves more than the schedule that is best "
-            "for one day of mean demand. EVPI is what DAILY, which knows each day, serves more than EXACT.",
+            "VSS and EVPI",
+            "In parcels a day on the test days. The value of the stochastic solution is what EXACT serves "
+            "more than the best schedule for one day of mean demand. The expected value of perfect "
+            "information is what DAILY, which knows each day, serves more than EXACT.",
             Table(("setting", "VSS", "EVPI", "EVPI by DAILY's bound", "VSS in sample"), rows),
             interval_chart(points, "parcels a day"),
         )

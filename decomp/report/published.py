@@ -155,6 +155,7 @@ def exhibits(outcomes: list[Outcome]) -> Iterator[Exhibit]:
         yield Exhibit(
             "Beside the published figures",
             "Ackva & Ulmer (2024) drew other days, and their clustered zones are not published. Gaps to "
-            "DAILY are means over the numbers of parcels. A figure is blank until the study has all the runs that it needs.",
+            "DAILY are means over the numbers of parcels. "
+            "A figure is blank until the study has all the runs that it needs.",
             Table(("figure", "settings", "paper", "this study"), rows),
         )

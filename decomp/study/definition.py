@@ -66,6 +66,7 @@ def _experiments(blocks: Any, home: Path) -> dict[str, list[Cell]]:
     experiments: dict[str, list[Cell]] = {}
     for index, block in enumerate(blocks):
         with located(f"experiments[{index}]"):
+            _refuse_misplaced_keys(block)
             _require_table(block, _EXPERIMENT_KEYS, needed=["instances"])
             name = _text("name", block.get("name", "runs"))
             experiments.setdefault(name, []).extend(_cells(name, block, home))
@@ -162,6 +163,18 @@ def _axis(name: str, value: Any) -> list[Any]:
 def _combinations(axes: list[list[Any]]) -> Iterable[tuple[Any, ...]]:
     require_whole("number of cells", math.prod(map(len, axes)), 1, MOST_CELLS)
     return product(*axes)
+
+
+def _refuse_misplaced_keys(block: Any) -> None:
+    """In TOML, a key that follows the heading of a table belongs to that table."""
+    if not isinstance(block, dict):
+        return
+    for inner, known in (("instances", _GENERATOR_KEYS + _FILE_KEYS), ("options", _OPTION_KEYS)):
+        for key in sorted(block.keys() & known):
+            raise InputError(f"{key}: belongs in `{inner}`")
+        table = block.get(inner)
+        for key in sorted(table.keys() & _EXPERIMENT_KEYS if isinstance(table, dict) else ()):
+            raise InputError(f"{inner}: {key}: belongs directly under [[experiments]], above `{inner}`")
 
 
 def _require_table(table: Any, known: tuple[str, ...], needed: Iterable[str] = ()) -> None:
