@@ -139,3 +139,20 @@ class HighsModel:
         finally:
             highs.clearCallbacks()
         return highs.getModelStatus()
+
+
+def write_program(program: Program, names: list[str], path: str, *, minimise: bool = False) -> None:
+    """Write MPS or LP, by the file's ending. `minimise` states the same program with a negated objective."""
+    highs = HighsModel(program, threads=1, seed=0)._highs
+    for column, name in enumerate(names):
+        highs.passColName(column, name)
+    if minimise:
+        highs.changeObjectiveSense(highspy.ObjSense.kMinimize)
+        highs.changeColsCost(len(names), np.arange(len(names)), -program.objective)
+    if highs.writeModel(path) == highspy.HighsStatus.kError:
+        raise OSError("HiGHS could not write the model")
+    # HiGHS does not notice a full disk.
+    with open(path, "rb") as file:
+        file.seek(max(0, file.seek(0, 2) - 16))
+        if not file.read().lower().rstrip().endswith((b"endata", b"end")):
+            raise OSError("the model was cut short; is the disk full?")
