@@ -1,0 +1,121 @@
+"""A timetable and a day's loading list, as CSV for spreadsheets."""
+
+import csv
+import io
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from instances import storage
+from instances.instance import Instance
+from instances.schedule import Schedule
+from instances.storage import PathLike
+
+Row = tuple[int | str, ...]
+Stops = Sequence[tuple[int, int]]
+
+TIMETABLE_COLUMNS = ("vehicle", "stop", "arrives", "departs")
+LOADING_COLUMNS = (
+    *("parcel", "origin", "destination", "ready", "due", "status"),
+    *("vehicle", "load at", "load time", "unload at", "unload time"),
+)
+
+
+class Leg(NamedTuple):
+    """A parcel's unbroken stay on one vehicle."""
+
+    vehicle: int
+    load_step: int
+    parcel: int
+    load_hub: int
+    unload_hub: int
+    unload_step: int
+
+
+def timetable_rows(instance: Instance, schedule: Schedule) -> list[Row]:
+    rows: list[Row] = []
+    for vehicle in range(len(schedule.tours)):
+        stays = schedule.stays(vehicle)
+        if len(stays) < 2:
+            stays = [(0, 0, 0)]
+        for position, (node, arrival, departure) in enumerate(stays):
+            arrives = instance.clock_time(arrival) if position else ""
+            departs = instance.clock_time(departure) if position < len(stays) - 1 else ""
+            rows.append((vehicle + 1, instance.node_name(node), arrives, departs))
+    return rows
+
+
+def loading_rows(instance: Instance, schedule: Schedule, day: int, plan: Sequence[Stops | None]) -> list[Row]:
+    """Each vehicle's legs in the order of loading, then the parcels that do not move."""
+    name, clock = instance.node_name, instance.clock_time
+    orders = [
+        (parcel, name(origin), name(destination), clock(release), clock(int(instance.deadline(release))))
+        for parcel, (origin, destination, release) in enumerate(instance.scenarios[day].parcels.tolist())
+    ]
+    legs = _legs(instance.vehicle_capacity, schedule, plan)
+    rows: list[Row] = []
+    for leg in legs:
+        ends = (name(leg.load_hub), clock(leg.load_step), name(leg.unload_hub), clock(leg.unload_step))
+        rows.append((*orders[leg.parcel], "carried", leg.vehicle + 1, *ends))
+    for parcel in sorted(set(range(len(plan))) - {leg.parcel for leg in legs}):
+        rows.append((*orders[parcel], "refused" if plan[parcel] is None else "stays", *[""] * 5))
+    return rows
+
+
+def _legs(capacity: int, schedule: Schedule, plan: Sequence[Stops | None]) -> list[Leg]:
+    """Share out the parcels of each ride among its vehicles. Those on board keep their seats."""
+    drivers, riders = defaultdict(list), defaultdict(list)
+    for vehicle, tour in enumerate(schedule.tours):
+        for ride in Schedule([tour]).rides():
+            drivers[ride].append(vehicle)
+    for parcel, stops in enumerate(plan):
+        for start, end in pairwise(stops or ()):
+            riders[*start, *end].append(parcel)
+    legs: list[Leg] = []
+    on_board: defaultdict[int, dict[int, int]] = defaultdict(dict)  # vehicle -> parcel -> index of its leg
+    latest: dict[int, int] = {}
+    for ride in sorted(drivers, key=lambda ride: ride[1]):
+        tail, departure, head, arrival = ride
+        seats = {
+            parcel: vehicle
+            for vehicle in drivers[ride]
+            for parcel in riders[ride]
+            if parcel in on_board[vehicle] and on_board[vehicle][parcel] == latest[parcel]
+        }
+        loads = Counter(seats.values())
+        for parcel in riders[ride]:
+            if parcel in seats:
+                legs[latest[parcel]] = legs[latest[parcel]]._replace(unload_hub=head, unload_step=arrival)
+            else:
+                vehicle = seats[parcel] = next(one for one in drivers[ride] if loads[one] < capacity)
+                loads[vehicle] += 1
+                latest[parcel] = len(legs)
+                legs.append(Leg(vehicle, departure, parcel, tail, head, arrival))
+        for vehicle in drivers[ride]:
+            on_board[vehicle] = {parcel: latest[parcel] for parcel in seats if seats[parcel] == vehicle}
+    return sorted(legs)
+
+
+def write_sheet(path: PathLike, columns: Sequence[str], rows: Iterable[Row]) -> None:
+    """The byte-order mark tells Excel that the file is UTF-8."""
+    text = io.StringIO(newline="")
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerows([columns, *(map(_inert, row) for row in rows)])
+    storage.write_bytes(path, text.getvalue().encode("utf-8-sig", "replace"))
+
+
+def _inert(cell: int | str) -> int | str:
+    """Put an apostrophe before whatever a spreadsheet would run as a formula.
+
+    Where Excel splits at semicolons it ignores the quotes, so a cell may also begin inside a name.
+    """
+    if isinstance(cell, int):
+        return cell
+    parts = " ".join(cell.split()).split(";")
+    return ";".join(f"'{part}" if _is_formula(part) else part for part in parts)
+
+
+def _is_formula(text: str) -> bool:
+    return unicodedata.normalize("NFKC", text).lstrip(' "').startswith(("=", "+", "-", "@"))
