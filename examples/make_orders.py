@@ -1,0 +1,54 @@
+"""Make up the town of the tutorial: python examples/make_orders.py FOLDER"""
+
+import csv
+import random
+import sys
+from datetime import datetime, timedelta
+from pathlib import Path
+
+HUBS = {
+    "Depot": (52.3050, 10.5200),
+    "Old Town": (52.2650, 10.5200),
+    "Harbour": (52.2900, 10.4800),
+    "University": (52.2850, 10.5650),
+    "Südpark": (52.2350, 10.5350),
+}
+SHOPS = {
+    "Bakery": (52.2641, 10.5232),
+    "Bookshop": (52.2668, 10.5171),
+    "Café Olé": (52.2839, 10.5611),
+    "Fishmonger": (52.2912, 10.4835),
+    "Florist": (52.2377, 10.5322),
+    "Pharmacy": (52.2622, 10.5188),
+}
+FIRST_MONDAY = datetime(2026, 3, 2, 9)
+WEEKS = 3
+
+
+def orders() -> list[tuple[int, str, str, str, str]]:
+    """Working days with 25 to 35 orders. Only `random()` is the same in every version of Python."""
+    draw = random.Random(0).random
+    rows = []
+    for day in (7 * week + weekday for week in range(WEEKS) for weekday in range(5)):
+        for minute in sorted(int(250 * draw()) - 10 for _ in range(25 + int(11 * draw()))):
+            ready = FIRST_MONDAY + timedelta(days=day, minutes=minute)
+            shop = list(SHOPS)[int(len(SHOPS) * draw())]
+            customer = (f"{52.225 + 0.075 * draw():.5f}", f"{10.46 + 0.12 * draw():.5f}")
+            rows.append((len(rows) + 1, f"{ready:%Y-%m-%d %H:%M}", shop, *customer))
+    return rows
+
+
+def main(folder: Path) -> None:
+    tables = {
+        "hubs": [("hub", "lat", "lon"), *((name, *place) for name, place in HUBS.items())],
+        "shops": [("shop", "lat", "lon"), *((name, *place) for name, place in SHOPS.items())],
+        "orders": [("order", "time", "shop", "customer_lat", "customer_lon"), *orders()],
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, rows in tables.items():
+        with open(folder / f"{name}.csv", "w", encoding="utf-8", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerows(rows)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]) if len(sys.argv) == 2 else sys.exit(__doc__))

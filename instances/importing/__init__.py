@@ -1,0 +1,1 @@
+"""Orders in CSV, TSV or Excel files, turned into an instance."""

@@ -1,0 +1,57 @@
+"""From times to days and steps, and from a short history to more days."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from instances import limits
+from instances.errors import InputError, require_whole
+from instances.importing.options import DAY_SECONDS, ImportOptions
+from instances.instance import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Service:
+    """The service day: its start in seconds from midnight, and its length in steps."""
+
+    start: int
+    steps: int
+    step_seconds: float
+
+    @classmethod
+    def of(cls, seconds: Floats, options: ImportOptions) -> "Service":
+        """`--hours`, or else the full hours from the first order of any day until the last is due."""
+        clock = seconds % DAY_SECONDS
+        last_due = clock.max() + 60 * options.promise_minutes
+        start, end = options.service_seconds or (
+            int(clock.min() // 3600 * 3600),
+            min(DAY_SECONDS, 3600 * math.ceil(last_due / 3600)),
+        )
+        steps = options.whole_steps((end - start) / 60)
+        require_whole("--hours and --step-minutes: steps in a day", steps, 1, limits.HORIZON_STEPS)
+        return cls(start, steps, 60 * options.step_minutes)
+
+    def place(self, seconds: Floats) -> tuple[Ints, Ints]:
+        """Each order's day, and the first step at which it is ready, which is negative before the start.
+
+        Where the service runs past midnight, a new day begins when it has ended.
+        """
+        night = max(0.0, self.start + self.steps * self.step_seconds - DAY_SECONDS)
+        days = (seconds - night) // DAY_SECONDS
+        steps = (seconds - days * DAY_SECONDS - self.start) / self.step_seconds
+        return days.astype(np.int64), np.where(steps < 0, -1, np.ceil(steps - 1e-9)).astype(np.int64)
+
+    @property
+    def start_time(self) -> str:
+        return f"{self.start // 3600:02}:{self.start // 60 % 60:02}"
+
+
+def resampled(days: list[Ints], count: int, seed: int) -> list[Ints]:
+    """Each new day is as large as a random real one, and draws its orders from those of all days."""
+    pool, sizes = np.vstack(days), [len(day) for day in days]
+    if count * len(pool) > limits.PARCELS * len(days):
+        raise InputError(f"--resample: {count:,} days would be past the limit of {limits.PARCELS:,} parcels")
+    # A stream for each day, so that more days extend a draw.
+    streams = (np.random.default_rng(stream) for stream in np.random.SeedSequence(seed).spawn(count))
+    return [pool[random.integers(len(pool), size=random.choice(sizes))] for random in streams]

@@ -1,0 +1,163 @@
+"""The rows of cells in a text file or workbook, whatever its encoding and separator."""
+
+import csv
+import io
+import re
+import unicodedata
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import charset_normalizer
+import python_calamine
+
+from instances import limits, storage
+from instances.errors import InputError
+from instances.storage import PathLike
+
+HEAD_ROWS = 200  # the header must be among these
+MOST_LINES = limits.PARCELS + HEAD_ROWS
+MOST_CELLS = 20_000_000
+MOST_UNPACKED_BYTES = 2**30
+SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+Rows = Iterator[tuple[int, list[str]]]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One way to read a file. `rows(n)` yields (line number, cells) for what follows line n."""
+
+    place: str
+    form: str
+    head: list[tuple[int, list[str]]]
+    rows: Callable[[int], Rows]
+    separator: str | None = None
+    sheet: str | None = None
+
+
+def read_grids(path: PathLike, encoding: str | None) -> list[Grid]:
+    """A grid for each sheet of a workbook, or for each separator that a text file may have."""
+    raw = storage.read_bytes(path)
+    if raw.startswith((_ZIP, _OLD_EXCEL)):
+        return _sheets(path, raw)
+    encoding, text = _decoded(path, raw, encoding)
+    lines = max(text.count("\n"), text.count("\r"))
+    if lines > MOST_LINES:
+        raise InputError(f"{path}: {lines:,} lines is past the limit of {limits.PARCELS:,}")
+    grids = []
+    for separator, name in SEPARATORS.items():
+        rows = partial(_text_rows, path, raw, encoding, separator)
+        head: list[tuple[int, list[str]]] = []
+        with suppress(InputError):  # this may be the wrong separator
+            head.extend(islice(rows(0, strict=False), HEAD_ROWS))
+        grids.append(Grid(str(path), f"{encoding}, {name}", head, rows, separator))
+    return grids
+
+
+def _decoded(path: PathLike, raw: bytes, chosen: str | None) -> tuple[str, str]:
+    marked = storage.unicode_encoding(raw) or chosen
+    try:
+        return marked or "utf-8", raw.decode(marked or "utf-8")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        start = raw.rfind(b"\n", 0, error.start) + 1
+    if marked or (not raw.decode("utf-8", "ignore").isascii() and _mostly_utf8(raw)):
+        raise InputError(
+            f"{path}: line {line}: a character is not {marked or 'utf-8'}; "
+            "retype it, or name the file's code page with --encoding"
+        )
+    with suppress(UnicodeDecodeError):
+        if _looks_western(text := raw.decode("cp1252")):
+            return "cp1252", text
+    guess = charset_normalizer.from_bytes(raw[start : start + 100_000]).best()
+    raise InputError(
+        f"{path}: line {line}: neither Unicode nor Western European text; save it as UTF-8, "
+        f"or name its code page with --encoding (perhaps {guess.encoding if guess else 'cp1250'})"
+    )
+
+
+def _mostly_utf8(raw: bytes) -> bool:
+    text = raw.decode("utf-8", "replace")
+    broken = text.count("\N{REPLACEMENT CHARACTER}")
+    return len(text) - len(text.encode("ascii", "ignore")) - broken >= broken
+
+
+def _looks_western(text: str) -> bool:
+    """Other code pages, read as cp1252, give long runs of accents or symbols in the middle of words."""
+    if re.search(r"[^\x00-\x7f\xa0]{4}", text):
+        return False
+    inner = set(re.findall(r"[^\x00-\x7f](?=[^\W\d_])", text))
+    return not any(unicodedata.category(one) in ("Sc", "Sm", "No", "Cc") for one in inner)
+
+
+def _text_rows(
+    path: PathLike, raw: bytes, encoding: str, separator: str, after: int, strict: bool = True
+) -> Rows:
+    # Strict, since a quote that is never closed would else swallow all later rows.
+    lines = islice(io.TextIOWrapper(io.BytesIO(raw), encoding, newline=""), after, None)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+    line = after + 1
+    try:
+        for cells in reader:
+            yield line, cells
+            line = after + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}: line {line}: a quote is misplaced or never closed ({error})") from None
+
+
+def _sheets(path: PathLike, raw: bytes) -> list[Grid]:
+    try:
+        if raw.startswith(_ZIP):
+            _require_workbook_size(path, raw)
+        book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        sheets = [book.get_sheet_by_name(name) for name in book.sheet_names]
+    except (python_calamine.CalamineError, zipfile.BadZipFile, OSError) as error:
+        raise InputError(f"{path}: damaged, locked by a password, or not a workbook: {error}") from None
+    grids = []
+    for sheet in sheets:
+        rows = partial(_sheet_rows, sheet)
+        head = list(islice(rows(0), HEAD_ROWS))
+        grids.append(Grid(f"{path}: sheet {sheet.name}", "workbook", head, rows, sheet=sheet.name))
+    return grids
+
+
+def _require_workbook_size(path: PathLike, raw: bytes) -> None:
+    """A sheet is held whole, up to its farthest cell, so a small file can need a vast memory."""
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        if size > MOST_UNPACKED_BYTES:
+            raise InputError(f"{path}: {size:,} bytes unpacked is past the limit of {MOST_UNPACKED_BYTES:,}")
+        for name in archive.namelist():
+            with archive.open(name) as member:
+                corner = re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"', member.read(4096))
+            if corner:
+                width = sum((letter - 64) * 26**power for power, letter in enumerate(corner[1][::-1]))
+                if width * int(corner[2]) > MOST_CELLS:
+                    raise InputError(
+                        f"{path}: a sheet reaches to cell {(corner[1] + corner[2]).decode()}, past the "
+                        f"limit of {MOST_CELLS:,} cells; delete what lies outside the table, or save as CSV"
+                    )
+
+
+def _sheet_rows(sheet: Any, after: int) -> Rows:
+    if sheet.start is not None:
+        for line, cells in islice(enumerate(sheet.iter_rows(), start=1), after, None):
+            yield line, [cell if isinstance(cell, str) else _as_text(cell) for cell in cells]
+
+
+def _as_text(cell: object) -> str:
+    if isinstance(cell, float):
+        return f"{cell:.0f}" if cell.is_integer() else f"{cell:.16e}"  # no thousands mark looks like this
+    if isinstance(cell, date) and not isinstance(cell, datetime):
+        return f"{cell} 00:00"
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return str(cell)

@@ -1,0 +1,149 @@
+"""The depot and hubs, and the travel times between them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.cluster.vq import kmeans
+
+from instances import limits
+from instances.errors import InputError, require_choice, require_whole
+from instances.importing.grids import Grid
+from instances.importing.options import ImportOptions
+from instances.importing.positions import CITY_RADIUS_KM, City, position_roles, position_spellings
+from instances.importing.tables import Table, collect, find_header, missing_columns, name_key, read_table
+from instances.instance import Floats, Ints
+from instances.storage import PathLike
+
+HUB_SPELLINGS = {"name": ["hub", "name", "hub name"]} | position_spellings("", "", "hub")
+SPEED_KMH = 25.0
+CLUSTERED_POINTS = 20_000
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """The depot, then the hubs. `points` are in km, and `minutes` is the user's matrix."""
+
+    names: list[str]
+    points: Floats | None = None
+    minutes: Floats | None = None
+
+    def travel_steps(self, options: ImportOptions) -> Ints:
+        minutes = self.minutes
+        if minutes is None:
+            assert self.points is not None
+            kilometres = np.linalg.norm(self.points[:, None] - self.points[None], axis=2)
+            minutes = 60 * kilometres / (options.speed or SPEED_KMH) + (options.stop_minutes or 0)
+        steps = np.maximum(1, np.ceil(minutes / options.step_minutes - 1e-9)).astype(np.int64)
+        np.fill_diagonal(steps, 0)
+        return steps
+
+
+def read_nodes(options: ImportOptions, city: City) -> tuple[Nodes, list[Table]]:
+    """The nodes in the table of hubs, or else those in the matrix, and the tables that were read."""
+    matrix = None if options.travel_times is None else _read_matrix(options.travel_times, options)
+    if options.hubs is None or isinstance(options.hubs, int):
+        assert matrix is not None
+        table, tables = matrix[0], []
+        names, points = table.unique_names("name"), None
+    else:
+        table = read_table(options.hubs, HUB_SPELLINGS, options, "hubs.")
+        if "name" not in table.cells:
+            raise missing_columns(table, "a column with each hub's name", "hubs.name")
+        roles, tables = position_roles(table), [table]
+        if roles is None and matrix is None:
+            raise missing_columns(table, "lat and lon, or x and y, or else --travel-times", "hubs.lat")
+        names, points = table.unique_names("name"), city.read(table, roles) if roles else None
+        table.refuse_faults()
+    nodes = _depot_first(table, names, points, options, city)
+    require_whole(f"{table.grid.place}: number of hubs", len(nodes.names) - 1, 1, limits.HUBS)
+    if matrix is None:
+        return nodes, tables
+    rows = {name_key(name): row for row, name in enumerate(matrix[0].cells["name"])}
+    for name in nodes.names:
+        if name_key(name) not in rows:
+            raise InputError(f"{matrix[0].grid.place}: there is no row for {name!r}")
+    order = [rows[name_key(name)] for name in nodes.names]
+    return replace(nodes, minutes=matrix[1][np.ix_(order, order)]), [*tables, matrix[0]]
+
+
+def _depot_first(
+    table: Table, names: list[str], points: Floats | None, options: ImportOptions, city: City
+) -> Nodes:
+    keys, wanted = [name_key(name) for name in names], name_key(options.depot or "depot")
+    if wanted in keys:
+        order = sorted(range(len(names)), key=lambda row: keys[row] != wanted)
+        return Nodes([names[row] for row in order], None if points is None else points[order])
+    if options.depot is not None and "," not in options.depot:
+        require_choice(f"{table.grid.place}: --depot", options.depot, names)
+    if points is None or options.travel_times is not None:
+        raise InputError(f"{table.grid.place}: no row is named depot; name its row with --depot NAME")
+    if options.depot is None:
+        table.notes.append("no row is named depot, so the depot is amid the hubs; --depot sets it")
+    return Nodes(["depot", *names], np.vstack([_depot_point(points, options, city), points]))
+
+
+def _depot_point(hubs: Floats, options: ImportOptions, city: City) -> Floats:
+    if options.depot is None:
+        return hubs.mean(axis=0)
+    try:
+        first, second = map(float, options.depot.split(","))
+    except ValueError:
+        raise InputError(f"--depot: {options.depot!r} is no listed name, LAT,LON or X,Y") from None
+    (point,) = city.project(np.array([[first, second]]))
+    if not np.linalg.norm(point - hubs.mean(axis=0)) <= CITY_RADIUS_KM:
+        raise InputError(f"--depot: {options.depot} is over {CITY_RADIUS_KM:g} km from the hubs")
+    return point
+
+
+def place_hubs(points: Floats, count: int, options: ImportOptions, city: City) -> Nodes:
+    """k-means on the shops and customers. Neither `--seed` nor the order of the rows moves a hub."""
+    points = points[np.lexsort(points.T)]
+    points = points[np.linspace(0, len(points) - 1, min(len(points), CLUSTERED_POINTS)).astype(int)]
+    distinct = np.unique(points, axis=0)
+    if len(distinct) < count:
+        raise InputError(f"--hubs: {count} hubs cannot be placed among {len(distinct)} different positions")
+    random = np.random.default_rng(0)
+    trials = [kmeans(points, _spread_out(points, count, random))[0] for _ in range(10)]
+    full = [hubs for hubs in trials if len(hubs) == count] or [_spread_out(points, count, random)]
+    hubs = min(full, key=lambda hubs: np.square(points[:, None] - hubs).sum(axis=2).min(axis=1).sum())
+    hubs = hubs[np.lexsort(hubs.T[::-1])]
+    names = ["depot", *(f"hub {number}" for number in range(1, count + 1))]
+    return Nodes(names, np.vstack([_depot_point(hubs, options, city), hubs]))
+
+
+def _spread_out(points: Floats, count: int, random: np.random.Generator) -> Floats:
+    """The start of k-means++: each next centre is drawn by its squared distance from those before."""
+    centres, squares = [points[random.integers(len(points))]], np.full(len(points), np.inf)
+    while len(centres) < count:
+        squares = np.minimum(squares, np.square(points - centres[-1]).sum(axis=1))
+        centres.append(points[random.choice(len(points), p=squares / squares.sum())])
+    return np.array(centres)
+
+
+def _read_matrix(path: PathLike, options: ImportOptions) -> tuple[Table, Floats]:
+    """The table of the nodes' names, and the minutes from each of its rows to each other."""
+
+    def names_of_rows(grid: Grid, cells: list[str]) -> int:
+        first_cells = {name_key(row[0]) for _, row in grid.head if row} - {""}
+        return len(first_cells & set(map(name_key, cells[1:])))
+
+    grid, line, header = find_header(path, options.encoding, None, names_of_rows)
+    targets = {
+        f"to {position}": position for position, cell in enumerate(header) if position and cell.strip()
+    }
+    require_whole(f"{grid.place}: line {line}: number of hubs", len(targets) - 1, 1, limits.HUBS)
+    table = collect(grid, line, header, {"name": 0} | targets)
+    keys = [name_key(name) for name in table.unique_names("name")]
+    roles = {name_key(table.headers[role]): role for role in targets}
+    table.fault(np.array([key not in roles for key in keys]), "name", "has no column in the header")
+    table.refuse_faults()
+    if len(keys) != len(targets):
+        raise InputError(f"{grid.place}: line {line}: {len(targets)} columns of minutes for {len(keys)} rows")
+    columns = []
+    for row, key in enumerate(keys):
+        table.cells[roles[key]][row] = "0"  # the diagonal may hold anything
+        columns.append(table.numbers(roles[key], options.decimal, small=True))
+        table.fault((columns[-1] < 0) | (columns[-1] > 10**6), roles[key], "is not a travel time in minutes")
+    table.refuse_faults()
+    table.headers = {"name": table.headers["name"]}
+    return table, np.column_stack(columns)

@@ -1,0 +1,116 @@
+"""How to import."""
+
+import codecs
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from instances import limits
+from instances.errors import InputError, require_choice, require_whole
+
+KM_PER_UNIT = {"m": 0.001, "km": 1.0, "ft": 0.0003048, "mi": 1.609344}
+DAY_SECONDS = 86_400
+SECONDS_PER_UNIT = {"seconds": 1, "minutes": 60, "hours": 3600, "days": DAY_SECONDS}
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImportOptions:
+    """Checked when made. docs/import.md describes each under the flag of the same name."""
+
+    promise_minutes: float
+    name: str | None = None
+    hubs: Path | int | None = None
+    shops: Path | None = None
+    depot: str | None = None
+    travel_times: Path | None = None
+    speed: float | None = None
+    stop_minutes: float | None = None
+    hours: str | None = None
+    step_minutes: float = 10
+    vehicles: int = 1
+    vehicle_capacity: int = 20
+    hub_capacity: int = 20
+    test_days: int = 0
+    resample: int | None = None
+    seed: int = 0
+    columns: Mapping[str, str] = field(default_factory=dict)
+    unit: str | None = None
+    time_unit: str | None = None
+    time_zone: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    skip_bad_rows: bool = False
+
+    def __post_init__(self) -> None:
+        _require_between("--step-minutes", self.step_minutes, 0.1, 1440)
+        _require_between("--promise-minutes", self.promise_minutes, self.step_minutes, 10**6)
+        _require_between("--speed", self.speed, 0.1, 1000)
+        _require_between("--stop-minutes", self.stop_minutes, 0, 1440)
+        require_whole("--vehicles", self.vehicles, 1, limits.VEHICLES)
+        require_whole("--vehicle-capacity", self.vehicle_capacity, 0, limits.NUMBER)
+        require_whole("--hub-capacity", self.hub_capacity, 0, limits.NUMBER)
+        require_whole("--test-days", self.test_days, 0, limits.SCENARIOS)
+        require_whole("--seed", self.seed, 0, 2**63 - 1)
+        if self.resample is not None:
+            require_whole("--resample", self.resample, 1, limits.SCENARIOS)
+        if isinstance(self.hubs, int):
+            require_whole("--hubs", self.hubs, 1, limits.HUBS)
+        for flag, value, choices in (
+            ("--unit", self.unit, KM_PER_UNIT),
+            ("--time-unit", self.time_unit, SECONDS_PER_UNIT),
+            ("--date-order", self.date_order, DATE_ORDERS),
+            ("--decimal", self.decimal, DECIMAL_MARKS),
+        ):
+            if value is not None:
+                require_choice(flag, value, choices)
+        self._check_sources()
+        _ = self.zone, self.service_seconds
+
+    def _check_sources(self) -> None:
+        if self.hubs is None and self.travel_times is None:
+            raise InputError("--hubs: missing; give a table of hubs, or the number of hubs to place")
+        if self.travel_times is not None and (self.speed, self.stop_minutes) != (None, None):
+            raise InputError("--travel-times: the matrix replaces --speed and --stop-minutes; leave them out")
+        if self.travel_times is not None and isinstance(self.hubs, int):
+            raise InputError("--travel-times: a matrix needs known hubs; give --hubs a table, not a number")
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+            "".encode(self.encoding or "utf-8")
+        except (LookupError, UnicodeError):
+            raise InputError(f"--encoding: {self.encoding!r} is unknown; try utf-8 or cp1252") from None
+
+    @cached_property
+    def zone(self) -> ZoneInfo | None:
+        try:
+            return None if self.time_zone is None else ZoneInfo(self.time_zone)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise InputError(f"--time-zone: {self.time_zone!r} is not a name like Europe/Berlin") from None
+
+    @cached_property
+    def service_seconds(self) -> tuple[int, int] | None:
+        """Start and end of service, from midnight. An end at or before the start is on the next day."""
+        if self.hours is None:
+            return None
+        clock = r"\s*([01]?\d|2[0-4])(?::([0-5]\d))?\s*"
+        found = re.fullmatch(f"{clock}[-\N{EN DASH}]{clock}", self.hours)
+        parts = [int(part or 0) for part in found.groups()] if found else [24, 0, 0, 0]
+        start, end = 3600 * parts[0] + 60 * parts[1], 3600 * parts[2] + 60 * parts[3]
+        if start >= DAY_SECONDS or end > DAY_SECONDS:
+            raise InputError(f"--hours: must be a span such as 08:00-18:00, not {self.hours!r}")
+        return start, end if end > start else end + DAY_SECONDS
+
+    def whole_steps(self, minutes: float) -> int:
+        return math.floor(minutes / self.step_minutes + 1e-9)
+
+
+def _require_between(flag: str, value: float | None, least: float, most: float) -> None:
+    if value is not None and not least <= value <= most:
+        raise InputError(f"{flag}: must be from {least:g} to {most:g}, not {value:g}")
