@@ -13,7 +13,6 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-import charset_normalizer
 import python_calamine
 
 from instances import limits, storage
@@ -67,7 +66,6 @@ def _decoded(path: PathLike, raw: bytes, chosen: str | None) -> tuple[str, str]:
         return marked or "utf-8", raw.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
-        start = raw.rfind(b"\n", 0, error.start) + 1
     if marked or (not raw.decode("utf-8", "ignore").isascii() and _mostly_utf8(raw)):
         raise InputError(
             f"{path}: line {line}: a character is not {marked or 'utf-8'}; "
@@ -76,10 +74,10 @@ def _decoded(path: PathLike, raw: bytes, chosen: str | None) -> tuple[str, str]:
     with suppress(UnicodeDecodeError):
         if _looks_western(text := raw.decode("cp1252")):
             return "cp1252", text
-    guess = charset_normalizer.from_bytes(raw[start : start + 100_000]).best()
+    # A few names are too little text for a detector to tell the other code pages apart.
     raise InputError(
         f"{path}: line {line}: neither Unicode nor Western European text; save it as UTF-8, "
-        f"or name its code page with --encoding (perhaps {guess.encoding if guess else 'cp1250'})"
+        "or name its code page with --encoding, such as cp1250, cp1251, cp932 or gbk"
     )
 
 
@@ -154,7 +152,8 @@ def _sheet_rows(sheet: Any, after: int) -> Rows:
 
 def _as_text(cell: object) -> str:
     if isinstance(cell, float):
-        return f"{cell:.0f}" if cell.is_integer() else f"{cell:.16e}"  # no thousands mark looks like this
+        # A fourth decimal keeps 1.234 from looking like a number above a thousand.
+        return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(cell).removesuffix(".0"))
     if isinstance(cell, date) and not isinstance(cell, datetime):
         return f"{cell} 00:00"
     if isinstance(cell, timedelta):

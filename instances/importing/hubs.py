@@ -132,6 +132,10 @@ def _read_matrix(path: PathLike, options: ImportOptions) -> tuple[Table, Floats]
         f"to {position}": position for position, cell in enumerate(header) if position and cell.strip()
     }
     require_whole(f"{grid.place}: line {line}: number of hubs", len(targets) - 1, 1, limits.HUBS)
+    if names_of_rows(grid, header) < len(targets):
+        raise InputError(
+            f"{grid.place}: line {line}: a matrix needs the same names in its first column and its header"
+        )
     table = collect(grid, line, header, {"name": 0} | targets)
     keys = [name_key(name) for name in table.unique_names("name")]
     roles = {name_key(table.headers[role]): role for role in targets}

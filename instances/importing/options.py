@@ -1,6 +1,5 @@
 """How to import."""
 
-import codecs
 import math
 import re
 from collections.abc import Mapping
@@ -82,8 +81,7 @@ class ImportOptions:
         if self.travel_times is not None and isinstance(self.hubs, int):
             raise InputError("--travel-times: a matrix needs known hubs; give --hubs a table, not a number")
         try:
-            codecs.lookup(self.encoding or "utf-8")
-            "".encode(self.encoding or "utf-8")
+            "a".encode(self.encoding or "utf-8")
         except (LookupError, UnicodeError):
             raise InputError(f"--encoding: {self.encoding!r} is unknown; try utf-8 or cp1252") from None
 

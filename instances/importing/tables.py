@@ -54,7 +54,8 @@ class Table:
         for row in np.flatnonzero(rows).tolist():
             if row not in self.faults:
                 cell = self.cells[role][row].strip()
-                self.faults[row] = f"{self.place(row, role)}: {f'{cell!r:.60} {cause}' if cell else 'empty'}"
+                found = f"{cell!r:.60} {cause}" if cell else "empty; each row below the header needs a value"
+                self.faults[row] = f"{self.place(row, role)}: {found}"
 
     def sound(self) -> NDArray[np.bool_]:
         rows = np.ones(len(self), bool)

@@ -143,7 +143,7 @@ def _report_lines(imported: "Imported", output: Path, test_output: Path | None) 
     for made, days, path in written:
         if made is not None:
             yield (
-                f"wrote {len(made.scenarios):,} scenario(s) of {made.expected_parcels:.1f} parcels on average "
+                f"wrote {len(made.scenarios):,} scenario(s) of {made.expected_parcels:.1f} parcels a day "
                 f"to {path}, from {len(days):,} day(s) with orders: {days[0]} to {days[-1]}"
             )
 
