@@ -1,10 +1,13 @@
 """A day under way: the orders accepted so far, and a feasible plan for all of them."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from instances.instance import Floats, Ints
 from models.demand import DEADLINE, DESTINATION, ORIGIN, PINNED, RELEASE, day_table
 from models.dynamic.places import Places
+from models.kernels.pricing import way_costs
 from models.kernels.replanning import Plan, advance, fit_in, improve
 from models.second_stage import Itinerary, SecondStage
 
@@ -49,12 +52,20 @@ class Day:
         rows = self.under_way
         self._open = self._open[rows[:, RELEASE] < rows[:, DEADLINE]]
 
-    def accept(self, order: Ints) -> int | None:
-        """Take on an order if and only if it and all accepted ones can be served. Returns its number."""
-        parcel = self._accepted
-        self._plan.parcels[parcel] = order
+    def offer(self, order: Ints, wants: Callable[["Day", Ints, float], bool]) -> int | None:
+        """Accept an order if it and all accepted ones can be served, and it is wanted at the fee of
+        its way. Returns its number, or None if it is refused."""
+        plan, parcel = self._plan, self._accepted
+        plan.parcels[parcel], plan.places[parcel] = order, -1
         parcels = np.append(self._open, parcel)
-        if not (fit_in(self._places.table, self._plan, parcel) or self._plan_anew(parcels)):
+        if not fit_in(self._places.table, plan, parcel) and (
+            self._is_hopeless(order) or not self._plan_anew(parcels)
+        ):
+            return None
+        way = np.unique(plan.places[parcel, order[RELEASE] : order[DEADLINE]])
+        fee = plan.fees[way, np.minimum(plan.room[way] + 1, plan.fees.shape[1] - 1)].sum()
+        if not wants(self, order, fee):
+            plan.room[way] += 1
             return None
         self._accepted, self._open = parcel + 1, parcels
         return parcel
@@ -65,6 +76,15 @@ class Day:
     def itinerary(self, parcel: int) -> Itinerary:
         places = self._plan.places[parcel]
         return self._places.itinerary(places[places >= 0])
+
+    def _is_hopeless(self, order: Ints) -> bool:
+        """Quick proofs that no plan exists: the order has no way even alone, or its destination is
+        booked out for the last step, which all parcels due at the horizon must spend there."""
+        instance, rows = self._places.instance, self.under_way
+        due = (rows[:, DESTINATION] == order[DESTINATION]) & (rows[:, DEADLINE] == order[DEADLINE])
+        if order[DEADLINE] == instance.horizon_steps and due.sum() >= instance.hub_capacity:
+            return True
+        return bool(way_costs(self._places.table, order[None], np.zeros((1, len(self._places))))[0] == np.inf)
 
     def _plan_anew(self, parcels: Ints) -> bool:
         """The exact test: a second stage over what is left of the day, which must serve everyone."""

@@ -6,13 +6,16 @@ from instances.instance import Floats, Ints
 from models.dynamic.day import Day
 from models.dynamic.places import Places
 
-ROOM_LEVELS = 64
+MOST_ROOM_LEVELS = 256
+HUB_FEE = 0.1
+SEAT_FEE = 0.4
 
 
 def crowding_fees(places: Places) -> Floats:
-    """A place costs 1 / room² a step, so plans keep room everywhere without knowing where orders come."""
-    by_room = np.r_[np.inf, 1.0 / np.arange(1, ROOM_LEVELS) ** 2]
-    return np.tile(by_room, (len(places), 1))
+    """Fees that fall with the square of the room left, so that plans keep some room everywhere."""
+    room = np.arange(1, min(places.capacity.max() + 1, MOST_ROOM_LEVELS))
+    last_place = np.where(np.arange(len(places)) < places.waits, HUB_FEE, SEAT_FEE)
+    return np.outer(last_place, np.r_[np.inf, 1.0 / room**2])
 
 
 class Myopic:
@@ -24,5 +27,5 @@ class Myopic:
     def fees(self, now: int) -> Floats:
         return self._fees
 
-    def wants(self, day: Day, order: Ints) -> bool:
+    def wants(self, day: Day, order: Ints, fee: float) -> bool:
         return True

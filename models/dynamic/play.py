@@ -18,8 +18,8 @@ class Policy(Protocol):
     def fees(self, now: int) -> Floats:
         """The `Plan.fees` that choose among feasible plans at this step. Column 0 is infinite."""
 
-    def wants(self, day: Day, order: Ints) -> bool:
-        """Whether to accept an order, given as a row of a day's table, should it be feasible."""
+    def wants(self, day: Day, order: Ints, fee: float) -> bool:
+        """Whether to accept a feasible order, a row of a day's table whose planned way costs `fee`."""
 
 
 def play(
@@ -35,8 +35,7 @@ def play(
         day.advance(now, policy.fees(now))
         for index in np.flatnonzero(orders[:, RELEASE] == now):
             clock.check()
-            if policy.wants(day, orders[index]):
-                numbers[index] = day.accept(orders[index])
+            numbers[index] = day.offer(orders[index], policy.wants)
         if now in places.departures:
             day.improve()
     return [None if number is None else day.itinerary(number) for number in numbers]

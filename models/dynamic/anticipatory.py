@@ -1,0 +1,76 @@
+"""A policy that keeps places free for the orders that its training days lead it to expect."""
+
+import numpy as np
+from scipy.special import pdtrc
+
+from instances.instance import Floats, Ints
+from models.demand import COUNT, RELEASE, Demand
+from models.dynamic.day import Day, tabulate
+from models.dynamic.myopic import crowding_fees
+from models.dynamic.places import Places
+from models.kernels.forecast import expected_claims
+from models.kernels.pricing import place_prices, way_costs
+from models.network import DEPARTURE, TAIL
+
+SEAT_SHORTAGE_LOSS = 0.3  # an order that finds a ride full can often take another
+LEAST_FEE_TO_PRICE = 1.0  # fees overstate the orders pushed out, so a cheaper order needs no closer look
+SAMPLED_DAYS = 16
+ACCEPTED_WORTH = 3.0  # high enough that a sampled day hardly ever drops an accepted parcel
+ROWS_PRICED_FOR_EVERY_ORDER = 120
+
+
+class Anticipatory:
+    """Plays one day. `training` has the likeliest days first, and its probabilities sum to 1."""
+
+    def __init__(self, places: Places, training: Demand) -> None:
+        self._places, self._crowding = places, crowding_fees(places)
+        seen = training.weights > 0
+        self._kinds, self._weights = training.kinds[seen], training.weights[seen]
+        self._sample = training.subset(range(min(training.days, SAMPLED_DAYS)))
+        self._shortage_loss = _shortage_loss(places)
+        # On large days one more parcel changes little, and pricing is dear.
+        rows = len(self._sample.rows) / self._sample.days
+        self._orders_per_pricing = max(1, round((rows / ROWS_PRICED_FOR_EVERY_ORDER) ** 2))
+        self._prices, self._uses_left = np.empty((0, 0)), 0
+
+    def fees(self, now: int) -> Floats:
+        """Taking one of k free places also costs the chance that k or more later orders claim them."""
+        later = self._kinds[:, RELEASE] > now
+        claims = expected_claims(self._places.table, self._kinds[later], self._weights[later])
+        contested = np.flatnonzero(claims * self._shortage_loss)
+        fees = self._crowding.copy()
+        shortage = pdtrc(np.arange(fees.shape[1] - 1), claims[contested, None])
+        fees[contested, 1:] += self._shortage_loss[contested, None] * shortage
+        return fees
+
+    def wants(self, day: Day, order: Ints, fee: float) -> bool:
+        """Refuse an order that would, over the sampled days, push out more than one later order."""
+        if fee < LEAST_FEE_TO_PRICE:
+            return True
+        if self._uses_left == 0:
+            self._prices, self._uses_left = self._price_places(day), self._orders_per_pricing
+        self._uses_left -= 1
+        chances = self._sample.probabilities
+        pushed_out = chances * way_costs(self._places.table, order[None], self._prices)
+        return bool(pushed_out.sum() <= chances.sum() * (1 + 1e-6))
+
+    def _price_places(self, day: Day) -> Floats:
+        """For each sampled day, the duals of serving the accepted parcels and that day's later orders."""
+        sample, accepted = self._sample, tabulate(day.under_way)[0]
+        later = sample.rows[:, RELEASE] > day.now
+        rows = np.vstack([np.tile(accepted, (sample.days, 1)), sample.rows[later]])
+        days = np.r_[np.repeat(np.arange(sample.days), len(accepted)), sample.row_day[later]]
+        worth = np.where(np.arange(len(rows)) < sample.days * len(accepted), ACCEPTED_WORTH, 1.0)
+        ranked = np.lexsort((*rows[:, :COUNT].T[::-1], days))
+        starts = np.searchsorted(days[ranked], np.arange(sample.days + 1))
+        return place_prices(self._places.table, self._places.capacity, rows[ranked], worth[ranked], starts)
+
+
+def _shortage_loss(places: Places) -> Floats:
+    """The orders lost if a place runs short. A hub fills until a ride leaves it or the day ends, so
+    only those steps count: otherwise a long wait would pay for one lost order many times."""
+    loss, rides = np.zeros(len(places)), places.table.rides
+    loss[(rides[:, DEPARTURE] - 1) * places.nodes + rides[:, TAIL]] = 1.0
+    loss[places.waits - places.nodes : places.waits] = 1.0
+    loss[places.waits :] = SEAT_SHORTAGE_LOSS
+    return loss
