@@ -8,6 +8,7 @@ import math
 import os
 import pickle
 import queue
+import signal
 import subprocess
 import sys
 import threading
@@ -17,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from decomp.run import Run
+from instances.errors import InputError
 from models.clock import Stopped
 
 _NAME = "extensive"
@@ -60,6 +62,7 @@ def _news(run: Run) -> Any:
         )
         listener = threading.Thread(target=_converse, args=(worker, job, inbox), daemon=True)
         listener.start()
+        stack.callback(_close_input, worker)
         stack.callback(listener.join)
         stack.callback(worker.kill)
         yield from _until_done(run, inbox, worker)
@@ -77,12 +80,26 @@ def _until_done(run: Run, inbox: queue.Queue[Any], worker: subprocess.Popen[byte
         if message == "stopped" or (message == "gone" and run.clock.expired()):
             raise Stopped
         if message == "gone":
-            raise RuntimeError(
-                f"the extensive form's process ended with status {worker.wait()}; out of memory?"
-            )
+            raise _death_of(worker, run)
         if isinstance(message, BaseException):
             raise message
         yield message
+
+
+def _death_of(worker: subprocess.Popen[bytes], run: Run) -> Exception:
+    if worker.wait() != -signal.SIGKILL:
+        return RuntimeError(f"the extensive form's process ended with status {worker.returncode}")
+    return InputError(
+        f"--method extensive: its process was killed, most likely out of memory (last seen at "
+        f"{run.helper_memory_mb:,.0f} MB, with objective {run.objective:g} and bound {run.bound:g}); "
+        "ask for more memory, or use --method auto"
+    )
+
+
+def _close_input(worker: Any) -> None:
+    """A worker that was ended early may have left a part of its job unread."""
+    with suppress(BrokenPipeError):
+        worker.stdin.close()
 
 
 def _converse(worker: Any, job: object, inbox: queue.Queue[Any]) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from decomp.parallel.team import Team, Value
+from decomp.parallel.team import Team, Value, find_team
 from instances.errors import InputError
 from instances.instance import Floats
 from models.clock import Stopped
@@ -66,6 +66,14 @@ class MpiTeam(Team):
             if getattr(error, "known_to", None) is not self._comm:
                 self._roll_call(error)
             raise
+
+    @contextmanager
+    def split(self, is_member: bool) -> Iterator[Team | None]:
+        comm = self._collective(lambda: self._comm.Split(int(is_member), self.rank))
+        try:
+            yield find_team(comm) if is_member else None
+        finally:
+            comm.Free()
 
     def _collective(self, call: Callable[[], Any]) -> Any:
         self._roll_call(None)

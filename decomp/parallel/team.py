@@ -50,6 +50,11 @@ class Team:
         """An exception on any rank inside this block is raised on all of them."""
         yield
 
+    @contextmanager
+    def split(self, is_member: bool) -> Iterator["Team | None"]:
+        """A team of the ranks that are members, and None on the others. A collective call."""
+        yield self if is_member else None
+
     def on_root(self, action: Callable[[], Value]) -> Value:
         """Let the root act, and give every rank its result or its exception."""
         with self.together():

@@ -1,0 +1,95 @@
+"""How scenario-heavy work scales with ranks and with scenarios. Exits 1 if a target is missed.
+
+Targets: 2 ranks are 1.7 times faster than 1, and ten times the scenarios cost at most 12 times the time
+per round and the memory. Run as `python benchmarks/scaling.py`, on two idle cores.
+"""
+
+import json
+import math
+import os
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from decomp import generate, write_instance
+
+SCENARIOS, FEW_SCENARIOS, REPEATS = 200, 20, 2
+LEAST_SPEED_UP, MOST_GROWTH = 1.7, 12
+ESTIMATED_RANKS = (16, 32, 64, 128, 256, 512, 1024)
+# A number of rounds, since a time limit would hide the speed-up.
+WORK = {"ph": ("solve", "--method=ph", "--max-rounds=6"), "daily": ("daily", "--max-rounds=2")}
+PATH = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+
+
+def measure(method: str, instance: Path, ranks: int) -> dict[str, Any]:
+    """What the command prints, with the peak memory of its largest process."""
+    launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
+    # One thread, or a single rank would have both cores too.
+    words = [*launcher, "microhub", *WORK[method], str(instance), "--solver=highs", "--json"]
+    words += ["--threads=1"] if method == "ph" else []
+    with tempfile.TemporaryFile("w+") as messages:
+        process = subprocess.Popen(
+            words, stdout=subprocess.PIPE, stderr=messages, env=os.environ | {"PATH": PATH}
+        )
+        printed = process.stdout.read()
+        _, process.returncode, usage = os.wait4(process.pid, 0)
+        if process.returncode:
+            messages.seek(0)
+            sys.exit(messages.read())
+    result = json.loads(printed)
+    return {"rounds": 1, "peak_memory_mb": usage.ru_maxrss / 2**10} | result
+
+
+def quickest(method: str, launches: list[tuple[Path, int]]) -> list[dict[str, Any]]:
+    """The launches take turns, so that a busy spell of the machine hits them alike."""
+    turns = [[measure(method, *launch) for launch in launches] for _ in range(REPEATS)]
+    return [min(runs, key=lambda run: run["seconds"]) for runs in zip(*turns, strict=True)]
+
+
+def estimated_speed_up(serial_share: float, ranks: int) -> float:
+    """Amdahl's law, where a scenario cannot be divided between ranks."""
+    return 1 / (serial_share + (1 - serial_share) * math.ceil(SCENARIOS / ranks) / SCENARIOS)
+
+
+def print_estimates(speed_ups: dict[str, float]) -> None:
+    print(f"\nEstimated speed-up with {SCENARIOS} scenarios; only 1 and 2 ranks were measured\n")
+    print("| method | serial share |", " | ".join(map(str, ESTIMATED_RANKS)), "| half the cores idle past |")
+    print("| --- " * (len(ESTIMATED_RANKS) + 3) + "|")
+    for method, speed_up in speed_ups.items():
+        share = min(1.0, max(0.0, 2 / speed_up - 1))
+        estimates = " | ".join(f"{estimated_speed_up(share, ranks):.1f}" for ranks in ESTIMATED_RANKS)
+        paying = max(ranks for ranks in range(1, 1025) if estimated_speed_up(share, ranks) >= ranks / 2)
+        print(f"| {method} | {share:.1%} | {estimates} | {paying} ranks |")
+
+
+def main() -> int:
+    speed_ups, met = {}, True
+    print(
+        f"| method | 1 rank, s | 2 ranks, s | speed-up | {FEW_SCENARIOS} to {SCENARIOS} scenarios: ", end=""
+    )
+    print("time per round | memory |\n" + "| --- " * 6 + "|")
+    with tempfile.TemporaryDirectory() as folder:
+        few, many = Path(folder, "few.json"), Path(folder, "many.json")
+        for path, scenarios in ((few, FEW_SCENARIOS), (many, SCENARIOS)):
+            write_instance(path, generate("fast", "uniform", 80, scenarios=scenarios))
+        for method in WORK:
+            small, alone, pair = quickest(method, [(few, 1), (many, 1), (many, 2)])
+            per_round = [run["seconds"] / run["rounds"] for run in (small, alone, pair)]
+            speed_ups[method], time_growth = per_round[1] / per_round[2], per_round[1] / per_round[0]
+            memory_growth = alone["peak_memory_mb"] / small["peak_memory_mb"]
+            met &= speed_ups[method] >= LEAST_SPEED_UP and max(time_growth, memory_growth) <= MOST_GROWTH
+            print(
+                f"| {method} | {alone['seconds']:.1f} | {pair['seconds']:.1f} | {speed_ups[method]:.2f} "
+                f"| x {time_growth:.1f} | x {memory_growth:.2f}, to {alone['peak_memory_mb']:.0f} MB |",
+                flush=True,
+            )
+    print_estimates(speed_ups)
+    print("\nall targets met" if met else "\na target is missed")
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
