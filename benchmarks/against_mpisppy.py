@@ -53,13 +53,14 @@ class State:
         return relative_gap(self.objective, self.bound) if math.isfinite(self.bound) else 1.0
 
 
+_RELAXED_FIRST = "--integer-relax-then-enforce"
 TRIALS = [
     *(Setting(True, f"--lagrangian --default-rho {rho}") for rho in (0.1, 0.3, 1)),
-    Setting(True, "--lagrangian --default-rho 0.3 --integer-relax-then-enforce"),
+    *(Setting(True, f"--lagrangian --default-rho {rho} {_RELAXED_FIRST}") for rho in (0.1, 0.3, 1)),
     Setting(True, "--subgradient --default-rho 0.3"),
     Setting(False, "--lagrangian --default-rho 0.3"),
 ]
-TUNED = TRIALS[2]
+TUNED = Setting(True, f"--lagrangian --default-rho 0.3 {_RELAXED_FIRST}")
 
 
 def launcher(ranks: int) -> list[str]:

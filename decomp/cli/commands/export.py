@@ -1,5 +1,6 @@
 """microhub export"""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -100,7 +101,7 @@ def scenarios(
 
 
 def register(app: typer.Typer) -> None:
-    examples = {
+    examples: dict[Callable[..., None], str] = {
         timetable: "Example: microhub export timetable city.json run.h5 --output timetable.csv",
         loading: "Example: microhub export loading city.json run.h5 --day 0 --output loading.csv",
         model: "Example: microhub export model city.json --output city.mps",
