@@ -13,7 +13,7 @@ from models.kernels.pricing import place_prices, way_costs
 from models.network import DEPARTURE, TAIL
 
 SEAT_SHORTAGE_LOSS = 0.3  # an order that finds a ride full can often take another
-LEAST_FEE_TO_PRICE = 1.0  # fees overstate the orders pushed out, so a cheaper order needs no closer look
+LEAST_FEE_TO_PRICE = 0.75  # fees roughly count the orders pushed out, and pricing every order is slow
 SAMPLED_DAYS = 16
 ACCEPTED_WORTH = 3.0  # high enough that a sampled day hardly ever drops an accepted parcel
 ROWS_PRICED_FOR_EVERY_ORDER = 120
@@ -28,9 +28,10 @@ class Anticipatory:
         self._kinds, self._weights = training.kinds[seen], training.weights[seen]
         self._sample = training.subset(range(min(training.days, SAMPLED_DAYS)))
         self._shortage_loss = _shortage_loss(places)
+        self._capacity = _shaved_capacity(places)
         # On large days one more parcel changes little, and pricing is dear.
         rows = len(self._sample.rows) / self._sample.days
-        self._orders_per_pricing = max(1, round((rows / ROWS_PRICED_FOR_EVERY_ORDER) ** 2))
+        self._orders_per_pricing = max(1, round((rows / ROWS_PRICED_FOR_EVERY_ORDER) ** 3))
         self._prices, self._uses_left = np.empty((0, 0)), 0
 
     def fees(self, now: int) -> Floats:
@@ -63,7 +64,14 @@ class Anticipatory:
         worth = np.where(np.arange(len(rows)) < sample.days * len(accepted), ACCEPTED_WORTH, 1.0)
         ranked = np.lexsort((*rows[:, :COUNT].T[::-1], days))
         starts = np.searchsorted(days[ranked], np.arange(sample.days + 1))
-        return place_prices(self._places.table, self._places.capacity, rows[ranked], worth[ranked], starts)
+        return place_prices(self._places.table, self._capacity, rows[ranked], worth[ranked], starts)
+
+
+def _shaved_capacity(places: Places) -> Floats:
+    """A hair less than the capacity, so that a place which is just full gets a price. Early places lose
+    more: of several that could carry a price, they are the ones that the order at hand may need."""
+    earliness = 1 - places.arcs[:, DEPARTURE] / places.instance.horizon_steps
+    return np.maximum(places.capacity - 1e-3 * (1 + earliness), 0.0)
 
 
 def _shortage_loss(places: Places) -> Floats:

@@ -9,7 +9,7 @@ from models.kernels.compiling import inner_kernel, kernel
 from models.kernels.timetable import Timetable, cheapest_ways, commodity_end, follow_way
 
 MOST_BASIS_ROWS = 2_000
-MOST_SWEEPS = 40
+MOST_SWEEPS = 20
 SMALLEST_GAIN = 1e-3
 FULL_PLACE_TOLL = 1e-7  # among equally priced ways, prefer one with room
 
@@ -56,7 +56,7 @@ def _offer_ways(
 
 
 @kernel
-def place_prices(table: Timetable, capacity: Ints, rows: Ints, worth: Floats, starts: Ints) -> Floats:
+def place_prices(table: Timetable, capacity: Floats, rows: Ints, worth: Floats, starts: Ints) -> Floats:
     """`[day, place]`: the dual prices when each parcel of `rows[i]` earns `worth[i]`. They are
     estimates, since the simplex stops after a fixed number of sweeps."""
     shared, spots = len(capacity), (table.rules.horizon + 1) * table.rules.nodes
@@ -66,13 +66,9 @@ def place_prices(table: Timetable, capacity: Ints, rows: Ints, worth: Floats, st
         day, earns = rows[starts[index] : starts[index + 1]], worth[starts[index] : starts[index + 1]]
         basis = make_basis(min(2 * len(day) + 64, MOST_BASIS_ROWS), shared + len(day), table.rules.horizon)
         for place in range(shared + len(day)):
-            # A little extra room, different for each place, keeps the simplex from cycling. Shared
-            # places get far more than rows, so that one has a price only if a parcel goes without.
-            noise = 1 + place * 0.618033988749895 % 1
-            if place < shared:
-                basis.room[place] = capacity[place] + 1e-3 * noise
-            else:
-                basis.room[place] = day[place - shared, COUNT] + 1e-6 * noise
+            room = capacity[place] if place < shared else day[place - shared, COUNT]
+            # A little extra room, different for each place, keeps the simplex from cycling.
+            basis.room[place] = room + 1e-7 * (1 + place * 0.618033988749895 % 1)
             basis.price[place], basis.place_row[place] = 0.0, -1
         size = 0
         for _ in range(MOST_SWEEPS):
