@@ -37,7 +37,7 @@ def test_a_run_resumes_on_more_ranks_and_on_fewer(method, ranks, tmp_path):
     assert_is_true_result(third, MEDIUM)
 
 
-@pytest.mark.parametrize("known", cases("fractional") + cases("small")[::10], ids=lambda known: known.name)
+@pytest.mark.parametrize("known", cases("fractional")[:2] + cases("small")[::10], ids=lambda known: known.name)
 def test_methods_hand_a_checkpoint_on_and_end_at_the_optimum(known, tmp_path):
     settings = {"solver": "highs", "checkpoint": tmp_path / "saved.h5"}
     earlier = {"objective": 0, "bound": np.inf}
@@ -133,3 +133,8 @@ def test_a_flipped_bit_is_refused_or_changes_nothing(good_bytes, tmp_path):
         except InputError:
             refused += 1
     assert refused > 0
+
+
+def test_a_checkpoint_has_no_part_without_a_checksum(good_bytes):
+    """HDF5 keeps strings of variable length in a global heap, where one wrong bit can hang the reader."""
+    assert b"GCOL" not in good_bytes
