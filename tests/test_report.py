@@ -128,14 +128,15 @@ def test_daily_cut_short_never_falls_below_a_consistent_policy(tmp_path):
     assert np.all((exact.served <= daily.served) & (daily.served <= daily.bounds))
 
 
-def test_the_comparison_with_the_paper_fills_only_what_was_run(tmp_path):
-    instances = "design = 'instant', demand = 'uniform', parcels = [40, 80, 120], test_days = 3"
+def test_daily_on_instant_is_near_the_published_rates_and_only_what_ran_is_compared(tmp_path):
+    instances = "design = 'instant', demand = ['uniform', 'clustered'], parcels = [40, 80, 120]"
     runs = outcomes(finished(study_file(tmp_path, "method = 'daily'", instances)))["runs"]
     (exhibit,) = published.exhibits(runs)
-    first, *others = exhibit.table.rows
-    rate = np.mean([100 * own.run.result.objective / own.cell.source.parcels for own in runs])
-    assert first[3].startswith(f"{rate:.2f} ±")
-    assert not any(row[3] for row in others)
+    rates = [100 * own.run.result.objective / own.cell.source.parcels for own in runs]
+    means = np.reshape(rates, (2, 3)).mean(axis=1)
+    assert means == pytest.approx([47.33, 53.57], abs=1.5)
+    filled = [float(row[3].split()[0]) for row in exhibit.table.rows if row[3]]
+    assert filled == pytest.approx(means, abs=0.006)
 
 
 def test_a_study_that_never_ran_has_a_report(tmp_path):

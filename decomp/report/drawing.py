@@ -6,7 +6,7 @@ import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -36,6 +36,15 @@ _STYLE: Any = {
     "text.parse_math": False,
     "text.usetex": False,
 }
+
+
+class Point(NamedTuple):
+    """`is_open`: it rests on a search that ended without a proof."""
+
+    setting: str
+    series: str
+    estimate: Estimate | None
+    is_open: bool = False
 
 
 @contextmanager
@@ -91,7 +100,7 @@ def add_legend(figure: Figure) -> None:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip((wrapped(label, 50) for label in labels), handles, strict=True))
     if entries:
-        inches = 0.6 + 0.075 * min(50, max(map(len, entries)))
+        inches = 0.65 + 0.07 * min(50, max(map(len, entries)))
         columns = max(1, int(figure.get_figwidth() / inches))
         figure.set_figheight(figure.get_figheight() + 0.2 * ((len(entries) - 1) // columns))
         figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
@@ -106,25 +115,23 @@ def plain_numbers(axis: Axis, ticks: Sequence[float] | None = None) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def interval_chart(points: Sequence[tuple[str, str, Estimate | None]], quantity: str) -> Figure:
-    """From (setting, series, estimate): a row for each setting, with each series' interval."""
-    settings = list(dict.fromkeys(setting for setting, _, _ in points))
-    series = looks(list(dict.fromkeys(label for _, label, _ in points)))
+def interval_chart(points: Sequence[Point], quantity: str) -> Figure:
+    """A row for each setting, with the interval of each series."""
+    settings = list(dict.fromkeys(point.setting for point in points))
+    series = looks(list(dict.fromkeys(point.series for point in points)))
     rows = {setting: row for row, setting in enumerate(settings[:MOST_ROWS])}
-    row_inches = min(1.0, 0.22 + 0.04 * len(series))
-    figure = Figure((8, 1.3 + row_inches * len(rows)), layout="constrained")
+    figure = Figure((8, 1.3 + min(1.0, 0.22 + 0.04 * len(series)) * len(rows)), layout="constrained")
     axes = figure.add_subplot(xlabel=quantity, ylim=(len(rows) - 0.5, -0.5))
-    for number, (label, look) in enumerate(series.items()):
-        own = [(rows[row], found) for row, name, found in points if name == label and row in rows and found]
-        axes.errorbar(
-            [found.value for _, found in own],
-            [row + 0.8 * ((number + 0.5) / len(series) - 0.5) for row, _ in own],
-            xerr=[found.margin or 0 for _, found in own],
-            linestyle="none",
-            markersize=4,
-            label=label,
-            **look,
-        )
+    offsets = {label: 0.8 * ((number + 0.5) / len(series) - 0.5) for number, label in enumerate(series)}
+    for label, look in series.items():
+        axes.plot([], [], markersize=4, label=label, **look)
+    for setting, label, estimate, is_open in points:
+        if estimate and setting in rows:
+            x, y, margin = estimate.value, rows[setting] + offsets[label], estimate.margin or 0
+            look = series[label] | ({"markerfacecolor": "white"} if is_open else {})
+            axes.plot([x - margin, x, x + margin], [y] * 3, markevery=[1], markersize=4.5, **look)
+    if any(point.is_open for point in points):
+        axes.plot([], [], "o", color="black", markerfacecolor="white", markersize=4, label="not proven")
     for row in range(0, len(rows), 2):
         axes.axhspan(row - 0.5, row + 0.5, color="#f4f4f4", zorder=0)
     axes.set_yticks(range(len(rows)), [wrapped(setting, 48) for setting in rows])

@@ -55,6 +55,16 @@ class Outcome:
         return np.array(self.run.result.bounds)
 
     @property
+    def open_days(self) -> int:
+        """The days on which DAILY's schedule is not proven best."""
+        return int((self.served < self.bounds).sum())
+
+    @property
+    def is_open(self) -> bool:
+        """Whether a method that gives proofs ended without one."""
+        return self.open_days > 0 if self.is_daily else bool(self.result.gap)
+
+    @property
     def was_resumed(self) -> bool:
         return bool(self.run.notes.get("earlier_seconds"))
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from decomp.report.drawing import interval_chart
+from decomp.report.drawing import Point, interval_chart
 from decomp.report.exhibit import Exhibit
 from decomp.report.outcomes import Outcome, by_setting, first_with
-from decomp.report.table import Table
+from decomp.report.table import Entry, Table
 from decomp.study.cell import DAILY, MEAN_VALUE
 
 
@@ -17,45 +17,46 @@ def _tested_settings(outcomes: list[Outcome]) -> dict[str, list[Outcome]]:
 
 
 def service_rates(outcomes: list[Outcome]) -> Iterator[Exhibit]:
-    rows: list[list[Any]] = []
     tested = [outcome for outcome in outcomes if outcome.is_tested]
-    for outcome in tested:
-        served = outcome.served
-        row = [outcome.cell.setting, outcome.cell.variant, outcome.percent(served), outcome.mean(served)]
-        proof: list[Any] = [None, None]
-        if outcome.is_daily:
-            bound = outcome.percent(outcome.bounds)
-            proof = [bound and bound.value, int((served < outcome.bounds).sum())]
-        rows.append([*row, len(served), *proof])
-    if not rows:
+    if not tested:
         return
+    points = [
+        Point(run.cell.setting, run.cell.variant, run.percent(run.served), run.is_open) for run in tested
+    ]
     columns = ["setting", "policy", "service rate %", "parcels a day", "test days"]
-    explanation = "Parcels served over parcels ordered, on test days that no policy has seen."
-    if any(outcome.is_daily for outcome in tested):
+    rows: list[list[Entry]] = [
+        [*point[:3], run.mean(run.served), len(run.served)] for point, run in zip(points, tested, strict=True)
+    ]
+    explanation = "Parcels served over parcels ordered, on test days that no policy was trained on."
+    if any(run.is_daily for run in tested):
         columns += ["proven bound %", "open days"]
         explanation += " Where DAILY has open days, its true rate lies between the one found and the bound."
-    is_comparison = len({outcome.cell.variant for outcome in tested}) > 1
-    figure = interval_chart([tuple(row[:3]) for row in rows], "service rate (%)") if is_comparison else None
-    yield Exhibit("Service rates", explanation, Table(columns, [row[: len(columns)] for row in rows]), figure)
+        for row, run in zip(rows, tested, strict=True):
+            row += [run.percent(run.bounds), run.open_days] if run.is_daily else [None, None]
+    is_comparison = len({point.series for point in points}) > 1
+    figure = interval_chart(points, "service rate (%)") if is_comparison else None
+    yield Exhibit("Service rates", explanation, Table(columns, rows), figure)
 
 
 def cost_of_consistency(outcomes: list[Outcome]) -> Iterator[Exhibit]:
-    rows: list[list[Any]] = []
+    rows: list[list[Entry]] = []
+    points = []
     for setting, members in _tested_settings(outcomes).items():
-        if daily := first_with(DAILY, members):
-            rows += [
-                [setting, policy.cell.variant]
-                + [policy.percent(best - policy.served, of=best) for best in (daily.served, daily.bounds)]
-                for policy in members
-                if not policy.is_daily
-            ]
+        daily = first_with(DAILY, members)
+        for policy in members:
+            if daily and not policy.is_daily:
+                gaps = [
+                    policy.percent(best - policy.served, of=best) for best in (daily.served, daily.bounds)
+                ]
+                rows.append([setting, policy.cell.variant, *gaps])
+                points.append(Point(setting, policy.cell.variant, gaps[0], daily.is_open or policy.is_open))
     if rows:
         yield Exhibit(
             "Cost of consistency",
             "What one schedule for all days loses, as a share of what DAILY serves on the same days. "
             "Where DAILY has open days, the true cost lies between the two columns.",
             Table(("setting", "policy", "gap to DAILY %", "gap to its bound %"), rows),
-            interval_chart([tuple(row[:3]) for row in rows], "gap to DAILY (%)"),
+            interval_chart(points, "gap to DAILY (%)"),
         )
 
 
@@ -79,23 +80,22 @@ def paired_differences(outcomes: list[Outcome]) -> Iterator[Exhibit]:
 
 
 def value_of_information(outcomes: list[Outcome]) -> Iterator[Exhibit]:
-    rows: list[list[Any]] = []
+    rows: list[list[Entry]] = []
+    points = []
     for setting, members in _tested_settings(outcomes).items():
         exact, average, daily = (first_with(method, members) for method in ("auto", MEAN_VALUE, DAILY))
-        if exact and (average or daily):
-            rows.append(
-                [
-                    setting,
-                    average and exact.mean(exact.served - average.served),
-                    daily and exact.mean(daily.served - exact.served),
-                    daily and exact.mean(daily.bounds - exact.served),
-                    average and exact.result.objective - average.run.notes["in_sample"],
-                ]
-            )
+        if exact is None or not (average or daily):
+            continue
+        vss = vss_in_sample = evpi = most_evpi = None
+        if average:
+            vss = exact.mean(exact.served - average.served)
+            vss_in_sample = exact.result.objective - average.run.notes["in_sample"]
+            points.append(Point(setting, "VSS", vss, exact.is_open or average.is_open))
+        if daily:
+            evpi, most_evpi = (exact.mean(best - exact.served) for best in (daily.served, daily.bounds))
+            points.append(Point(setting, "EVPI", evpi, exact.is_open or daily.is_open))
+        rows.append([setting, vss, evpi, most_evpi, vss_in_sample])
     if rows:
-        points = [
-            (row[0], name, row[at]) for row in rows for at, name in ((1, "VSS"), (2, "EVPI")) if row[at]
-        ]
         yield Exhibit(
             "VSS and EVPI",
             "In parcels a day on the test days. The value of the stochastic solution is what EXACT serves "
@@ -122,6 +122,6 @@ def dynamic_second_stage(outcomes: list[Outcome]) -> Iterator[Exhibit]:
             "The loss is a share of what the static second stage serves.",
             Table(("setting", "schedule", "orders", "dynamic %", "static %", "loss %", "days"), rows),
             interval_chart(
-                [(row[0], f"{row[1]}, {row[2]}", row[5]) for row in rows], "loss against static (%)"
+                [Point(row[0], f"{row[1]}, {row[2]}", row[5]) for row in rows], "loss against static (%)"
             ),
         )

@@ -53,7 +53,9 @@ def _gaps(*methods: str) -> Measure:
             for method in methods
         ]
         means = np.reshape(gaps, (-1, len(PARCELS))).mean(axis=1)
-        return f"{shown(float(means.min()))} to {shown(float(means.max()))}%"
+        open_days = sum(runs[DAILY].open_days for runs in settings)
+        proof = f" (DAILY open on {open_days} days)" if open_days else ""
+        return f"{shown(float(means.min()))} to {shown(float(means.max()))}%{proof}"
 
     return measure
 

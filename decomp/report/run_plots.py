@@ -20,6 +20,7 @@ PICKUP_COLOUR, DELIVERY_COLOUR = "#D55E00", "#56B4E9"
 # The vehicles' colours leave out those of the bars.
 VEHICLE_COLOURS = tuple(colour for colour in COLOURS if colour not in (PICKUP_COLOUR, DELIVERY_COLOUR))
 MOST_NAMED_HUBS = 30
+TICK_MINUTES = (10, 30, 60, 120, 240, 360)
 
 
 def run_figure(instance: Instance, result: Result) -> Figure:
@@ -78,7 +79,7 @@ def draw_route(axes: Axes, instance: Instance, schedule: Schedule) -> None:
     axes.scatter(points[1:, 0], points[1:, 1], s=30, facecolor="white", edgecolor="black", zorder=3)
     axes.scatter(points[0, 0], points[0, 1], s=36, marker="s", color="black", zorder=3)
     _draw_hubs(axes, instance, points)
-    axes.margins(0.1)
+    axes.margins(0.1, 0.14)
     axes.autoscale_view()
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_axis_off()
@@ -95,7 +96,7 @@ def _draw_hubs(axes: Axes, instance: Instance, points: Floats) -> None:
         outward = point - points[1:].mean(axis=0)
         outward = outward / np.linalg.norm(outward) if outward.any() else np.array([0.0, -1.0])
         tallest = heights[:, node].max()
-        x, y = point + outward * (0.13 * scale, 0.07 + tallest / 2) - (0, tallest / 2)
+        x, y = point + outward * (0.17 * scale, 0.09 + tallest / 2) + (0, 0.03 - tallest / 2)
         for side, (label, colour) in enumerate(kinds if node else ()):
             corner = (x + (side - 1) * width, y)
             axes.add_patch(Rectangle(corner, width, heights[side, node], facecolor=colour, label=label))
@@ -122,7 +123,9 @@ def draw_timetable(axes: Axes, instance: Instance, schedule: Schedule) -> None:
     nodes = range(0, instance.hubs + 1, math.ceil((instance.hubs + 1) / 16))
     axes.set_yticks(nodes, [wrapped(instance.node_name(node), 24) for node in nodes])
     axes.set(xlim=(0, instance.horizon_steps), ylim=(instance.hubs + 0.4, -0.4))
-    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 1.2, 3, 6, 10]))
+    minutes = instance.horizon_steps * instance.step_minutes
+    spacing = next((spacing for spacing in TICK_MINUTES if minutes <= 6 * spacing), minutes / 6)
+    axes.set_xticks(range(0, instance.horizon_steps + 1, math.ceil(spacing / instance.step_minutes)))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda step, _: instance.clock_time(step)))
     axes.set_xlabel("time of day" if instance.start_time else "time since the start")
     axes.grid()

@@ -30,7 +30,7 @@ def _row(outcome: Outcome) -> list[Entry]:
     status, objective, bound = result.status, result.objective, result.bound
     if outcome.is_daily:
         objective = outcome.run.instance.expectation(outcome.served)
-        status = "optimal" if np.array_equal(outcome.served, outcome.bounds) else status
+        status = status if outcome.is_open else "optimal"
     elif not outcome.solves_the_instance:
         status, objective, bound = "heuristic", outcome.run.notes["in_sample"], None
     gap = relative_gap(objective, bound)
@@ -58,7 +58,8 @@ def performance_profiles(outcomes: list[Outcome]) -> Iterator[Exhibit]:
         for members in by_setting(runs).values()
         if len(members) == len(variants)
     ]
-    if len(variants) < 2 or not settings:
+    is_scaling = len({run.cell.ranks for run in runs}) > 1
+    if len(variants) < 2 or not settings or is_scaling:
         return
     goals = {
         "to the best objective found": [
@@ -69,6 +70,8 @@ def performance_profiles(outcomes: list[Outcome]) -> Iterator[Exhibit]:
             for members in settings
         ],
     }
+    if sum(run.result.bound is not None for run in settings[0]) < 2:
+        del goals["to a proof of optimality"]
     figure, all_axes = panels([f"Time {goal}" for goal in goals], 3.0)
     for axes, seconds in zip(all_axes, goals.values(), strict=True):
         ratios = performance_ratios(np.array(seconds))
@@ -76,7 +79,7 @@ def performance_profiles(outcomes: list[Outcome]) -> Iterator[Exhibit]:
         factors = np.unique([1, *ratios[ratios < np.inf], 2**doublings])
         for (variant, look), own in zip(looks(variants).items(), ratios.T, strict=True):
             shares = 100 * (own[:, None] <= factors).mean(axis=0)
-            axes.step(factors, shares, where="post", label=variant, markersize=3, **look)
+            axes.step(factors, shares, where="post", label=variant, markevery=[-1], markersize=4, **look)
         axes.set(xscale="log", xlabel="factor over the fastest", ylabel="% of settings", ylim=(-3, 103))
         plain_numbers(axes.xaxis, [2**power for power in range(0, doublings + 1, 1 + doublings // 7)])
         axes.grid()

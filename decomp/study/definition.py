@@ -188,6 +188,6 @@ def _require_table(table: Any, known: tuple[str, ...], needed: Iterable[str] = (
 
 
 def _text(place: str, value: Any) -> str:
-    if not isinstance(value, str) or not value.strip() or not value.isprintable():
+    if not isinstance(value, str) or not value.strip() or re.search(r"[\x00-\x1f\x7f]", value):
         raise InputError(f"{place}: must be a line of text, not {value!r}")
     return value

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from decomp.parallel.resources import usable_cores
-from decomp.parallel.team import Team, find_team
+from decomp.parallel.team import Team
 from decomp.study.definition import Study
 from instances.errors import InputError
 from models.clock import Clock
@@ -28,12 +28,8 @@ def first_ranks(team: Team, ranks: int | None) -> Iterator[Team | None]:
             f"ranks: this cell needs {ranks} ranks and has {team.size}; "
             f"start it with mpiexec -n {ranks} or srun -n {ranks}"
         )
-    is_member = team.rank < ranks
-    comm = team._comm.Split(int(is_member), team.rank)  # type: ignore[attr-defined]
-    try:
-        yield find_team(comm) if is_member else None
-    finally:
-        comm.Free()
+    with team.split(team.rank < ranks) as members:
+        yield members
 
 
 def launch(study: Study, index: int, signals: Clock) -> str:

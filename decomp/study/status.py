@@ -43,10 +43,11 @@ class CellFiles:
         return self.folder / "failures" / f"{self.cell.key}.json"
 
     def prepare(self) -> None:
-        """Make the folders, and forget an earlier failure."""
+        """For a cell that is not done: make the folders, and clear what a failure left."""
         for path in (self.run, self.checkpoint, self.failure):
             make_folder(path.parent)
             storage.require_writable(path)
+        self.run.unlink(missing_ok=True)
         self.failure.unlink(missing_ok=True)
 
     def record_failure(self, error: str, details: str = "") -> None:
