@@ -76,6 +76,12 @@ def test_saved_forms_give_the_same_instance(tmp_path, form):
     assert imported(tmp_path, SAVED_FORMS[form]).instance == imported(tmp_path).instance
 
 
+def test_a_code_page_applies_only_to_the_files_that_are_not_unicode(tmp_path):
+    orders, hubs = ORDERS.replace("Süd", "Южный").encode("cp1251"), HUBS.replace("Süd", "Южный")
+    instance = imported(tmp_path, orders, hubs, encoding="cp1251").instance
+    assert (instance.node_names[2], days_of(instance)) == ("Южный", DAYS)
+
+
 def test_a_workbook_with_a_title_and_two_sheets(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Read me first"])

@@ -61,14 +61,16 @@ def read_grids(path: PathLike, encoding: str | None) -> list[Grid]:
 
 
 def _decoded(path: PathLike, raw: bytes, chosen: str | None) -> tuple[str, str]:
-    marked = storage.unicode_encoding(raw) or chosen
-    try:
-        return marked or "utf-8", raw.decode(marked or "utf-8")
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-    if marked or (not raw.decode("utf-8", "ignore").isascii() and _mostly_utf8(raw)):
+    """Unicode comes first, since `chosen` may be meant for another of the import's files."""
+    marked = storage.unicode_encoding(raw)
+    for encoding in [marked] if marked else ["utf-8", *filter(None, [chosen])]:
+        try:
+            return encoding, raw.decode(encoding)
+        except UnicodeDecodeError as error:
+            line = raw.count(b"\n", 0, error.start) + 1
+    if marked or chosen or (not raw.decode("utf-8", "ignore").isascii() and _mostly_utf8(raw)):
         raise InputError(
-            f"{path}: line {line}: a character is not {marked or 'utf-8'}; "
+            f"{path}: line {line}: a character is not {encoding}; "
             "retype it, or name the file's code page with --encoding"
         )
     with suppress(UnicodeDecodeError):
