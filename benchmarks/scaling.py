@@ -74,7 +74,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         few, many = Path(folder, "few.json"), Path(folder, "many.json")
         for path, scenarios in ((few, FEW_SCENARIOS), (many, SCENARIOS)):
-            write_instance(path, generate("fast", "uniform", 80, scenarios=scenarios))
+            write_instance(generate("fast", "uniform", 80, scenarios=scenarios), path)
         for method in WORK:
             small, alone, pair = quickest(method, [(few, 1), (many, 1), (many, 2)])
             per_round = [run["seconds"] / run["rounds"] for run in (small, alone, pair)]

@@ -65,7 +65,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         for name, instance in instances.items():
             path = Path(folder, f"{name}.h5")
-            write_instance(path, instance)
+            write_instance(instance, path)
             for method in METHODS:
                 limited, _ = run(method, path, signalled=False)
                 if limited is None:
