@@ -77,7 +77,7 @@ class Benders:
         run = self._run
         cuts = self._separation.cheap_cuts(point)
         stalls = not point.is_integral and self._stalls(node)
-        if not cuts and (point.is_integral or (not node.ranges and not stalls)):
+        if not cuts:
             cuts = self._separation.scenario_cuts(point)
         if self._master:
             self._master.retire_slack_cuts(point, solution.bound)
