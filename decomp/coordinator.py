@@ -1,4 +1,4 @@
-"""`--method auto`: the parts take turns, and meet in the run's best schedule and bound.
+"""The coordinator: the parts of a method take turns, and meet in the run's best schedule and bound.
 
 The best schedule is the cutoff of the tour search and of Benders, the start of local search, and a
 column in every subproblem of hedging. Whoever closes the gap ends the run.
@@ -7,7 +7,7 @@ column in every subproblem of hedging. Whoever closes the gap ends the run.
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from decomp.benders.algorithm import Benders
+from decomp.benders.algorithm import SMALL_MASTER, Benders, master_size
 from decomp.hedging.algorithm import Hedging
 from decomp.polishing import Polishing
 from decomp.run import Part, Run
@@ -18,44 +18,62 @@ from decomp.tour_search import TourSearch
 class Seat:
     """A part is made when its first turn comes, so an easy instance never pays for a heavy one.
 
-    The seat that is `due` first goes next, and work puts that off by work / `share`.
+    The seat that is `due` first goes next, and work puts that off by work / `share`. A run goes on
+    while a seat that `leads` has work left.
     """
 
-    make: Callable[[], Part]
+    make: Callable[[Run], Part | None]
     share: float
-    due: float
-    proves: bool
+    due: float = 0.0
+    leads: bool = True
     part: Part | None = None
 
 
 def seats_for(run: Run) -> list[Seat]:
-    graph = run.problem.graph(run.clock)
-    if graph is not None:
+    """Dues and shares are in the nominal seconds that the parts report."""
+    if run.options.method == "ph":
+        return [Seat(Hedging, share=1.0)]
+    if run.options.method == "benders":
         return [
-            Seat(lambda: TourSearch(run, graph), share=1.0, due=0.0, proves=True),
-            Seat(lambda: Polishing(run), share=0.5, due=0.05, proves=False),
-            Seat(lambda: Hedging(run, may_use_mip=False), share=0.05, due=5.0, proves=False),
-            Seat(lambda: Benders(run, polishes=False), share=0.1, due=10.0, proves=True),
+            Seat(Benders, share=1.0),
+            Seat(Polishing, share=0.2, leads=False),
+            Seat(_tour_search, share=1.0, due=10.0, leads=False),
         ]
+    if run.problem.graph(run.clock) is None:
+        return [
+            Seat(Polishing, share=0.4, leads=False),
+            Seat(Benders, share=1.0, due=0.1),
+            Seat(_light_hedging, share=0.02, due=20.0, leads=False),
+        ]
+    is_small = master_size(run) <= SMALL_MASTER
     return [
-        Seat(lambda: Polishing(run), share=0.4, due=0.0, proves=False),
-        Seat(lambda: Benders(run, polishes=False), share=1.0, due=0.2, proves=True),
-        Seat(lambda: Hedging(run, may_use_mip=False), share=0.02, due=20.0, proves=False),
+        Seat(_tour_search, share=1.0),
+        Seat(Polishing, share=0.1 if is_small else 0.5, due=0.05, leads=False),
+        Seat(Benders, share=2.0 if is_small else 0.1, due=0.3 if is_small else 10.0),
+        Seat(_light_hedging, share=0.03, due=5.0, leads=False),
     ]
 
 
 def coordinate(run: Run) -> None:
     run.check_limits()
     seats = seats_for(run)
-    while any(seat.proves for seat in seats):
-        seat = min(seats, key=lambda seat: seat.due)
-        if seat.part is None:
-            run.check_limits()
-            seat.part = seat.make()
-            run.parts.append(seat.part)
-        objective = run.objective
-        work = run.advance(seat.part)
+    while any(seat.leads for seat in seats):
+        seat, objective = min(seats, key=lambda seat: seat.due), run.objective
+        run.check_limits()
+        if seat.part is None and (part := seat.make(run)) is not None:
+            seat.part = part
+            run.parts.append(part)
+        work = None if seat.part is None else run.advance(seat.part)
         if work is None:
             seats.remove(seat)
         elif run.objective == objective:  # a turn that found a better schedule is free
             seat.due += work / seat.share
+
+
+def _tour_search(run: Run) -> Part | None:
+    graph = run.problem.graph(run.clock)
+    return None if graph is None else TourSearch(run, graph)
+
+
+def _light_hedging(run: Run) -> Part:
+    return Hedging(run, may_use_mip=False)

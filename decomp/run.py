@@ -81,9 +81,6 @@ class Run:
         second_stage = SecondStage(self.problem.instance, schedule, self.backend, clock or self.clock)
         return second_stage.served(self.own_demand)
 
-    def is_new(self, schedule: Schedule) -> bool:
-        return _signature(schedule) not in self._evaluated
-
     def offer(self, schedules: Iterable[Schedule], source: str, clock: Clock | None = None) -> list[float]:
         """Keep the best. Returns their exact values; no two with the same rides are evaluated."""
         values = []
@@ -118,13 +115,13 @@ class Run:
         return math.isfinite(self.bound) and self.bound - self.objective <= self.options.gap * self.bound
 
     def advance(self, part: Part) -> float | None:
-        """One round: a step of `part`. Raises Stopped instead if the run is over."""
-        self.check_limits()
+        """One round: a step of `part`."""
         work = part.step()
         self.end_round(part.name)
         return work
 
     def check_limits(self) -> None:
+        """Raise Stopped if the run is over."""
         self.clock.check()
         if self.is_closed or self.rounds - self._earlier_rounds >= (self.options.max_rounds or math.inf):
             raise Stopped

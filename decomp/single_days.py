@@ -119,7 +119,13 @@ def plan_days(
             share = Clock(
                 min(1.0, (3 if rounds == QUICK_ROUNDS else 1) / (len(own) - done)) * clock.remaining(), clock
             )
-            alone = Run(problem.one_day(day), replace(options, max_rounds=rounds), Team(), share, backend)
+            alone = Run(
+                problem.one_day(day),
+                replace(options, method="auto", max_rounds=rounds),
+                Team(),
+                share,
+                backend,
+            )
             improved[day] = _improve(alone, plans[day])
         for part in team.share(improved):
             for day, plan in part.items():

@@ -1,21 +1,18 @@
 """`solve`: one entry for all methods."""
 
-import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from decomp.benders.algorithm import Benders
 from decomp.checkpoint import Checkpoint
 from decomp.coordinator import coordinate
 from decomp.extensive import solve_extensive
-from decomp.hedging.algorithm import Hedging
 from decomp.job import Job, started_job
 from decomp.options import Options
 from decomp.parallel.team import find_team
 from decomp.result import Event, Result
-from decomp.run import Part, Run
+from decomp.run import Run
 from decomp.single_days import best_scenario
 from instances.errors import InputError
 from instances.instance import Instance
@@ -55,6 +52,8 @@ def solve(
         raise InputError(f"{name}: works with {', '.join(DECOMPOSITIONS)}, not with {options.method}")
     if options.method == "extensive":
         ExtensiveForm(instance)  # refuses a model past the size limit before any work
+    if options.method == "ph" and options.time_limit is None and options.max_rounds is None:
+        options = options.changed(max_rounds=HEDGING_ROUNDS_WITHOUT_LIMITS)
     saved = find_team(comm).on_root(lambda: _read_checkpoint(checkpoint, instance))
     with started_job(options, comm, searches=options.method not in ("fixed", "extensive")) as job:
         run = Run(
@@ -98,20 +97,7 @@ def _search(run: Run) -> None:
         solve_extensive(run)
     elif options.method in DECOMPOSITIONS:
         run.tighten(run.problem.instance.expectation(run.problem.opening_bounds(run.uses("crowds"))), "start")
-        run.check_limits()
-        if options.method == "auto":
-            coordinate(run)
-        elif options.method == "benders":
-            _work_alone(run, Benders(run), math.inf)
-        else:
-            unlimited = options.time_limit is None and options.max_rounds is None
-            _work_alone(run, Hedging(run), HEDGING_ROUNDS_WITHOUT_LIMITS if unlimited else math.inf)
-
-
-def _work_alone(run: Run, part: Part, most_rounds: float) -> None:
-    run.parts.append(part)
-    while most_rounds and run.advance(part) is not None:
-        most_rounds -= 1
+        coordinate(run)
 
 
 def _result(run: Run, job: Job) -> Result:

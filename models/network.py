@@ -89,6 +89,14 @@ class Network:
         matrix = matrix[np.diff(matrix.indptr) > 0]
         return matrix, np.r_[float(self.vehicles), np.zeros(matrix.shape[0] - 1)]
 
+    @cached_property
+    def under_way(self) -> csr_array:
+        """A row for each step, with a 1 for each arc that spans it."""
+        lengths = self.arcs[:, ARRIVAL] - self.arcs[:, DEPARTURE]
+        arcs = np.repeat(np.arange(len(self)), lengths)
+        steps = np.arange(len(arcs)) - np.repeat(lengths.cumsum() - self.arcs[:, ARRIVAL], lengths)
+        return csr_array((np.ones(len(arcs)), (steps, arcs)), shape=(self.horizon, len(self)))
+
     def servable(self, kinds: Ints) -> NDArray[np.bool_]:
         """Which kinds of parcel some schedule takes to their destination in time."""
         origin, destination = kinds[:, ORIGIN], kinds[:, DESTINATION]

@@ -1,179 +1,245 @@
-"""Benders decomposition as branch-and-cut. The root solves the master, and all ranks separate."""
+"""Benders decomposition as branch-and-cut over the tour variables x."""
 
-import heapq
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from decomp.benders.master import Columns, Master, Point, Rows
+from decomp.benders.approximate_master import ApproximateMaster, Iterate
+from decomp.benders.branching import Branching, Limits
+from decomp.benders.columns import Columns, Point, Rows, widened
+from decomp.benders.exact_master import ExactMaster
+from decomp.benders.lazy_search import search_with_lazy_rows
 from decomp.benders.separation import Separation
 from decomp.checkpoint import State
-from decomp.polishing import Polishing
 from decomp.run import Run
-from instances.instance import Floats
-from models.clock import Stopped
 from models.solvers import Solution
 
-# Cutting a node ends when this many rounds closed less than this part of its gap.
-ROOT_PATIENCE, NODE_PATIENCE, SLOW_PROGRESS = 5, 1, 0.05
+# In kinds x arcs: below the first, simplex is quick, and above the second it is too slow to help.
+SMALL_MASTER, LARGE_MASTER = 60_000, 10_000_000
+SLOW_PROGRESS = 0.04
+MOST_ITERATE_ENTRIES = 30_000_000
 
 
 @dataclass(order=True)
 class Node:
-    """The schedules whose columns lie within `ranges`. `history` has its LP's bound in each round."""
+    """The schedules that keep to `limits`. `history` has the node's own bound after each round."""
 
     priority: tuple[float, int]
-    ranges: dict[int, tuple[float, float]] = field(compare=False)
-    history: list[float] = field(compare=False, default_factory=list)
+    limits: Limits = field(compare=False)
+    is_exact: bool = field(compare=False)
+    iterate: Iterate | None = field(compare=False, default=None)
+    history: tuple[float, ...] = field(compare=False, default=())
 
     @property
     def bound(self) -> float:
         return -self.priority[0]
 
+    def after_round(self, bound: float) -> "Node":
+        return replace(
+            self, priority=(-min(self.bound, bound), self.priority[1]), history=(*self.history, bound)
+        )
+
+    def stalls(self, patience: int, objective: float) -> bool:
+        """Whether the last `patience` rounds closed only a small part of the node's gap."""
+        if len(self.history) <= patience:
+            return False
+        earlier = min(self.history[:-patience])
+        return earlier - min(self.history) < SLOW_PROGRESS * (earlier - objective)
+
 
 class Benders:
-    """A step is one round of cuts at the node with the highest bound."""
+    """Works on the open nodes with the highest bounds.
+
+    A large master's nodes start approximate: each rank takes one, and bounds it by a first-order method.
+    A node turns exact once that cannot close it. Then the root solves its LP by simplex, and all ranks
+    separate cuts from their own scenarios.
+    """
 
     name = "benders"
 
-    def __init__(self, run: Run, *, polishes: bool = True) -> None:
+    def __init__(self, run: Run) -> None:
         self._run, self._columns = run, Columns(run.problem)
-        self._separation = Separation(run, self._columns)
-        self._polishing = Polishing(run) if polishes else None
-        self._master = Master(self._columns, run.backend) if run.team.is_root else None
-        if self._master and self.name in run.saved:
-            self._master.restore(run.saved[self.name])
-        self._open = [Node((-math.inf, 0), {})]
+        self._separation, self._branching = Separation(run, self._columns), Branching(self._columns)
+        self._approximate = ApproximateMaster(run, self._columns)
+        self._fallback = self._approximate.first_iterate()
+        self._size = master_size(run)
+        self._may_approximate = (
+            self._size > SMALL_MASTER and "cut-set" in run.options.cuts and run.uses("first-order")
+        )
+        self._open = [Node((-math.inf, 0), {}, not self._may_approximate)]
         self._unsettled = -math.inf  # the bound of nodes that the families in use cannot close
-        self._root: Solution | None = None
-        self._rounds = 0
+        if self.name in run.saved:
+            self._restore(run.saved[self.name])
+
+    @cached_property
+    def _exact(self) -> ExactMaster | None:
+        return ExactMaster(self._columns, self._run.backend) if self._run.team.is_root else None
 
     def step(self) -> float | None:
-        run, node, master = self._run, self._open[0], self._master
-        solution: Solution = run.team.announce(master and master.solve(node.ranges, run.clock))
-        self._rounds += 1
-        node.priority = (-min(node.bound, solution.bound), node.priority[1])
-        node.history.append(solution.bound)
-        following = []
-        if solution.values is not None and run.can_beat(solution.bound):
-            self._publish_bound()
-            point = Point(self._columns, solution.values)
-            self._find_schedules(point)
-            if run.can_beat(solution.bound):
-                following = self._cut_or_branch(node, point, solution)
-        heapq.heappop(self._open)
-        for child in following:
-            heapq.heappush(self._open, child)
-        self._publish_bound()
-        if not (self._open and run.can_beat(self._open[0].bound)):
-            return None
-        return (
-            0.01
-            + (solution.iterations + 100) * len(solution.duals if solution.duals is not None else ()) * 1e-7
-        )
-
-    def _cut_or_branch(self, node: Node, point: Point, solution: Solution) -> list[Node]:
-        run = self._run
-        cuts = self._separation.cheap_cuts(point)
-        stalls = not point.is_integral and self._stalls(node)
-        if not cuts:
-            cuts = self._separation.scenario_cuts(point)
-        if self._master:
-            self._master.retire_slack_cuts(point, solution.bound)
-            self._master.add(cuts)
-        if cuts and not stalls:
-            return [node]
-        if point.is_integral:
-            self._settle(point, node.bound)
-            return []
-        if not node.ranges:
-            self._close_dear_arcs(solution)
-            if run.backend.has_lazy_rows:
-                self._search_with_lazy_rows()
-                return []
-        return self._branch(node, point)
-
-    def _stalls(self, node: Node) -> bool:
-        patience = NODE_PATIENCE if node.ranges else ROOT_PATIENCE
-        if len(node.history) <= patience or (
-            not node.ranges and node.history[-1] > node.history[0] - 1e-6 and len(node.history) < 30
-        ):
-            return False
-        earlier = node.history[-1 - patience]
-        return earlier - node.history[-1] < SLOW_PROGRESS * (earlier - self._run.objective)
-
-    def _branch(self, node: Node, point: Point) -> list[Node]:
-        values = np.r_[point.flow, np.zeros(self._columns.levels - len(point.flow)), point.levels]
-        column = int(np.abs(values - values.round()).argmax())
-        low, high = node.ranges.get(column, (0, math.inf))
-        sides = ((math.ceil(values[column]), high), (low, math.floor(values[column])))
-        return [Node((-node.bound, -self._rounds), node.ranges | {column: side}) for side in sides]
-
-    def _settle(self, point: Point, bound: float) -> None:
-        """An integer point without a cut closes its node, unless a family that it needs is off."""
-        (value,) = self._run.offer([self._run.problem.network.schedule(point.flow)], self.name)
-        if bound > value + 1e-5:
-            self._unsettled = max(self._unsettled, bound)
-
-    def _close_dear_arcs(self, root: Solution) -> None:
-        """One vehicle on an unused arc lowers the root's bound by at least the arc's reduced cost."""
-        if self._master and root.reduced_costs is not None and root.values is not None:
-            arcs = np.flatnonzero(root.values[: self._columns.connected] < 1e-9)
-            hopeless = [not self._run.can_beat(root.bound + cost + 1e-5) for cost in root.reduced_costs[arcs]]
-            self._master.close_arcs(arcs[np.array(hopeless, bool)])
-
-    def _find_schedules(self, point: Point) -> None:
-        run = self._run
-        schedule = run.problem.heaviest_flow(point.flow)
-        run.offer([schedule], self.name)
-        is_due = self._rounds.bit_count() == 1 or self._rounds % 16 == 0
-        if self._polishing and is_due and run.can_beat(run.bound):
-            self._polishing.polish(schedule)
-            self._polishing.step()
-
-    def _search_with_lazy_rows(self) -> None:
-        """Leave the tree to the back end. The other ranks wait for each point that it finds."""
-        run, master = self._run, self._master
-        if master is None:
-            while (news := run.team.announce(None)) is not None:
-                self._examine(*news)
-        else:
-
-            def reject(values: Floats, bound: float) -> tuple:
-                cuts = self._examine(*run.team.announce((values, bound)))
-                return cuts.matrix, cuts.rhs
-
-            def report(bound: float, _: Floats | None) -> None:
-                if run.problem.round_down(bound) < run.bound * (1 - 1e-4):
-                    self._examine(*run.team.announce((None, bound)))
-
-            master.add_levels()
-            master.model.make_integer(
-                np.r_[: self._columns.connected, self._columns.levels : self._columns.count]
+        run, work = self._run, None
+        if self._open and run.can_beat(self._open[0].bound):
+            best = self._open[: run.team.size]
+            taken = best[:1] if best[0].is_exact else [node for node in best if not node.is_exact]
+            following, work = (
+                self._exact_round(taken[0]) if best[0].is_exact else self._approximate_rounds(taken)
             )
-            solution = master.model.solve_mip(run.clock, progress=report, lazy=reject)
-            run.team.announce(None)
-        solution = run.team.announce(master and solution)
-        run.tighten(solution.bound, self.name)
+            gone = set(map(id, taken))
+            self._open = sorted(
+                node for node in following + self._open if id(node) not in gone and run.can_beat(node.bound)
+            )
+            self._keep_within_memory()
+        run.tighten(max([self._unsettled, *(node.bound for node in self._open[:1])]), self.name)
+        return work
+
+    def _approximate_rounds(self, nodes: list[Node]) -> tuple[list[Node], float]:
+        run, following = self._run, []
+        own = {index: self._approximated(node) for index, node in enumerate(nodes) if index == run.team.rank}
+        outcomes = run.team.merge(own)
+        for node, _ in outcomes:
+            assert node.iterate is not None
+            if not run.can_beat(node.bound):
+                continue
+            point = Point(self._columns, node.iterate.values)
+            if not node.limits:
+                self._fallback = node.iterate
+                if len(node.history) < 15 or not node.stalls(5, run.objective):
+                    following.append(node)
+                    continue
+            self._offer_rounded(point)
+            children = (
+                []
+                if self._capacities_rule(node)
+                else self._branching.split(node.limits, point, node.iterate.arc_prices, 0.1)
+            )
+            following += self._children(node, children) or [replace(node, is_exact=True, history=())]
+        return following, max(work for _, work in outcomes)
+
+    def _approximated(self, node: Node) -> tuple[Node, float]:
+        """Three rounds, and a few more while they promise to close the node."""
+        run, iterate, limits, total = (
+            self._run,
+            node.iterate or self._fallback,
+            self._branching.rows(node.limits),
+            0.0,
+        )
+        for done in range(1, 12):
+            run.clock.check()
+            iterate, bound, work = self._approximate.improve(iterate, list(node.limits), limits)
+            node, total = node.after_round(bound), total + work
+            if not run.can_beat(node.bound) or (total > 0.3 and not node.limits):
+                break
+            if done >= 3 and run.can_beat(bound - 3 * (node.history[-2] - bound)):
+                break
+        return replace(node, iterate=iterate), total
+
+    def _capacities_rule(self, node: Node) -> bool:
+        """Whether most of the node's gap is a loss to capacities, which only the scenarios' cuts can show."""
+        run, (weights, places) = self._run, self._run.problem.priced
+        hoped = places + run.problem.local_search.connected(run.schedule, weights)
+        return self._size < LARGE_MASTER and hoped - run.objective > 0.6 * (node.bound - run.objective)
+
+    def _exact_round(self, node: Node) -> tuple[list[Node], float]:
+        run, master = self._run, self._exact
+        if master and node.iterate is not None:
+            cuts = widened(node.iterate.cuts[node.iterate.cut_prices > 0].astype(float), self._columns.count)
+            master.add(Rows(cuts, np.zeros(cuts.shape[0])))
+        solution: Solution = run.team.announce(
+            master and master.solve(node.limits, self._branching, run.clock)
+        )
+        node, work = replace(node, iterate=None), run.team.announce(master and master.work)
         if not solution.finished:
-            raise Stopped
-        if solution.values is not None:
-            self._settle(Point(self._columns, solution.values), solution.bound)
+            return [node], work
+        node = node.after_round(solution.bound)
+        if solution.values is None or not run.can_beat(node.bound):
+            return [], work
+        run.tighten(
+            max([self._unsettled, node.bound, *(other.bound for other in self._open[1:2])]), self.name
+        )
+        point = Point(self._columns, solution.values)
+        self._offer_rounded(point)
+        if not run.can_beat(node.bound):
+            return [], work
+        # Cheap rounds are worth more patience, and so is the root, whose cuts serve all nodes.
+        patience = round(np.clip(0.02 / work, 1, 4)) * (1 if node.limits else 6)
+        stalls = not point.is_integral and node.stalls(patience, run.objective)
+        cuts, separating = self._separation.cuts(point, is_stalling=node.stalls(1, run.objective))
+        if master:
+            master.retire_slack_cuts(point, solution.bound)
+            master.add(cuts)
+        return [node] if cuts and not stalls else self._close_or_branch(
+            node, point, solution
+        ), work + separating
 
-    def _examine(self, values: Floats | None, bound: float) -> Rows:
-        run, cuts = self._run, self._columns.rows([])
-        run.tighten(bound, self.name)
-        if values is not None:
-            point = Point(self._columns, values)
-            run.offer([run.problem.network.schedule(point.flow)], self.name)
-            cuts = self._separation.cheap_cuts(point) or self._separation.scenario_cuts(point)
-            run.end_round(self.name)
-        run.check_limits()
-        return cuts
+    def _close_or_branch(self, node: Node, point: Point, solution: Solution) -> list[Node]:
+        run, master = self._run, self._exact
+        if not point.is_integral and not node.limits:
+            if master:
+                master.close_dear_arcs(solution, run.can_beat)
+            if run.backend.has_lazy_rows:
+                solution = search_with_lazy_rows(run, master, self._separation, self._columns, self.name)
+                if solution.values is None:
+                    return []
+                node, point = node.after_round(solution.bound), Point(self._columns, solution.values)
+        if not point.is_integral:
+            prices = run.team.announce(master and master.arc_prices)
+            if children := self._branching.split(node.limits, point, prices, 1e-6):
+                return self._children(node, children)
+        # No cut holds against this schedule. That closes the node, unless a family that it needs is off.
+        (value,) = run.offer([run.problem.heaviest_flow(point.flow)], self.name)
+        if node.bound > value + 1e-5:
+            self._unsettled = max(self._unsettled, node.bound)
+        return []
 
-    def _publish_bound(self) -> None:
-        self._run.tighten(max([self._unsettled, *(node.bound for node in self._open[:3])]), self.name)
+    def _children(self, node: Node, children: list[Limits]) -> list[Node]:
+        return [Node((-node.bound, -len(limits)), limits, node.is_exact, node.iterate) for limits in children]
+
+    def _offer_rounded(self, point: Point) -> None:
+        run, problem = self._run, self._run.problem
+        schedule = problem.heaviest_flow(point.flow)
+        if problem.local_search.connected(schedule, problem.demand.weights) > run.objective - 1e-3:
+            run.offer([schedule], self.name)
+
+    def _keep_within_memory(self) -> None:
+        """The worst nodes give up their iterates, and will start from the root's."""
+        entries = 0
+        for node in self._open:
+            entries += node.iterate.cuts.nnz if node.iterate else 0
+            if entries > MOST_ITERATE_ENTRIES:
+                node.iterate = None
 
     def state(self) -> State:
-        return self._master.state() if self._master else {}
+        root, nodes = self._fallback, self._open
+        limits = [(index, *limit) for index, node in enumerate(nodes) for limit in node.limits.items()]
+        exact = vars(self).get("_exact")
+        return {
+            "bounds": np.array([self._unsettled, *(node.bound for node in nodes)]),
+            "is_exact": np.array([node.is_exact for node in nodes], np.int8),
+            "limits": np.array(limits, float).reshape(-1, 3),
+            "root_values": root.values,
+            "root_prices": np.r_[root.flow_prices, root.cut_prices],
+            **Rows(root.cuts, np.zeros(len(root.cut_prices))).state("root"),
+            **(exact.cuts() if exact else self._columns.rows([])).state("cuts"),
+        }
+
+    def _restore(self, saved: State) -> None:
+        self._unsettled, *bounds = saved["bounds"].tolist()
+        limits: list[Limits] = [{} for _ in bounds]
+        for index, key, limit in saved["limits"].tolist():
+            limits[int(index)][int(key)] = limit
+        nodes = zip(bounds, limits, saved["is_exact"].tolist(), strict=True)
+        self._open = sorted(
+            Node((-bound, -len(own)), own, exact or not self._may_approximate) for bound, own, exact in nodes
+        )
+        flow_prices, cut_prices = np.split(saved["root_prices"], [len(self._fallback.flow_prices)])
+        root_cuts = Rows.restored(saved, "root", self._columns.lost).matrix
+        self._fallback = Iterate(
+            root_cuts, saved["root_values"], cut_prices, flow_prices, {}, self._fallback.arc_prices
+        )
+        if (cuts := Rows.restored(saved, "cuts", self._columns.count)) and self._exact:
+            self._exact.add(cuts)
+
+
+def master_size(run: Run) -> int:
+    return int(np.count_nonzero(run.problem.demand.weights)) * len(run.problem.network)

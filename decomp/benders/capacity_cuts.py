@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from decomp.benders.master import Columns, Point, Rows
+from decomp.benders.columns import Columns, Point, Rows
 from decomp.run import Run
 from instances.instance import Floats
 from models.clock import Clock, Stopped
@@ -21,7 +21,7 @@ class ScenarioLp:
     def __init__(self, flows: DayFlows, backend: Backend) -> None:
         self.flows, self._program = flows, flows.second_stage(np.zeros(len(flows.rides)))
         self._model, self._upper = backend.load(self._program), self._program.upper
-        self.iterations = 0
+        self.work = 0.0
 
     def cut(self, vehicles: Floats, connected: Floats, clock: Clock) -> tuple[float, Floats, Floats]:
         """Returns (constant, per vehicle on each ride, per connected parcel of each row): an upper
@@ -42,7 +42,7 @@ class ScenarioLp:
         solution = self._model.solve_lp(clock)
         if solution.duals is None:
             raise Stopped
-        self.iterations += solution.iterations
+        self.work += 1e-3 + len(flows) * (5e-7 + 1e-8 * solution.iterations)
         prices = np.where(program.equality, solution.duals, solution.duals.clip(min=0))
         worth = (program.objective - prices @ program.matrix).clip(min=0) * flows.upper
         per_ride = np.bincount(flows.riding_ride, worth[flows.riding_columns], len(flows.rides)).astype(float)
@@ -61,6 +61,10 @@ class CapacityCuts:
     def __init__(self) -> None:
         self._lps: dict[int, ScenarioLp | None] = {}
         self._columns = 0
+
+    @property
+    def work(self) -> float:
+        return sum(lp.work for lp in self._lps.values() if lp is not None)
 
     def __call__(self, run: Run, columns: Columns, point: Point) -> Rows:
         network, demand = run.problem.network, run.problem.demand

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from decomp.benders.capacity_cuts import CapacityCuts
-from decomp.benders.master import Columns, Point, Rows
+from decomp.benders.columns import Columns, Point, Rows
 from decomp.benders.structural_cuts import crowd_cuts, cut_set_cuts, integer_cuts
 from decomp.options import name_of
 from decomp.plugins import CutFamily, MasterPoint
@@ -19,7 +19,8 @@ Family = Callable[[Run, Columns, Point], Rows]
 
 class Separation:
     def __init__(self, run: Run, columns: Columns) -> None:
-        self._run, self._columns = run, columns
+        self._run, self._columns, self._scenario_lps = run, columns, CapacityCuts()
+        self._centre: Point | None = None
 
         def switched_on(**families: Family) -> list[Family]:
             return [family for name, family in families.items() if name.replace("_", "-") in run.options.cuts]
@@ -27,20 +28,34 @@ class Separation:
         plugged_in: list[Family] = [partial(_ask, family) for family in run.options.cuts if callable(family)]
         self._cheap = switched_on(cut_set=cut_set_cuts, crowd=crowd_cuts) + plugged_in
         self._capacity, self._integer = (
-            switched_on(capacity=CapacityCuts()),
+            switched_on(capacity=self._scenario_lps),
             switched_on(integer=integer_cuts),
         )
 
-    def cheap_cuts(self, point: Point) -> Rows:
-        return self._violated(self._cheap, point)
+    def cuts(self, point: Point, *, is_stalling: bool) -> tuple[Rows, float]:
+        """Cuts that `point` violates, and the work. A collective call, which gives all ranks the same.
 
-    def scenario_cuts(self, point: Point) -> Rows:
-        """Capacity cuts or, if the scenarios' LPs see nothing wrong, integer cuts."""
-        return self._violated(self._capacity, point) or self._violated(self._integer, point)
+        The scenarios' LPs are asked only when the cheap families have little left to say.
+        """
+        work_before = self._scenario_lps.work
+        cuts = self._violated(self._cheap, point, point)
+        if not cuts or (is_stalling and not point.is_integral):
+            cuts = self._columns.join([cuts, self._capacity_cuts(point)])
+        cuts = cuts or self._violated(self._integer, point, point)
+        return cuts, max(self._run.team.share(self._scenario_lps.work - work_before))
 
-    def _violated(self, families: list[Family], point: Point) -> Rows:
-        """A collective call, which gives all ranks the same cuts."""
-        own = self._columns.join([family(self._run, self._columns, point) for family in families])
+    def _capacity_cuts(self, point: Point) -> Rows:
+        """In-out separation: a cut made between the point and those before it is deeper, if it holds
+        against the point at all."""
+        if not point.is_integral and self._centre is not None:
+            self._centre = Point(self._columns, (self._centre.values + point.values) / 2)
+            if cuts := self._violated(self._capacity, self._centre, point):
+                return cuts
+        self._centre = self._centre or point
+        return self._violated(self._capacity, point, point)
+
+    def _violated(self, families: list[Family], made_at: Point, point: Point) -> Rows:
+        own = self._columns.join([family(self._run, self._columns, made_at) for family in families])
         return self._columns.join(self._run.team.share(point.violated(own)))
 
 

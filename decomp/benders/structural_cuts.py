@@ -1,15 +1,17 @@
 """Cuts that need no scenario LP. Each function returns this rank's share of them."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from decomp.benders.master import Columns, Point, Rows
+from decomp.benders.columns import Columns, Point, Rows
 from decomp.run import Run
+from instances.instance import Floats, Ints
 from models.crowds import Crowds
 from models.demand import COUNT, PINNED
 from models.kernels.cut_sets import violated_cut_sets
 
 CREEP = 1e-3
-ARCS_BETWEEN_CLOCK_CHECKS = 300_000
+ARCS_BETWEEN_CLOCK_CHECKS = 2_000_000
 
 
 def cut_set_cuts(run: Run, columns: Columns, point: Point) -> Rows:
@@ -18,27 +20,23 @@ def cut_set_cuts(run: Run, columns: Columns, point: Point) -> Rows:
     A parcel that arrives in time crosses every such cut on some ride. A lone vehicle can keep it on
     board all the way, so then waiting at a third hub needs the vehicle as well.
     """
-    network, kinds = run.problem.network, run.problem.demand.kinds
-    claiming = np.flatnonzero((point.connected > 1e-6) & (kinds[:, PINNED] == 0))[
-        run.team.rank :: run.team.size
-    ]
-    cuts = []
-    for batch in np.array_split(claiming, 1 + len(claiming) * len(network) // ARCS_BETWEEN_CLOCK_CHECKS):
+    claiming = np.flatnonzero((point.connected > 1e-6) & (run.problem.demand.kinds[:, PINNED] == 0))
+    return cut_sets_of(run, columns, point.flow, point.connected, claiming[run.team.rank :: run.team.size])
+
+
+def cut_sets_of(run: Run, columns: Columns, flow: Floats, claims: Floats, chosen: Ints) -> Rows:
+    """The cut-set cuts for those of the `chosen` kinds that claim more than can flow."""
+    network, kinds, parts = run.problem.network, run.problem.demand.kinds, []
+    for batch in np.array_split(chosen, 1 + len(chosen) * len(network) // ARCS_BETWEEN_CLOCK_CHECKS):
         run.clock.check()
         violated, starts, arcs = violated_cut_sets(
-            network.arcs,
-            network.distance,
-            kinds[batch],
-            point.connected[batch],
-            point.flow,
-            network.vehicles == 1,
-            CREEP,
+            network.arcs, network.distance, kinds[batch], claims[batch], flow, network.vehicles == 1, CREEP
         )
-        for kind, crossing in zip(batch[violated], np.split(arcs, starts[1:]), strict=False):
-            coefficients = np.full(len(crossing) + 1, -1.0)
-            coefficients[-1] = 1.0
-            cuts.append((np.append(crossing, columns.connected + kind), coefficients, 0.0))
-    return columns.rows(cuts)
+        entries = np.insert(arcs, starts[1:], columns.connected + batch[violated]).astype(np.int32)
+        coefficients = np.where(entries < columns.connected, -1.0, 1.0)
+        matrix = (coefficients, entries, (starts + np.arange(len(starts))).astype(np.int32))
+        parts.append(Rows(csr_array(matrix, shape=(len(violated), columns.count)), np.zeros(len(violated))))
+    return columns.join(parts)
 
 
 def crowd_cuts(run: Run, columns: Columns, point: Point) -> Rows:

@@ -77,7 +77,7 @@ class Hedging:
         return None if max(residuals.disagreement, residuals.movement) < CONVERGED else seconds
 
     def _solve_subproblems(self) -> tuple[list[Answer], Floats]:
-        """Returns this rank's answers, and its part of the bound, of the bundles' expected value, and of the work."""
+        """Returns this rank's answers, and its parts of the bound, the expected value and the work."""
         run, mean, penalty, totals = self._run, self._mean, self._penalty, np.zeros(3)
         mixes, answers = run.options.frank_wolfe, []
         for bundle in self._bundles.values():

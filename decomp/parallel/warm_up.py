@@ -6,6 +6,7 @@ from functools import cache, partial
 
 import numpy as np
 from filelock import FileLock
+from scipy.sparse import csr_array
 
 from decomp.parallel.team import Team
 from instances.generator import generate
@@ -14,6 +15,7 @@ from models.endings import EndingBounds
 from models.fixed_tour import fixed_schedule
 from models.kernels.compiling import cache_folder
 from models.kernels.cut_sets import violated_cut_sets
+from models.kernels.first_order import take_steps
 from models.kernels.paths import best_mixture
 from models.problem import Problem
 from models.second_stage import SecondStage
@@ -54,6 +56,8 @@ def _calls_on(problem: Problem, clock: Clock) -> Iterator[Callable[[], object]]:
     network, demand, random = problem.network, problem.demand, np.random.default_rng(0)
     schedule, flow, served = fixed_schedule(problem.instance), np.zeros(len(network)), np.zeros(1, np.int64)
 
+    one = np.ones(1)
+
     def solve_dp() -> None:
         if graph := problem.graph(clock):
             graph.solve(demand.kinds, demand.weights)
@@ -67,5 +71,6 @@ def _calls_on(problem: Problem, clock: Clock) -> Iterator[Callable[[], object]]:
     yield partial(
         violated_cut_sets, network.arcs, network.distance, demand.kinds[:0], flow[:0], flow, True, 0.0
     )
+    yield partial(take_steps, csr_array(np.ones((1, 1))), one, 0, one, one, one, one, 1.0, 1)
     yield partial(problem.heaviest_flow, flow)
-    yield partial(best_mixture, np.zeros((1, 1), np.int64), np.ones(1), np.ones(1), flow, 1.0, 1)
+    yield partial(best_mixture, np.zeros((1, 1), np.int64), one, one, flow, 1.0, 1)

@@ -3,7 +3,9 @@ and reflection (Lu and Yang 2024). It only suggests prices; whoever calls it der
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
+from instances.instance import Floats
 from models.kernels.compiling import vector_kernel
 
 Singles = NDArray[np.float32]
@@ -26,17 +28,38 @@ def _half_step(matrix: Sparse, own: Singles, other: Singles, anchor_weight: np.f
 
 
 @vector_kernel
-def descend(rows: Sparse, columns: Sparse, primal: Singles, dual: Singles, epochs: int, steps: int) -> None:
+def _descend(rows: Sparse, columns: Sparse, primal: Singles, dual: Singles, steps: int) -> None:
     """`rows` is the matrix and `columns` its negated transpose. `primal` and `dual` have a row for each
-    of the constants above; a dual's cost is its negated right-hand side. The result is in VALUE."""
-    for _ in range(epochs):
-        for side in (primal, dual):
-            for line in range(side.shape[1]):
-                side[ANCHOR, line] = side[VALUE, line]
-        for step in range(steps):
-            anchor_weight = np.float32(1 / (step + 2))
-            _half_step(columns, primal, dual[VALUE], anchor_weight)
-            _half_step(rows, dual, primal[REFLECTED], anchor_weight)
-        for side in (primal, dual):
-            for line in range(side.shape[1]):
-                side[VALUE, line] = side[STEPPED, line]
+    of the constants above; a dual's cost is its negated right-hand side. The result is in STEPPED."""
+    for step in range(steps):
+        anchor_weight = np.float32(1 / (step + 2))
+        _half_step(columns, primal, dual[VALUE], anchor_weight)
+        _half_step(rows, dual, primal[REFLECTED], anchor_weight)
+
+
+def take_steps(
+    matrix: csr_array,
+    rhs: Floats,
+    equalities: int,
+    objective: Floats,
+    upper: Floats,
+    values: Floats,
+    prices: Floats,
+    price_scale: float,
+    steps: int,
+) -> tuple[Floats, Floats]:
+    """Move towards the optimum of: maximise objective @ x with 0 <= x <= upper and matrix @ x <= rhs,
+    where the first rows are equalities. Step sizes are those of Pock and Chambolle (2011)."""
+    primal, dual = np.zeros((8, len(values)), np.float32), np.zeros((8, len(prices)), np.float32)
+    sizes = abs(matrix)
+    primal[[VALUE, COST, UPPER]] = values, objective, upper
+    primal[STEP] = 1 / (price_scale * sizes.sum(axis=0).clip(min=1))
+    dual[[VALUE, COST, STEP]] = prices, -rhs, price_scale / sizes.sum(axis=1).clip(min=1)
+    dual[LOWER, :equalities], dual[UPPER] = -1e9, 1e9
+    primal[ANCHOR], dual[ANCHOR] = values, prices
+    _descend(_packed(matrix), _packed((-matrix.T).tocsr()), primal, dual, steps)
+    return primal[STEPPED].astype(float), dual[STEPPED].astype(float)
+
+
+def _packed(matrix: csr_array) -> Sparse:
+    return matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data.astype(np.float32)

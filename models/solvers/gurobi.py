@@ -17,7 +17,7 @@ from models.solvers.interface import LazyRows, Program, Progress, Solution
 
 BUNDLED_LICENCE_SIZE = 2_000
 _WAY_OUT = "use --solver highs, or point GRB_LICENSE_FILE at a full licence"
-_LIMITS = (GRB.TIME_LIMIT, GRB.INTERRUPTED, GRB.NODE_LIMIT)
+_LIMITS = (GRB.TIME_LIMIT, GRB.INTERRUPTED, GRB.NODE_LIMIT, GRB.ITERATION_LIMIT)
 _INFEASIBLE = (GRB.INFEASIBLE, GRB.INF_OR_UNBD)
 
 
@@ -78,12 +78,12 @@ class GurobiModel:
     def set_objective(self, columns: Ints, coefficients: Floats) -> None:
         self._set("Obj", self._columns, columns, coefficients)
 
-    def solve_lp(self, clock: Clock, *, interior: bool = False) -> Solution:
+    def solve_lp(self, clock: Clock, *, pivots: int | None = None) -> Solution:
         model = self._model
-        model.Params.Method, model.Params.Crossover = (2, 0) if interior else (1, -1)
+        model.Params.Method, model.Params.IterationLimit = 1, pivots or GRB.INFINITY
         status = self._optimize(clock, lambda where: None)
         if status != GRB.OPTIMAL:
-            return Solution(status in _INFEASIBLE, -math.inf if status in _INFEASIBLE else math.inf)
+            return Solution.without_values(status in _INFEASIBLE, int(model.IterCount))
         duals, reduced_costs = (
             np.array(model.getAttr("Pi", self._rows)),
             np.array(model.getAttr("RC", self._columns)),
@@ -101,7 +101,7 @@ class GurobiModel:
         lazy: LazyRows | None = None,
     ) -> Solution:
         model = self._model
-        model.Params.Method, model.Params.Crossover = -1, -1
+        model.Params.Method, model.Params.IterationLimit = -1, GRB.INFINITY
         model.Params.MIPGap, model.Params.MIPGapAbs = gap, 1e-7
         model.Params.NodeLimit, model.Params.LazyConstraints = nodes or GRB.INFINITY, int(lazy is not None)
         if start is not None:

@@ -12,7 +12,7 @@ from models.clock import Clock
 from models.solvers.interface import LazyRows, Program, Progress, Solution
 
 _Status = highspy.HighsModelStatus
-_LIMITS = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kSolutionLimit)
+_LIMITS = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kSolutionLimit, _Status.kIterationLimit)
 # Every column is bounded, so "unbounded or infeasible" is infeasible.
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
 _SETTLED = (_Status.kOptimal, *_LIMITS, *_INFEASIBLE)
@@ -67,20 +67,20 @@ class HighsModel:
     def set_objective(self, columns: Ints, coefficients: Floats) -> None:
         self._highs.changeColsCost(len(columns), columns, coefficients)
 
-    def solve_lp(self, clock: Clock, *, interior: bool = False) -> Solution:
-        self._set(solver="ipx" if interior else "simplex", run_crossover="off" if interior else "on")
+    def solve_lp(self, clock: Clock, *, pivots: int | None = None) -> Solution:
+        self._set(solver="simplex", simplex_iteration_limit=pivots or 2**31 - 1)
+        # An LP that is stopped after presolve leaves no basis to go on from.
+        self._set(presolve="off" if pivots else "choose")
         # An LP's time limit counts all runs of this object together.
         status = self._run(clock, self._highs.getRunTime())
         if status not in _SETTLED:
             self._highs.clearSolver()
-            self._set(solver="simplex")
             status = self._run(clock, self._highs.getRunTime())
+        info, found = self._highs.getInfo(), self._highs.getSolution()
+        iterations = max(0, info.simplex_iteration_count)
         if self._settled(status) != _Status.kOptimal:
-            return Solution(status in _INFEASIBLE, -math.inf if status in _INFEASIBLE else math.inf)
-        found = self._highs.getSolution()
+            return Solution.without_values(status in _INFEASIBLE, iterations)
         values, duals, reduced_costs = map(np.array, (found.col_value, found.row_dual, found.col_dual))
-        info = self._highs.getInfo()
-        iterations = max(0, info.simplex_iteration_count) + max(0, info.ipm_iteration_count)
         return Solution(True, info.objective_function_value, values, duals, reduced_costs, iterations)
 
     def solve_mip(
@@ -96,7 +96,13 @@ class HighsModel:
         if lazy is not None:
             raise ValueError("HiGHS has no lazy constraints")
         highs = self._highs
-        self._set(solver="choose", mip_rel_gap=gap, mip_abs_gap=1e-7, mip_max_nodes=nodes or 2**31 - 1)
+        self._set(
+            solver="choose",
+            simplex_iteration_limit=2**31 - 1,
+            mip_rel_gap=gap,
+            mip_abs_gap=1e-7,
+            mip_max_nodes=nodes or 2**31 - 1,
+        )
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         if progress is not None:
@@ -132,7 +138,7 @@ class HighsModel:
             HighsModel._pool_threads = self._threads
         self._set(time_limit=time_used + clock.remaining())
         # Python runs signal handlers only while Python code runs, as it does in these callbacks.
-        for hook in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
+        for hook in (highs.cbSimplexInterrupt, highs.cbMipInterrupt):
             hook.subscribe(lambda event: event.interrupt(clock.expired()))
         try:
             highs.run()

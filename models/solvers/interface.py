@@ -36,6 +36,10 @@ class Solution:
     reduced_costs: Floats | None = None
     iterations: int = 0
 
+    @classmethod
+    def without_values(cls, is_infeasible: bool, iterations: int) -> "Solution":
+        return cls(is_infeasible, -np.inf if is_infeasible else np.inf, iterations=iterations)
+
 
 # Told of a MIP's progress: its bound, and the values of a new best solution if there is one.
 Progress = Callable[[float, Floats | None], None]
@@ -62,8 +66,8 @@ class Model(Protocol):
 
     def set_objective(self, columns: Ints, coefficients: Floats) -> None: ...
 
-    def solve_lp(self, clock: Clock, *, interior: bool = False) -> Solution:
-        """Solve by simplex, or else by an interior-point method, which leaves no basis."""
+    def solve_lp(self, clock: Clock, *, pivots: int | None = None) -> Solution:
+        """Solve by simplex, in at most so many pivots."""
 
     def solve_mip(
         self,

@@ -1,0 +1,113 @@
+"""The master in an LP solver, on the root."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from decomp.benders.branching import Branching, Limits
+from decomp.benders.columns import Columns, Point, Rows, widened
+from models.clock import Clock
+from models.demand import COUNT, PINNED
+from models.solvers import Backend, Program, Solution
+
+ROUNDS_TO_RETIRE = 5
+SECONDS_PER_ROW_AND_PIVOT = 1.5e-7
+STEP_SECONDS = 1.0  # nominal
+CUT, LEVEL_LINK = -1, -2  # what a row is, if it is no branching limit
+
+
+class ExactMaster:
+    """Cuts that stay slack retire, to keep the LP small. A branching limit stays, and is switched off."""
+
+    def __init__(self, columns: Columns, backend: Backend) -> None:
+        self._columns, problem = columns, columns.problem
+        network, demand = problem.network, problem.demand
+        flow_rows, supply = network.flow_rows
+        wanted = problem.servable * (demand.weights > 0)
+        self.model = backend.load(
+            Program(
+                objective=np.r_[np.zeros(len(network)), demand.weights, -demand.probabilities],
+                lower=np.r_[np.zeros(len(network)), wanted * demand.kinds[:, PINNED], np.zeros(demand.days)],
+                upper=np.r_[
+                    np.full(len(network), network.vehicles), wanted, demand.per_day(demand.rows[:, COUNT])
+                ],
+                integer=np.zeros(columns.levels, bool),
+                matrix=widened(flow_rows, columns.levels),
+                rhs=supply,
+                equality=np.ones(len(supply), bool),
+            )
+        )
+        self._flow_rows, self._width = len(supply), columns.levels
+        self._rows, self._keys, self._slack_rounds = columns.rows([]), np.zeros(0, int), np.zeros(0, int)
+        self._retired_at, self._step_seconds = np.inf, STEP_SECONDS
+        self.arc_prices, self.work = np.zeros(len(network)), 0.0
+
+    def cuts(self) -> Rows:
+        return self._rows[self._keys == CUT]
+
+    def add(self, rows: Rows, keys: int | list[int] = CUT) -> None:
+        if not len(rows):
+            return
+        if rows.matrix.indices.max(initial=0) >= self._width:
+            self.add_levels()
+        self.model.add_rows(widened(rows.matrix, self._width), rows.rhs)
+        self._rows = self._columns.join([self._rows, rows])
+        self._keys = np.r_[self._keys, np.broadcast_to(keys, len(rows))]
+        self._slack_rounds = np.r_[self._slack_rounds, np.zeros(len(rows), int)]
+
+    def add_levels(self) -> None:
+        """Few instances need them, so the levels come only with the first row that does."""
+        columns, extra = self._columns, self._columns.count - self._width
+        if extra:
+            self.model.add_columns(extra)
+            self._width = columns.count
+            above_two, arcs = np.divmod(np.arange(extra), columns.connected)
+            links = [
+                (np.array([columns.level(arc, vehicles), arc]), np.array([vehicles, -1.0]), 0.0)
+                for arc, vehicles in zip(arcs, above_two + 2, strict=True)
+            ]
+            self.add(columns.rows(links), LEVEL_LINK)
+
+    def solve(self, limits: Limits, branching: Branching, clock: Clock) -> Solution:
+        """The LP under a node's limits. A long one comes back unfinished, and the next call goes on."""
+        new = {key: limit for key, limit in limits.items() if key not in self._keys}
+        self.add(branching.rows(new), list(new))
+        branching_rows, no_limit = (
+            np.flatnonzero(self._keys >= 0),
+            self._columns.problem.network.vehicles + 1.0,
+        )
+        rhs = np.array([limits.get(key, no_limit) for key in self._keys[branching_rows]])
+        self.model.set_rhs(self._flow_rows + branching_rows, rhs)
+        per_pivot = SECONDS_PER_ROW_AND_PIVOT * (self._flow_rows + len(self._rows) + 100)
+        solution = self.model.solve_lp(clock, pivots=round(self._step_seconds / per_pivot) + 1)
+        self._step_seconds = STEP_SECONDS if solution.finished else 1.5 * self._step_seconds
+        clock.check()
+        self.work = 0.005 + per_pivot * solution.iterations
+        if solution.duals is not None:
+            cut_prices = solution.duals[self._flow_rows :] * (self._keys == CUT)
+            self.arc_prices = -(cut_prices @ self._rows.matrix)[: self._columns.connected]
+        return replace(solution, duals=None)
+
+    def close_dear_arcs(self, root: Solution, can_beat: Callable[[float], bool]) -> None:
+        """One vehicle on an unused arc lowers the root's bound by at least the arc's reduced cost."""
+        assert root.values is not None and root.reduced_costs is not None
+        unused = np.flatnonzero(root.values[: self._columns.connected] < 1e-9)
+        arcs = unused[
+            np.array([not can_beat(root.bound + cost + 1e-5) for cost in root.reduced_costs[unused]], bool)
+        ]
+        self.model.set_bounds(arcs, np.zeros(len(arcs)), np.zeros(len(arcs)))
+
+    def retire_slack_cuts(self, point: Point, bound: float) -> None:
+        is_slack = (self._rows.matrix @ point.values < self._rows.rhs - 1e-5) & (self._keys == CUT)
+        self._slack_rounds = (self._slack_rounds + 1) * is_slack
+        stays = self._slack_rounds < ROUNDS_TO_RETIRE * max(1, 500 // max(1, len(is_slack)))
+        # Only after the bound has moved: else the same cuts could come and go for ever.
+        if not stays.all() and abs(bound - self._retired_at) > 1e-6:
+            self.model.delete_rows(self._flow_rows + np.flatnonzero(~stays))
+            self._rows, self._keys, self._slack_rounds = (
+                self._rows[stays],
+                self._keys[stays],
+                self._slack_rounds[stays],
+            )
+            self._retired_at = bound

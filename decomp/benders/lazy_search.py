@@ -1,0 +1,49 @@
+"""Leaving the tree to a back end that has lazy constraints."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from decomp.benders.columns import Columns, Point, Rows
+from decomp.benders.exact_master import ExactMaster
+from decomp.benders.separation import Separation
+from decomp.run import Run
+from instances.instance import Floats
+from models.clock import Stopped
+from models.solvers import Solution
+
+
+def search_with_lazy_rows(
+    run: Run, master: ExactMaster | None, separation: Separation, columns: Columns, source: str
+) -> Solution:
+    """The root runs the MIP. The other ranks wait for each point that it finds, and help to cut it off."""
+
+    def examine(values: Floats | None, bound: float) -> Rows:
+        cuts = columns.rows([])
+        run.tighten(bound, source)
+        if values is not None:
+            point = Point(columns, values)
+            run.offer([run.problem.network.schedule(point.flow)], source)
+            cuts, _ = separation.cuts(point, is_stalling=False)
+            run.end_round(source)
+        run.check_limits()
+        return cuts
+
+    def reject(values: Floats, bound: float) -> tuple[csr_array, Floats]:
+        cuts = examine(*run.team.announce((values, bound)))
+        return cuts.matrix, cuts.rhs
+
+    def report(bound: float, _: Floats | None) -> None:
+        if run.problem.round_down(bound) < run.bound * (1 - 1e-4):
+            examine(*run.team.announce((None, bound)))
+
+    if master is None:
+        while not isinstance(news := run.team.announce(None), Solution):
+            examine(*news)
+    else:
+        master.add_levels()
+        master.model.make_integer(np.r_[: columns.connected, columns.levels : columns.count])
+        news = run.team.announce(master.model.solve_mip(run.clock, progress=report, lazy=reject))
+    run.tighten(news.bound, source)
+    if not news.finished:
+        raise Stopped
+    return news

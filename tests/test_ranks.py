@@ -1,0 +1,57 @@
+"""The same answers under the real mpiexec."""
+
+import json
+
+import pytest
+from support import ROOT, case, cases, run, run_json
+
+SOLVE_ALL = """
+import json, sys
+from mpi4py import MPI
+from decomp import read_instance, solve
+
+options, found = json.loads(sys.argv[1]), []
+for path in sys.argv[2:]:
+    result = solve(read_instance(path), **options)
+    assert all(other == result for other in MPI.COMM_WORLD.allgather(result))
+    found.append(result.summary() | {"trace": [(e.round, e.objective, e.bound, e.source) for e in result.trace]})
+if MPI.COMM_WORLD.rank == 0:
+    print(json.dumps(found))
+"""
+
+
+def solve_all(references, ranks, **options):
+    paths = [reference.path for reference in references]
+    done = run("-c", SOLVE_ALL, json.dumps(options), *paths, ranks=ranks, program="python", cwd=ROOT)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+@pytest.mark.parametrize(("ranks", "solver"), [(2, "highs"), (3, "highs"), (2, "gurobi")])
+def test_benders_proves_the_small_cases_also_with_more_ranks_than_scenarios(ranks, solver):
+    references = cases("small", "fractional")
+    assert any(len(reference.served) < ranks for reference in references)
+    for result, reference in zip(
+        solve_all(references, ranks, method="benders", solver=solver, kernels=[]), references, strict=True
+    ):
+        assert (result["status"], result["ranks"]) == ("optimal", ranks), reference.name
+        assert result["objective"] == pytest.approx(reference.lower, abs=1e-6)
+
+
+@pytest.mark.parametrize("method", ["auto", "benders", "ph"])
+def test_a_run_repeats_for_the_same_seed_and_ranks(method):
+    references = [case(name) for name in ("same-day-clustered-80", "instant-10hubs-2vehicles-80", "small-03")]
+    results = solve_all(references * 2, 2, method=method, solver="highs", max_rounds=6, seed=5)
+    for first, second in zip(results[:3], results[3:], strict=True):
+        assert all(first[field] == second[field] for field in ("tours", "bound", "status", "trace"))
+
+
+def test_evaluate_and_daily_do_not_depend_on_the_ranks(tmp_path):
+    reference = case("instant-clustered-40")
+    (tmp_path / "tours.json").write_text(json.dumps({"tours": reference.tours}))
+    assert (
+        run_json("evaluate", reference.path, tmp_path / "tours.json", ranks=3)["served"] == reference.served
+    )
+    alone, together = (run_json("daily", reference.path, ranks=ranks) for ranks in (1, 2))
+    assert alone["served"] == together["served"] == together["bounds"]
+    assert all(best >= fixed for best, fixed in zip(alone["served"], reference.served, strict=True))
