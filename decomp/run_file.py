@@ -63,8 +63,9 @@ def write_run(
 ) -> None:
     """Write a run file. Under MPI, call it on one rank. `notes` is anything that JSON can hold."""
     with storage.writing_hdf5(path, files.RUN_FORMAT, files.RUN_VERSION) as file:
-        file.attrs.update({name: getattr(result, name) for name in _SCALARS})
-        file.attrs.update(
+        storage.put_attributes(
+            file,
+            **{name: getattr(result, name) for name in _SCALARS},
             bound=_storable(result.bound),
             ranks=result.ranks,
             seed=result.options["seed"],
@@ -82,15 +83,16 @@ def write_run(
 
 def read_run(path: PathLike) -> RunFile:
     with storage.reading_hdf5(path, files.RUN_FORMAT, files.RUN_VERSION) as file:
+        attributes = storage.get_attributes(file)
         result = Result(
-            **{name: _plain(file.attrs[name]) for name in (*_SCALARS, "bound")},
+            **{name: _plain(attributes[name]) for name in (*_SCALARS, "bound")},
             schedule=files.get_schedule(file),
             served=tuple(file["served"][()].tolist()),
-            options=json.loads(file.attrs["options"]),
+            options=json.loads(attributes["options"]),
             trace=get_records(file["trace"], Event),
             usage=get_records(file["usage"], RankUsage),
         )
-        environment, notes = json.loads(file.attrs["environment"]), json.loads(file.attrs["notes"])
+        environment, notes = json.loads(attributes["environment"]), json.loads(attributes["notes"])
         return RunFile(files.get_instance(file["instance"]), result, environment, notes)
 
 

@@ -121,7 +121,7 @@ def put_instance(group: h5py.Group, instance: Instance) -> None:
     for name in ("travel_steps", "coordinates"):
         if name in header:
             storage.put_array(group, name, np.array(header.pop(name)))
-    group.attrs.update(header)
+    storage.put_attributes(group, **header)
     storage.put_array(group, "parcels", np.vstack([day.parcels for day in instance.scenarios]))
     storage.put_array(group, "parcel_counts", np.array([len(day.parcels) for day in instance.scenarios]))
     if instance.scenarios[0].probability is not None:
@@ -136,7 +136,7 @@ def get_instance(group: h5py.Group) -> Instance:
         require_whole(f"{name}: number of entries", group[name].size, 0, 3 * limits.PARCELS)
         return group[name][()]
 
-    document = {name: np.asarray(value).tolist() for name, value in group.attrs.items()}
+    document = storage.get_attributes(group)
     document |= {name: array(name).tolist() for name in ("travel_steps", "coordinates") if name in group}
     header = validated(_HeaderDocument, document)
     parcels, counts = array("parcels"), array("parcel_counts")
@@ -168,7 +168,7 @@ def read_schedule(path: PathLike, instance: Instance | None = None) -> Schedule:
 def put_schedule(group: h5py.Group, schedule: Schedule) -> None:
     rows = [(vehicle, *stop) for vehicle, tour in enumerate(schedule.tours) for stop in tour]
     storage.put_array(group, "schedule", np.array(rows, np.int64).reshape(-1, 3))
-    group["schedule"].attrs.update(vehicles=len(schedule.tours), columns="vehicle, node, step")
+    storage.put_attributes(group["schedule"], vehicles=len(schedule.tours), columns="vehicle, node, step")
 
 
 def get_schedule(group: h5py.Group) -> Schedule:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
 from instances import limits
 from instances.errors import InputError, located
@@ -127,7 +128,7 @@ def writing_hdf5(path: PathLike, name: str, version: int) -> Iterator[h5py.File]
     with h5py.File(
         uuid.uuid4().hex, "w", driver="core", backing_store=False, libver=("v110", "v110")
     ) as file:
-        file.attrs.update(format=name, version=version)
+        put_attributes(file, format=name, version=version)
         yield file
         file.flush()
         image = file.id.get_file_image()
@@ -140,7 +141,7 @@ def reading_hdf5(path: PathLike, name: str, newest: int) -> Iterator[h5py.File]:
     with located(path):
         try:
             with h5py.File(path, "r", locking=False) as file:
-                require_format(file.attrs, name, newest)
+                require_format(get_attributes(file), name, newest)
                 yield file
         except InputError:
             raise
@@ -154,3 +155,23 @@ def put_array(group: h5py.Group, name: str, values: Any) -> None:
     """Store an array compressed and with a checksum, so that damage shows when it is read."""
     checked = {"fletcher32": True, "compression": "gzip", "compression_opts": 1} if values.size else {}
     group.create_dataset(name, data=values, **checked)
+
+
+def put_attributes(item: h5py.HLObject, **values: Any) -> None:
+    """Text is stored at a fixed length. At a variable one it would go to HDF5's global heap, which has
+    no checksum, and on which the library can loop for ever once it is damaged."""
+    for name, value in values.items():
+        array = np.asarray(value)
+        if array.dtype.kind == "U":
+            encoded = np.strings.encode(array, "utf-8")
+            array = encoded.astype(h5py.string_dtype("utf-8", max(1, encoded.itemsize)))
+        item.attrs[name] = array
+
+
+def get_attributes(item: h5py.HLObject) -> dict[str, Any]:
+    """The attributes as plain numbers, strings and lists."""
+    arrays = {name: np.asarray(value) for name, value in item.attrs.items()}
+    return {
+        name: (np.strings.decode(array, "utf-8") if array.dtype.kind == "S" else array).tolist()
+        for name, array in arrays.items()
+    }
