@@ -6,6 +6,7 @@ from typing import Any
 
 from decomp.job import started_job
 from decomp.options import Options
+from decomp.parallel.warm_up import compile_once
 from instances.errors import InputError, require_choice
 from instances.instance import Instance
 from instances.schedule import Schedule
@@ -51,7 +52,7 @@ def evaluate(
             team, second_stage = job.team, SecondStage(instance, schedule, job.backend, job.clock)
             own = team.own_share([len(day.parcels) + 1 for day in instance.scenarios])
             if dynamic is not None:
-                team.on_root(compile_policies)
+                compile_once(team, job.clock, [compile_policies])
                 days = play_days(instance, schedule, own, dynamic, training, job.backend, job.clock)
                 if itineraries:
                     plans = team.merge({day: tuple(plan) for day, plan in days})

@@ -51,7 +51,7 @@ def test_a_run_file_holds_the_result_and_its_setting(tmp_path, method):
         assert [file.attrs[name] for name in ("seed", "ranks", "instance_hash")] == [
             3,
             1,
-            instance.fingerprint,
+            instance.fingerprint.encode(),
         ]
 
 

@@ -14,7 +14,8 @@ options, found = json.loads(sys.argv[1]), []
 for path in sys.argv[2:]:
     result = solve(read_instance(path), **options)
     assert all(other == result for other in MPI.COMM_WORLD.allgather(result))
-    found.append(result.summary() | {"trace": [(e.round, e.objective, e.bound, e.source) for e in result.trace]})
+    trace = [(event.round, event.objective, event.bound, event.source) for event in result.trace]
+    found.append(result.summary() | {"trace": trace})
 if MPI.COMM_WORLD.rank == 0:
     print(json.dumps(found))
 """

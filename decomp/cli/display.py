@@ -11,6 +11,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from decomp.export.sheets import TIMETABLE_COLUMNS, timetable_rows
 from decomp.result import Event, Result
 from instances.instance import Instance
 from instances.schedule import Schedule
@@ -100,16 +101,7 @@ class _PlainLines:
 
 
 def timetable(instance: Instance, schedule: Schedule) -> Table:
-    rows = []
-    for vehicle in range(len(schedule.tours)):
-        stays = schedule.stays(vehicle)
-        for position, (node, arrival, departure) in enumerate(stays if len(stays) > 1 else ()):
-            arrives = instance.clock_time(arrival) if position else ""
-            departs = instance.clock_time(departure) if position < len(stays) - 1 else ""
-            rows.append((vehicle + 1, instance.node_name(node), arrives, departs))
-        if len(stays) < 2:
-            rows.append((vehicle + 1, f"stays at {instance.node_name(0)}", "", ""))
-    return table(("vehicle", "stop", "arrives", "departs"), rows)
+    return table(TIMETABLE_COLUMNS, timetable_rows(instance, schedule))
 
 
 def served_line(instance: Instance, objective: float) -> str:

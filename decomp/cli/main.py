@@ -1,5 +1,6 @@
 """The entry point: finds the commands, and turns errors into exit statuses."""
 
+import io
 import os
 import pkgutil
 import sys
@@ -42,6 +43,8 @@ def main() -> None:
     # The arrays here are small, and a BLAS thread pool on every rank would only fight for the cores.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a hub's name may not fit the locale
     try:
         make_app()(prog_name="microhub")
     except InputError as error:

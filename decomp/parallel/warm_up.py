@@ -1,11 +1,13 @@
 """Compile the kernels before any clock starts, one process at a time."""
 
-from collections.abc import Callable, Iterator
+import os
+import zlib
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from functools import cache, partial
 
 import numpy as np
-from filelock import FileLock
+from filelock import FileLock, Timeout
 from scipy.sparse import csr_array
 
 from decomp.parallel.team import Team
@@ -22,28 +24,34 @@ from models.second_stage import SecondStage
 
 LOCK_SECONDS = 300
 
-_done: set[int] = set()
+_done: set[Callable[[], object]] = set()
 
 
 def warm_up(team: Team, clock: Clock, *, searches: bool = True) -> None:
-    """The root fills the cache and the others then read it. Without `searches`, only the second stage."""
+    """Compile all kernels or, without `searches`, only the second stage."""
+    compile_once(team, clock, _first_calls() if searches else _first_calls()[:1])
+
+
+def compile_once(team: Team, clock: Clock, calls: Sequence[Callable[[], object]]) -> None:
+    """The root fills the cache and the others then read it. A stop signal skips all but the first call."""
     for roots_turn in (True, False):
-        if team.is_root == roots_turn:
-            calls = _first_calls()
-            for number, call in enumerate(calls if searches else calls[:1]):
-                if number not in _done and not (number and clock.interrupted):
-                    with _cache_lock(team):
-                        call()
-                    _done.add(number)
+        for call in calls if team.is_root == roots_turn else ():
+            if call not in _done and (call is calls[0] or not clock.interrupted):
+                with _cache_lock(clock) if roots_turn else ExitStack():
+                    call()
+                _done.add(call)
         team.share(None)
 
 
-def _cache_lock(team: Team) -> ExitStack:
-    """Keeps apart the roots of jobs that start at once. Where locks fail, the work goes on without."""
-    stack, folder = ExitStack(), cache_folder()
-    if team.is_root and folder is not None:
-        with suppress(OSError, NotImplementedError):
-            stack.enter_context(FileLock(folder / "compiling.lock", timeout=LOCK_SECONDS))
+def _cache_lock(clock: Clock) -> ExitStack:
+    """Keeps apart the jobs of one install that start at once. Where locks fail, the work goes on without."""
+    stack, folder, patience = ExitStack(), cache_folder(), Clock(LOCK_SECONDS, clock)
+    install = zlib.crc32(os.fsencode(__file__))
+    with suppress(OSError, NotImplementedError):
+        while folder is not None and not patience.expired():
+            with suppress(Timeout):
+                stack.enter_context(FileLock(folder / f"compiling-{install:x}.lock", timeout=0.2))
+                break
     return stack
 
 

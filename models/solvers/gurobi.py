@@ -1,6 +1,8 @@
 """The Gurobi back end."""
 
 import math
+import signal
+import threading
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -139,10 +141,15 @@ class GurobiModel:
     def _optimize(self, clock: Clock, on_event: Callable[[int], None]) -> int:
         model = self._model
         failures: list[BaseException] = []
+        # `optimize` takes Ctrl-C for itself and tells no one. The first callback hands it back.
+        on_main_thread = threading.current_thread() is threading.main_thread()
+        handlers = [signal.getsignal(signal.SIGINT)] if on_main_thread else []
 
         def callback(_: object, where: int) -> None:
             # gurobipy would print an exception from here and carry on.
             try:
+                if handlers and (handler := handlers.pop()) is not None:
+                    signal.signal(signal.SIGINT, handler)
                 if not failures:
                     on_event(where)
             except BaseException as error:
@@ -162,6 +169,8 @@ class GurobiModel:
             ) from None
         if failures:
             raise failures[0]
+        if model.Status == GRB.INTERRUPTED and not clock.expired():
+            signal.raise_signal(signal.SIGINT)
         if model.Status not in (GRB.OPTIMAL, *_LIMITS, *_INFEASIBLE):
             raise RuntimeError(f"Gurobi failed with status {model.Status}")
         return int(model.Status)

@@ -6,11 +6,13 @@ from typing import Annotated
 import typer
 
 from decomp.cli.shared import AsJson, InstanceFile, Seed, Solver, all_ranks, listed, load_instance, print_json
+from decomp.parallel.signals import stop_signals
 from instances.errors import InputError
 
 _COLUMNS = ("method", "status", "objective", "bound", "gap", "seconds", "speed-up", "MB/rank")
 
 
+@stop_signals()
 def compare(
     instance_file: InstanceFile,
     methods: Annotated[
@@ -24,10 +26,9 @@ def compare(
     """Run several methods on one instance, side by side with the extensive form."""
     from decomp.cli import display
     from decomp.options import Options
-    from decomp.parallel.signals import stop_signals
     from decomp.solving import solve
 
-    with all_ranks() as team, stop_signals():
+    with all_ranks() as team:
         names = [*dict.fromkeys(name for name in listed(methods) if name != "extensive"), "extensive"]
         plan = [Options(method=name, solver=solver, time_limit=time_limit, seed=seed) for name in names]
         instance, results, refused = load_instance(team, instance_file), [], None

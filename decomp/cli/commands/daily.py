@@ -14,8 +14,10 @@ from decomp.cli.shared import (
     load_instance,
     print_json,
 )
+from decomp.parallel.signals import stop_signals
 
 
+@stop_signals()
 def daily(
     instance_file: InstanceFile,
     time_limit: TimeLimit = None,

@@ -17,9 +17,11 @@ from decomp.cli.shared import (
     load_instance,
     print_json,
 )
+from decomp.parallel.signals import stop_signals
 from instances.errors import InputError
 
 
+@stop_signals()
 def solve(
     instance_file: InstanceFile,
     method: Annotated[
@@ -66,10 +68,9 @@ def solve(
     from decomp import run_file, solving
     from decomp.cli import display
     from decomp.options import Options
-    from decomp.parallel.signals import stop_signals
     from instances import files, storage
 
-    with all_ranks() as team, stop_signals():
+    with all_ranks() as team:
         options = Options(
             method=method,
             solver=solver,
