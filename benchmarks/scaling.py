@@ -20,16 +20,14 @@ SCENARIOS, FEW_SCENARIOS, REPEATS = 200, 20, 2
 LEAST_SPEED_UP, MOST_GROWTH = 1.7, 12
 ESTIMATED_RANKS = (16, 32, 64, 128, 256, 512, 1024)
 # A number of rounds, since a time limit would hide the speed-up.
-WORK = {"ph": ("solve", "--method=ph", "--max-rounds=6"), "daily": ("daily", "--max-rounds=2")}
+WORK = {"ph": ("solve", "--method=ph", "--max-rounds=8"), "daily": ("daily", "--max-rounds=8")}
 PATH = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
 
 
 def measure(method: str, instance: Path, ranks: int) -> dict[str, Any]:
     """What the command prints, with the peak memory of its largest process."""
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
-    # One thread, or a single rank would have both cores too.
     words = [*launcher, "microhub", *WORK[method], str(instance), "--solver=highs", "--json"]
-    words += ["--threads=1"] if method == "ph" else []
     with tempfile.TemporaryFile("w+") as messages:
         process = subprocess.Popen(
             words, stdout=subprocess.PIPE, stderr=messages, env=os.environ | {"PATH": PATH}
@@ -74,7 +72,8 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         few, many = Path(folder, "few.json"), Path(folder, "many.json")
         for path, scenarios in ((few, FEW_SCENARIOS), (many, SCENARIOS)):
-            write_instance(generate("fast", "uniform", 80, scenarios=scenarios), path)
+            # Capacities bind on these days. On easy ones, the set-up that every rank repeats weighs more.
+            write_instance(generate("fast", "clustered", 120, scenarios=scenarios), path)
         for method in WORK:
             small, alone, pair = quickest(method, [(few, 1), (many, 1), (many, 2)])
             per_round = [run["seconds"] / run["rounds"] for run in (small, alone, pair)]

@@ -37,7 +37,9 @@ def test_a_run_resumes_on_more_ranks_and_on_fewer(method, ranks, tmp_path):
     assert_is_true_result(third, MEDIUM)
 
 
-@pytest.mark.parametrize("known", cases("fractional")[:2] + cases("small")[::10], ids=lambda known: known.name)
+@pytest.mark.parametrize(
+    "known", cases("fractional")[:2] + cases("small")[::10], ids=lambda known: known.name
+)
 def test_methods_hand_a_checkpoint_on_and_end_at_the_optimum(known, tmp_path):
     settings = {"solver": "highs", "checkpoint": tmp_path / "saved.h5"}
     earlier = {"objective": 0, "bound": np.inf}
