@@ -18,7 +18,7 @@ from instances.errors import InputError, located
 from instances.instance import Floats
 from instances.schedule import Schedule
 
-PENALTY_PER_STEP_VALUE = 1.0
+PENALTY_PER_STEP_VALUE = 0.3
 CONVERGED = 1e-4
 POLISH_EVERY = 4
 

@@ -14,9 +14,9 @@ def adaptive(penalty: float, residuals: Residuals) -> float:
     and ease off while the mean runs ahead. It rests after a while, as convergence needs."""
     if residuals.round > ADAPTING_ROUNDS:
         return penalty
-    if residuals.disagreement > 10 * residuals.movement:
-        return penalty * 1.05
-    return penalty / 1.05 if residuals.movement > residuals.disagreement else penalty
+    if residuals.disagreement > 15 * residuals.movement:
+        return penalty * 1.2
+    return penalty / 1.2 if residuals.disagreement < 4 * residuals.movement else penalty
 
 
 PENALTY_RULES: dict[str, PenaltyRule] = {"fixed": fixed, "adaptive": adaptive}
