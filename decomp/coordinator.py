@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 from decomp.benders.algorithm import SMALL_MASTER, Benders, master_size
 from decomp.hedging.algorithm import Hedging
+from decomp.hedging.root_bound import RootBound
+from decomp.hedging.subproblems import proves_bounds
 from decomp.polishing import Polishing
 from decomp.run import Part, Run
 from decomp.tour_search import TourSearch
@@ -32,7 +34,8 @@ class Seat:
 def seats_for(run: Run) -> list[Seat]:
     """Dues and shares are in the nominal seconds that the parts report."""
     if run.options.method == "ph":
-        return [Seat(Hedging, share=1.0)]
+        helpers = [Seat(Polishing, share=0.5, leads=False), Seat(_root_bound, share=1.0, leads=False)]
+        return [*([] if proves_bounds(run) else helpers), Seat(Hedging, share=1.0)]
     if run.options.method == "benders":
         return [
             Seat(Benders, share=1.0),
@@ -73,6 +76,11 @@ def coordinate(run: Run) -> None:
 def _tour_search(run: Run) -> Part | None:
     graph = run.problem.graph(run.clock)
     return None if graph is None else TourSearch(run, graph)
+
+
+def _root_bound(run: Run) -> Part | None:
+    """For hedging whose subproblems are too large to prove anything."""
+    return RootBound(run) if run.uses("first-order") else None
 
 
 def _light_hedging(run: Run) -> Part:

@@ -30,11 +30,13 @@ class ConsensusRule(Protocol):
 
 @dataclass(frozen=True)
 class Residuals:
-    """How far the bundles' flows lie from their mean, and how far that mean moved in this round."""
+    """How far the bundles' flows lie from their mean, how far that mean moved in this round, and by how
+    much the subproblems' expected value, prices included, rose."""
 
     round: int
     disagreement: float
     movement: float
+    lagrangian_change: float
 
 
 class PenaltyRule(Protocol):

@@ -8,7 +8,7 @@ import pytest
 from brute_force import tiny_instances
 from hypothesis import given, settings
 
-from decomp import daily, solve
+from decomp import Scenario, daily, solve
 
 SOLVERS = ("highs", "gurobi")
 TEXTBOOK = {"method": "benders", "cuts": ["capacity", "integer"], "kernels": []}
@@ -19,7 +19,6 @@ EXACT = {
     "benders": {"method": "benders"},
     "benders without kernels": {"method": "benders", "kernels": []},
     "textbook": TEXTBOOK,
-    "integer cuts alone": TEXTBOOK | {"cuts": ["cut-set", "integer"]},
 }
 INEXACT = {
     "frank-wolfe": {"method": "ph"},
@@ -47,6 +46,19 @@ def test_exact_methods_prove_the_optimum(instance):
             result = solve(instance, solver=solver, **options)
             assert result.status == "optimal", (name, solver)
             assert_true_numbers(instance, result, optimum)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@settings(max_examples=20)
+@given(tiny_instances(vehicles=(1, 2, 3)))
+def test_integer_cuts_alone_are_exact(solver, instance):
+    """They come close to listing all schedules, so the day is cut short."""
+    horizon = {1: 6, 2: 5, 3: 4}[instance.vehicles]
+    days = [Scenario(day.parcels[day.parcels[:, 2] < horizon], day.probability) for day in instance.scenarios]
+    instance = replace(instance, horizon_steps=horizon, scenarios=days)
+    result = solve(instance, method="benders", solver=solver, cuts=["cut-set", "integer"], kernels=[])
+    assert result.status == "optimal"
+    assert_true_numbers(instance, result, brute_force.optimum(instance))
 
 
 @given(tiny_instances())

@@ -45,7 +45,7 @@ class Hedging:
             self._bundles[index] = Bundle(
                 network, subproblem(run, own), self._probabilities[index], run.schedule
             )
-        self._mean, self._round = np.zeros(len(network)), 0
+        self._mean, self._round, self._lagrangian = np.zeros(len(network)), 0, math.inf
         self._penalty = run.options.penalty or 1.0
         self._fixing, self._polishing = ArcFixing(len(network)), Polishing(run)
         self._incumbent: Schedule | None = None
@@ -65,7 +65,8 @@ class Hedging:
                 / (run.problem.network.vehicles * run.problem.network.horizon)
             )
         run.tighten(bound, self.name)
-        residuals = self._update_multipliers(answers)
+        change, self._lagrangian = value - self._lagrangian, value
+        residuals = Residuals(self._round + 1, *self._update_multipliers(answers), change)
         seconds = seconds / run.team.size + self._seek_consensus()
         rule = run.options.penalty_rule
         penalty = run.team.on_root(
@@ -83,10 +84,11 @@ class Hedging:
         for bundle in self._bundles.values():
             run.clock.check()
             # Both kinds of prices have expectation zero, since `mean` is the flows' expectation.
-            answer = bundle.answer(-bundle.multipliers - mixes * penalty * (bundle.flow - mean))
+            prices = -bundle.multipliers - mixes * penalty * (bundle.flow - mean)
+            answer = bundle.answer(prices)
             totals += (
                 bundle.probability * answer.bound,
-                bundle.probability * answer.value,
+                bundle.probability * (answer.value + prices @ answer.flow),
                 bundle.subproblem.seconds,
             )
             if not mixes and self._round:
@@ -101,8 +103,9 @@ class Hedging:
         self._incumbent = run.schedule if self._round else None
         return answers, totals
 
-    def _update_multipliers(self, answers: list[Answer]) -> Residuals:
-        """No clock is checked in here, so the multipliers' expectation stays zero."""
+    def _update_multipliers(self, answers: list[Answer]) -> tuple[float, float]:
+        """Returns the disagreement and the movement. No clock is checked in here,
+        so the multipliers' expectation stays zero."""
         run, earlier = self._run, self._mean
         for bundle, answer in zip(self._bundles.values(), answers, strict=True):
             bundle.adopt(answer)
@@ -119,7 +122,7 @@ class Hedging:
         if not run.options.frank_wolfe:
             self._fixing.observe(support, self._round)
         disagreement = math.sqrt(max(0.0, (squares - self._mean**2).sum()))
-        return Residuals(self._round, disagreement, float(np.linalg.norm(self._mean - earlier)))
+        return disagreement, float(np.linalg.norm(self._mean - earlier))
 
     def _seek_consensus(self) -> float:
         """The rules are spread over the ranks; the best new proposal is polished. Returns the work."""

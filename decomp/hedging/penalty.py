@@ -10,13 +10,11 @@ def fixed(penalty: float, residuals: Residuals) -> float:
 
 
 def adaptive(penalty: float, residuals: Residuals) -> float:
-    """Residual balancing: press harder while the bundles stay apart around a mean that stands still,
-    and ease off while the mean runs ahead. It rests after a while, as convergence needs."""
+    """Take longer steps while the Lagrangian value falls, and shorter ones once it overshoots. The rule
+    rests after a while, as convergence needs."""
     if residuals.round > ADAPTING_ROUNDS:
         return penalty
-    if residuals.disagreement > 15 * residuals.movement:
-        return penalty * 1.2
-    return penalty / 1.2 if residuals.disagreement < 4 * residuals.movement else penalty
+    return penalty * 1.15 if residuals.lagrangian_change < 0 else penalty / 1.4
 
 
 PENALTY_RULES: dict[str, PenaltyRule] = {"fixed": fixed, "adaptive": adaptive}

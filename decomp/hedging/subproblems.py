@@ -119,3 +119,7 @@ def choose_subproblem(run: Run, may_use_mip: bool) -> Callable[[Run, Demand], Su
         commodity_variables(run.problem.instance, largest) * run.options.bundle_size <= MOST_MIP_COLUMNS
     )
     return ByMip if may_use_mip and (is_small or not run.uses("annealing")) else ByAnnealing
+
+
+def proves_bounds(run: Run) -> bool:
+    return choose_subproblem(run, may_use_mip=True) is not ByAnnealing
