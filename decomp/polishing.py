@@ -8,7 +8,7 @@ from instances.schedule import Schedule
 from models.second_stage import SecondStage
 
 MOVES = 10_000
-LOADINGS = 300
+LOADED_ROWS = 30_000
 SECONDS_PER_MOVE = 3e-6
 SECONDS_PER_ROW = 4e-6
 MOST_GROWTH = 32
@@ -44,7 +44,8 @@ class Polishing:
         """Returns a schedule, a value that it may have, and the work."""
         run, work = self._run, 1e-3
         problem, demand, search = run.problem, run.problem.demand, run.problem.local_search
-        binds = run.uses("climbing") and search.connected(run.schedule, demand.weights) > run.objective + 1e-3
+        loss = search.connected(run.schedule, demand.weights) - run.objective
+        binds = run.uses("climbing") and loss > max(1e-3, 0.1 * (run.bound - run.objective))
         if run.uses("annealing") and (heat > 0 or not binds):
             moves = round(MOVES * effort)
             schedule = search.anneal(
@@ -59,7 +60,7 @@ class Polishing:
                 if is_best
                 else SecondStage(problem.instance, schedule, run.backend, run.clock).served(demand)
             )
-            loadings = round(LOADINGS * effort)
+            loadings = round(LOADED_ROWS * effort * demand.days / max(len(demand.rows), 100 * demand.days))
             schedule, value = search.climb(
                 schedule, served, demand, problem.priced, loadings, self._random, run.clock
             )

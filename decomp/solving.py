@@ -73,6 +73,7 @@ def solve(
             _search(run)
         result = _result(run, job)
         run.save()
+        run.parts.clear()  # they point back at the run, and hold much memory
         return result
 
 

@@ -15,7 +15,7 @@ from models.endings import EndingBounds
 from models.problem import TOLERANCE
 from models.reach import END_OF_DAY, ReachGraph
 
-ROWS_PER_STEP = 30_000  # on each rank
+STEP_SECONDS = 0.05  # nominal
 SECONDS_PER_ROW = 1.5e-6
 ENDING_BYTES = 600
 
@@ -73,31 +73,28 @@ class TourSearch:
         self._publish_bound()
         if self._open and self._steps % 4 == 0:
             self._offer_completions(self._open[0])
-        rows = max(1, len(run.problem.demand.rows))
-        # The first steps are small, since an easy instance needs only a few endings.
-        batch = run.team.size * max(1, min(ROWS_PER_STEP // rows, 2**self._steps, 64))
-        examined = 0
+        # The first steps are short, since an easy instance needs only a few endings.
+        budget, work = min(STEP_SECONDS, 0.002 * 2 ** min(self._steps, 10)), 0.0
         self._steps += 1
-        while examined < batch and self._take(min(batch - examined, 4 * run.team.size)):
-            examined += len(self._taken)
-            self._examine_taken()
+        while work < budget and self._take(4 * run.team.size):
+            work += self._examine_taken()
         self._publish_bound()
-        return examined * (rows * SECONDS_PER_ROW + 2e-4) / run.team.size if examined else None
+        return work or None
 
     def _take(self, count: int) -> bool:
         while self._open and len(self._taken) < count and self._run.can_beat(self._open[0].bound):
             self._taken.append(heapq.heappop(self._open))
         return bool(self._taken)
 
-    def _examine_taken(self) -> None:
+    def _examine_taken(self) -> float:
         run, team = self._run, self._run.team
         rival = self._open[0].bound if self._open else -math.inf
         own = {
             index: self._tightened(self._taken[index], rival)
             for index in range(team.rank, len(self._taken), team.size)
         }
-        following = []
-        for ending, is_settled in team.merge(own):
+        following, outcomes = [], team.merge(own)
+        for ending, is_settled, _ in outcomes:
             if not run.can_beat(ending.bound):
                 continue
             if not is_settled:
@@ -110,19 +107,34 @@ class TourSearch:
         for ending in following:
             heapq.heappush(self._open, ending)
         self._keep_within_memory()
+        return sum(work for _, _, work in outcomes) / min(team.size, len(outcomes))
 
-    def _tightened(self, ending: Ending, rival: float) -> tuple[Ending, bool]:
-        """Take the quick bound, and the dear one too unless the ending has dropped behind `rival`."""
-        run, limits = self._run, ending.limits.copy()
-        cutoff = run.objective + max(run.problem.grain - 20 * TOLERANCE, TOLERANCE / 2)
+    def _tightened(self, ending: Ending, rival: float) -> tuple[Ending, bool, float]:
+        """Take the quick bound, and the dear one too unless the ending has dropped behind `rival`.
+        Returns the ending, whether that is all to be done for it, and the work."""
+        run, bounds, limits = self._run, self._bounds, ending.limits.astype(np.int64)
+        cutoff, work = run.objective + max(run.problem.grain - 20 * TOLERANCE, TOLERANCE / 2), 2e-4
         for by_loading in (False, True)[ending.counted :] if run.uses("endings") else ():
-            self._bounds.tighten(list(ending.arcs), limits, ending.connected, cutoff, by_loading, run.clock)
+            # Shared prices show nearly all of the loss. Loading every day pays only where the rest decides.
+            if (
+                by_loading
+                and bounds.shares_prices
+                and ending.bound - cutoff > 0.1 * (ending.connected - ending.bound)
+            ):
+                break
+            bounds.tighten(list(ending.arcs), limits, ending.connected, cutoff, by_loading, run.clock)
+            work += len(run.problem.demand.rows) * SECONDS_PER_ROW * (1 if by_loading else 0.1)
             ending = self._ending(
-                ending.arcs, ending.state, ending.connected, ending.priced, ending.bound, limits
+                ending.arcs,
+                ending.state,
+                ending.connected,
+                ending.priced,
+                ending.bound,
+                limits.astype(np.int32),
             )
             if not by_loading and ending.bound < rival:
-                return replace(ending, counted=True), False
-        return ending, True
+                return replace(ending, counted=True), False, work
+        return ending, True, work
 
     def _ending(
         self,

@@ -5,11 +5,13 @@ import numpy as np
 from instances.instance import Ints
 from models.clock import Clock
 from models.demand import COUNT, DEADLINE, Demand
-from models.kernels.endings import tighten_days
+from models.kernels.endings import share_prices, tighten_days
 from models.kernels.loading import make_workspace
 from models.kernels.timetable import make_timetable
 from models.network import DEPARTURE, TAIL, Network
 from models.second_stage import day_batches, rules_of
+
+SAMPLED_DAYS = 48
 
 
 class EndingBounds:
@@ -24,6 +26,7 @@ class EndingBounds:
         self._network, self._demand, self._rules = network, demand, rules_of(network.instance)
         self._work = make_workspace(self._rules, network.horizon, demand.starts)
         self.as_losses = bool((demand.rows[:, DEADLINE] < network.horizon).any())
+        self.shares_prices = self.as_losses and demand.days > 2 * SAMPLED_DAYS
 
     def loosest(self) -> Ints:
         ordered = self._demand.per_day(self._demand.rows[:, COUNT]).astype(np.int64)
@@ -44,6 +47,19 @@ class EndingBounds:
         lead = network.distance + network.distance[:, arcs[0, TAIL]]
         rules = self._rules._replace(opens=int(arcs[0, DEPARTURE]), lead=lead)
         table = make_timetable(rules, arcs[network.is_ride[ending]])
+        if self.shares_prices and not by_loading:
+            clock.check()
+            share_prices(
+                table,
+                demand.kinds,
+                demand.rows,
+                demand.row_kind,
+                demand.starts,
+                SAMPLED_DAYS,
+                limits,
+                self._work,
+            )
+            return
         for first, end in day_batches(demand):
             allowance = float(demand.probabilities @ limits) + (connected if self.as_losses else 0) - cutoff
             if allowance <= 0:

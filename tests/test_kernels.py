@@ -1,6 +1,7 @@
 """Each compiled kernel against a slow and obvious version."""
 
 import sys
+from unittest.mock import patch
 
 import brute_force
 import numpy as np
@@ -69,6 +70,7 @@ def test_reach_dp_gives_way_to_fleets_and_to_its_budget():
 
 
 @given(tiny_instances(vehicles=(1,)), generators)
+@patch("models.endings.SAMPLED_DAYS", 1)
 def test_every_ending_of_a_tour_bounds_that_tour(instance, random):
     problem = Problem(instance)
     network, paths = problem.network, network_paths(problem.network)
@@ -77,7 +79,8 @@ def test_every_ending_of_a_tour_bounds_that_tour(instance, random):
         schedule, limits = Schedule([network.tour(paths[index])]), bounds.loosest()
         value, connected = brute_force.value(instance, schedule), brute_force.connected(instance, schedule)
         for first in reversed(range(len(paths[index]))):
-            bounds.tighten(paths[index][first:], limits, connected, -1.0, True, Clock())
+            for by_loading in (False, True):
+                bounds.tighten(paths[index][first:], limits, connected, -1.0, by_loading, Clock())
             assert bounds.value(limits, connected) >= value - 1e-9
 
 

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from decomp.parallel.team import Team
 from instances.generator import generate
 from models.clock import Clock
-from models.endings import EndingBounds
+from models.endings import SAMPLED_DAYS, EndingBounds
 from models.fixed_tour import fixed_schedule
 from models.kernels.compiling import cache_folder
 from models.kernels.cut_sets import violated_cut_sets
@@ -66,13 +66,18 @@ def _calls_on(problem: Problem, clock: Clock) -> Iterator[Callable[[], object]]:
 
     one = np.ones(1)
 
+    def bound_an_ending(by_loading: bool) -> None:
+        bounds = EndingBounds(network, demand.subset([0] * (2 * SAMPLED_DAYS + 1)))
+        bounds.tighten([0], bounds.loosest(), 1.0, -1.0, by_loading, clock)
+
     def solve_dp() -> None:
         if graph := problem.graph(clock):
             graph.solve(demand.kinds, demand.weights)
 
     yield lambda: SecondStage(problem.instance, schedule).served(demand)
     yield solve_dp
-    yield lambda: EndingBounds(network, demand).tighten([0], served, 1.0, -1.0, True, clock)
+    yield partial(bound_an_ending, True)
+    yield partial(bound_an_ending, False)
     yield partial(problem.local_search.anneal, schedule, demand.weights, 1, random, clock)
     yield partial(problem.local_search.connected, schedule, demand.weights)
     yield partial(problem.local_search.climb, schedule, served, demand, problem.priced, 1, random, clock)
