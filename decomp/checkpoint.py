@@ -15,8 +15,8 @@ from instances.storage import PathLike
 
 CHECKPOINT_FORMAT, CHECKPOINT_VERSION = "microhub-checkpoint", 1
 
-# What one part of an algorithm needs to go on. Arcs and kinds are numbered as `Network` and `Demand`
-# number them, so a change to either order needs a new version of the format.
+# What one part of an algorithm needs to go on. It refers to arcs, kinds, branching sets and the
+# reach DP's states by number, so a change to any of these orders needs a new version of the format.
 State = dict[str, np.ndarray]
 
 

@@ -64,6 +64,7 @@ def coordinate(run: Run) -> None:
         seat, objective = min(seats, key=lambda seat: seat.due), run.objective
         run.check_limits()
         if seat.part is None and (part := seat.make(run)) is not None:
+            run.team.share(None)  # a stop must leave all ranks with the same parts to save
             seat.part = part
             run.parts.append(part)
         work = None if seat.part is None else run.advance(seat.part)

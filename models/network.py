@@ -51,7 +51,7 @@ class Network:
 
     Waiting is free, so a vehicle leaves the depot at step 0 and is back at the horizon. And a move
     that takes exactly as long by way of a third hub goes that way, since parcels that stay on board
-    there take no place. (A faster way round does not replace a move: waiting would take places.)
+    there take no place. The second applies only where the hubs obey the triangle inequality.
     """
 
     def __init__(self, instance: Instance) -> None:
@@ -151,6 +151,8 @@ def next_hops(travel: Ints) -> Ints:
     """For each move, the first hub on an equally long way that no further hub can split."""
     nodes = len(travel)
     hops = np.tile(np.arange(nodes), (nodes, 1))
+    if (hub_distances(travel) < travel)[1:, 1:][~np.eye(nodes - 1, dtype=bool)].any():
+        return hops  # without the triangle inequality, the rest of the way need not take the time left
     for tail in range(1, nodes):
         # Nearest first, so that the first hop towards a hub in between is known by then.
         for head in 1 + np.argsort(travel[tail, 1:], kind="stable"):

@@ -14,7 +14,7 @@ from models.crowds import Crowds
 from models.demand import COUNT, RELEASE, Demand
 from models.kernels.paths import heaviest_path
 from models.local_search import LocalSearch
-from models.network import Network
+from models.network import ARRIVAL, DEPARTURE, Network
 from models.reach import ReachGraph
 
 TOLERANCE = 1e-6
@@ -79,9 +79,12 @@ class Problem:
         return min(bound + TOLERANCE / 10, math.floor((bound + 10 * TOLERANCE) / self.grain) * self.grain)
 
     def heaviest_flow(self, flow: Floats) -> Schedule:
-        """Round a fractional flow: each vehicle in turn takes the path with most of what is left."""
-        left, paths = flow.copy(), []
+        """Round a fractional flow: each vehicle in turn takes the path with most of what is left.
+
+        Arcs count by their duration, so an integer flow comes back unchanged.
+        """
+        left, paths, steps = flow.copy(), [], self.network.arcs[:, ARRIVAL] - self.network.arcs[:, DEPARTURE]
         for _ in range(self.network.vehicles):
-            paths.append(heaviest_path(self.network.arcs, self.network.nodes, np.clip(left, 0, 1)))
+            paths.append(heaviest_path(self.network.arcs, self.network.nodes, left.clip(0, 1) * steps))
             left[paths[-1]] -= 1
         return Schedule(map(self.network.tour, paths))

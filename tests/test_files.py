@@ -1,5 +1,6 @@
 import json
 import shutil
+from dataclasses import replace
 
 import h5py
 import pytest
@@ -33,10 +34,18 @@ def test_version_1_samples_open_whole():
 
 @pytest.mark.parametrize("method", ["auto", "benders", "ph"])
 def test_the_version_1_checkpoint_resumes(tmp_path, method):
-    reference, checkpoint = case("instant-clustered-120"), shutil.copy(SAMPLES / "checkpoint-v1.h5", tmp_path)
-    result = solve(reference.load(), method=method, solver="highs", checkpoint=checkpoint, gap=0.01)
+    """It holds the state of hedging, Benders and the tour search, and an open gap."""
+    instance = replace(case("instant-clustered-40").load(), hub_capacity=3)
+    checkpoint, optimum = shutil.copy(SAMPLES / "checkpoint-v1.h5", tmp_path), solve(instance).objective
+    result = solve(
+        instance,
+        method=method,
+        solver="highs",
+        checkpoint=checkpoint,
+        max_rounds=None if method == "auto" else 5,
+    )
     assert result.trace[0].source == "start" and "checkpoint" in {event.source for event in result.trace}
-    assert result.objective <= reference.upper <= result.bound + 1e-6 and result.gap <= 0.01
+    assert result.objective <= optimum <= result.bound and (method != "auto" or result.status == "optimal")
 
 
 @pytest.mark.parametrize("method", ["auto", "fixed"])

@@ -1,13 +1,13 @@
 """Each compiled kernel against a slow and obvious version."""
 
 import sys
-from unittest.mock import patch
+from dataclasses import replace
 
 import brute_force
 import numpy as np
 import pytest
 from brute_force import tiny_instances
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog, minimize
 from scipy.sparse import csr_array
@@ -17,9 +17,11 @@ from decomp import Schedule, generate, solve
 from models.clock import Clock
 from models.demand import PINNED
 from models.endings import EndingBounds
+from models.fixed_tour import fixed_schedule
 from models.kernels.cut_sets import violated_cut_sets
 from models.kernels.first_order import take_steps
 from models.kernels.paths import best_mixture, heaviest_path
+from models.network import hub_distances
 from models.problem import Problem
 from models.second_stage import SecondStage
 
@@ -47,6 +49,25 @@ def test_the_reduced_network_loses_nothing(instance, random):
         assert brute_force.value(instance, reduced) >= brute_force.value(instance, schedule)
 
 
+@settings(max_examples=150)
+@given(generators, st.booleans())
+def test_flows_and_local_search_on_any_travel_times(random, is_metric):
+    hubs = int(random.integers(1, 9))
+    travel = random.integers(1, 5, (hubs + 1, hubs + 1))
+    if is_metric:
+        travel[1:, 1:] = hub_distances(travel)[1:, 1:]
+    instance = replace(
+        generate("instant", "uniform", 30, scenarios=1, hubs=hubs, vehicles=3), travel_steps=travel
+    )
+    problem, fixed = Problem(instance), fixed_schedule(instance)
+    annealed = problem.local_search.anneal(fixed, problem.demand.weights, 2_000, random, Clock())
+    for schedule in (fixed, annealed):
+        rounded = problem.heaviest_flow(problem.network.flow(schedule))
+        rounded.require_feasible(instance)
+        assert brute_force.connected(instance, rounded) >= brute_force.connected(instance, schedule)
+    assert sorted(rounded.rides()) == sorted(annealed.rides())
+
+
 @given(tiny_instances(vehicles=(1,), most_parcels=12), generators)
 def test_reach_dp_with_prices(instance, random):
     problem = Problem(instance, 1e9)
@@ -70,8 +91,8 @@ def test_reach_dp_gives_way_to_fleets_and_to_its_budget():
 
 
 @given(tiny_instances(vehicles=(1,)), generators)
-@patch("models.endings.SAMPLED_DAYS", 1)
-def test_every_ending_of_a_tour_bounds_that_tour(instance, random):
+def test_every_ending_of_a_tour_bounds_that_tour(monkeypatch, instance, random):
+    monkeypatch.setattr("models.endings.SAMPLED_DAYS", 1)
     problem = Problem(instance)
     network, paths = problem.network, network_paths(problem.network)
     bounds = EndingBounds(network, problem.demand)

@@ -56,3 +56,20 @@ def test_evaluate_and_daily_do_not_depend_on_the_ranks(tmp_path):
     alone, together = (run_json("daily", reference.path, ranks=ranks) for ranks in (1, 2))
     assert alone["served"] == together["served"] == together["bounds"]
     assert all(best >= fixed for best, fixed in zip(alone["served"], reference.served, strict=True))
+
+
+STOP_THE_ROOT = """
+import os, signal, sys
+from decomp import generate, solve
+
+def stop(event):
+    if event.improved == "bound":
+        os.kill(os.getpid(), signal.SIGTERM)
+
+print(solve(generate("instant", "uniform", 40), method="ph", checkpoint=sys.argv[1], listener=stop).status)
+"""
+
+
+def test_a_stop_while_a_part_is_set_up_still_saves(tmp_path):
+    done = run("-c", STOP_THE_ROOT, tmp_path / "saved.h5", ranks=2, program="python", timeout=60)
+    assert done.stdout.count("interrupted") == 2 and (tmp_path / "saved.h5").exists(), done.stderr

@@ -44,3 +44,12 @@ def test_hedging_improves_on_the_wait_and_see_bound(frank_wolfe):
     )
     assert reference.upper - 1e-6 <= later.bound < 0.95 * first.bound
     assert later.objective == pytest.approx(reference.lower)
+
+
+def test_a_resumed_run_closes_what_missing_cut_families_left_open(tmp_path):
+    reference, shared = (
+        case("small-03"),
+        {"method": "benders", "kernels": [], "checkpoint": tmp_path / "saved.h5"},
+    )
+    assert solve(reference.load(), cuts=["cut-set"], **shared).status == "iteration_limit"
+    assert_proven(solve(reference.load(), **shared), reference)

@@ -14,6 +14,8 @@ from decomp.benders.lazy_search import search_with_lazy_rows
 from decomp.benders.separation import Separation
 from decomp.checkpoint import State
 from decomp.run import Run
+from instances.instance import Floats
+from instances.schedule import Schedule
 from models.solvers import Solution
 
 # In kinds x arcs: below the first, simplex is quick, and above the second it is too slow to help.
@@ -66,7 +68,10 @@ class Benders:
         self._fallback = self._approximate.first_iterate()
         self._size = master_size(run)
         self._may_approximate = (
-            self._size > SMALL_MASTER and "cut-set" in run.options.cuts and run.uses("first-order")
+            self._size > SMALL_MASTER
+            and "cut-set" in run.options.cuts
+            and run.uses("first-order")
+            and not any(map(callable, run.options.cuts))
         )
         self._open = [Node((-math.inf, 0), {}, not self._may_approximate)]
         self._unsettled = -math.inf  # the bound of nodes that the families in use cannot close
@@ -137,7 +142,7 @@ class Benders:
     def _capacities_rule(self, node: Node) -> bool:
         """Whether most of the node's gap is a loss to capacities, which only the scenarios' cuts can show."""
         run, (weights, places) = self._run, self._run.problem.priced
-        hoped = places + run.problem.local_search.connected(run.schedule, weights)
+        hoped = places + self._connected(run.schedule, weights)
         return self._size < LARGE_MASTER and hoped - run.objective > 0.6 * (node.bound - run.objective)
 
     def _exact_round(self, node: Node) -> tuple[list[Node], float]:
@@ -187,8 +192,8 @@ class Benders:
             if children := self._branching.split(node.limits, point, prices, 1e-6):
                 return self._children(node, children)
         # No cut holds against this schedule. That closes the node, unless a family that it needs is off.
-        (value,) = run.offer([run.problem.heaviest_flow(point.flow)], self.name)
-        if node.bound > value + 1e-5:
+        run.offer([run.problem.heaviest_flow(point.flow)], self.name)
+        if run.can_beat(node.bound):
             self._unsettled = max(self._unsettled, node.bound)
         return []
 
@@ -198,8 +203,12 @@ class Benders:
     def _offer_rounded(self, point: Point) -> None:
         run, problem = self._run, self._run.problem
         schedule = problem.heaviest_flow(point.flow)
-        if problem.local_search.connected(schedule, problem.demand.weights) > run.objective - 1e-3:
+        if self._connected(schedule, problem.demand.weights) > run.objective - 1e-3:
             run.offer([schedule], self.name)
+
+    def _connected(self, schedule: Schedule, weights: Floats) -> float:
+        """The root's figure, since a sum in single precision may differ between processors."""
+        return self._run.team.announce(self._run.problem.local_search.connected(schedule, weights))
 
     def _keep_within_memory(self) -> None:
         """The worst nodes give up their iterates, and will start from the root's."""
@@ -224,7 +233,7 @@ class Benders:
         }
 
     def _restore(self, saved: State) -> None:
-        self._unsettled, *bounds = saved["bounds"].tolist()
+        unsettled, *bounds = saved["bounds"].tolist()
         limits: list[Limits] = [{} for _ in bounds]
         for index, key, limit in saved["limits"].tolist():
             limits[int(index)][int(key)] = limit
@@ -232,6 +241,8 @@ class Benders:
         self._open = sorted(
             Node((-bound, -len(own)), own, exact or not self._may_approximate) for bound, own, exact in nodes
         )
+        if self._run.can_beat(unsettled):  # this run may have the cut families that the last one lacked
+            self._open = [Node((-max([unsettled, *bounds]), 0), {}, not self._may_approximate)]
         flow_prices, cut_prices = np.split(saved["root_prices"], [len(self._fallback.flow_prices)])
         root_cuts = Rows.restored(saved, "root", self._columns.lost).matrix
         self._fallback = Iterate(

@@ -143,7 +143,9 @@ class Hedging:
         best, best_value = schedules[0], -math.inf
         for rule, proposals in zip(rules, team.merge(own), strict=True):
             with located(f"consensus rule {name_of(rule)}"):
-                values = run.offer(proposals, f"consensus {name_of(rule)}")
+                for proposal in proposals:
+                    proposal.require_feasible(run.problem.instance)
+            values = run.offer(proposals, f"consensus {name_of(rule)}")
             for proposal, value in zip(proposals, values, strict=True):
                 if value > best_value:
                     best, best_value = proposal, value

@@ -1,0 +1,84 @@
+"""What the benchmarks share: the reference cases, checked runs, and tables in Markdown."""
+
+import json
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from decomp import Instance, Result, Schedule, check_plan, evaluate, read_instance, solve
+from decomp.parallel.team import find_team
+from decomp.run_file import describe_environment
+
+ROOT = Path(__file__).parents[1]
+TEAM = find_team()
+PAPER_SETTINGS = list(product(("instant", "fast", "same-day"), ("uniform", "clustered"), (40, 80, 120)))
+
+_missed: list[str] = []
+
+
+def cases(*kinds: str) -> Iterator[tuple[Instance, dict[str, Any]]]:
+    """Each instance with its reference: `tours`, `served`, and `lower` and `upper` on the optimum."""
+    for kind in kinds:
+        folder = ROOT / ("tests" if kind in ("small", "fractional") else "benchmarks") / "cases" / kind
+        for reference in map(json.loads, (folder / "expected.jsonl").read_text().splitlines()):
+            yield read_instance(folder / reference["instance"]), reference
+
+
+def case(name: str) -> Instance:
+    return read_instance(next(ROOT.glob(f"[bt]*/cases/*/{name}.json")))
+
+
+def checked_value(instance: Instance, schedule: Schedule) -> float:
+    """What a schedule serves, as the independent checker counts it."""
+    plans = evaluate(instance, schedule, itineraries=True, solver="highs").itineraries or ()
+    return instance.expectation([check_plan(instance, schedule, day, plan) for day, plan in enumerate(plans)])
+
+
+def run(instance: Instance, **options: Any) -> Result:
+    result = solve(instance, solver="highs", **options)
+    expect(
+        f"{instance.name}: the checker confirms the objective",
+        checked_value(instance, result.schedule) == result.objective,
+    )
+    return result
+
+
+def outcome(result: Result) -> str:
+    """The time to a proof, or else the gap that is left."""
+    return f"{result.seconds:.2f} s" if result.status == "optimal" else f"gap {result.gap:.2%}"
+
+
+def say(text: str = "") -> None:
+    if TEAM.is_root:
+        print(text, flush=True)
+
+
+def table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    say(f"\n| {' | '.join(columns)} |\n|{' --- |' * len(columns)}")
+    for row in rows:
+        say(f"| {' | '.join(map(str, row))} |")
+    say()
+
+
+def expect(target: str, holds: bool) -> None:
+    if not holds:
+        _missed.append(target)
+
+
+def main(sections: Sequence[Callable[[], None]], chosen: Sequence[str]) -> int:
+    """Run the sections named in `chosen`, or all. Returns 1 if a target was missed."""
+    by_name = {section.__name__: section for section in sections}
+    if unknown := set(chosen) - by_name.keys():
+        raise SystemExit(f"unknown section {unknown.pop()}; choose from {', '.join(by_name)}")
+    environment = describe_environment()
+    say(f"{TEAM.size} rank(s); {environment['hardware']}; {environment['versions']}")
+    for name in chosen or by_name:
+        say(f"\n## {name}")
+        by_name[name]()
+    for target in _missed:
+        say(f"MISSED: {target}")
+    return int(bool(_missed))
