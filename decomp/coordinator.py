@@ -7,13 +7,15 @@ column in every subproblem of hedging. Whoever closes the gap ends the run.
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from decomp.benders.algorithm import SMALL_MASTER, Benders, master_size
+from decomp.benders.algorithm import Benders, master_size
 from decomp.hedging.algorithm import Hedging
 from decomp.hedging.root_bound import RootBound
 from decomp.hedging.subproblems import proves_bounds
 from decomp.polishing import Polishing
 from decomp.run import Part, Run
 from decomp.tour_search import TourSearch
+
+QUICK_MASTER = 200_000  # kinds x arcs
 
 
 @dataclass
@@ -48,11 +50,12 @@ def seats_for(run: Run) -> list[Seat]:
             Seat(Benders, share=1.0, due=0.1),
             Seat(_light_hedging, share=0.02, due=20.0, leads=False),
         ]
-    is_small = master_size(run) <= SMALL_MASTER
+    # The tour search sees only what an ending loses. Benders sees the whole day, if its master is small.
+    is_small = master_size(run) <= QUICK_MASTER
     return [
         Seat(_tour_search, share=1.0),
-        Seat(Polishing, share=0.1 if is_small else 0.5, due=0.05, leads=False),
-        Seat(Benders, share=2.0 if is_small else 0.1, due=0.3 if is_small else 10.0),
+        Seat(Polishing, share=0.2 if is_small else 0.5, due=0.05, leads=False),
+        Seat(Benders, share=2.0 if is_small else 0.1, due=0.5 if is_small else 10.0),
         Seat(_light_hedging, share=0.03, due=5.0, leads=False),
     ]
 

@@ -92,10 +92,13 @@ def plan_days(
     """Give every day a schedule at once, then a short search, and the days still open a long one.
     Days are dealt out anew for each pass, since only the one before shows which are hard."""
     run = Run(problem, options, team, Clock(), backend)
-    candidates = [fixed_schedule(problem.instance), *starts]
+    candidates, bounds = [run.schedule, *starts], problem.opening_bounds()
     for schedule in candidates:
         schedule.require_feasible(problem.instance)
-    served, bounds = np.array([run.own_served(schedule) for schedule in candidates]), problem.opening_bounds()
+    served = np.array([run.own_served(schedule) for schedule in candidates])
+    with suppress(Stopped):
+        candidates.append(fixed_schedule(problem.instance))
+        served = np.vstack([served, run.own_served(candidates[-1], clock)])
     plans = team.merge(
         {
             day: DayPlan(
@@ -134,10 +137,12 @@ def plan_days(
 
 
 def _improve(run: Run, plan: DayPlan) -> DayPlan:
-    run.offer([plan.schedule], "start", Clock())
-    run.tighten(plan.bound, "start")
     with suppress(Stopped):
+        run.offer([plan.schedule], "start")
+        run.tighten(plan.bound, "start")
         coordinate(run)
+    if not math.isfinite(run.bound):
+        return plan
     return DayPlan(run.schedule, round(run.objective), math.floor(run.bound + 1e-6))
 
 
@@ -148,11 +153,13 @@ def best_scenario(run: Run, validation: Instance | None) -> Schedule:
     instance.require_same_setting(validation, "validation")
     planning = Clock(0.8 * run.clock.remaining(), run.clock)
     plans = plan_days(run.problem, options, run.team, planning, run.backend)
-    judge = Run(Problem(validation), options, run.team, run.clock, run.backend)
-    judge.offer([plans[0].schedule], "start", Clock())
+    # The rest of the time is for evaluating the choice on the instance's own days.
+    judge = Run(
+        Problem(validation), options, run.team, Clock(0.75 * run.clock.remaining(), run.clock), run.backend
+    )
     with suppress(Stopped), run.team.together():
         judge.offer([plan.schedule for plan in plans], "best scenario")
-    return judge.schedule
+    return judge.schedule if judge.trace else plans[0].schedule
 
 
 def resampled_days(instance: Instance, days: int, seed: int) -> Instance:

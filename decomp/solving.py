@@ -87,7 +87,7 @@ def _read_checkpoint(path: PathLike | None, instance: Instance) -> Checkpoint | 
 def _first_schedule(run: Run, validation: Instance | None) -> Schedule:
     if run.options.method == "best-scenario":
         return best_scenario(run, validation)
-    return run.schedule if run.options.method == "extensive" else fixed_schedule(run.problem.instance)
+    return fixed_schedule(run.problem.instance) if run.options.method == "fixed" else run.schedule
 
 
 def _search(run: Run) -> None:
@@ -98,6 +98,7 @@ def _search(run: Run) -> None:
         solve_extensive(run)
     elif options.method in DECOMPOSITIONS:
         run.tighten(run.problem.instance.expectation(run.problem.opening_bounds(run.uses("crowds"))), "start")
+        run.offer([fixed_schedule(run.problem.instance)], "start")
         coordinate(run)
 
 

@@ -35,7 +35,7 @@ def test_version_1_samples_open_whole():
 @pytest.mark.parametrize("method", ["auto", "benders", "ph"])
 def test_the_version_1_checkpoint_resumes(tmp_path, method):
     """It holds the state of hedging, Benders and the tour search, and an open gap."""
-    instance = replace(case("instant-clustered-40").load(), hub_capacity=3)
+    instance = replace(case("instant-clustered-40").load(), hub_capacity=4)
     checkpoint, optimum = shutil.copy(SAMPLES / "checkpoint-v1.h5", tmp_path), solve(instance).objective
     result = solve(
         instance,

@@ -88,7 +88,7 @@ class Hedging:
             answer = bundle.answer(prices)
             totals += (
                 bundle.probability * answer.bound,
-                bundle.probability * (answer.value + prices @ answer.flow),
+                bundle.probability * (answer.value + float(prices @ answer.flow)),
                 bundle.subproblem.seconds,
             )
             if not mixes and self._round:

@@ -24,6 +24,8 @@ from models.network import VEHICLES
 
 MOST_BASIS_ROWS = 2_000
 MOST_SWEEPS = 80
+MOST_UPDATES = 10**8  # entries of the inverse, on one day; past this, a sparse LP solver is quicker
+MOST_ROWS_TO_RETRY = 300
 SMALLEST_GAIN = 1e-4
 FULL_PLACE_TOLL = 1e-7  # among equally priced ways, prefer one with room
 
@@ -204,11 +206,13 @@ def load_day(table: Timetable, day: Ints, ceiling: int, seed: int, work: Workspa
     """Returns (loaded, bound) with loaded <= most that can be served <= bound <= `ceiling`, which
     must be a bound already. Parcels that are due by the step `opens` are left out."""
     _start_empty(table, day, seed, work)
-    size, packed = 0, 0.0
+    size, packed, updates = 0, 0.0, 0
     for _ in range(MOST_SWEEPS):
         size, gained, pivots = _sweep(table, day, size, work)
         packed += gained
-        if pivots == 0 or packed > ceiling - 0.01:
+        for column in range(size):  # as if all the sweep's pivots had been as dense as its last
+            updates += pivots * size * (abs(work.basis.direction[column]) > 1e-9)
+        if pivots == 0 or packed > ceiling - 0.01 or updates > MOST_UPDATES:
             break
     bound = ceiling if packed > ceiling - 0.01 else min(ceiling, _priced_bound(table, day, work))
     return _round_to_loads(size, work), bound
@@ -223,6 +227,6 @@ def load_days(table: Timetable, rows: Ints, starts: Ints, tries: int, work: Work
         bounds[index] = count_reachable(table, day, work)[1]
         for seed in range(tries):
             loaded[index], bounds[index] = load_day(table, day, bounds[index], seed, work)
-            if loaded[index] == bounds[index]:
+            if loaded[index] == bounds[index] or len(day) > MOST_ROWS_TO_RETRY:
                 break
     return loaded, bounds
