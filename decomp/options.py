@@ -25,7 +25,7 @@ class Options:
     kernels: Sequence[str] = choices.KERNELS
     kernel_memory_mb: float = 1000.0
     cuts: Sequence[str | CutFamily] = choices.CUT_FAMILIES
-    consensus: Sequence[str | ConsensusRule] = choices.CONSENSUS_RULES
+    consensus: Sequence[str | ConsensusRule] = choices.DEFAULT_CONSENSUS
     penalty_rule: str | PenaltyRule = "adaptive"
     penalty: float | None = None
     bundle_size: int = 1

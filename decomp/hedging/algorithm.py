@@ -20,7 +20,7 @@ from instances.schedule import Schedule
 
 PENALTY_PER_STEP_VALUE = 0.3
 CONVERGED = 1e-4
-POLISH_EVERY = 4
+POLISHING_SHARE = 0.5  # of the subproblems' work
 
 
 class Hedging:
@@ -48,6 +48,7 @@ class Hedging:
         self._mean, self._round, self._lagrangian = np.zeros(len(network)), 0, math.inf
         self._penalty = run.options.penalty or 1.0
         self._fixing, self._polishing = ArcFixing(len(network)), Polishing(run)
+        self._polishing_credit = 0.0
         self._incumbent: Schedule | None = None
         saved = run.saved.get(self.name)
         if saved is not None and saved["settings"].tolist() == self._settings():
@@ -59,15 +60,13 @@ class Hedging:
         bound, value, seconds = run.team.total(totals)
         if self._round == 0 and run.options.penalty is None:
             # About what one step of one vehicle earns, and so what leaving an arc can cost.
-            self._penalty = (
-                PENALTY_PER_STEP_VALUE
-                * max(value, 1e-3)
-                / (run.problem.network.vehicles * run.problem.network.horizon)
-            )
+            steps = run.problem.network.vehicles * run.problem.network.horizon
+            self._penalty = PENALTY_PER_STEP_VALUE * max(value, 1e-3) / steps
         run.tighten(bound, self.name)
         change, self._lagrangian = value - self._lagrangian, value
         residuals = Residuals(self._round + 1, *self._update_multipliers(answers), change)
-        seconds = seconds / run.team.size + self._seek_consensus()
+        seconds /= run.team.size
+        seconds += self._polish(self._seek_consensus(), seconds)
         rule = run.options.penalty_rule
         penalty = run.team.on_root(
             lambda: (rule if callable(rule) else PENALTY_RULES[rule])(self._penalty, residuals)
@@ -124,8 +123,8 @@ class Hedging:
         disagreement = math.sqrt(max(0.0, (squares - self._mean**2).sum()))
         return disagreement, float(np.linalg.norm(self._mean - earlier))
 
-    def _seek_consensus(self) -> float:
-        """The rules are spread over the ranks; the best new proposal is polished. Returns the work."""
+    def _seek_consensus(self) -> Schedule:
+        """Offer the proposals of the rules, which are spread over the ranks, and return the best."""
         run, team, rules = self._run, self._run.team, self._run.options.consensus
         schedules = team.merge({index: bundle.schedule for index, bundle in self._bundles.items()})
         opinions = Opinions(
@@ -149,10 +148,16 @@ class Hedging:
             for proposal, value in zip(proposals, values, strict=True):
                 if value > best_value:
                     best, best_value = proposal, value
-        if (self._round - 1) % POLISH_EVERY or run.is_closed:
+        return best
+
+    def _polish(self, schedule: Schedule, round_seconds: float) -> float:
+        """Local search, whenever the rounds have earned it some time. Returns the work."""
+        self._polishing_credit += POLISHING_SHARE * round_seconds
+        if self._polishing_credit < 0 or self._run.is_closed:
             return 0.0
-        effort = min(8.0, 1 + self._round / 8) * 2 / max(2, team.size)
-        return self._polishing.polish(best, effort) or 0.0
+        work = self._polishing.polish(schedule, effort=min(8.0, 1 + self._round / 8)) or 0.0
+        self._polishing_credit -= work
+        return work
 
     def _settings(self) -> list[int]:
         return [self._run.options.bundle_size, self._run.options.frank_wolfe]

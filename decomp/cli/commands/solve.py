@@ -52,9 +52,7 @@ def solve(
     cuts: Annotated[str, typer.Option(metavar="LIST", help="Benders: cut families.")] = ",".join(
         choices.CUT_FAMILIES
     ),
-    consensus: Annotated[str, typer.Option(metavar="LIST", help="Hedging: consensus rules.")] = ",".join(
-        choices.CONSENSUS_RULES
-    ),
+    consensus: Annotated[str, typer.Option(metavar="LIST", help=f"Hedging: any of {', '.join(choices.CONSENSUS_RULES)}.")] = ",".join(choices.DEFAULT_CONSENSUS),
     penalty_rule: Annotated[
         str, typer.Option(metavar="|".join(choices.PENALTY_RULES), help="Hedging: how the penalty changes.")
     ] = "adaptive",
