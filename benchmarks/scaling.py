@@ -12,6 +12,7 @@ import sys
 import sysconfig
 import tempfile
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from decomp import generate, write_instance
@@ -70,12 +71,17 @@ def main() -> int:
     )
     print("time per round | memory |\n" + "| --- " * 6 + "|")
     with tempfile.TemporaryDirectory() as folder:
-        few, many = Path(folder, "few.json"), Path(folder, "many.json")
-        for path, scenarios in ((few, FEW_SCENARIOS), (many, SCENARIOS)):
-            # Capacities bind on these days. On easy ones, the set-up that every rank repeats weighs more.
-            write_instance(generate("fast", "clustered", 120, scenarios=scenarios), path)
+        # Capacities bind on these days. On easy ones, the set-up that every rank repeats weighs more.
+        instance, many = generate("fast", "clustered", 120, scenarios=SCENARIOS), Path(folder, "many.json")
+        write_instance(instance, many)
+        # Days differ much in difficulty, so the small size is the mean over all tenths of the same days.
+        tenths = {first: Path(folder, f"{first}.json") for first in range(0, SCENARIOS, FEW_SCENARIOS)}
+        for first, path in tenths.items():
+            write_instance(instance.with_days(instance.scenarios[first : first + FEW_SCENARIOS]), path)
         for method in WORK:
-            small, alone, pair = quickest(method, [(few, 1), (many, 1), (many, 2)])
+            alone, pair = quickest(method, [(many, 1), (many, 2)])
+            runs = [measure(method, path, 1) for path in tenths.values()]
+            small = {name: fmean(run[name] for run in runs) for name in ("seconds", "rounds", "peak_memory_mb")}
             per_round = [run["seconds"] / run["rounds"] for run in (small, alone, pair)]
             speed_ups[method], time_growth = per_round[1] / per_round[2], per_round[1] / per_round[0]
             memory_growth = alone["peak_memory_mb"] / small["peak_memory_mb"]

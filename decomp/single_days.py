@@ -110,7 +110,7 @@ def plan_days(
     most_rounds = options.max_rounds or (ROUNDS_WITHOUT_TIME_LIMIT if options.time_limit is None else None)
     with suppress(Stopped):
         problem.graph(clock)
-    for rounds in (min(QUICK_ROUNDS, most_rounds or QUICK_ROUNDS), most_rounds):
+    for rounds in dict.fromkeys([min(QUICK_ROUNDS, most_rounds or QUICK_ROUNDS), most_rounds]):
         own = [day for day, plan in enumerate(plans) if plan.served < (1 - options.gap) * plan.bound][
             team.rank :: team.size
         ]

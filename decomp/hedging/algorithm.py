@@ -155,7 +155,8 @@ class Hedging:
         self._polishing_credit += POLISHING_SHARE * round_seconds
         if self._polishing_credit < 0 or self._run.is_closed:
             return 0.0
-        work = self._polishing.polish(schedule, effort=min(8.0, 1 + self._round / 8)) or 0.0
+        effort = min(8.0, 1 + self._round / 8) / self._run.team.size
+        work = self._polishing.polish(schedule, effort) or 0.0
         self._polishing_credit -= work
         return work
 
