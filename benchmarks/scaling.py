@@ -81,7 +81,9 @@ def main() -> int:
         for method in WORK:
             alone, pair = quickest(method, [(many, 1), (many, 2)])
             runs = [measure(method, path, 1) for path in tenths.values()]
-            small = {name: fmean(run[name] for run in runs) for name in ("seconds", "rounds", "peak_memory_mb")}
+            small = {
+                name: fmean(run[name] for run in runs) for name in ("seconds", "rounds", "peak_memory_mb")
+            }
             per_round = [run["seconds"] / run["rounds"] for run in (small, alone, pair)]
             speed_ups[method], time_growth = per_round[1] / per_round[2], per_round[1] / per_round[0]
             memory_growth = alone["peak_memory_mb"] / small["peak_memory_mb"]

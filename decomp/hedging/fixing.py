@@ -14,7 +14,7 @@ class ArcFixing:
     """
 
     def __init__(self, arcs: int) -> None:
-        self.fixed, self.cycles = np.zeros(arcs, bool), 0
+        self.fixed = np.zeros(arcs, bool)
         self._agreed_rounds = np.zeros(arcs, int)
         self._seen: dict[bytes, int] = {}
 
@@ -27,6 +27,5 @@ class ArcFixing:
         # A pattern that stays is waiting for the multipliers to grow; one that comes back is a cycle.
         if self._seen.get(pattern, round_number) < round_number - 1 and not is_agreed[support > 0].all():
             self.fixed[np.where(is_agreed | self.fixed, -1, support).argmax()] = True
-            self.cycles += 1
             self._seen.clear()
         self._seen[pattern] = round_number

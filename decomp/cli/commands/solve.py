@@ -52,7 +52,9 @@ def solve(
     cuts: Annotated[str, typer.Option(metavar="LIST", help="Benders: cut families.")] = ",".join(
         choices.CUT_FAMILIES
     ),
-    consensus: Annotated[str, typer.Option(metavar="LIST", help=f"Hedging: any of {', '.join(choices.CONSENSUS_RULES)}.")] = ",".join(choices.DEFAULT_CONSENSUS),
+    consensus: Annotated[
+        str, typer.Option(metavar="LIST", help=f"Hedging: any of {', '.join(choices.CONSENSUS_RULES)}.")
+    ] = ",".join(choices.DEFAULT_CONSENSUS),
     penalty_rule: Annotated[
         str, typer.Option(metavar="|".join(choices.PENALTY_RULES), help="Hedging: how the penalty changes.")
     ] = "adaptive",
