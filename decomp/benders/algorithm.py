@@ -1,7 +1,7 @@
 """Benders decomposition as branch-and-cut over the tour variables x."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from decomp.benders.branching import Branching, Limits
 from decomp.benders.columns import Columns, Point, Rows, widened
 from decomp.benders.exact_master import ExactMaster
 from decomp.benders.lazy_search import search_with_lazy_rows
+from decomp.benders.node import Node
 from decomp.benders.separation import Separation
 from decomp.checkpoint import State
 from decomp.run import Run
@@ -20,35 +21,7 @@ from models.solvers import Solution
 
 # In kinds x arcs: below the first, simplex is quick, and above the second it is too slow to help.
 SMALL_MASTER, LARGE_MASTER = 60_000, 10_000_000
-SLOW_PROGRESS = 0.04
 MOST_ITERATE_ENTRIES = 30_000_000
-
-
-@dataclass(order=True)
-class Node:
-    """The schedules that keep to `limits`. `history` has the node's own bound after each round."""
-
-    priority: tuple[float, int]
-    limits: Limits = field(compare=False)
-    is_exact: bool = field(compare=False)
-    iterate: Iterate | None = field(compare=False, default=None)
-    history: tuple[float, ...] = field(compare=False, default=())
-
-    @property
-    def bound(self) -> float:
-        return -self.priority[0]
-
-    def after_round(self, bound: float) -> "Node":
-        return replace(
-            self, priority=(-min(self.bound, bound), self.priority[1]), history=(*self.history, bound)
-        )
-
-    def stalls(self, patience: int, objective: float) -> bool:
-        """Whether the last `patience` rounds closed only a small part of the node's gap."""
-        if len(self.history) <= patience:
-            return False
-        earlier = min(self.history[:-patience])
-        return earlier - min(self.history) < SLOW_PROGRESS * (earlier - objective)
 
 
 class Benders:
@@ -86,10 +59,11 @@ class Benders:
         run, work = self._run, None
         if self._open and run.can_beat(self._open[0].bound):
             best = self._open[: run.team.size]
-            taken = best[:1] if best[0].is_exact else [node for node in best if not node.is_exact]
-            following, work = (
-                self._exact_round(taken[0]) if best[0].is_exact else self._approximate_rounds(taken)
-            )
+            if best[0].is_exact:
+                taken, (following, work) = best[:1], self._exact_round(best[0])
+            else:
+                taken = [node for node in best if not node.is_exact]
+                following, work = self._approximate_rounds(taken)
             gone = set(map(id, taken))
             self._open = sorted(
                 node for node in following + self._open if id(node) not in gone and run.can_beat(node.bound)
@@ -113,22 +87,16 @@ class Benders:
                     following.append(node)
                     continue
             self._offer_rounded(point)
-            children = (
-                []
-                if self._capacities_rule(node)
-                else self._branching.split(node.limits, point, node.iterate.arc_prices, 0.1)
-            )
+            children = []
+            if not self._capacities_rule(node):
+                children = self._branching.split(node.limits, point, node.iterate.arc_prices, 0.1)
             following += self._children(node, children) or [replace(node, is_exact=True, history=())]
         return following, max(work for _, work in outcomes)
 
     def _approximated(self, node: Node) -> tuple[Node, float]:
         """Three rounds, and a few more while they promise to close the node."""
-        run, iterate, limits, total = (
-            self._run,
-            node.iterate or self._fallback,
-            self._branching.rows(node.limits),
-            0.0,
-        )
+        run, iterate, total = self._run, node.iterate or self._fallback, 0.0
+        limits = self._branching.rows(node.limits)
         for done in range(1, 12):
             run.clock.check()
             iterate, bound, work = self._approximate.improve(iterate, list(node.limits), limits)
@@ -173,9 +141,8 @@ class Benders:
         if master:
             master.retire_slack_cuts(point, solution.bound)
             master.add(cuts)
-        return [node] if cuts and not stalls else self._close_or_branch(
-            node, point, solution
-        ), work + separating
+        following = [node] if cuts and not stalls else self._close_or_branch(node, point, solution)
+        return following, work + separating
 
     def _close_or_branch(self, node: Node, point: Point, solution: Solution) -> list[Node]:
         run, master = self._run, self._exact
