@@ -55,7 +55,7 @@ def read_json(path: PathLike) -> dict[str, Any]:
     text = read_text(path)
     with located(path):
         try:
-            document = json.loads(text, object_pairs_hook=_without_repeats)
+            document = json.loads(text, object_pairs_hook=_without_repeats, parse_float=_number)
         except json.JSONDecodeError as error:
             raise InputError(f"line {error.lineno}, column {error.colno}: broken JSON: {error.msg}") from None
         except InputError:
@@ -65,6 +65,12 @@ def read_json(path: PathLike) -> dict[str, Any]:
         if not isinstance(document, dict):
             raise InputError("top level: must be a JSON object")
     return document
+
+
+def _number(text: str) -> float:
+    """Many tools write a whole number as 24.0."""
+    value = float(text)
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

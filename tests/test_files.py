@@ -64,6 +64,11 @@ def test_a_run_file_holds_the_result_and_its_setting(tmp_path, method):
         ]
 
 
+def test_whole_numbers_may_have_a_point(tmp_path):
+    (tmp_path / "saved.json").write_text(json.dumps(json.loads(json.dumps(DOCUMENT), parse_int=float)))
+    assert read_instance(tmp_path / "saved.json") == read_instance(SAMPLES / "instance-v1.json")
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
 def test_json_in_other_encodings(tmp_path, encoding):
     (tmp_path / "saved.JSON").write_text(

@@ -31,7 +31,8 @@ FULL_PLACE_TOLL = 1e-7  # among equally priced ways, prefer one with room
 
 
 class Workspace(NamedTuple):
-    """After `load_day`, `loads[c]` parcels take the way of the basis's column c."""
+    """After `load_day`, `loads[c]` parcels take the way of the basis's column c. `worth` is what a
+    parcel of each row earns in a sweep: 1, unless a caller only wants prices."""
 
     basis: Basis
     loads: Ints
@@ -40,6 +41,7 @@ class Workspace(NamedTuple):
     cost: Floats
     choice: Ints
     at_closing: Ints
+    worth: Floats
 
 
 @kernel
@@ -57,6 +59,7 @@ def make_workspace(rules: Rules, most_rides: int, starts: Ints) -> Workspace:
         np.empty(spots),
         np.empty(spots, np.int64),
         np.empty(rules.nodes, np.int64),
+        np.ones(most_rows),
     )
 
 
@@ -91,12 +94,17 @@ def count_reachable(table: Timetable, day: Ints, work: Workspace) -> tuple[int, 
 
 
 @inner_kernel
-def _start_empty(table: Timetable, day: Ints, seed: int, work: Workspace) -> None:
-    basis, shared = work.basis, _shared_places(table)
-    waits = shared - len(table.rides)
+def _set_capacities(table: Timetable, work: Workspace) -> None:
+    waits = _shared_places(table) - len(table.rides)
     work.capacity[:waits] = table.rules.hub_capacity
     for ride in range(len(table.rides)):
         work.capacity[waits + ride] = table.rules.vehicle_capacity * table.rides[ride, VEHICLES]
+
+
+@inner_kernel
+def start_empty(table: Timetable, day: Ints, seed: int, work: Workspace) -> None:
+    """Begin a day with nothing loaded. `work.capacity` must hold that of the hubs and rides."""
+    basis, shared = work.basis, _shared_places(table)
     for row in range(len(day)):
         work.capacity[shared + row] = day[row, COUNT]
     noise = seed
@@ -122,7 +130,7 @@ def _update_tolls(table: Timetable, day: Ints, first: int, work: Workspace) -> N
 
 
 @inner_kernel
-def _sweep(table: Timetable, day: Ints, size: int, work: Workspace) -> tuple[int, float, int]:
+def sweep(table: Timetable, day: Ints, size: int, work: Workspace) -> tuple[int, float, int]:
     """Offer every row its cheapest way. Returns the basis's size, the parcels gained and the pivots."""
     basis, shared = work.basis, _shared_places(table)
     entering, gained, pivots, first = len(work.loads), 0.0, 0, 0
@@ -131,17 +139,17 @@ def _sweep(table: Timetable, day: Ints, size: int, work: Workspace) -> tuple[int
         end, deadline = commodity_end(day, first), day[first, DEADLINE]
         wanting = False
         for row in range(first, end):
-            wanting = wanting or basis.price[shared + row] < 1 - SMALLEST_GAIN
+            wanting = wanting or basis.price[shared + row] < work.worth[row] - SMALLEST_GAIN
         if wanting and deadline > table.rules.opens:
             _update_tolls(table, day, first, work)
             cheapest_ways(table, day, first, work.toll, work.cost, work.choice)
             for row in range(first, end):
                 entry = cheapest_entry(table.rules, day, row, work.cost)
-                if work.cost[entry] + basis.price[shared + row] >= 1 - SMALLEST_GAIN:
+                if work.cost[entry] + basis.price[shared + row] >= work.worth[row] - SMALLEST_GAIN:
                     continue
                 length = follow_way(table, entry, deadline, work.choice, way)
                 way[length], basis.lengths[entering] = shared + row, length + 1
-                gain = 1.0
+                gain = work.worth[row]
                 for position in range(length + 1):
                     gain -= basis.price[way[position]]
                 if gain > SMALLEST_GAIN:
@@ -205,10 +213,11 @@ def _round_to_loads(size: int, work: Workspace) -> int:
 def load_day(table: Timetable, day: Ints, ceiling: int, seed: int, work: Workspace) -> tuple[int, int]:
     """Returns (loaded, bound) with loaded <= most that can be served <= bound <= `ceiling`, which
     must be a bound already. Parcels that are due by the step `opens` are left out."""
-    _start_empty(table, day, seed, work)
+    _set_capacities(table, work)
+    start_empty(table, day, seed, work)
     size, packed, updates = 0, 0.0, 0
     for _ in range(MOST_SWEEPS):
-        size, gained, pivots = _sweep(table, day, size, work)
+        size, gained, pivots = sweep(table, day, size, work)
         packed += gained
         for column in range(size):  # as if all the sweep's pivots had been as dense as its last
             updates += pivots * size * (abs(work.basis.direction[column]) > 1e-9)
