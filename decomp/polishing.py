@@ -26,7 +26,7 @@ class Polishing:
         """By turns: start afresh, reheat the best schedule, and climb from it. Steps grow longer."""
         run = self._run
         heat = (1.0, 0.3, 0.0)[(self._steps + run.team.rank) % 3 if self._steps else 0]
-        effort = min(MOST_GROWTH, 1.3**self._steps) * math.sqrt(run.problem.network.vehicles)
+        effort = min(MOST_GROWTH, 1.3 ** min(self._steps, 100)) * math.sqrt(run.problem.network.vehicles)
         self._steps += 1
         return self.polish(run.schedule, effort, heat)
 

@@ -3,7 +3,13 @@
 import pytest
 from support import case, cases
 
-from decomp import solve
+from decomp import Options, solve
+from decomp.parallel.team import Team
+from decomp.polishing import Polishing
+from decomp.run import Run
+from models.clock import Clock
+from models.problem import Problem
+from models.solvers import Backend
 
 SMALL = cases("small", "fractional")
 
@@ -53,3 +59,9 @@ def test_a_resumed_run_closes_what_missing_cut_families_left_open(tmp_path):
     )
     assert solve(reference.load(), cuts=["cut-set"], **shared).status == "iteration_limit"
     assert_proven(solve(reference.load(), **shared), reference)
+
+
+def test_local_search_goes_on_after_thousands_of_steps():
+    run = Run(Problem(case("small-01").load()), Options(kernels=[]), Team(), Clock(), Backend())
+    polishing = Polishing(run)
+    assert [polishing.step() for _ in range(3_000)] == [None] * 3_000
