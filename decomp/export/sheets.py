@@ -114,8 +114,8 @@ def _inert(cell: int | str) -> int | str:
     if isinstance(cell, int):
         return cell
     parts = " ".join(cell.split()).split(";")
-    return ";".join(f"'{part}" if _is_formula(part) else part for part in parts)
+    return ";".join(f"'{part}" if is_formula(part) else part for part in parts)
 
 
-def _is_formula(text: str) -> bool:
+def is_formula(text: str) -> bool:
     return unicodedata.normalize("NFKC", text).lstrip(' "').startswith(("=", "+", "-", "@"))

@@ -5,11 +5,11 @@ import io
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from decomp.export.sheets import is_formula
 from decomp.study.statistics import Estimate
 
 Entry = str | int | float | Estimate | None
 
-_FORMULA_STARTS = ("=", "+", "-", "@")
 _LATEX = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}
     | {
@@ -80,4 +80,4 @@ def shown(entry: Entry) -> str:
 
 def _inert(entry: Entry) -> Entry:
     """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
-    return f"'{entry}" if isinstance(entry, str) and entry.lstrip().startswith(_FORMULA_STARTS) else entry
+    return f"'{entry}" if isinstance(entry, str) and is_formula(entry.lstrip()) else entry
