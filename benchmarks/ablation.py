@@ -12,7 +12,7 @@ import numpy as np
 from common import case, cases, main, outcome, run, table
 
 from decomp import Instance, Result, generate
-from decomp.choices import CONSENSUS_RULES, CUT_FAMILIES, KERNELS
+from decomp.runtime.choices import CONSENSUS_RULES, CUT_FAMILIES, KERNELS
 
 SECONDS = 5
 LOCAL_SEARCH = ("annealing", "climbing")
@@ -76,11 +76,8 @@ def consensus_rules() -> None:
             "kernels": ["reach", "crowds", "annealing"],
             "max_rounds": 10,
         }
-        with (
-            patch("decomp.hedging.algorithm.Polishing") as own,
-            patch("decomp.coordinator.Polishing") as seated,
-        ):
-            own().polish.return_value = seated().step.return_value = None
+        with patch("decomp.coordinator.ParallelLocalSearch") as search:
+            search().improve.return_value = search().step.return_value = None
             return np.array(
                 [1 - run(instance, **options).objective / known["lower"] for instance, known in cases(kind)]
             )

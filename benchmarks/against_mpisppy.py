@@ -22,9 +22,9 @@ from importlib import metadata
 from pathlib import Path
 
 from decomp import read_instance, read_run
-from decomp.export.model_files import write_scenario_models
-from decomp.result import relative_gap
-from decomp.run_file import describe_environment
+from decomp.runtime.result import relative_gap
+from decomp.runtime.run_file import describe_environment
+from decomp.tools.export.model_files import write_scenario_models
 
 DEFAULT_INSTANCE = Path(__file__).parent / "cases" / "paper" / "instant-uniform-40.json"
 CYLINDERS = 3

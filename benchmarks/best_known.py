@@ -11,8 +11,8 @@ from typing import Any
 from common import ROOT, TEAM, checked_value, expect, main, outcome, table
 
 from decomp import Instance, Result, Schedule, solve
-from decomp.study.definition import read_study
-from decomp.study.status import CellFiles
+from decomp.tools.study.definition import read_study
+from decomp.tools.study.status import CellFiles
 from instances import storage
 
 FILE, FORMAT = ROOT / "benchmarks" / "best_known.json", "microhub-best-known"

@@ -10,8 +10,8 @@ from typing import Any
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from decomp import Instance, Result, Schedule, check_plan, evaluate, read_instance, solve
-from decomp.parallel.team import find_team
-from decomp.run_file import describe_environment
+from decomp.parallel.launch import find_team
+from decomp.runtime.run_file import describe_environment
 
 ROOT = Path(__file__).parents[1]
 TEAM = find_team()

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import stats
 
 from decomp import Instance, Schedule, evaluate, generate
-from decomp.parallel.team import find_team
+from decomp.parallel.launch import find_team
 from instances.generator import DEMANDS, DESIGNS
 from instances.instance import Ints
 

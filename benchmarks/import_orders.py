@@ -16,7 +16,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from random import Random
 
-from decomp.run_file import describe_environment
+from decomp.runtime.run_file import describe_environment
 
 TARGET_SECONDS, TARGET_GB = 60, 2
 # The header's separator, the decimal mark, the spelling of a time, and the encoding.

@@ -8,9 +8,9 @@ from common import PAPER_SETTINGS, TEAM, case, cases, expect, main, outcome, run
 
 from decomp import Instance, Schedule, generate
 from models.clock import Clock
-from models.day_flows import DayFlows
-from models.demand import Demand
-from models.second_stage import SecondStage
+from models.formulation.day_flows import DayFlows
+from models.formulation.demand import Demand
+from models.second_stage.exact import SecondStage
 from models.solvers import Backend
 
 

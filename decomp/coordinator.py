@@ -7,74 +7,81 @@ column in every subproblem of hedging. Whoever closes the gap ends the run.
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from decomp.benders.algorithm import Benders, master_size
+from decomp.benders.algorithm import Benders
+from decomp.benders.columns import master_size
+from decomp.benders.root_bound import RootBound
 from decomp.hedging.algorithm import Hedging
-from decomp.hedging.root_bound import RootBound
 from decomp.hedging.subproblems import proves_bounds
-from decomp.polishing import Polishing
-from decomp.run import Part, Run
-from decomp.tour_search import TourSearch
+from decomp.runtime.run import Part, Run
+from decomp.search.local_search import ParallelLocalSearch
+from decomp.search.tour_search import TourSearch
 
-QUICK_MASTER = 200_000  # kinds x arcs
+# In kinds x arcs. Up to here Benders' rounds are quick enough to rival the tour search.
+QUICK_MASTER = 200_000
 
 
 @dataclass
-class Seat:
-    """A part is made when its first turn comes, so an easy instance never pays for a heavy one.
+class Task:
+    """A part under stride scheduling: the task with the least `virtual_time` goes next, and its work
+    advances that by work / `share`. So a later start is a higher first value.
 
-    The seat that is `due` first goes next, and work puts that off by work / `share`. A run goes on
-    while a seat that `leads` has work left.
+    The part is made when its first turn comes, so an easy instance never pays for a heavy one. A run
+    goes on while an `essential` task has work left.
     """
 
     make: Callable[[Run], Part | None]
     share: float
-    due: float = 0.0
-    leads: bool = True
+    virtual_time: float = 0.0
+    essential: bool = True
     part: Part | None = None
 
 
-def seats_for(run: Run) -> list[Seat]:
-    """Dues and shares are in the nominal seconds that the parts report."""
+def tasks_for(run: Run) -> list[Task]:
+    """Times are in the nominal seconds that the parts report. Most goes to the part that proves the
+    bound; a fallback starts once that part has had the time in which it usually succeeds."""
     if run.options.method == "ph":
-        helpers = [Seat(Polishing, share=0.5, leads=False), Seat(_root_bound, share=1.0, leads=False)]
-        return [*([] if proves_bounds(run) else helpers), Seat(Hedging, share=1.0)]
+        helpers = [
+            Task(ParallelLocalSearch, share=0.5, essential=False),
+            Task(_root_bound, share=1.0, essential=False),
+        ]
+        return [*([] if proves_bounds(run) else helpers), Task(_hedging, share=1.0)]
     if run.options.method == "benders":
         return [
-            Seat(Benders, share=1.0),
-            Seat(Polishing, share=0.2, leads=False),
-            Seat(_tour_search, share=1.0, due=10.0, leads=False),
+            Task(Benders, share=1.0),
+            Task(ParallelLocalSearch, share=0.2, essential=False),
+            Task(_tour_search, share=1.0, virtual_time=10.0, essential=False),
         ]
     if run.problem.graph(run.clock) is None:
         return [
-            Seat(Polishing, share=0.4, leads=False),
-            Seat(Benders, share=1.0, due=0.1),
-            Seat(_light_hedging, share=0.02, due=20.0, leads=False),
+            Task(ParallelLocalSearch, share=0.4, essential=False),
+            Task(Benders, share=1.0, virtual_time=0.1),
+            Task(_light_hedging, share=0.02, virtual_time=20.0, essential=False),
         ]
     # The tour search sees only what an ending loses. Benders sees the whole day, if its master is small.
-    is_small = master_size(run) <= QUICK_MASTER
+    is_small = master_size(run.problem) <= QUICK_MASTER
     return [
-        Seat(_tour_search, share=1.0),
-        Seat(Polishing, share=0.2 if is_small else 0.5, due=0.05, leads=False),
-        Seat(Benders, share=2.0 if is_small else 0.1, due=0.5 if is_small else 10.0),
-        Seat(_light_hedging, share=0.03, due=5.0, leads=False),
+        Task(_tour_search, share=1.0),
+        Task(ParallelLocalSearch, share=0.2 if is_small else 0.5, virtual_time=0.05, essential=False),
+        Task(Benders, share=2.0 if is_small else 0.1, virtual_time=0.5 if is_small else 10.0),
+        Task(_light_hedging, share=0.03, virtual_time=5.0, essential=False),
     ]
 
 
 def coordinate(run: Run) -> None:
     run.check_limits()
-    seats = seats_for(run)
-    while any(seat.leads for seat in seats):
-        seat, objective = min(seats, key=lambda seat: seat.due), run.objective
+    tasks = tasks_for(run)
+    while any(task.essential for task in tasks):
+        task, objective = min(tasks, key=lambda task: task.virtual_time), run.objective
         run.check_limits()
-        if seat.part is None and (part := seat.make(run)) is not None:
-            run.team.share(None)  # a stop must leave all ranks with the same parts to save
-            seat.part = part
+        if task.part is None and (part := task.make(run)) is not None:
+            run.team.barrier()  # a stop must leave all ranks with the same parts to save
+            task.part = part
             run.parts.append(part)
-        work = None if seat.part is None else run.advance(seat.part)
+        work = None if task.part is None else run.advance(task.part)
         if work is None:
-            seats.remove(seat)
+            tasks.remove(task)
         elif run.objective == objective:  # a turn that found a better schedule is free
-            seat.due += work / seat.share
+            task.virtual_time += work / task.share
 
 
 def _tour_search(run: Run) -> Part | None:
@@ -87,5 +94,10 @@ def _root_bound(run: Run) -> Part | None:
     return RootBound(run) if run.uses("first-order") else None
 
 
+def _hedging(run: Run) -> Part:
+    return Hedging(run, ParallelLocalSearch(run).improve)
+
+
 def _light_hedging(run: Run) -> Part:
-    return Hedging(run, may_use_mip=False)
+    """As a source of schedules beside other parts, for which MIP subproblems are too slow."""
+    return Hedging(run, ParallelLocalSearch(run).improve, may_use_mip=False)

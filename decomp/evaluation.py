@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from decomp.job import started_job
-from decomp.options import Options
-from decomp.parallel.warm_up import compile_once
+from decomp.runtime.job import started_job
+from decomp.runtime.options import Options
+from decomp.runtime.warm_up import compile_once
 from instances.errors import InputError, require_choice
 from instances.instance import Instance
 from instances.schedule import Schedule
 from models.clock import Stopped
-from models.demand import Demand
 from models.dynamic.policies import POLICIES, compile_policies, play_days
-from models.second_stage import Itinerary, SecondStage
+from models.formulation.demand import Demand
+from models.second_stage.exact import Itinerary, SecondStage
 
 DayItineraries = tuple[Itinerary | None, ...]
 

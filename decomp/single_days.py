@@ -1,4 +1,4 @@
-"""Each day planned on its own: the paper's DAILY policy, and its DECOMPOSITION heuristic."""
+"""Each day planned on its own: the paper's DAILY policy."""
 
 import math
 from collections.abc import Sequence
@@ -9,22 +9,22 @@ from typing import Any
 import numpy as np
 
 from decomp.coordinator import coordinate
-from decomp.job import started_job
-from decomp.options import Options
 from decomp.parallel.team import Team
-from decomp.result import RankUsage
-from decomp.run import Run
-from instances import limits
-from instances.instance import Instance, Scenario
+from decomp.runtime.job import started_job
+from decomp.runtime.options import Options
+from decomp.runtime.result import RankUsage
+from decomp.runtime.run import Run
+from instances.instance import Instance
 from instances.schedule import Schedule
 from models.clock import Clock, Stopped
-from models.fixed_tour import fixed_schedule
-from models.problem import Problem
+from models.heuristics.fixed_tour import fixed_schedule
+from models.problem import TOLERANCE, Problem
 from models.solvers import Backend
 
-QUICK_ROUNDS = 30
-ROUNDS_WITHOUT_TIME_LIMIT = 150
-VALIDATION_DAYS = 100
+QUICK_ROUNDS = 30  # proves most days
+ROUNDS_WITHOUT_TIME_LIMIT = 150  # a few days would take hours
+# In the quick pass a day may take this many equal shares of the time left, since most need less than one.
+QUICK_SHARES = 3
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def daily(
             served=served,
             bounds=bounds,
             schedules=tuple(plan.schedule for plan in plans),
-            seconds=job.team.announce(job.clock.elapsed()),
+            seconds=job.team.broadcast(job.clock.elapsed()),
             usage=usage,
         )
 
@@ -102,7 +102,9 @@ def plan_days(
     plans = team.merge(
         {
             day: DayPlan(
-                candidates[served[:, index].argmax()], int(served[:, index].max()), int(bounds[day] + 1e-6)
+                candidates[served[:, index].argmax()],
+                int(served[:, index].max()),
+                int(bounds[day] + TOLERANCE),
             )
             for index, day in enumerate(run.own_days)
         }
@@ -118,9 +120,10 @@ def plan_days(
         for done, day in enumerate(own):
             if clock.expired():
                 break
-            # A day may take a few fair shares of the time left, since most need less than one.
             share = Clock(
-                min(1.0, (3 if rounds == QUICK_ROUNDS else 1) / (len(own) - done)) * clock.remaining(), clock
+                min(1.0, (QUICK_SHARES if rounds == QUICK_ROUNDS else 1) / (len(own) - done))
+                * clock.remaining(),
+                clock,
             )
             alone = Run(
                 problem.one_day(day),
@@ -130,7 +133,7 @@ def plan_days(
                 backend,
             )
             improved[day] = _improve(alone, plans[day])
-        for part in team.share(improved):
+        for part in team.allgather(improved):
             for day, plan in part.items():
                 plans[day] = plan
     return plans
@@ -143,38 +146,4 @@ def _improve(run: Run, plan: DayPlan) -> DayPlan:
         coordinate(run)
     if not math.isfinite(run.bound):
         return plan
-    return DayPlan(run.schedule, round(run.objective), math.floor(run.bound + 1e-6))
-
-
-def best_scenario(run: Run, validation: Instance | None) -> Schedule:
-    """Of the scenarios' own best schedules, the one that does best on the validation days."""
-    instance, options = run.problem.instance, run.options
-    validation = validation or resampled_days(instance, VALIDATION_DAYS, options.seed)
-    instance.require_same_setting(validation, "validation")
-    planning = Clock(0.8 * run.clock.remaining(), run.clock)
-    plans = plan_days(run.problem, options, run.team, planning, run.backend)
-    # The rest of the time is for evaluating the choice on the instance's own days.
-    judge = Run(
-        Problem(validation), options, run.team, Clock(0.75 * run.clock.remaining(), run.clock), run.backend
-    )
-    with suppress(Stopped), run.team.together():
-        judge.offer([plan.schedule for plan in plans], "best scenario")
-    return judge.schedule if judge.trace else plans[0].schedule
-
-
-def resampled_days(instance: Instance, days: int, seed: int) -> Instance:
-    """New days, each as large as a random scenario, of orders drawn from all scenarios."""
-    random, sizes = (
-        np.random.default_rng([seed, 7]),
-        np.array([len(day.parcels) for day in instance.scenarios]),
-    )
-    pool, chances = (
-        np.vstack([day.parcels for day in instance.scenarios]),
-        np.repeat(instance.probabilities, sizes),
-    )
-    if not chances.any():
-        return instance
-    days = min(days, max(1, limits.PARCELS // sizes.max()))
-    drawn = random.choice(sizes, days, p=instance.probabilities / instance.probabilities.sum())
-    orders = pool[random.choice(len(pool), drawn.sum(), p=chances / chances.sum())]
-    return instance.with_days([Scenario(day) for day in np.split(orders, drawn.cumsum()[:-1])])
+    return DayPlan(run.schedule, round(run.objective), math.floor(run.bound + TOLERANCE))

@@ -2,30 +2,32 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from decomp.checkpoint import Checkpoint
+from decomp.baselines.best_scenario import best_scenario
+from decomp.baselines.extensive import solve_extensive
 from decomp.coordinator import coordinate
-from decomp.extensive import solve_extensive
-from decomp.job import Job, started_job
-from decomp.options import Options
-from decomp.parallel.team import find_team
-from decomp.result import Event, Result
-from decomp.run import Run
-from decomp.single_days import best_scenario
+from decomp.parallel.launch import find_team
+from decomp.runtime.checkpoint import Checkpoint
+from decomp.runtime.job import Job, started_job
+from decomp.runtime.options import Options
+from decomp.runtime.result import Event, Result
+from decomp.runtime.run import Run
+from decomp.single_days import plan_days
 from instances.errors import InputError
 from instances.instance import Instance
 from instances.schedule import Schedule
 from instances.storage import PathLike, require_writable
 from models.clock import Clock, Stopped
-from models.fixed_tour import fixed_schedule
-from models.joint_model import ExtensiveForm
+from models.formulation.joint_model import ExtensiveForm
+from models.heuristics.fixed_tour import fixed_schedule
 from models.problem import Problem
 
 DECOMPOSITIONS = ("auto", "benders", "ph")
 HEURISTICS = ("fixed", "best-scenario")
-HEDGING_ROUNDS_WITHOUT_LIMITS = 300
+HEDGING_ROUNDS_WITHOUT_LIMITS = 300  # hedging may never close its gap
 
 
 def solve(
@@ -86,8 +88,12 @@ def _read_checkpoint(path: PathLike | None, instance: Instance) -> Checkpoint | 
 
 def _first_schedule(run: Run, validation: Instance | None) -> Schedule:
     if run.options.method == "best-scenario":
-        return best_scenario(run, validation)
+        return best_scenario(run, validation, partial(_daily_schedules, run))
     return fixed_schedule(run.problem.instance) if run.options.method == "fixed" else run.schedule
+
+
+def _daily_schedules(run: Run, clock: Clock) -> list[Schedule]:
+    return [plan.schedule for plan in plan_days(run.problem, run.options, run.team, clock, run.backend)]
 
 
 def _search(run: Run) -> None:
@@ -103,7 +109,7 @@ def _search(run: Run) -> None:
 
 
 def _result(run: Run, job: Job) -> Result:
-    interrupted, out_of_time = job.was_interrupted(), any(job.team.share(job.clock.expired()))
+    interrupted, out_of_time = job.was_interrupted(), any(job.team.allgather(job.clock.expired()))
     usage, is_heuristic = job.usage(run.helper_memory_mb), run.options.method in HEURISTICS
     if run.is_closed:
         status = "optimal" if run.bound == run.objective else "gap_limit"
@@ -125,4 +131,4 @@ def _result(run: Run, job: Job) -> Result:
         trace=tuple(run.trace),
         usage=usage,
     )
-    return job.team.announce(result)
+    return job.team.broadcast(result)

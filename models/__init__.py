@@ -1,1 +1,1 @@
-"""The mathematics on one process: networks, formulations, kernels and solver back ends."""
+"""The mathematics on one process: the formulation, its relaxations, heuristics and solver back ends."""

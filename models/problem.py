@@ -10,14 +10,16 @@ import numpy as np
 from instances.instance import Floats, Instance
 from instances.schedule import Schedule
 from models.clock import Clock
-from models.crowds import Crowds
-from models.demand import COUNT, RELEASE, Demand
-from models.kernels.paths import heaviest_path
-from models.local_search import LocalSearch
-from models.network import ARRIVAL, DEPARTURE, Network
-from models.reach import ReachGraph
+from models.formulation.demand import COUNT, RELEASE, Demand
+from models.formulation.network import ARRIVAL, DEPARTURE, Network
+from models.formulation.paths import heaviest_path
+from models.heuristics.local_search import LocalSearch
+from models.relaxations.crowds import Crowds
+from models.relaxations.reach import ReachGraph
 
-TOLERANCE = 1e-6
+TOLERANCE = 1e-6  # objective and bound this close count as equal
+CROWD_WEIGHT = 0.2  # see `guiding_weights`
+MOST_DENOMINATOR = 10**5  # a finer granularity would drown in the margin of `round_down`
 
 
 class Problem:
@@ -33,7 +35,7 @@ class Problem:
         alone = copy(self)
         alone.instance = self.instance.with_days([self.instance.scenarios[day]])
         alone.demand = self.demand.subset([day], np.ones(1))
-        for derived in ("grain", "priced", "guiding_weights"):
+        for derived in ("granularity", "crowd_relaxation", "guiding_weights"):
             vars(alone).pop(derived, None)
         return alone
 
@@ -45,13 +47,14 @@ class Problem:
         return self._graph[0]
 
     @cached_property
-    def priced(self) -> tuple[Floats, float]:
-        return Crowds.among(self.network, self.demand, self.servable).priced()
+    def crowd_relaxation(self) -> tuple[Floats, float]:
+        """(weights, constant), as `Crowds.relaxation` explains them."""
+        return Crowds.among(self.network, self.demand, self.servable).relaxation()
 
     @cached_property
     def guiding_weights(self) -> Floats:
         """For heuristics: a crowd's parcels earn little, but a tour must still want to reach them."""
-        return 0.2 * self.demand.weights + 0.8 * self.priced[0]
+        return CROWD_WEIGHT * self.demand.weights + (1 - CROWD_WEIGHT) * self.crowd_relaxation[0]
 
     def opening_bounds(self, with_crowds: bool = True) -> Floats:
         """For each day: every parcel that some schedule can serve, less what the crowds must lose."""
@@ -62,21 +65,23 @@ class Problem:
         )
 
     @cached_property
-    def grain(self) -> float:
+    def granularity(self) -> float:
         """A number of which every objective value is a multiple, or 0 if none of any use is known."""
         denominator = 1
         for probability in set(self.demand.probabilities.tolist()):
-            fraction = Fraction(probability).limit_denominator(10**5)
+            fraction = Fraction(probability).limit_denominator(MOST_DENOMINATOR)
             denominator = math.lcm(denominator, fraction.denominator)
-            if abs(fraction - probability) > 1e-15 or denominator > 10**5:
+            if abs(fraction - probability) > 1e-15 or denominator > MOST_DENOMINATOR:
                 return 0.0
         return 1 / denominator
 
     def round_down(self, bound: float) -> float:
         """The best objective value that `bound` allows, with a margin for the solvers' tolerances."""
-        if not self.grain or not math.isfinite(bound):
+        if not self.granularity or not math.isfinite(bound):
             return bound
-        return min(bound + TOLERANCE / 10, math.floor((bound + 10 * TOLERANCE) / self.grain) * self.grain)
+        return min(
+            bound + TOLERANCE / 10, math.floor((bound + 10 * TOLERANCE) / self.granularity) * self.granularity
+        )
 
     def heaviest_flow(self, flow: Floats) -> Schedule:
         """Round a fractional flow: each vehicle in turn takes the path with most of what is left.

@@ -1,1 +1,1 @@
-"""Benders decomposition: the master, its cut families and its search tree."""
+"""Benders decomposition. The main loop is in `algorithm`."""

@@ -7,18 +7,18 @@ from scipy.sparse import csr_array, vstack
 
 from decomp.benders.columns import Columns, Point, Rows, widened
 from decomp.benders.structural_cuts import cut_sets_of
-from decomp.run import Run
+from decomp.runtime.run import Run
 from instances.instance import Floats
-from models.crowds import Crowds
-from models.demand import PINNED
-from models.kernels import first_order
-from models.kernels.paths import heaviest_path
+from models.formulation.demand import PINNED
+from models.formulation.paths import heaviest_path
+from models.relaxations import first_order
+from models.relaxations.crowds import Crowds
 
-STEPS = 100
+STEPS = 100  # between two searches for cuts, which cost about as much
 DUAL_SCALE = 3.0  # times the mean weight of a kind
 FLOW_ROW_SCALE = 5.0  # the prices of these rows must travel further than those of the cuts
-LEAST_VIOLATION = 3e-3
-SECONDS_PER_ENTRY = 5e-7
+LEAST_VIOLATION = 3e-3  # about the error of the method's points
+SECONDS_PER_ROUND, SECONDS_PER_ENTRY, ARCS_SEARCHED_PER_ENTRY = 0.002, 5e-7, 40  # nominal
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Iterate:
 
 
 class ApproximateMaster:
-    """Knows the cut-set cuts, and the crowds as prices. It runs on any rank and keeps no node's state."""
+    """Knows the cut-set cuts, and the crowd relaxation. It runs on any rank and keeps no node's state."""
 
     def __init__(self, run: Run, columns: Columns) -> None:
         self._run, self._columns, problem = run, columns, run.problem
@@ -50,7 +50,7 @@ class ApproximateMaster:
         self._scale = (
             DUAL_SCALE * float(problem.demand.weights @ self._moving + 1e-9) / max(1, self._moving.sum())
         )
-        self._has_crowds = "crowd" in run.options.cuts and problem.priced[1] > 0
+        self._has_crowds = "crowd" in run.options.cuts and problem.crowd_relaxation[1] > 0
 
     def first_iterate(self) -> Iterate:
         arcs, no_cuts = np.zeros(self._columns.connected), csr_array((0, self._columns.lost))
@@ -67,7 +67,9 @@ class ApproximateMaster:
         cuts, cut_prices = self._renewed_cuts(iterate)
         weights, constant = problem.demand.weights, 0.0
         if self._has_crowds:
-            weights, constant = Crowds.among(problem.network, problem.demand, iterate.values[arcs:]).priced()
+            weights, constant = Crowds.among(
+                problem.network, problem.demand, iterate.values[arcs:]
+            ).relaxation()
         objective = np.r_[np.zeros(arcs), weights]
         limit_rows = FLOW_ROW_SCALE * widened(limits.matrix, self._columns.lost)
         matrix = vstack([self._flow_rows, limit_rows, cuts], format="csr")
@@ -83,7 +85,9 @@ class ApproximateMaster:
         flow_prices, limit_prices, cut_prices = np.split(prices, np.cumsum([len(self._supply), len(keys)]))
         by_key = dict(zip(keys, limit_prices.tolist(), strict=True))
         moved = Iterate(cuts, values, cut_prices, flow_prices, by_key, -(cut_prices @ cuts)[:arcs])
-        work = 0.002 + SECONDS_PER_ENTRY * (matrix.nnz + self._moving.sum() * arcs / 40)
+        work = SECONDS_PER_ROUND + SECONDS_PER_ENTRY * (
+            matrix.nnz + self._moving.sum() * arcs / ARCS_SEARCHED_PER_ENTRY
+        )
         return moved, float(bound) if np.isfinite(bound) else np.inf, work
 
     def _renewed_cuts(self, iterate: Iterate) -> tuple[csr_array, Floats]:

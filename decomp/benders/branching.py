@@ -6,13 +6,13 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from decomp.benders.columns import Columns, Point, Rows
+from decomp.benders.tree import Limits
 from instances.instance import Floats
-from models.local_search import short_ring
+from models.heuristics.local_search import short_ring
 
-# The limits that hold at a node. Key 2 * s stands for the sum over set s, and 2 * s + 1 for its negative.
-Limits = dict[int, float]
-
-MOST_SECTORS = 10
+MOST_SECTORS = 10  # ways to halve the ring; more would differ too little
+CLEARLY_FRACTIONAL = 0.1  # nearer to a whole number, one child would repeat its parent
+SMOOTHING_STEPS = 3  # a vehicle's place matters for this long before and after
 
 
 class Branching:
@@ -20,6 +20,8 @@ class Branching:
     spreads each vehicle thinly over all phases of a round trip, in both directions. So the first sets
     count the vehicles that, during one step, go one way round in one half of the city. The single
     columns follow, so that every fractional point can be cut off.
+
+    In a node's limits, key 2 * s stands for the sum over set s, and 2 * s + 1 for its negative.
     """
 
     def __init__(self, columns: Columns) -> None:
@@ -52,11 +54,15 @@ class Branching:
         sums nearest one half, at the times of day when vehicles earn most."""
         sets, steps = self._sets
         earnings = self._network.under_way @ (arc_prices.clip(min=0) * point.flow)
-        importance = np.convolve(earnings, np.ones(7))[3:-3] + 1e-9
+        importance = (
+            np.convolve(earnings, np.ones(2 * SMOOTHING_STEPS + 1))[SMOOTHING_STEPS:-SMOOTHING_STEPS] + 1e-9
+        )
         singles = np.r_[point.flow, np.zeros(self._columns.levels - len(point.flow)), point.levels]
         for first, sums, weights in ((0, sets @ point.flow, importance[steps]), (len(steps), singles, 1.0)):
             fractions = np.abs(sums - sums.round())
-            is_fractional = fractions > (max(least_fraction, 0.1) if first == 0 else least_fraction)
+            is_fractional = fractions > (
+                max(least_fraction, CLEARLY_FRACTIONAL) if first == 0 else least_fraction
+            )
             for number in np.argsort(-fractions * (1 - fractions) * weights * is_fractional)[
                 : is_fractional.sum()
             ]:

@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from decomp.benders.columns import Columns, Point, Rows
-from decomp.run import Run
+from decomp.benders.columns import VIOLATION, Columns, Point, Rows
+from decomp.runtime.run import Run
 from instances.instance import Floats
 from models.clock import Clock, Stopped
-from models.day_flows import DayFlows
-from models.demand import COUNT
-from models.joint_model import commodity_variables
+from models.formulation.day_flows import DayFlows
+from models.formulation.demand import COUNT
+from models.formulation.joint_model import commodity_variables
 from models.solvers import Backend
 
-MOST_COLUMNS_PER_RANK = 1_000_000
-MOST_COLUMNS_PER_SCENARIO = 200_000
+MOST_COLUMNS_PER_RANK = 1_000_000  # several hundred MB in the solver
+MOST_COLUMNS_PER_SCENARIO = 200_000  # a larger LP takes seconds for one cut
+SECONDS_PER_SOLVE, SECONDS_PER_COLUMN, SECONDS_PER_COLUMN_AND_PIVOT = 1e-3, 5e-7, 1e-8  # nominal
 
 
 class ScenarioLp:
@@ -31,24 +32,26 @@ class ScenarioLp:
         side, plus each column's positive reduced cost times its upper bound. Both are linear in x.
         """
         flows, program, rows = self.flows, self._program, len(self.flows.day)
-        capacity, seat_rows = flows.instance.vehicle_capacity, len(flows.loaded_rides)
+        capacity, load_rows = flows.instance.vehicle_capacity, len(flows.loaded_rides)
         upper = flows.upper.copy()
         upper[:rows] *= connected
         upper[flows.riding_columns] *= vehicles[flows.riding_ride]
         changed = np.flatnonzero(upper != self._upper)
         self._model.set_bounds(changed, np.zeros(len(changed)), upper[changed])
-        self._model.set_rhs(np.arange(seat_rows), capacity * vehicles[flows.loaded_rides])
+        self._model.set_rhs(np.arange(load_rows), capacity * vehicles[flows.loaded_rides])
         self._upper = upper
         solution = self._model.solve_lp(clock)
         if solution.duals is None:
             raise Stopped
-        self.work += 1e-3 + len(flows) * (5e-7 + 1e-8 * solution.iterations)
+        self.work += SECONDS_PER_SOLVE + len(flows) * (
+            SECONDS_PER_COLUMN + SECONDS_PER_COLUMN_AND_PIVOT * solution.iterations
+        )
         prices = np.where(program.equality, solution.duals, solution.duals.clip(min=0))
         worth = (program.objective - prices @ program.matrix).clip(min=0) * flows.upper
         per_ride = np.bincount(flows.riding_ride, worth[flows.riding_columns], len(flows.rides)).astype(float)
-        per_ride[flows.loaded_rides] += capacity * prices[:seat_rows]
+        per_ride[flows.loaded_rides] += capacity * prices[:load_rows]
         constant = (
-            prices[seat_rows:] @ program.rhs[seat_rows:]
+            prices[load_rows:] @ program.rhs[load_rows:]
             + worth[rows:].sum()
             - worth[flows.riding_columns].sum()
         )
@@ -71,13 +74,13 @@ class CapacityCuts:
         rides, days, cuts = np.flatnonzero(network.is_ride), run.own_days, []
         if point.is_integral:
             # The exact value is quick, and shows which scenarios the master has right already.
-            days = days[point.claimed[days] > run.own_served(network.schedule(point.flow)) + 1e-6]
-        for day in days[point.claimed[days] > 1e-6]:
+            days = days[point.claimed[days] > run.own_served(network.schedule(point.flow)) + VIOLATION]
+        for day in days[point.claimed[days] > VIOLATION]:
             run.clock.check()
             if (lp := self._lp(run, day)) is not None:
                 kinds, counts = demand.row_kind[demand.span(day)], demand.day(day)[:, COUNT]
                 constant, per_ride, per_parcel = lp.cut(point.flow[rides], point.connected[kinds], run.clock)
-                # No ride need add more than all that the scenario has.
+                # Coefficient tightening: no ride can add more parcels than the scenario has.
                 per_ride = np.where(per_ride < 1e-9, 0, per_ride.clip(max=counts.sum()))
                 entries = np.r_[columns.connected + kinds, columns.lost + day, rides]
                 cuts.append((entries, np.r_[counts * (1 - per_parcel), -1.0, -per_ride], constant))

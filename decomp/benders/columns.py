@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from decomp.checkpoint import State
+from decomp.runtime.checkpoint import State
 from instances.instance import Floats, Ints
-from models.demand import COUNT
+from models.formulation.demand import COUNT
 from models.problem import Problem
 
-VIOLATION = 1e-6
+VIOLATION = 1e-6  # ten times the solvers' feasibility tolerance, so that a cut in the LP is not found again
+INTEGRALITY = 1e-5  # as Gurobi's default
 _SAVED_PARTS = ("coefficients", "columns", "starts", "rhs")
 
 
@@ -86,7 +87,8 @@ class Point:
     @cached_property
     def is_integral(self) -> bool:
         return all(
-            np.abs(values - values.round()).max(initial=0) < 1e-5 for values in (self.flow, self.levels)
+            np.abs(values - values.round()).max(initial=0) < INTEGRALITY
+            for values in (self.flow, self.levels)
         )
 
     @cached_property
@@ -97,6 +99,11 @@ class Point:
 
     def violated(self, rows: Rows) -> Rows:
         return rows[rows.matrix @ self.values > rows.rhs + VIOLATION]
+
+
+def master_size(problem: Problem) -> int:
+    """Kinds x arcs, with which the entries of the cut-set cuts grow."""
+    return int(np.count_nonzero(problem.demand.weights)) * len(problem.network)
 
 
 def widened(matrix: csr_array, width: int) -> csr_array:

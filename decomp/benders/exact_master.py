@@ -1,19 +1,26 @@
-"""The master in an LP solver, on the root."""
+"""The master in an LP solver, on the root rank."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from decomp.benders.branching import Branching, Limits
+from decomp.benders.branching import Branching
 from decomp.benders.columns import Columns, Point, Rows, widened
+from decomp.benders.tree import Limits
+from decomp.runtime.run import Run
+from instances.instance import Floats
 from models.clock import Clock
-from models.demand import COUNT, PINNED
+from models.formulation.demand import COUNT, PINNED
 from models.solvers import Backend, Program, Solution
 
-ROUNDS_TO_RETIRE = 5
-SECONDS_PER_ROW_AND_PIVOT = 1.5e-7
-STEP_SECONDS = 1.0  # nominal
+# A cut retires after this many slack rounds. In an LP smaller than SMALL_LP rows cost little, so it waits.
+ROUNDS_TO_RETIRE, SMALL_LP = 5, 500
+SLACK = 1e-5  # well above the solvers' tolerances
+# The nominal cost of a solve, fitted to HiGHS.
+SECONDS_PER_SOLVE, SECONDS_PER_ROW_AND_PIVOT, OVERHEAD_ROWS = 0.005, 1.5e-7, 100
+# A long solve pauses to give other parts a turn. Each resumption costs, so the pauses grow rarer.
+STEP_SECONDS, STEP_GROWTH = 1.0, 1.5
 CUT, LEVEL_LINK = -1, -2  # what a row is, if it is no branching limit
 
 
@@ -79,29 +86,29 @@ class ExactMaster:
         )
         rhs = np.array([limits.get(key, no_limit) for key in self._keys[branching_rows]])
         self.model.set_rhs(self._flow_rows + branching_rows, rhs)
-        per_pivot = SECONDS_PER_ROW_AND_PIVOT * (self._flow_rows + len(self._rows) + 100)
+        per_pivot = SECONDS_PER_ROW_AND_PIVOT * (self._flow_rows + len(self._rows) + OVERHEAD_ROWS)
         solution = self.model.solve_lp(clock, pivots=round(self._step_seconds / per_pivot) + 1)
-        self._step_seconds = STEP_SECONDS if solution.finished else 1.5 * self._step_seconds
+        self._step_seconds = STEP_SECONDS if solution.finished else STEP_GROWTH * self._step_seconds
         clock.check()
-        self.work = 0.005 + per_pivot * solution.iterations
+        self.work = SECONDS_PER_SOLVE + per_pivot * solution.iterations
         if solution.duals is not None:
             cut_prices = solution.duals[self._flow_rows :] * (self._keys == CUT)
             self.arc_prices = -(cut_prices @ self._rows.matrix)[: self._columns.connected]
         return replace(solution, duals=None)
 
-    def close_dear_arcs(self, root: Solution, can_beat: Callable[[float], bool]) -> None:
+    def fix_by_reduced_cost(self, root: Solution, can_beat: Callable[[float], bool]) -> None:
         """One vehicle on an unused arc lowers the root's bound by at least the arc's reduced cost."""
         assert root.values is not None and root.reduced_costs is not None
         unused = np.flatnonzero(root.values[: self._columns.connected] < 1e-9)
         arcs = unused[
-            np.array([not can_beat(root.bound + cost + 1e-5) for cost in root.reduced_costs[unused]], bool)
+            np.array([not can_beat(root.bound + cost + SLACK) for cost in root.reduced_costs[unused]], bool)
         ]
         self.model.set_bounds(arcs, np.zeros(len(arcs)), np.zeros(len(arcs)))
 
     def retire_slack_cuts(self, point: Point, bound: float) -> None:
-        is_slack = (self._rows.matrix @ point.values < self._rows.rhs - 1e-5) & (self._keys == CUT)
+        is_slack = (self._rows.matrix @ point.values < self._rows.rhs - SLACK) & (self._keys == CUT)
         self._slack_rounds = (self._slack_rounds + 1) * is_slack
-        stays = self._slack_rounds < ROUNDS_TO_RETIRE * max(1, 500 // max(1, len(is_slack)))
+        stays = self._slack_rounds < ROUNDS_TO_RETIRE * max(1, SMALL_LP // max(1, len(is_slack)))
         # Only after the bound has moved: else the same cuts could come and go for ever.
         if not stays.all() and abs(bound - self._retired_at) > 1e-6:
             self.model.delete_rows(self._flow_rows + np.flatnonzero(~stays))
@@ -111,3 +118,37 @@ class ExactMaster:
                 self._slack_rounds[stays],
             )
             self._retired_at = bound
+
+
+class SharedMaster:
+    """The root rank's master, as all ranks see it. Every method is called by all of them."""
+
+    def __init__(self, run: Run, columns: Columns, branching: Branching) -> None:
+        self._run, self._columns, self._branching = run, columns, branching
+        self.own = ExactMaster(columns, run.backend) if run.team.is_root else None
+
+    def solve(self, limits: Limits) -> tuple[Solution, float]:
+        """The LP under a node's limits, and the work."""
+        own = self.own
+        return self._run.team.broadcast(
+            own and (own.solve(limits, self._branching, self._run.clock), own.work)
+        )
+
+    def add(self, cuts: Rows) -> None:
+        if self.own:
+            self.own.add(cuts)
+
+    def renew_cuts(self, cuts: Rows, point: Point, bound: float) -> None:
+        if self.own:
+            self.own.retire_slack_cuts(point, bound)
+            self.own.add(cuts)
+
+    def fix_by_reduced_cost(self, root: Solution) -> None:
+        if self.own:
+            self.own.fix_by_reduced_cost(root, self._run.can_beat)
+
+    def arc_prices(self) -> Floats:
+        return self._run.team.broadcast(self.own and self.own.arc_prices)
+
+    def cuts(self) -> Rows:
+        return self.own.cuts() if self.own else self._columns.rows([])

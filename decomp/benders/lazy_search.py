@@ -6,10 +6,12 @@ from scipy.sparse import csr_array
 from decomp.benders.columns import Columns, Point, Rows
 from decomp.benders.exact_master import ExactMaster
 from decomp.benders.separation import Separation
-from decomp.run import Run
+from decomp.runtime.run import Run
 from instances.instance import Floats
 from models.clock import Stopped
 from models.solvers import Solution
+
+REPORTED_PROGRESS = 1e-4  # each report stops all ranks, so smaller gains wait
 
 
 def search_with_lazy_rows(
@@ -29,20 +31,20 @@ def search_with_lazy_rows(
         return cuts
 
     def reject(values: Floats, bound: float) -> tuple[csr_array, Floats]:
-        cuts = examine(*run.team.announce((values, bound)))
+        cuts = examine(*run.team.broadcast((values, bound)))
         return cuts.matrix, cuts.rhs
 
     def report(bound: float, _: Floats | None) -> None:
-        if run.problem.round_down(bound) < run.bound * (1 - 1e-4):
-            examine(*run.team.announce((None, bound)))
+        if run.problem.round_down(bound) < run.bound * (1 - REPORTED_PROGRESS):
+            examine(*run.team.broadcast((None, bound)))
 
     if master is None:
-        while not isinstance(news := run.team.announce(None), Solution):
+        while not isinstance(news := run.team.broadcast(None), Solution):
             examine(*news)
     else:
         master.add_levels()
         master.model.make_integer(np.r_[: columns.connected, columns.levels : columns.count])
-        news = run.team.announce(master.model.solve_mip(run.clock, progress=report, lazy=reject))
+        news = run.team.broadcast(master.model.solve_mip(run.clock, progress=report, lazy=reject))
     run.tighten(news.bound, source)
     if not news.finished:
         raise Stopped

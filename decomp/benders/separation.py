@@ -8,11 +8,11 @@ import numpy as np
 from decomp.benders.capacity_cuts import CapacityCuts
 from decomp.benders.columns import Columns, Point, Rows
 from decomp.benders.structural_cuts import crowd_cuts, cut_set_cuts, integer_cuts
-from decomp.options import name_of
-from decomp.plugins import CutFamily, MasterPoint
-from decomp.run import Run
+from decomp.runtime.options import name_of
+from decomp.runtime.plugins import CutFamily, MasterPoint
+from decomp.runtime.run import Run
 from instances.errors import InputError
-from models.demand import DESTINATION, ORIGIN, RELEASE
+from models.formulation.demand import DESTINATION, ORIGIN, RELEASE
 
 Family = Callable[[Run, Columns, Point], Rows]
 
@@ -42,11 +42,11 @@ class Separation:
         if not cuts or (is_stalling and not point.is_integral):
             cuts = self._columns.join([cuts, self._capacity_cuts(point)])
         cuts = cuts or self._violated(self._integer, point, point)
-        return cuts, max(self._run.team.share(self._scenario_lps.work - work_before))
+        return cuts, max(self._run.team.allgather(self._scenario_lps.work - work_before))
 
     def _capacity_cuts(self, point: Point) -> Rows:
-        """In-out separation: a cut made between the point and those before it is deeper, if it holds
-        against the point at all."""
+        """In-out separation: cuts made halfway to the earlier points are deeper. If none of them cuts
+        off the point, they are made at the point itself."""
         if not point.is_integral and self._centre is not None:
             self._centre = Point(self._columns, (self._centre.values + point.values) / 2)
             if cuts := self._violated(self._capacity, self._centre, point):
@@ -56,7 +56,7 @@ class Separation:
 
     def _violated(self, families: list[Family], made_at: Point, point: Point) -> Rows:
         own = self._columns.join([family(self._run, self._columns, made_at) for family in families])
-        return self._columns.join(self._run.team.share(point.violated(own)))
+        return self._columns.join(self._run.team.allgather(point.violated(own)))
 
 
 def _ask(family: CutFamily, run: Run, columns: Columns, point: Point) -> Rows:

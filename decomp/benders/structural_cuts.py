@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from decomp.benders.columns import Columns, Point, Rows
-from decomp.run import Run
+from decomp.benders.columns import VIOLATION, Columns, Point, Rows
+from decomp.runtime.run import Run
 from instances.instance import Floats, Ints
-from models.crowds import Crowds
-from models.demand import COUNT, PINNED
-from models.kernels.cut_sets import violated_cut_sets
+from models.formulation.demand import COUNT, PINNED
+from models.relaxations.crowds import Crowds
+from models.relaxations.cut_sets import violated_cut_sets
 
-CREEP = 1e-3
+CREEP = 1e-3  # creep flow: added to every capacity, it makes minimum cuts short
 ARCS_BETWEEN_CLOCK_CHECKS = 2_000_000
 
 
@@ -20,7 +20,7 @@ def cut_set_cuts(run: Run, columns: Columns, point: Point) -> Rows:
     A parcel that arrives in time crosses every such cut on some ride. A lone vehicle can keep it on
     board all the way, so then waiting at a third hub needs the vehicle as well.
     """
-    claiming = np.flatnonzero((point.connected > 1e-6) & (run.problem.demand.kinds[:, PINNED] == 0))
+    claiming = np.flatnonzero((point.connected > VIOLATION) & (run.problem.demand.kinds[:, PINNED] == 0))
     return cut_sets_of(run, columns, point.flow, point.connected, claiming[run.team.rank :: run.team.size])
 
 
@@ -40,7 +40,7 @@ def cut_sets_of(run: Run, columns: Columns, flow: Floats, claims: Floats, chosen
 
 
 def crowd_cuts(run: Run, columns: Columns, point: Point) -> Rows:
-    """lost[s] >= the connected parcels in scenario s's crowds, less their places: see `Crowds`."""
+    """lost[s] >= the connected parcels in scenario s's crowds, less the hubs' capacity: see `Crowds`."""
     demand = run.own_demand
     crowds, cuts = Crowds.among(run.problem.network, demand, point.connected), []
     for index in np.unique(demand.row_day[crowds.members]):
@@ -63,7 +63,7 @@ def integer_cuts(run: Run, columns: Columns, point: Point) -> Rows:
     shared = np.flatnonzero(network.is_ride & (flow > 0) & (flow < network.vehicles))
     more = np.r_[np.flatnonzero(network.is_ride & (flow == 0)), columns.level(shared, flow[shared] + 1)]
     cuts = []
-    for index in np.flatnonzero(point.claimed[run.own_days] > served + 1e-6).tolist():
+    for index in np.flatnonzero(point.claimed[run.own_days] > served + VIOLATION).tolist():
         counts, kinds = demand.day(index)[:, COUNT], demand.row_kind[demand.span(index)]
         lift = counts @ run.problem.servable[kinds] - served[index]
         entries = np.r_[columns.connected + kinds, columns.lost + run.own_days[index], more]

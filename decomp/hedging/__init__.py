@@ -1,1 +1,1 @@
-"""Progressive hedging: subproblems, penalty rules and the main loop."""
+"""Progressive hedging with its consensus rules. The main loop is in `algorithm`."""

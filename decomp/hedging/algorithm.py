@@ -1,35 +1,44 @@
 """Progressive hedging on x, plain or in the Frank-Wolfe variant of Boland et al. (2018)."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from decomp.checkpoint import State
-from decomp.consensus import CONSENSUS_RULES
 from decomp.hedging.bundle import Bundle
+from decomp.hedging.consensus import CONSENSUS_RULES
 from decomp.hedging.fixing import ArcFixing
 from decomp.hedging.penalty import PENALTY_RULES
 from decomp.hedging.subproblems import Answer, choose_subproblem
-from decomp.options import name_of
-from decomp.plugins import Opinions, Residuals
-from decomp.polishing import Polishing
-from decomp.run import Run
+from decomp.runtime.checkpoint import State
+from decomp.runtime.options import name_of
+from decomp.runtime.plugins import Opinions, Residuals
+from decomp.runtime.run import Run
 from instances.errors import InputError, located
-from instances.instance import Floats
 from instances.schedule import Schedule
 
+# The first penalty, as a part of what one step of one vehicle earns: that is what leaving an arc can cost.
 PENALTY_PER_STEP_VALUE = 0.3
-CONVERGED = 1e-4
-POLISHING_SHARE = 0.5  # of the subproblems' work
+LEAST_VALUE = 1e-3  # keeps the penalty above 0 where nothing can be served
+CONVERGED = 1e-4  # in vehicles; far below any difference between two schedules
+SEARCH_SHARE = 0.5  # of the subproblems' work
+# Local search starts short, as early consensus tours are poor, and grows by one unit in so many rounds.
+ROUNDS_PER_EFFORT, MOST_EFFORT = 8, 8.0
+
+# Local search from a schedule, with an effort. Returns the work, or None if it is switched off.
+Improver = Callable[[Schedule, float], float | None]
 
 
 class Hedging:
-    """A step is one round. Its bound is the Lagrangian one: with prices whose expectation is zero on
-    every arc, any one schedule earns the same as without them, and each bundle's best earns no less."""
+    """A step is one round; docs/hedging.md has the formulas.
+
+    The bound is Lagrangian. The prices have expectation zero on every arc, so in expectation any one
+    schedule earns the same with them as without. Each bundle's best schedule earns no less.
+    """
 
     name = "hedging"
 
-    def __init__(self, run: Run, *, may_use_mip: bool = True) -> None:
+    def __init__(self, run: Run, improve: Improver, *, may_use_mip: bool = True) -> None:
         self._run, network, demand = run, run.problem.network, run.problem.demand
         days, size = np.flatnonzero(demand.probabilities > 0), run.options.bundle_size
         groups = [days[first : first + size] for first in range(0, len(days), size)]
@@ -47,37 +56,40 @@ class Hedging:
             )
         self._mean, self._round, self._lagrangian = np.zeros(len(network)), 0, math.inf
         self._penalty = run.options.penalty or 1.0
-        self._fixing, self._polishing = ArcFixing(len(network)), Polishing(run)
-        self._polishing_credit = 0.0
+        self._fixing, self._improve = ArcFixing(len(network)), improve
+        self._search_credit = 0.0
         self._incumbent: Schedule | None = None
         saved = run.saved.get(self.name)
         if saved is not None and saved["settings"].tolist() == self._settings():
             self._restore(saved)
 
     def step(self) -> float | None:
-        run = self._run
-        answers, totals = self._solve_subproblems()
-        bound, value, seconds = run.team.total(totals)
-        if self._round == 0 and run.options.penalty is None:
-            # About what one step of one vehicle earns, and so what leaving an arc can cost.
-            steps = run.problem.network.vehicles * run.problem.network.horizon
-            self._penalty = PENALTY_PER_STEP_VALUE * max(value, 1e-3) / steps
-        run.tighten(bound, self.name)
-        change, self._lagrangian = value - self._lagrangian, value
-        residuals = Residuals(self._round + 1, *self._update_multipliers(answers), change)
-        seconds /= run.team.size
-        seconds += self._polish(self._seek_consensus(), seconds)
-        rule = run.options.penalty_rule
-        penalty = run.team.on_root(
-            lambda: (rule if callable(rule) else PENALTY_RULES[rule])(self._penalty, residuals)
-        )
+        answers, bound, value, work = self._solve_subproblems()
+        self._run.tighten(bound, self.name)
+        if self._round == 0:
+            self._penalty = self._first_penalty(value)
+        self._update_flows(answers)
+        residuals = self._update_mean_and_multipliers(value)
+        consensus = self._seek_consensus()
+        work += self._search_from(consensus, work)
+        self._penalty = self._next_penalty(residuals)
+        return None if max(residuals.disagreement, residuals.movement) < CONVERGED else work
+
+    def _first_penalty(self, value: float) -> float:
+        network = self._run.problem.network
+        from_data = PENALTY_PER_STEP_VALUE * max(value, LEAST_VALUE) / (network.vehicles * network.horizon)
+        return self._run.options.penalty or from_data
+
+    def _next_penalty(self, residuals: Residuals) -> float:
+        rule = self._run.options.penalty_rule
+        update = rule if callable(rule) else PENALTY_RULES[rule]
+        penalty = self._run.team.on_root(lambda: update(self._penalty, residuals))
         if not 0 < penalty < math.inf:
             raise InputError(f"penalty rule {name_of(rule)}: the penalty must be above 0, not {penalty}")
-        self._penalty = float(penalty)
-        return None if max(residuals.disagreement, residuals.movement) < CONVERGED else seconds
+        return float(penalty)
 
-    def _solve_subproblems(self) -> tuple[list[Answer], Floats]:
-        """Returns this rank's answers, and its parts of the bound, the expected value and the work."""
+    def _solve_subproblems(self) -> tuple[list[Answer], float, float, float]:
+        """Returns the answers of this rank's bundles, the bound, the Lagrangian value and the work."""
         run, mean, penalty, totals = self._run, self._mean, self._penalty, np.zeros(3)
         mixes, answers = run.options.frank_wolfe, []
         for bundle in self._bundles.values():
@@ -92,36 +104,39 @@ class Hedging:
             )
             if not mixes and self._round:
                 # For binary x, the proximal term (x - mean)^2 / 2 is x (1/2 - mean) and a constant.
-                pull = penalty * (mean.clip(max=1) - 0.5) + self._fixing.fixed * (
-                    1 + 2 * run.bound + penalty * run.problem.network.horizon
-                )
+                pull = penalty * (mean.clip(max=1) - 0.5)
+                # A fixed arc earns more than any tour without it could.
+                pull += self._fixing.fixed * (1 + 2 * run.bound + penalty * run.problem.network.horizon)
                 answer = bundle.answer(pull - bundle.multipliers)
             if mixes and self._round and run.schedule is not self._incumbent:
                 bundle.remember(run.problem.network.flow(run.schedule), bundle.subproblem.value(run.schedule))
             answers.append(answer)
         self._incumbent = run.schedule if self._round else None
-        return answers, totals
+        bound, value, work = run.team.allreduce(totals)
+        return answers, bound, value, work / run.team.size
 
-    def _update_multipliers(self, answers: list[Answer]) -> tuple[float, float]:
-        """Returns the disagreement and the movement. No clock is checked in here,
-        so the multipliers' expectation stays zero."""
-        run, earlier = self._run, self._mean
+    def _update_flows(self, answers: list[Answer]) -> None:
         for bundle, answer in zip(self._bundles.values(), answers, strict=True):
             bundle.adopt(answer)
-            if run.options.frank_wolfe:
+            if self._run.options.frank_wolfe:
                 bundle.remember(answer.flow, answer.value)
-                bundle.mix(earlier, self._penalty)
+                bundle.mix(self._mean, self._penalty)
+
+    def _update_mean_and_multipliers(self, value: float) -> Residuals:
+        """No clock is checked in here, so the multipliers' expectation stays zero."""
+        run, earlier = self._run, self._mean
         moments = np.zeros((3, len(earlier)))
         for bundle in self._bundles.values():
             moments += bundle.probability * np.array([bundle.flow, bundle.flow**2, bundle.flow > 0])
-        self._mean, squares, support = run.team.total(moments) / self._probabilities.sum()
+        self._mean, squares, support = run.team.allreduce(moments) / self._probabilities.sum()
         for bundle in self._bundles.values():
             bundle.multipliers += self._penalty * (bundle.flow - self._mean)
         self._round += 1
         if not run.options.frank_wolfe:
             self._fixing.observe(support, self._round)
         disagreement = math.sqrt(max(0.0, (squares - self._mean**2).sum()))
-        return disagreement, float(np.linalg.norm(self._mean - earlier))
+        change, self._lagrangian = value - self._lagrangian, value
+        return Residuals(self._round, disagreement, float(np.linalg.norm(self._mean - earlier)), change)
 
     def _seek_consensus(self) -> Schedule:
         """Offer the proposals of the rules, which are spread over the ranks, and return the best."""
@@ -134,13 +149,12 @@ class Hedging:
             run.problem.network.arcs.copy(),
             self._mean.copy(),
         )
-        own = {
-            index: list(rule(opinions) if callable(rule) else CONSENSUS_RULES[rule](run, opinions))
-            for index, rule in enumerate(rules)
-            if index % team.size == team.rank
-        }
+        proposed = team.map(
+            lambda rule: list(rule(opinions) if callable(rule) else CONSENSUS_RULES[rule](run, opinions)),
+            rules,
+        )
         best, best_value = schedules[0], -math.inf
-        for rule, proposals in zip(rules, team.merge(own), strict=True):
+        for rule, proposals in zip(rules, proposed, strict=True):
             with located(f"consensus rule {name_of(rule)}"):
                 for proposal in proposals:
                     proposal.require_feasible(run.problem.instance)
@@ -150,21 +164,21 @@ class Hedging:
                     best, best_value = proposal, value
         return best
 
-    def _polish(self, schedule: Schedule, round_seconds: float) -> float:
+    def _search_from(self, schedule: Schedule, round_seconds: float) -> float:
         """Local search, whenever the rounds have earned it some time. Returns the work."""
-        self._polishing_credit += POLISHING_SHARE * round_seconds
-        if self._polishing_credit < 0 or self._run.is_closed:
+        self._search_credit += SEARCH_SHARE * round_seconds
+        if self._search_credit < 0 or self._run.is_closed:
             return 0.0
-        effort = min(8.0, 1 + self._round / 8) / self._run.team.size
-        work = self._polishing.polish(schedule, effort) or 0.0
-        self._polishing_credit -= work
+        effort = min(MOST_EFFORT, 1 + self._round / ROUNDS_PER_EFFORT) / self._run.team.size
+        work = self._improve(schedule, effort) or 0.0
+        self._search_credit -= work
         return work
 
     def _settings(self) -> list[int]:
         return [self._run.options.bundle_size, self._run.options.frank_wolfe]
 
     def state(self) -> State:
-        parts = self._run.team.collect({index: bundle.state() for index, bundle in self._bundles.items()})
+        parts = self._run.team.gather({index: bundle.state() for index, bundle in self._bundles.items()})
         states = [state for _, state in sorted(item for part in parts for item in part.items())]
         joined = {
             name: np.concatenate([state[name] for state in states]) for name in (states[0] if states else ())

@@ -5,11 +5,11 @@ import numpy as np
 from decomp.hedging.subproblems import Answer, Subproblem
 from instances.instance import Floats
 from instances.schedule import Schedule
-from models.kernels.paths import best_mixture
-from models.network import Network
+from models.formulation.network import Network
+from models.formulation.paths import best_mixture
 
-MIXING_STEPS = 60
-MOST_SCHEDULES = 40
+MIXING_STEPS = 60  # the mixture starts from the last one, so a rough solve will do
+MOST_SCHEDULES = 40  # unused ones beyond these only slow the mixing
 
 
 class Bundle:

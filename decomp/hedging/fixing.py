@@ -4,7 +4,7 @@ import numpy as np
 
 from instances.instance import Floats
 
-ROUNDS_OF_AGREEMENT = 5
+ROUNDS_OF_AGREEMENT = 5  # fewer would fix arcs on which the bundles agree by chance
 
 
 class ArcFixing:

@@ -8,18 +8,19 @@ from typing import Protocol
 
 import numpy as np
 
-from decomp.run import Run
+from decomp.runtime.run import Run
 from instances.instance import Floats
 from instances.schedule import Schedule
-from models.crowds import Crowds
-from models.demand import Demand
-from models.joint_model import commodity_variables, compact_program
-from models.reach import ReachGraph
-from models.second_stage import SecondStage
+from models.formulation.demand import Demand
+from models.formulation.joint_model import commodity_variables, compact_program
+from models.relaxations.crowds import Crowds
+from models.relaxations.reach import ReachGraph
+from models.second_stage.exact import SecondStage
 
-MOST_MIP_COLUMNS = 3_000
-MIP_NODES = 50
-ANNEALING_MOVES = 4_000
+# Each bundle is solved in every round, so a solve must take well under a second.
+MOST_MIP_COLUMNS, MIP_NODES, MIP_GAP = 3_000, 50, 1e-4
+ANNEALING_MOVES, ANNEALING_HEAT = 4_000, 0.5  # prices change slowly, so the last answer is a good start
+SECONDS_PER_DP, SECONDS_PER_TRANSITION, SECONDS_PER_MOVE = 5e-4, 4e-9, 4e-6  # nominal
 
 
 @dataclass(frozen=True)
@@ -42,12 +43,12 @@ class Subproblem(Protocol):
 
 
 class _Relaxed:
-    """Values a schedule by what it connects, with the crowds priced: an upper bound on what it serves."""
+    """Values a schedule by the crowd relaxation: an upper bound on what it serves."""
 
     def __init__(self, run: Run, demand: Demand) -> None:
         self._run, self._network, self._kinds = run, run.problem.network, demand.kinds
         crowds = Crowds.among(self._network, demand, run.problem.servable * run.uses("crowds"))
-        weights, self._places = crowds.priced()
+        weights, self._constant = crowds.relaxation()
         self._own_kinds = np.flatnonzero(weights)
         self._own_weights = weights[self._own_kinds]
 
@@ -55,17 +56,17 @@ class _Relaxed:
         return np.bincount(self._own_kinds, self._own_weights, len(self._kinds)).astype(float)
 
     def value(self, schedule: Schedule) -> float:
-        return self._places + self._run.problem.local_search.connected(schedule, self._weights())
+        return self._constant + self._run.problem.local_search.connected(schedule, self._weights())
 
 
 class ByReachDp(_Relaxed):
     def __init__(self, graph: ReachGraph, run: Run, demand: Demand) -> None:
         super().__init__(run, demand)
-        self._graph, self.seconds = graph, 5e-4 + 4e-9 * len(graph.targets)
+        self._graph, self.seconds = graph, SECONDS_PER_DP + SECONDS_PER_TRANSITION * len(graph.targets)
 
     def solve(self, prices: Floats, start: Schedule) -> Answer:
         table = self._graph.solve(self._kinds[self._own_kinds], self._own_weights, prices)
-        path, best = table.best_path(), self._places + table.best
+        path, best = table.best_path(), self._constant + table.best
         flow = np.bincount(path, minlength=len(prices)).astype(float)
         return Answer(Schedule([self._network.tour(path)]), flow, best - prices[path].sum(), best)
 
@@ -73,13 +74,13 @@ class ByReachDp(_Relaxed):
 class ByAnnealing(_Relaxed):
     """For subproblems too large for the MIP. It proves nothing."""
 
-    seconds = ANNEALING_MOVES * 4e-6
+    seconds = ANNEALING_MOVES * SECONDS_PER_MOVE
 
     def solve(self, prices: Floats, start: Schedule) -> Answer:
         run = self._run
         random = np.random.default_rng([run.options.seed, run.rounds])
         found = run.problem.local_search.anneal(
-            start, self._weights(), ANNEALING_MOVES, random, run.clock, heat=0.5, prices=prices
+            start, self._weights(), ANNEALING_MOVES, random, run.clock, heat=ANNEALING_HEAT, prices=prices
         )
         return Answer(found, self._network.flow(found), self.value(found), math.inf)
 
@@ -96,7 +97,7 @@ class ByMip:
 
     def solve(self, prices: Floats, start: Schedule) -> Answer:
         self._model.set_objective(np.arange(len(prices)), prices)
-        solution = self._model.solve_mip(self._run.clock, start=self._last, gap=1e-4, nodes=MIP_NODES)
+        solution = self._model.solve_mip(self._run.clock, start=self._last, gap=MIP_GAP, nodes=MIP_NODES)
         self._run.clock.check()
         self._last = self._last if solution.values is None else solution.values
         flow = self._network.flow(start) if self._last is None else self._last[: len(prices)].round()

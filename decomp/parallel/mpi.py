@@ -12,13 +12,15 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from decomp.parallel.team import Team, Value, find_team
+from decomp.parallel.team import Team, Value
 from instances.errors import InputError
 from instances.instance import Floats
 from models.clock import Stopped
 
 # How long a failed rank waits for the others to hear of it, before it ends the job by force.
 PATIENCE_SECONDS = 20.0
+# A waiting rank spins at first, as most waits are short. Then it sleeps, for a small part of its wait so far.
+SPIN_SECONDS, SLEEP_SHARE, LONGEST_SLEEP = 0.002, 0.02, 0.005
 
 
 def library_name() -> str:
@@ -38,16 +40,16 @@ class MpiTeam(Team):
         self._comm = MPI.COMM_WORLD if comm is None else comm
         self.rank, self.size = self._comm.Get_rank(), self._comm.Get_size()
 
-    def share(self, value: Value) -> list[Value]:
+    def allgather(self, value: Value) -> list[Value]:
         return self._collective(lambda: self._comm.allgather(value))
 
-    def collect(self, value: Value) -> list[Value]:
+    def gather(self, value: Value) -> list[Value]:
         return self._collective(lambda: self._comm.gather(value)) or []
 
-    def announce(self, value: Any) -> Any:
+    def broadcast(self, value: Any) -> Any:
         return self._collective(lambda: self._comm.bcast(value))
 
-    def total(self, values: Floats) -> Floats:
+    def allreduce(self, values: Floats) -> Floats:
         def add_up() -> Floats:
             # MPI only advises that Allreduce give all ranks the same bits.
             result = np.empty_like(values)
@@ -71,7 +73,7 @@ class MpiTeam(Team):
     def split(self, is_member: bool) -> Iterator[Team | None]:
         comm = self._collective(lambda: self._comm.Split(int(is_member), self.rank))
         try:
-            yield find_team(comm) if is_member else None
+            yield (MpiTeam(comm) if comm.Get_size() > 1 else Team()) if is_member else None
         finally:
             comm.Free()
 
@@ -93,7 +95,9 @@ class MpiTeam(Team):
             waited = time.perf_counter() - start
             if failure is not None and not isinstance(failure, Stopped) and waited > PATIENCE_SECONDS:
                 self._abort()
-            time.sleep(min(waited / 50, 0.005)) if waited > 0.002 else os.sched_yield()
+            time.sleep(
+                min(SLEEP_SHARE * waited, LONGEST_SLEEP)
+            ) if waited > SPIN_SECONDS else os.sched_yield()
         self.waiting_seconds += time.perf_counter() - start
         if failures[0]:
             reports = enumerate(self._comm.allgather(self._portable(failure)))

@@ -19,7 +19,7 @@ def usable_cores() -> frozenset[int]:
 def granted_threads(team: Team) -> tuple[int, int]:
     """The threads for this rank while all ranks work, and while it works alone. A collective call."""
     host, cores = socket.gethostname(), usable_cores()
-    sharers = sum(other == host and bool(theirs & cores) for other, theirs in team.share((host, cores)))
+    sharers = sum(other == host and bool(theirs & cores) for other, theirs in team.allgather((host, cores)))
     threads = max(1, len(cores) // sharers)
     # Without cgroups, SLURM grants fewer cores than the process can see.
     if "SLURM_JOB_ID" in os.environ:

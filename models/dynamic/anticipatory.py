@@ -4,13 +4,13 @@ import numpy as np
 from scipy.special import pdtrc
 
 from instances.instance import Floats, Ints
-from models.demand import COUNT, RELEASE, Demand
 from models.dynamic.day import Day, tabulate
+from models.dynamic.forecast import expected_claims
 from models.dynamic.myopic import crowding_fees
 from models.dynamic.places import Places
-from models.kernels.forecast import expected_claims
-from models.kernels.pricing import place_prices, way_costs
-from models.network import DEPARTURE, TAIL
+from models.dynamic.pricing import place_prices, way_costs
+from models.formulation.demand import COUNT, RELEASE, Demand
+from models.formulation.network import DEPARTURE, TAIL
 
 SEAT_SHORTAGE_LOSS = 0.3  # an order that finds a ride full can often take another
 LEAST_FEE_TO_PRICE = 0.75  # fees roughly count the orders pushed out, and pricing every order is slow

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from instances.instance import Floats, Ints
-from models.demand import DEADLINE, DESTINATION, ORIGIN, PINNED, RELEASE, day_table
 from models.dynamic.places import Places
-from models.kernels.pricing import way_costs
-from models.kernels.replanning import Plan, advance, fit_in, improve
-from models.second_stage import Itinerary, SecondStage
+from models.dynamic.pricing import way_costs
+from models.dynamic.replanning import Plan, advance, fit_in, improve
+from models.formulation.demand import DEADLINE, DESTINATION, ORIGIN, PINNED, RELEASE, day_table
+from models.second_stage.exact import Itinerary, SecondStage
 
 
 def tabulate(parcels: Ints) -> tuple[Ints, Ints]:

@@ -1,4 +1,4 @@
-"""The places that a schedule offers to parcels, numbered as in `models.kernels.timetable`."""
+"""The places that a schedule offers to parcels, numbered as in `models.second_stage.timetable`."""
 
 from itertools import pairwise
 
@@ -6,9 +6,9 @@ import numpy as np
 
 from instances.instance import Instance, Ints
 from instances.schedule import Schedule
-from models.kernels.timetable import make_timetable
-from models.network import ARRIVAL, DEPARTURE, HEAD, TAIL, VEHICLES
-from models.second_stage import Itinerary, rules_of
+from models.formulation.network import ARRIVAL, DEPARTURE, HEAD, TAIL, VEHICLES
+from models.second_stage.exact import Itinerary, rules_of
+from models.second_stage.timetable import make_timetable
 
 
 class Places:

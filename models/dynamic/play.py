@@ -6,10 +6,10 @@ import numpy as np
 
 from instances.instance import Floats, Ints
 from models.clock import Clock
-from models.demand import COUNT, RELEASE, order_table
 from models.dynamic.day import Day
 from models.dynamic.places import Places
-from models.second_stage import Itinerary, SecondStage
+from models.formulation.demand import COUNT, RELEASE, order_table
+from models.second_stage.exact import Itinerary, SecondStage
 
 
 class Policy(Protocol):

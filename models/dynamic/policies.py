@@ -9,13 +9,13 @@ from instances.generator import generate
 from instances.instance import Instance
 from instances.schedule import Schedule
 from models.clock import Clock
-from models.demand import Demand
 from models.dynamic.anticipatory import Anticipatory
 from models.dynamic.myopic import Myopic
 from models.dynamic.places import Places
 from models.dynamic.play import Policy, play
-from models.fixed_tour import fixed_schedule
-from models.second_stage import Itinerary, SecondStage
+from models.formulation.demand import Demand
+from models.heuristics.fixed_tour import fixed_schedule
+from models.second_stage.exact import Itinerary, SecondStage
 from models.solvers import Backend
 
 POLICIES = ("myopic", "anticipatory")

@@ -79,25 +79,3 @@ class Model(Protocol):
         progress: Progress | None = None,
         lazy: LazyRows | None = None,
     ) -> Solution: ...
-
-
-@dataclass(frozen=True)
-class Backend:
-    """A solver with its settings."""
-
-    name: str = "highs"
-    threads: int = 1
-    seed: int = 0
-
-    @property
-    def has_lazy_rows(self) -> bool:
-        return self.name == "gurobi"
-
-    def load(self, program: Program) -> Model:
-        if self.name == "gurobi":
-            from models.solvers.gurobi import GurobiModel
-
-            return GurobiModel(program, self.threads, self.seed)
-        from models.solvers.highs import HighsModel
-
-        return HighsModel(program, self.threads, self.seed)

@@ -1,0 +1,111 @@
+"""`--method extensive`: the paper's model in one piece, solved in a process of its own.
+
+A solver can be deaf to limits and signals for minutes on a model this large. A process can be ended,
+and by then it has sent its best schedule and bound.
+"""
+
+import math
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+from typing import Any
+
+from decomp.runtime.run import Run
+from instances.errors import InputError
+from models.clock import Stopped
+
+_NAME = "extensive"
+
+
+def solve_extensive(run: Run) -> None:
+    with closing(_news(run)) as news:
+        while (item := run.team.broadcast(next(news, None) if run.team.is_root else None)) is not None:
+            schedule, bound, memory_mb = item
+            run.helper_memory_mb = memory_mb if run.team.is_root else 0.0
+            run.offer([] if schedule is None else [schedule], _NAME)
+            run.tighten(bound, _NAME)
+            run.end_round(_NAME)
+            run.check_limits()
+
+
+def _news(run: Run) -> Any:
+    """Yields (schedule or None, bound, memory) from the worker, and ends it when closed."""
+    remaining = run.clock.remaining()
+    job = (
+        run.problem.instance,
+        run.backend,
+        remaining if math.isfinite(remaining) else None,
+        run.options.gap,
+    )
+    command = [sys.executable, "-P", "-m", "decomp.baselines.extensive_worker"]
+    search_path = os.pathsep.join(
+        filter(None, [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")])
+    )
+    inbox: queue.Queue[Any] = queue.Queue()
+    with ExitStack() as stack:
+        # A session of its own keeps Ctrl-C from the worker, which ends by itself if this process dies.
+        worker = stack.enter_context(
+            subprocess.Popen(
+                command,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                start_new_session=True,
+                env=os.environ | {"PYTHONPATH": search_path},
+            )
+        )
+        listener = threading.Thread(target=_converse, args=(worker, job, inbox), daemon=True)
+        listener.start()
+        stack.callback(_close_input, worker)
+        stack.callback(listener.join)
+        stack.callback(worker.kill)
+        yield from _until_done(run, inbox, worker)
+
+
+def _until_done(run: Run, inbox: queue.Queue[Any], worker: subprocess.Popen[bytes]) -> Iterator[Any]:
+    while True:
+        try:
+            message = inbox.get(timeout=0.05)
+        except queue.Empty:
+            run.clock.check()
+            continue
+        if message == "finished":
+            return
+        if message == "stopped" or (message == "gone" and run.clock.expired()):
+            raise Stopped
+        if message == "gone":
+            raise _death_of(worker, run)
+        if isinstance(message, BaseException):
+            raise message
+        yield message
+
+
+def _death_of(worker: subprocess.Popen[bytes], run: Run) -> Exception:
+    if worker.wait() != -signal.SIGKILL:
+        return RuntimeError(f"the extensive form's process ended with status {worker.returncode}")
+    return InputError(
+        f"--method extensive: its process was killed, most likely out of memory (last seen at "
+        f"{run.helper_memory_mb:,.0f} MB, with objective {run.objective:g} and bound {run.bound:g}); "
+        "ask for more memory, or use --method auto"
+    )
+
+
+def _close_input(worker: Any) -> None:
+    """A worker that was ended early may have left a part of its job unread."""
+    with suppress(BrokenPipeError):
+        worker.stdin.close()
+
+
+def _converse(worker: Any, job: object, inbox: queue.Queue[Any]) -> None:
+    with suppress(EOFError, OSError, pickle.UnpicklingError):
+        pickle.dump(job, worker.stdin)
+        worker.stdin.flush()
+        while True:
+            inbox.put(pickle.load(worker.stdout))
+    inbox.put("gone")

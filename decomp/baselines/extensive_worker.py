@@ -1,0 +1,67 @@
+"""The process that builds and solves the extensive form. It speaks pickle on its standard streams."""
+
+import math
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+
+from decomp.parallel.resources import peak_memory_mb
+from decomp.parallel.signals import STOP_SIGNALS
+from instances.instance import Floats, Instance
+from models.clock import Clock
+from models.formulation.joint_model import ExtensiveForm
+from models.solvers import Backend
+
+
+def solve(
+    instance: Instance, backend: Backend, seconds: float | None, gap: float, send: Callable[[object], None]
+) -> bool:
+    clock, form = Clock(seconds), ExtensiveForm(instance)
+    program = form.program()
+    model, sent_bound = backend.load(program), math.inf
+
+    def report(bound: float, values: Floats | None) -> None:
+        nonlocal sent_bound
+        if values is not None or bound < sent_bound:
+            sent_bound = min(bound, sent_bound)
+            send((None if values is None else form.schedule(values), sent_bound, peak_memory_mb()))
+
+    solution = model.solve_mip(clock, start=form.stay_at_depot(program), gap=gap, progress=report)
+    report(solution.bound, solution.values)
+    return solution.finished
+
+
+def main() -> None:
+    # SLURM signals every process of a job. When to stop is for the parent to say.
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+    channel, lock, parent = os.fdopen(os.dup(1), "wb"), threading.Lock(), os.getppid()
+    os.dup2(2, 1)
+
+    def send(message: object) -> None:
+        with lock:
+            pickle.dump(message, channel)
+            channel.flush()
+
+    def watch_parent() -> None:
+        try:
+            while os.getppid() == parent:
+                send((None, math.inf, peak_memory_mb()))
+                time.sleep(1)
+        finally:
+            os._exit(1)
+
+    job = pickle.load(sys.stdin.buffer)
+    threading.Thread(target=watch_parent, daemon=True).start()
+    try:
+        send("finished" if solve(*job, send) else "stopped")  # type: ignore[call-arg]
+    except Exception as error:
+        send(error)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,60 @@
+"""What every job starts with: its team, solver, compiled kernels and clock."""
+
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from decomp.parallel.launch import find_team
+from decomp.parallel.resources import granted_threads, peak_memory_mb, reset_peak_memory
+from decomp.parallel.signals import stop_signals
+from decomp.parallel.team import Team
+from decomp.runtime.options import Options
+from decomp.runtime.result import RankUsage
+from decomp.runtime.warm_up import warm_up
+from models.clock import Clock
+from models.solvers import Backend, choose_solver
+
+
+@dataclass(frozen=True)
+class Job:
+    team: Team
+    backend: Backend
+    clock: Clock
+    waited_before: float
+    communicated_before: float
+
+    def usage(self, helper_memory_mb: float = 0.0) -> tuple[RankUsage, ...]:
+        """Every rank's times since the clock started. A collective call."""
+        team = self.team
+        team.barrier()
+        waiting = team.waiting_seconds - self.waited_before
+        communication = team.communication_seconds - self.communicated_before
+        times = (self.clock.elapsed() - waiting - communication, communication, waiting)
+        memory = peak_memory_mb() + helper_memory_mb
+        return tuple(team.allgather(RankUsage(*times, memory, self.backend.threads, socket.gethostname())))
+
+    def was_interrupted(self) -> bool:
+        """Whether any rank got a stop signal. A collective call."""
+        return any(self.team.allgather(self.clock.interrupted))
+
+
+@contextmanager
+def started_job(options: Options, comm: Any, *, searches: bool = True) -> Iterator[Job]:
+    """Inside, a signal stops the clock, and an exception on one rank is raised on all."""
+    team = find_team(comm)
+    with stop_signals() as signals, team.together():
+        solvers = set(team.allgather(choose_solver(options.solver)))
+        shared, alone = granted_threads(team)
+        threads = options.threads or (alone if options.method == "extensive" else shared)
+        backend = Backend(solvers.pop() if len(solvers) == 1 else "highs", threads, options.seed)
+        warm_up(team, signals, searches=searches)
+        reset_peak_memory()
+        yield Job(
+            team,
+            backend,
+            Clock(options.time_limit, signals),
+            team.waiting_seconds,
+            team.communication_seconds,
+        )

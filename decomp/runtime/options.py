@@ -1,0 +1,96 @@
+"""How to solve."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from numbers import Real
+from typing import Any
+
+from decomp.runtime import choices
+from decomp.runtime.plugins import ConsensusRule, CutFamily, PenaltyRule
+from instances.errors import InputError, require_choice, require_whole
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Checked when made. docs/commands.md describes each under the flag of the same name."""
+
+    method: str = "auto"
+    solver: str = "auto"
+    time_limit: float | None = None
+    gap: float = 0.0
+    seed: int = 0
+    max_rounds: int | None = None
+    threads: int | None = None
+    kernels: Sequence[str] = choices.KERNELS
+    kernel_memory_mb: float = 1000.0
+    cuts: Sequence[str | CutFamily] = choices.CUT_FAMILIES
+    consensus: Sequence[str | ConsensusRule] = choices.DEFAULT_CONSENSUS
+    penalty_rule: str | PenaltyRule = "adaptive"
+    penalty: float | None = None
+    bundle_size: int = 1
+    frank_wolfe: bool = True
+    checkpoint_seconds: float = 60.0
+
+    def __post_init__(self) -> None:
+        require_choice("method", self.method, choices.METHODS)
+        require_choice("solver", self.solver, choices.SOLVERS)
+        require_whole("seed", self.seed, 0, 2**63 - 1)
+        require_whole("bundle_size", self.bundle_size, 1, 10**9)
+        for name in ("max_rounds", "threads"):
+            if getattr(self, name) is not None:
+                require_whole(name, getattr(self, name), 1, 10**9)
+        _require_number("gap", self.gap, 0, 1)
+        _require_number("kernel_memory_mb", self.kernel_memory_mb, 0, math.inf)
+        _require_number("checkpoint_seconds", self.checkpoint_seconds, 0, math.inf)
+        if self.time_limit is not None:
+            _require_number("time_limit", self.time_limit, 0, math.inf)
+        if self.penalty is not None:
+            _require_number("penalty", self.penalty, 1e-9, 1e9)
+        if not isinstance(self.frank_wolfe, bool):
+            raise InputError(f"frank_wolfe: must be true or false, not {self.frank_wolfe!r}")
+        if not callable(self.penalty_rule):
+            require_choice("penalty_rule", self.penalty_rule, choices.PENALTY_RULES)
+        lists = {
+            "kernels": choices.KERNELS,
+            "cuts": choices.CUT_FAMILIES,
+            "consensus": choices.CONSENSUS_RULES,
+        }
+        for name, known in lists.items():
+            entries = getattr(self, name)
+            if not isinstance(entries, list | tuple):
+                raise InputError(f"{name}: must be a list, not {entries!r}")
+            for entry in entries:
+                if name == "kernels" or not callable(entry):
+                    require_choice(name, entry, known)
+            object.__setattr__(self, name, tuple(entries))
+
+    @property
+    def kernel_bytes(self) -> float:
+        return self.kernel_memory_mb * 2**20 if "reach" in self.kernels else 0
+
+    def changed(self, **changes: Any) -> "Options":
+        """A copy with other values. An unknown name is an InputError that suggests the right one."""
+        for name in changes:
+            require_choice("option", name, (field.name for field in fields(self)))
+        return replace(self, **changes)
+
+    def described(self) -> dict[str, Any]:
+        """The options as JSON can hold them, with a plug-in by its name."""
+
+        def plain(value: Any) -> Any:
+            if isinstance(value, tuple):
+                return [plain(entry) for entry in value]
+            return name_of(value) if callable(value) else getattr(value, "item", lambda: value)()
+
+        return {field.name: plain(getattr(self, field.name)) for field in fields(self)}
+
+
+def name_of(choice: object) -> str:
+    return choice if isinstance(choice, str) else getattr(choice, "__name__", type(choice).__name__)
+
+
+def _require_number(place: str, value: Any, least: float, most: float) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
+        span = f"of at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
+        raise InputError(f"{place}: must be a number {span}, not {value!r}")

@@ -1,0 +1,173 @@
+"""A run in progress: the best schedule and bound so far, which all parts of an algorithm share."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Protocol
+
+import numpy as np
+
+from decomp.parallel.team import Team
+from decomp.runtime.checkpoint import Checkpoint, State
+from decomp.runtime.options import Options
+from decomp.runtime.result import Event
+from instances.instance import Ints
+from instances.schedule import Schedule
+from instances.storage import PathLike
+from models.clock import Clock, Stopped
+from models.problem import TOLERANCE, Problem
+from models.second_stage.exact import SecondStage
+from models.solvers import Backend
+
+
+class Part(Protocol):
+    """A piece of an algorithm that works in short steps. Both methods are collective calls.
+
+    Any step may be cut short by Stopped, so a part changes its state only where no clock is checked.
+    """
+
+    name: str
+
+    def step(self) -> float | None:
+        """Return the work done, or None if there is no more. Work is in nominal seconds: it comes
+        from counts, never from a clock, so that runs repeat."""
+
+    def state(self) -> State:
+        """What a checkpoint must hold, at least on the root. The part finds it in `run.saved`."""
+
+
+class Run:
+    """Every rank holds the same values here. Methods that change them are called by all ranks."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        options: Options,
+        team: Team,
+        clock: Clock,
+        backend: Backend,
+        listener: Callable[[Event], None] | None = None,
+        checkpoint: PathLike | None = None,
+    ) -> None:
+        self.problem, self.options, self.team, self.clock, self.backend = (
+            problem,
+            options,
+            team,
+            clock,
+            backend,
+        )
+        self.schedule = Schedule.at_depot(problem.network.vehicles)
+        self.served: Ints = np.zeros(problem.demand.days, np.int64)
+        self.objective, self.bound = -math.inf, math.inf
+        self.rounds = 0
+        self.trace: list[Event] = []
+        self.parts: list[Part] = []
+        self.saved: dict[str, State] = {}
+        self.helper_memory_mb = 0.0
+        self.own_days = np.array(team.own_share(np.diff(problem.demand.starts) + 1.0), np.int64)
+        self.own_demand = problem.demand.subset(self.own_days)
+        self._listener, self._checkpoint = listener, checkpoint
+        self._evaluated: dict[bytes, float] = {}
+        self._earlier_rounds, self._earlier_seconds, self._last_saved = 0, 0.0, 0.0
+
+    def random(self, stream: int) -> np.random.Generator:
+        """A generator of this rank's own. After a resume it draws other numbers than before."""
+        return np.random.default_rng([self.options.seed, stream, self.team.rank, self._earlier_rounds])
+
+    def uses(self, kernel: str) -> bool:
+        return kernel in self.options.kernels
+
+    def own_served(self, schedule: Schedule, clock: Clock | None = None) -> Ints:
+        """The parcels served, exactly, on each of this rank's days."""
+        second_stage = SecondStage(self.problem.instance, schedule, self.backend, clock or self.clock)
+        return second_stage.served(self.own_demand)
+
+    def offer(self, schedules: Iterable[Schedule], source: str, clock: Clock | None = None) -> list[float]:
+        """Keep the best. Returns their exact values; no two with the same rides are evaluated."""
+        values = []
+        for schedule in schedules:
+            signature = _signature(schedule)
+            if signature not in self._evaluated:
+                schedule.require_feasible(self.problem.instance)
+                own = np.bincount(self.own_days, self.own_served(schedule, clock), len(self.served))
+                served = self.team.allreduce(own.astype(float)).astype(np.int64)
+                value = self._evaluated[signature] = self.problem.instance.expectation(served)
+                if value > self.objective + 1e-12:
+                    self.schedule, self.served, self.objective = schedule, served, value
+                    self._record_bound(self.bound)
+                    self._emit(source, "objective")
+            values.append(self._evaluated[signature])
+        return values
+
+    def tighten(self, bound: float, source: str) -> None:
+        """Take a proven bound on all schedules that are better than the best one."""
+        bound = self.problem.round_down(bound)
+        if max(bound, self.objective) < self.bound - 1e-9:
+            self._record_bound(bound)
+            self._emit(source, "bound")
+
+    def can_beat(self, bound: float) -> bool:
+        """Whether schedules under `bound` may be better than the best one."""
+        return self.problem.round_down(bound) > self.objective + TOLERANCE
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether the gap is as small as the options ask."""
+        return math.isfinite(self.bound) and self.bound - self.objective <= self.options.gap * self.bound
+
+    def advance(self, part: Part) -> float | None:
+        """One round: a step of `part`."""
+        work = part.step()
+        self.end_round(part.name)
+        return work
+
+    def check_limits(self) -> None:
+        """Raise Stopped if the run is over."""
+        self.clock.check()
+        if self.is_closed or self.rounds - self._earlier_rounds >= (self.options.max_rounds or math.inf):
+            raise Stopped
+
+    def end_round(self, source: str) -> None:
+        self.rounds += 1
+        self._emit(source, "")
+        due = self.clock.elapsed() - self._last_saved >= self.options.checkpoint_seconds
+        if self._checkpoint is not None and self.team.broadcast(due):
+            self.save()
+
+    def save(self) -> None:
+        path = self._checkpoint
+        if path is not None:
+            parts = self.saved | {part.name: state for part in self.parts if (state := part.state())}
+            checkpoint = Checkpoint(
+                self.schedule, self.bound, self.rounds, self._seconds(), tuple(self.trace), parts
+            )
+            self.team.on_root(lambda: checkpoint.write(path, self.problem.instance))
+            self._last_saved = self.clock.elapsed()
+
+    def resume(self, checkpoint: Checkpoint) -> None:
+        self.rounds = self._earlier_rounds = checkpoint.rounds
+        self._earlier_seconds, self.saved, self.bound = (
+            checkpoint.seconds,
+            dict(checkpoint.parts),
+            checkpoint.bound,
+        )
+        self.trace = list(checkpoint.trace)
+        # Under no time limit, so that a resumed run never ends worse than it began.
+        self.offer([checkpoint.schedule], "checkpoint", Clock())
+
+    def _record_bound(self, bound: float) -> None:
+        self.bound = bound if bound > self.objective + TOLERANCE else self.objective
+
+    def _seconds(self) -> float:
+        return self._earlier_seconds + self.clock.elapsed()
+
+    def _emit(self, source: str, improved: str) -> None:
+        bound = self.bound if math.isfinite(self.bound) else None
+        event = Event(self.rounds, self._seconds(), self.objective, bound, source, improved)
+        if improved:
+            self.trace.append(event)
+        if self._listener is not None and self.team.is_root:
+            self._listener(event)
+
+
+def _signature(schedule: Schedule) -> bytes:
+    return np.array(sorted(schedule.rides()), np.int16).tobytes()

@@ -1,0 +1,120 @@
+"""The run file: a result, with all that is needed to repeat it."""
+
+import json
+import math
+import os
+import platform
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, fields
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any, TypeVar
+
+import h5py
+import numpy as np
+
+from decomp.runtime.result import Event, RankUsage, Result
+from instances import files, storage
+from instances.instance import Instance
+from instances.storage import PathLike
+
+Record = TypeVar("Record", Event, RankUsage)
+
+_PACKAGES = ("microhub", "numpy", "scipy", "numba", "highspy", "gurobipy", "h5py", "mpi4py", "mpich")
+_SCALARS = ("status", "objective", "seconds", "rounds", "method", "solver")
+
+
+@dataclass(frozen=True)
+class RunFile:
+    """`environment` holds versions and hardware; `notes` is whatever the writer added."""
+
+    instance: Instance
+    result: Result
+    environment: dict[str, Any]
+    notes: dict[str, Any]
+
+
+def describe_environment() -> dict[str, Any]:
+    versions = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    processor = platform.machine()
+    with suppress(OSError, IndexError):
+        processor = Path("/proc/cpuinfo").read_text().split("model name")[1].splitlines()[0].strip("\t :")
+    memory_gb = round(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30, 1)
+    hardware = {
+        "processor": processor,
+        "cores": os.cpu_count(),
+        "memory_gb": memory_gb,
+        "system": platform.platform(),
+    }
+    return {
+        "versions": versions,
+        "hardware": hardware,
+        "written": datetime.now(UTC).isoformat(timespec="seconds"),
+    }
+
+
+def write_run(
+    path: PathLike, instance: Instance, result: Result, notes: dict[str, Any] | None = None
+) -> None:
+    """Write a run file. Under MPI, call it on one rank. `notes` is anything that JSON can hold."""
+    with storage.writing_hdf5(path, files.RUN_FORMAT, files.RUN_VERSION) as file:
+        storage.put_attributes(
+            file,
+            **{name: getattr(result, name) for name in _SCALARS},
+            bound=_storable(result.bound),
+            ranks=result.ranks,
+            seed=result.options["seed"],
+            instance_hash=instance.fingerprint,
+            options=json.dumps(result.options),
+            environment=json.dumps(describe_environment()),
+            notes=json.dumps(notes or {}),
+        )
+        files.put_instance(file.create_group("instance"), instance)
+        files.put_schedule(file, result.schedule)
+        storage.put_array(file, "served", np.array(result.served))
+        put_records(file.create_group("trace"), Event, result.trace)
+        put_records(file.create_group("usage"), RankUsage, result.usage)
+
+
+def read_run(path: PathLike) -> RunFile:
+    with storage.reading_hdf5(path, files.RUN_FORMAT, files.RUN_VERSION) as file:
+        attributes = storage.get_attributes(file)
+        result = Result(
+            **{name: _plain(attributes[name]) for name in (*_SCALARS, "bound")},
+            schedule=files.get_schedule(file),
+            served=tuple(file["served"][()].tolist()),
+            options=json.loads(attributes["options"]),
+            trace=get_records(file["trace"], Event),
+            usage=get_records(file["usage"], RankUsage),
+        )
+        environment, notes = json.loads(attributes["environment"]), json.loads(attributes["notes"])
+        return RunFile(files.get_instance(file["instance"]), result, environment, notes)
+
+
+def put_records(group: h5py.Group, kind: type[Record], records: Sequence[Record]) -> None:
+    """One dataset per field."""
+    for field in fields(kind):
+        storage.put_array(
+            group, field.name, np.array([_storable(getattr(row, field.name)) for row in records])
+        )
+
+
+def get_records(group: h5py.Group, kind: type[Record]) -> tuple[Record, ...]:
+    columns = [map(_plain, group[field.name][()]) for field in fields(kind)]
+    return tuple(kind(*row) for row in zip(*columns, strict=True))
+
+
+def _storable(value: Any) -> Any:
+    return math.nan if value is None else value.encode() if isinstance(value, str) else value
+
+
+def _plain(stored: Any) -> Any:
+    value = stored.item() if isinstance(stored, np.generic) else stored
+    if isinstance(value, float) and math.isnan(value):
+        return None
+    return value.decode() if isinstance(value, bytes) else value

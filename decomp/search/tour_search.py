@@ -1,0 +1,216 @@
+"""Best-first search over the endings of a single vehicle's tour."""
+
+import heapq
+import math
+from dataclasses import dataclass, field, replace
+from itertools import islice
+
+import numpy as np
+
+from decomp.runtime.checkpoint import State
+from decomp.runtime.run import Run
+from instances.instance import Ints
+from instances.schedule import Schedule
+from models.problem import TOLERANCE
+from models.relaxations.endings import EndingBounds
+from models.relaxations.reach import END_OF_DAY, ReachGraph
+
+# Nominal. Steps double from the first, since an easy instance needs only a few endings.
+FIRST_STEP_SECONDS, STEP_SECONDS = 0.002, 0.05
+SECONDS_PER_ENDING, SECONDS_PER_ROW, COUNTING_COST = 2e-4, 1.5e-6, 0.1  # nominal; counting against loading
+ENDINGS_PER_RANK = 4  # between two collective calls
+STEPS_PER_COMPLETION = 4  # the best ending changes slowly, and each completion costs an evaluation
+# Shared prices show nearly all of an ending's loss: loading every day adds about this much to it.
+UNSEEN_LOSS = 0.1
+ENDING_BYTES, LEAST_ENDINGS = 600, 1000
+
+
+@dataclass(order=True)
+class Ending:
+    """All tours that end with `arcs`. `connected` and `priced` are their bounds from the DP, without
+    and with the crowd relaxation."""
+
+    priority: tuple[float, int, float]
+    arcs: tuple[int, ...]
+    state: int = field(compare=False)
+    connected: float = field(compare=False)
+    priced: float = field(compare=False)
+    limits: Ints = field(compare=False)
+    counted: bool = field(compare=False, default=False)  # whether the bound by counting has been taken
+
+    @property
+    def bound(self) -> float:
+        return -self.priority[0]
+
+
+class TourSearch:
+    """Lists tours best first, by the reach DP, and cuts off endings by what capacities must lose.
+
+    Every tour is evaluated, or has an ending that is open or was no better than the best schedule.
+    So the highest bound among the open endings is a bound on the optimum.
+    """
+
+    name = "tour search"
+
+    def __init__(self, run: Run, graph: ReachGraph) -> None:
+        self._run, self._graph = run, graph
+        network, demand = run.problem.network, run.problem.demand
+        self._connected = self._priced = graph.solve(demand.kinds, demand.weights)
+        self._constant = 0.0
+        if run.uses("crowds") and run.problem.crowd_relaxation[1] > 0:
+            weights, self._constant = run.problem.crowd_relaxation
+            self._priced = graph.solve(demand.kinds, weights)
+        self._bounds = EndingBounds(network, demand)
+        self._steps, self._dropped = 0, -math.inf
+        self._taken: list[Ending] = []
+        saved = run.saved.get(self.name)
+        # Saved bounds are of use only under the same crowd relaxation.
+        if saved is not None and saved["places"][0] == self._constant:
+            self._open = self._restore(saved)
+        else:
+            priced = self._priced.best + self._constant
+            self._open = self._extend(
+                self._ending((), END_OF_DAY, self._connected.best, priced, priced, self._bounds.loosest())
+            )
+        heapq.heapify(self._open)
+
+    def step(self) -> float | None:
+        run = self._run
+        self._publish_bound()
+        if self._open and self._steps % STEPS_PER_COMPLETION == 0:
+            self._offer_completions(self._open[0])
+        budget, work = min(STEP_SECONDS, FIRST_STEP_SECONDS * 2 ** min(self._steps, 10)), 0.0
+        self._steps += 1
+        while work < budget and self._take(ENDINGS_PER_RANK * run.team.size):
+            work += self._examine_taken()
+        self._publish_bound()
+        return work or None
+
+    def _take(self, count: int) -> bool:
+        while self._open and len(self._taken) < count and self._run.can_beat(self._open[0].bound):
+            self._taken.append(heapq.heappop(self._open))
+        return bool(self._taken)
+
+    def _examine_taken(self) -> float:
+        run, team = self._run, self._run.team
+        rival = self._open[0].bound if self._open else -math.inf
+        following, outcomes = [], team.map(lambda ending: self._tightened(ending, rival), self._taken)
+        for ending, is_settled, _ in outcomes:
+            if not run.can_beat(ending.bound):
+                continue
+            if not is_settled:
+                following.append(ending)
+            elif ending.state == self._graph.states - 1:
+                self._offer([list(ending.arcs)])
+            else:
+                following += self._extend(ending)
+        self._taken = []
+        for ending in following:
+            heapq.heappush(self._open, ending)
+        self._keep_within_memory()
+        return sum(work for _, _, work in outcomes) / min(team.size, len(outcomes))
+
+    def _tightened(self, ending: Ending, rival: float) -> tuple[Ending, bool, float]:
+        """Take the bound by counting, and that by loading too unless the ending has dropped behind `rival`.
+        Returns the ending, whether that is all to be done for it, and the work."""
+        run, bounds, limits = self._run, self._bounds, ending.limits.astype(np.int64)
+        cutoff, work = (
+            run.objective + max(run.problem.granularity - 20 * TOLERANCE, TOLERANCE / 2),
+            SECONDS_PER_ENDING,
+        )
+        for by_loading in (False, True)[ending.counted :] if run.uses("endings") else ():
+            if (
+                by_loading
+                and bounds.shares_prices
+                and ending.bound - cutoff > UNSEEN_LOSS * (ending.connected - ending.bound)
+            ):
+                break
+            bounds.tighten(list(ending.arcs), limits, ending.connected, cutoff, by_loading, run.clock)
+            work += len(run.problem.demand.rows) * SECONDS_PER_ROW * (1 if by_loading else COUNTING_COST)
+            ending = self._ending(
+                ending.arcs,
+                ending.state,
+                ending.connected,
+                ending.priced,
+                ending.bound,
+                limits.astype(np.int32),
+            )
+            if not by_loading and ending.bound < rival:
+                return replace(ending, counted=True), False, work
+        return ending, True, work
+
+    def _ending(
+        self,
+        arcs: tuple[int, ...],
+        state: int,
+        connected: float,
+        priced: float,
+        inherited: float,
+        limits: Ints,
+    ) -> Ending:
+        bound = self._run.problem.round_down(min(priced, inherited, self._bounds.value(limits, connected)))
+        # Among equal bounds the longest ending comes first, so that the search dives to whole tours.
+        return Ending((-round(bound, 9), -len(arcs), -connected), arcs, state, connected, priced, limits)
+
+    def _extend(self, ending: Ending) -> list[Ending]:
+        ways = zip(
+            self._connected.extensions(ending.state), self._priced.extensions(ending.state), strict=True
+        )
+        longer = (
+            self._ending(
+                (arc, *ending.arcs),
+                state,
+                ending.connected - regret,
+                ending.priced - priced_regret,
+                ending.bound,
+                ending.limits,
+            )
+            for (arc, state, regret), (_, _, priced_regret) in ways
+        )
+        return [candidate for candidate in longer if self._run.can_beat(candidate.bound)]
+
+    def _offer_completions(self, ending: Ending) -> None:
+        tables = {id(table): table for table in (self._connected, self._priced)}.values()
+        self._offer([[*table.best_path(ending.state), *ending.arcs] for table in tables])
+
+    def _offer(self, paths: list[list[int]]) -> None:
+        tour = self._run.problem.network.tour
+        self._run.offer([Schedule([tour(path)]) for path in paths], self.name)
+
+    def _publish_bound(self) -> None:
+        self._run.tighten(max(self._dropped, self._open[0].bound if self._open else -math.inf), self.name)
+
+    def _keep_within_memory(self) -> None:
+        """Give up the worse half of the endings. Their bound still counts, so no proof is false."""
+        most = LEAST_ENDINGS + self._run.options.kernel_memory_mb * 2**19 / (
+            ENDING_BYTES + 2 * self._run.problem.demand.days
+        )
+        if len(self._open) > most:
+            self._open.sort()
+            self._dropped = max(self._dropped, self._open[len(self._open) // 2].bound)
+            del self._open[len(self._open) // 2 :]
+
+    def state(self) -> State:
+        endings = [ending for ending in self._taken + self._open if self._run.can_beat(ending.bound)]
+        return {
+            "arcs": np.array([arc for ending in endings for arc in ending.arcs], np.int32),
+            "lengths": np.array([len(ending.arcs) for ending in endings], np.int32),
+            "states": np.array([ending.state for ending in endings], np.int32),
+            "bounds": np.array([(ending.connected, ending.priced, ending.bound) for ending in endings]),
+            "dropped": np.array([self._dropped]),
+            "places": np.array([self._constant]),
+        }
+
+    def _restore(self, saved: State) -> list[Ending]:
+        """Limits are many and quick to find again, so only the bounds that they gave are saved."""
+        self._dropped, arcs, limits = (
+            float(saved["dropped"][0]),
+            iter(saved["arcs"].tolist()),
+            self._bounds.loosest(),
+        )
+        return [
+            self._ending(tuple(islice(arcs, length)), state, connected, priced, bound, limits)
+            for length, state, (connected, priced, bound) in zip(
+                *(saved[name].tolist() for name in ("lengths", "states", "bounds")), strict=True
+            )
+        ]

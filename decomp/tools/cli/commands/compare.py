@@ -1,0 +1,81 @@
+"""microhub compare"""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from decomp.parallel.signals import stop_signals
+from decomp.tools.cli.shared import (
+    AsJson,
+    InstanceFile,
+    Seed,
+    Solver,
+    all_ranks,
+    listed,
+    load_instance,
+    print_json,
+)
+from instances.errors import InputError
+
+_COLUMNS = ("method", "status", "objective", "bound", "gap", "seconds", "speed-up", "MB/rank")
+
+
+@stop_signals()
+def compare(
+    instance_file: InstanceFile,
+    methods: Annotated[
+        str, typer.Option(metavar="LIST", help="Methods to set beside the extensive form.")
+    ] = "auto,benders,ph",
+    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For each method.")] = 120.0,
+    solver: Solver = "auto",
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Run several methods on one instance, side by side with the extensive form."""
+    from decomp.runtime.options import Options
+    from decomp.solving import solve
+    from decomp.tools.cli import display
+
+    with all_ranks() as team:
+        names = [*dict.fromkeys(name for name in listed(methods) if name != "extensive"), "extensive"]
+        plan = [Options(method=name, solver=solver, time_limit=time_limit, seed=seed) for name in names]
+        instance, results, refused = load_instance(team, instance_file), [], None
+        for options in plan:
+            if team.is_root:
+                print(f"running {options.method} ...", file=sys.stderr, flush=True)
+            try:
+                results.append(solve(instance, options, comm=team))
+            except InputError as error:
+                # A model past a size limit must not cost the user the results of the other methods.
+                refused = refused or error
+        if team.is_root and results and as_json:
+            print_json({"instance": instance.name, "results": [result.summary() for result in results]})
+        elif team.is_root and results:
+            baseline = results[-1] if results[-1].method == "extensive" else None
+            at_least = "" if baseline and baseline.status == "optimal" else ">"
+            rows = [
+                (
+                    *(
+                        result.method,
+                        result.status,
+                        display.number(result.objective),
+                        display.number(result.bound),
+                    ),
+                    *(display.percent(result.gap), f"{result.seconds:.2f}"),
+                    f"{at_least}{baseline.seconds / result.seconds:.1f}x"
+                    if baseline and result.status == "optimal"
+                    else "-",
+                    f"{result.peak_memory_mb:.0f}",
+                )
+                for result in results
+            ]
+            display.show(
+                f"{instance.name}: {results[0].solver} on {team.size} rank(s)", display.table(_COLUMNS, rows)
+            )
+        if refused is not None:
+            raise refused
+
+
+def register(app: typer.Typer) -> None:
+    app.command(epilog="Example: mpiexec -n 2 microhub compare instant.json --methods benders,ph")(compare)

@@ -1,0 +1,55 @@
+"""microhub daily"""
+
+from typing import Annotated
+
+import typer
+
+from decomp.parallel.signals import stop_signals
+from decomp.tools.cli.shared import (
+    AsJson,
+    InstanceFile,
+    Seed,
+    Solver,
+    TimeLimit,
+    all_ranks,
+    load_instance,
+    print_json,
+)
+
+
+@stop_signals()
+def daily(
+    instance_file: InstanceFile,
+    time_limit: TimeLimit = None,
+    max_rounds: Annotated[
+        int | None, typer.Option(help="Rounds for each day; 150 if there is no time limit.")
+    ] = None,
+    solver: Solver = "auto",
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Plan each day on its own: the bound that no consistent timetable can pass."""
+    from decomp import single_days
+    from decomp.tools.cli import display
+
+    with all_ranks() as team:
+        instance = load_instance(team, instance_file)
+        found = single_days.daily(
+            instance, time_limit=time_limit, max_rounds=max_rounds, solver=solver, seed=seed, comm=team
+        )
+        if team.is_root and as_json:
+            fields = {
+                name: getattr(found, name)
+                for name in ("status", "objective", "bound", "served", "bounds", "seconds")
+            }
+            print_json(fields | {"ranks": team.size, "tours": [plan.as_lists() for plan in found.schedules]})
+        elif team.is_root:
+            closed = sum(served == bound for served, bound in zip(found.served, found.bounds, strict=True))
+            print("served on each day:", *found.served)
+            served_line = display.served_line(instance, found.objective)
+            print(f"{found.status}: {served_line}, bound {display.number(found.bound)}")
+            print(f"{closed} of {len(found.served)} days proven, {found.seconds:.2f} s")
+
+
+def register(app: typer.Typer) -> None:
+    app.command(epilog="Example: mpiexec -n 2 microhub daily fast.json --time-limit 60")(daily)

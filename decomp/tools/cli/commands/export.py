@@ -1,0 +1,114 @@
+"""microhub export"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from decomp.tools.cli.shared import InstanceFile, ScheduleFile, Solver, all_ranks, load_instance
+from instances.errors import InputError, require_whole
+
+SheetFile = Annotated[Path, typer.Option(metavar="FILE.csv", help="Where to write it.")]
+Compact = Annotated[
+    bool, typer.Option("--compact", help="A smaller model with the same optimum, in place of the paper's.")
+]
+
+
+def _require_sheet(output: Path, *inputs: Path) -> None:
+    from instances import storage
+
+    if output.suffix.lower() != ".csv":
+        raise InputError(f"{output}: file name: must end in .csv")
+    storage.require_writable(output, *inputs)
+
+
+def timetable(instance_file: InstanceFile, schedule_file: ScheduleFile, output: SheetFile) -> None:
+    """Each vehicle's stops, with hub names and clock times."""
+    from decomp.tools.export import sheets
+    from instances import files
+
+    def write() -> None:
+        _require_sheet(output, instance_file, schedule_file)
+        instance = files.read_instance(instance_file)
+        rows = sheets.timetable_rows(instance, files.read_schedule(schedule_file, instance))
+        sheets.write_sheet(output, sheets.TIMETABLE_COLUMNS, rows)
+        print(f"wrote {len(rows)} stop(s) to {output}")
+
+    with all_ranks() as team:
+        team.on_root(write)
+
+
+def loading(
+    instance_file: InstanceFile,
+    schedule_file: ScheduleFile,
+    output: SheetFile,
+    day: Annotated[int, typer.Option(help="The scenario, counted from 0.")] = 0,
+    solver: Solver = "auto",
+) -> None:
+    """Where each parcel of a day is loaded and unloaded."""
+    from decomp.evaluation import evaluate
+    from decomp.tools.export import sheets
+    from instances import files
+
+    with all_ranks() as team:
+        team.on_root(lambda: _require_sheet(output, instance_file, schedule_file))
+        instance = load_instance(team, instance_file)
+        schedule = team.on_root(lambda: files.read_schedule(schedule_file, instance))
+        require_whole(f"{instance_file}: --day", day, 0, len(instance.scenarios) - 1)
+        one_day = instance.with_days([instance.scenarios[day]])
+        found = evaluate(one_day, schedule, itineraries=True, solver=solver, comm=team)
+        if team.is_root and found.itineraries is not None:
+            (plan,) = found.itineraries
+            rows = sheets.loading_rows(instance, schedule, day, plan)
+            sheets.write_sheet(output, sheets.LOADING_COLUMNS, rows)
+            print(f"wrote day {day}, with {found.served[0]} of {len(plan)} parcel(s) served, to {output}")
+
+
+def model(
+    instance_file: InstanceFile,
+    output: Annotated[Path, typer.Option(metavar="FILE", help="Where to write it, as .mps or .lp.")],
+    compact: Compact = False,
+) -> None:
+    """The extensive form, for any MIP solver."""
+    from decomp.tools.export.model_files import write_extensive_form
+    from instances import files, storage
+
+    def write() -> None:
+        storage.require_writable(output, instance_file)
+        write_extensive_form(files.read_instance(instance_file), output, compact=compact)
+        print(f"wrote the extensive form to {output}")
+
+    with all_ranks() as team:
+        team.on_root(write)
+
+
+def scenarios(
+    instance_file: InstanceFile,
+    output: Annotated[Path, typer.Option(metavar="FOLDER", help="A new or empty folder.")],
+    compact: Compact = False,
+) -> None:
+    """A model for each scenario, for mpi-sppy."""
+    from decomp.tools.export.model_files import write_scenario_models
+    from instances import files
+
+    def write() -> None:
+        write_scenario_models(files.read_instance(instance_file), output, compact=compact)
+        print(f"wrote the scenario models to {output}; they minimise minus the parcels served")
+
+    with all_ranks() as team:
+        team.on_root(write)
+
+
+def register(app: typer.Typer) -> None:
+    examples: dict[Callable[..., None], str] = {
+        timetable: "Example: microhub export timetable city.json run.h5 --output timetable.csv",
+        loading: "Example: microhub export loading city.json run.h5 --day 0 --output loading.csv",
+        model: "Example: microhub export model city.json --output city.mps",
+        scenarios: "Example: microhub export scenarios city.json --output city-scenarios",
+    }
+    export = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
+    for command, example in examples.items():
+        export.command(epilog=example)(command)
+    summary = "Write a timetable, a loading list, or models for other solvers."
+    app.add_typer(export, name="export", help=summary, epilog=examples[timetable])

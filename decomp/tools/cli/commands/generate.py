@@ -1,0 +1,51 @@
+"""microhub generate"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from decomp.tools.cli.shared import Seed, all_ranks
+
+
+def generate(
+    design: Annotated[str, typer.Option(metavar="instant|fast|same-day", help="The promise and horizon.")],
+    demand: Annotated[str, typer.Option(metavar="uniform|clustered", help="Where shops and customers are.")],
+    parcels: Annotated[int, typer.Option(help="Orders a day.")],
+    output: Annotated[Path, typer.Option(metavar="FILE", help="Where to write it, as .json or .h5.")],
+    scenarios: Annotated[int, typer.Option(help="Days to draw.")] = 15,
+    hubs: Annotated[int, typer.Option(help="Hubs on the ring.")] = 5,
+    vehicles: Annotated[int, typer.Option(help="Size of the fleet.")] = 1,
+    vehicle_capacity: Annotated[int, typer.Option(help="Parcels that a vehicle holds.")] = 20,
+    hub_capacity: Annotated[int, typer.Option(help="Parcels that a hub holds.")] = 20,
+    seed: Seed = 0,
+    sample: Annotated[int, typer.Option(help="Another number gives other days of the same seed.")] = 0,
+) -> None:
+    """Draw an instance as the paper describes it."""
+    from instances import files, generator, storage
+
+    def write() -> None:
+        files.is_hdf5(output)
+        storage.require_writable(output)
+        instance = generator.generate(
+            design,
+            demand,
+            parcels,
+            scenarios=scenarios,
+            hubs=hubs,
+            vehicles=vehicles,
+            seed=seed,
+            vehicle_capacity=vehicle_capacity,
+            hub_capacity=hub_capacity,
+            sample=sample,
+        )
+        files.write_instance(instance, output)
+        print(f"wrote {instance.name} with {scenarios} scenario(s) to {output}")
+
+    with all_ranks() as team:
+        team.on_root(write)
+
+
+def register(app: typer.Typer) -> None:
+    example = "Example: microhub generate --design fast --demand uniform --parcels 80 --output fast.json"
+    app.command(epilog=example)(generate)

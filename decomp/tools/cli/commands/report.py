@@ -1,0 +1,30 @@
+"""microhub report"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from decomp.tools.cli.shared import all_ranks
+from instances.errors import InputError
+
+
+def report(
+    study_file: Annotated[Path, typer.Argument(metavar="FILE", help="A study, in TOML.")],
+    output: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Folder of the results; by default results/NAME.")
+    ] = None,
+) -> None:
+    """Write a study's tables and figures, finished or not, to DIR/report/index.html."""
+    with all_ranks() as team:
+        if team.is_root:
+            from decomp.tools.report.page import write_report
+            from decomp.tools.study.definition import read_study
+
+            if study_file.is_dir():
+                raise InputError(f"{study_file}: is a folder; give the study file, and this as --output")
+            print(write_report(read_study(study_file, output)), flush=True)
+
+
+def register(app: typer.Typer) -> None:
+    app.command(epilog="Example: microhub report cluster_jobs/studies/smoke.toml")(report)

@@ -1,0 +1,125 @@
+"""microhub solve"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from decomp.parallel.signals import stop_signals
+from decomp.runtime import choices
+from decomp.tools.cli.shared import (
+    AsJson,
+    InstanceFile,
+    Seed,
+    Solver,
+    TimeLimit,
+    all_ranks,
+    listed,
+    load_instance,
+    print_json,
+)
+from instances.errors import InputError
+
+
+@stop_signals()
+def solve(
+    instance_file: InstanceFile,
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help=f"One of {', '.join(choices.METHODS)}.")
+    ] = "auto",
+    solver: Solver = "auto",
+    time_limit: TimeLimit = None,
+    gap: Annotated[float, typer.Option(metavar="FRACTION", help="Stop at this proven gap.")] = 0.0,
+    seed: Seed = 0,
+    output: Annotated[Path | None, typer.Option(metavar="RUN.h5", help="Write a run file.")] = None,
+    checkpoint: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save progress here, and resume from it.")
+    ] = None,
+    checkpoint_seconds: Annotated[float, typer.Option(help="Time between checkpoints.")] = 60.0,
+    as_json: AsJson = False,
+    max_rounds: Annotated[int | None, typer.Option(help="Stop after this many rounds.")] = None,
+    threads: Annotated[
+        int | None, typer.Option(help="Solver threads per rank; by default, the cores granted.")
+    ] = None,
+    start: Annotated[Path | None, typer.Option(metavar="SCHEDULE", help="A schedule to start from.")] = None,
+    validation: Annotated[
+        Path | None, typer.Option(metavar="INSTANCE", help="best-scenario: the days to choose on.")
+    ] = None,
+    kernels: Annotated[str, typer.Option(metavar="LIST", help="Kernels to use, or none.")] = ",".join(
+        choices.KERNELS
+    ),
+    kernel_memory_mb: Annotated[float, typer.Option(help="Budget of the reach DP, per rank.")] = 1000.0,
+    cuts: Annotated[str, typer.Option(metavar="LIST", help="Benders: cut families.")] = ",".join(
+        choices.CUT_FAMILIES
+    ),
+    consensus: Annotated[
+        str, typer.Option(metavar="LIST", help=f"Hedging: any of {', '.join(choices.CONSENSUS_RULES)}.")
+    ] = ",".join(choices.DEFAULT_CONSENSUS),
+    penalty_rule: Annotated[
+        str, typer.Option(metavar="|".join(choices.PENALTY_RULES), help="Hedging: how the penalty changes.")
+    ] = "adaptive",
+    penalty: Annotated[
+        float | None, typer.Option(help="Hedging: the first penalty; by default, from the data.")
+    ] = None,
+    bundle_size: Annotated[int, typer.Option(help="Hedging: scenarios per subproblem.")] = 1,
+    frank_wolfe: Annotated[bool, typer.Option(help="Hedging: the Frank-Wolfe variant, or plain.")] = True,
+) -> None:
+    """Find the timetable that serves most parcels in expectation."""
+    from decomp import solving
+    from decomp.runtime import run_file
+    from decomp.runtime.options import Options
+    from decomp.tools.cli import display
+    from instances import files, storage
+
+    with all_ranks() as team:
+        options = Options(
+            method=method,
+            solver=solver,
+            time_limit=time_limit,
+            gap=gap,
+            seed=seed,
+            max_rounds=max_rounds,
+            threads=threads,
+            kernels=listed(kernels),
+            kernel_memory_mb=kernel_memory_mb,
+            cuts=listed(cuts),
+            consensus=listed(consensus),
+            penalty_rule=penalty_rule,
+            penalty=penalty,
+            bundle_size=bundle_size,
+            frank_wolfe=frank_wolfe,
+            checkpoint_seconds=checkpoint_seconds,
+        )
+        instance = load_instance(team, instance_file)
+        if output is not None:
+            if output.suffix.lower() not in storage.HDF5_SUFFIXES:
+                raise InputError(f"{output}: file name: a run file must end in .h5; --json prints JSON")
+            team.on_root(lambda: storage.require_writable(output, instance_file, checkpoint, validation))
+        starts = team.on_root(lambda: [files.read_schedule(start, instance)] if start else [])
+        days = load_instance(team, validation) if validation else None
+        with display.progress(team.is_root) as listener:
+            result = solving.solve(
+                instance,
+                options,
+                starts=starts,
+                validation=days,
+                checkpoint=checkpoint,
+                listener=listener,
+                comm=team,
+            )
+        if team.is_root:
+            # Printed first, so that a full disk does not lose the result.
+            if as_json:
+                print_json(result.summary())
+            else:
+                display.show(
+                    "", display.timetable(instance, result.schedule), "", display.outcome(instance, result)
+                )
+            if output is not None:
+                run_file.write_run(output, instance, result)
+
+
+def register(app: typer.Typer) -> None:
+    app.command(epilog="Example: mpiexec -n 2 microhub solve fast.json --time-limit 60 --output run.h5")(
+        solve
+    )

@@ -1,0 +1,82 @@
+"""microhub status"""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from decomp.tools.cli.commands.submit import (
+    SHIPPED_SITE,
+    Folder,
+    Ranks,
+    SbatchOptions,
+    SiteFile,
+    StudyFile,
+    print_submissions,
+)
+from decomp.tools.cli.shared import AsJson, print_json
+from instances.errors import InputError
+
+if TYPE_CHECKING:
+    from decomp.tools.cluster.campaign import Campaign
+
+
+def status(
+    study_file: StudyFile,
+    sbatch_options: SbatchOptions = None,
+    output: Folder = None,
+    site: SiteFile = SHIPPED_SITE,
+    resubmit: Annotated[
+        bool, typer.Option("--resubmit", help="Then queue the failed and missing cells, as submit does.")
+    ] = False,
+    ranks: Ranks = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show which cells of a study are done, running, queued, failed and missing."""
+    from decomp.tools.cluster.campaign import STATES, Campaign
+    from decomp.tools.cluster.slurm import Site
+
+    if (ranks or sbatch_options) and not resubmit:
+        raise InputError(f"{sbatch_options[0] if sbatch_options else '--ranks'}: works only with --resubmit")
+    campaign = Campaign(study_file, output, Site(site))
+    counts = {state: sum(cell.state == state for cell in campaign.cells) for state in STATES}
+    submissions = campaign.submit(ranks, sbatch_options or [], dry_run=False) if resubmit else iter(())
+    if as_json:
+        print_json(
+            {
+                "name": campaign.name,
+                "folder": str(campaign.folder),
+                "counts": counts,
+                "cells": list(map(asdict, campaign.cells)),
+                "submitted": [submission.job for submission in submissions],
+            }
+        )
+        return
+    _show(campaign, counts)
+    if resubmit:
+        print_submissions(submissions)
+
+
+def _show(campaign: "Campaign", counts: dict[str, int]) -> None:
+    from decomp.tools.cli import display
+
+    rows = [
+        (
+            cell.index,
+            cell.name,
+            cell.state,
+            cell.job or "",
+            cell.note or (cell.log and f"see {cell.log}") or "",
+        )
+        for cell in campaign.cells
+        if cell.state != "done"
+    ]
+    if rows:
+        display.show(display.table(("cell", "name", "state", "job", "note"), rows), "")
+    print(f"{campaign.name}:", ", ".join(f"{count} {state}" for state, count in counts.items()))
+    if campaign.report.exists():
+        print(f"report: {campaign.report}")
+
+
+def register(app: typer.Typer) -> None:
+    app.command(epilog="Example: microhub status cluster_jobs/studies/paper.toml --resubmit")(status)

@@ -1,0 +1,57 @@
+"""microhub study"""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from decomp.tools.cli.shared import AsJson, all_ranks, print_json
+from instances.errors import InputError
+
+
+def study(
+    study_file: Annotated[Path, typer.Argument(metavar="FILE", help="A study, in TOML.")],
+    output: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Folder of the results; by default results/NAME.")
+    ] = None,
+    cell: Annotated[
+        int | None, typer.Option(metavar="INDEX", help="Run only this cell, counted from 0.")
+    ] = None,
+    only_list: Annotated[bool, typer.Option("--list", help="Show each cell's state; run nothing.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Run the cells of a study that are not done. Exits 1 if one failed, and 75 if interrupted."""
+    from decomp.parallel.signals import stop_signals
+
+    with all_ranks() as team, stop_signals():
+        from decomp.tools.study import definition, runner, status
+
+        if only_list and cell is not None:
+            raise InputError("--list: shows all cells, and does not go with --cell")
+        plan = team.on_root(lambda: definition.read_study(study_file, output))
+        exit_status = runner.DONE if only_list else runner.run_study(plan, team, cell)
+        if team.is_root and as_json:
+            print_json(status.describe(plan))
+        elif team.is_root and cell is None:
+            _show(status.describe(plan), only_list)
+        if team.is_root and exit_status == runner.INTERRUPTED:
+            typer.echo("interrupted; the same command resumes", err=True)
+    raise typer.Exit(exit_status)
+
+
+def _show(listing: dict[str, Any], all_cells: bool) -> None:
+    from decomp.tools.cli import display
+
+    columns = ("index", "name", "ranks", "state", "error")
+    cells = [cell for cell in listing["cells"] if all_cells or cell["state"] == "failed"]
+    if cells:
+        rows = (["" if cell[name] is None else cell[name] for name in columns] for cell in cells)
+        display.show(display.table(columns, rows))
+    counts = Counter(cell["state"] for cell in listing["cells"])
+    summary = ", ".join(f"{counts[state]} {state}" for state in ("done", "failed", "missing"))
+    print(f"{listing['name']}: {summary}, in {listing['folder']}", flush=True)
+
+
+def register(app: typer.Typer) -> None:
+    app.command(epilog="Example: mpiexec -n 2 microhub study cluster_jobs/studies/smoke.toml")(study)

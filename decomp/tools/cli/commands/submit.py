@@ -1,0 +1,61 @@
+"""microhub submit"""
+
+import shlex
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from decomp.tools.cluster.campaign import Submission
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file, in TOML.")]
+SbatchOptions = Annotated[
+    list[str] | None, typer.Argument(metavar="[-- SBATCH OPTIONS]", help="Passed on to sbatch.")
+]
+Folder = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The study's folder; by default, results/NAME.")
+]
+Ranks = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Ranks for each cell that does not fix its own.")
+]
+SiteFile = Annotated[
+    Path, typer.Option(metavar="FILE", help="The site's settings, with the batch scripts beside them.")
+]
+SHIPPED_SITE = Path("cluster_jobs/site.sh")
+
+
+def submit(
+    study_file: StudyFile,
+    sbatch_options: SbatchOptions = None,
+    output: Folder = None,
+    ranks: Ranks = None,
+    site: SiteFile = SHIPPED_SITE,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print the commands, and queue nothing.")
+    ] = False,
+) -> None:
+    """Queue a study's failed and missing cells on SLURM, and its report after them."""
+    from decomp.tools.cluster.campaign import Campaign
+    from decomp.tools.cluster.slurm import Site
+
+    campaign = Campaign(study_file, output, Site(site))
+    print_submissions(campaign.submit(ranks, sbatch_options or [], dry_run))
+
+
+def print_submissions(submissions: Iterable["Submission"]) -> None:
+    last = None
+    for last in submissions:
+        if last.job is None:
+            print(f"# {last.what}\n{shlex.join(['sbatch', *last.words])}")
+        else:
+            print(f"job {last.job}: {last.what}", flush=True)
+    if last is None:
+        print("nothing to submit: all is done or in the queue")
+
+
+def register(app: typer.Typer) -> None:
+    app.command(epilog="Example: microhub submit cluster_jobs/studies/paper.toml --ranks 4 -- --time=30")(
+        submit
+    )

@@ -1,0 +1,57 @@
+"""What the commands have in common."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from decomp.runtime import choices
+from instances.errors import InputError
+
+if TYPE_CHECKING:
+    from decomp.parallel.team import Team
+    from instances.instance import Instance
+
+InstanceFile = Annotated[Path, typer.Argument(metavar="INSTANCE", help="An instance, as .json or .h5.")]
+ScheduleFile = Annotated[Path, typer.Argument(metavar="SCHEDULE", help="JSON with `tours`, or a run file.")]
+Solver = Annotated[
+    str, typer.Option(metavar="|".join(choices.SOLVERS), help="auto: Gurobi with a full licence, else HiGHS.")
+]
+TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop after this long.")]
+Seed = Annotated[int, typer.Option(help="Seed of all random choices.")]
+AsJson = Annotated[
+    bool, typer.Option("--json", help="Print one JSON object; progress goes to standard error.")
+]
+
+
+@contextmanager
+def all_ranks() -> Iterator["Team"]:
+    """The team that runs a command. Any failure ends all ranks, and only the root reports bad input."""
+    from decomp.parallel.launch import find_team
+
+    team = find_team()
+    try:
+        with team.together():
+            yield team
+    except InputError as error:
+        error.root_reports = not team.is_root  # type: ignore[attr-defined]
+        raise
+
+
+def load_instance(team: "Team", path: Path) -> "Instance":
+    """One rank reads, which spares a shared file system."""
+    from instances.files import read_instance
+
+    return team.on_root(lambda: read_instance(path))
+
+
+def listed(text: str) -> list[str]:
+    """The names in a comma-separated option, or none for "none"."""
+    return [name.strip() for name in text.split(",") if name.strip() not in ("", "none")]
+
+
+def print_json(document: dict[str, Any]) -> None:
+    print(json.dumps(document), flush=True)

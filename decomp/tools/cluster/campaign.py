@@ -1,0 +1,133 @@
+"""A study on a cluster: where each cell stands, and the jobs that would finish it.
+
+Nothing is remembered between calls. The study's files say what has ended, and the queue what has not.
+"""
+
+import hashlib
+import os
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from decomp.tools.cluster.slurm import NoSlurm, QueuedJob, Site
+from decomp.tools.study.definition import read_study
+from decomp.tools.study.status import describe, make_folder
+from instances.errors import InputError
+
+STATES = ("done", "running", "queued", "failed", "missing")
+
+# By default SLURM refuses array indices past 1,000, so each thousand cells has arrays of its own.
+ARRAY_SIZE = 1000
+
+
+@dataclass(frozen=True)
+class CellStatus:
+    """`note` is why the cell failed or waits, and `log` the output of its jobs if there were any."""
+
+    index: int
+    name: str
+    ranks: int | None
+    state: str
+    job: str | None
+    note: str | None
+    log: str | None
+
+
+@dataclass(frozen=True)
+class Submission:
+    """`words` are the arguments of sbatch. `job` is None in a dry run."""
+
+    what: str
+    words: tuple[str, ...]
+    job: str | None
+
+
+class Campaign:
+    def __init__(self, study_file: Path, output: Path | None, site: Site) -> None:
+        study = read_study(study_file, output)
+        self.name, self.folder = study.name, study.folder.resolve()
+        self._study_file, self._site = study_file.absolute(), site
+        self._job_name = f"microhub-{hashlib.sha256(os.fsencode(self.folder)).hexdigest()[:10]}"
+        try:
+            self._queue = site.queue(self._job_name)
+        except NoSlurm:
+            self._queue = []
+        jobs = {
+            int(job.comment) + job.task: job
+            for job in self._queue
+            if job.task is not None and job.comment.isdigit()
+        }
+        # The files are read after the queue, so a cell that ends in between is not taken for missing.
+        self.cells = [self._status(cell, jobs.get(cell["index"])) for cell in describe(study)["cells"]]
+
+    @property
+    def report(self) -> Path:
+        return self.folder / "report" / "index.html"
+
+    def submit(self, ranks: int | None, options: Sequence[str], dry_run: bool) -> Iterator[Submission]:
+        """Queue the failed and missing cells, and a report after them. Yields each job once it is queued.
+
+        `ranks` is for cells that do not fix their own, and `options` are more options of sbatch.
+        """
+        cell_script, report_script = self._site.script("study.sbatch"), self._site.script("report.sbatch")
+        if options and not options[0].startswith("-"):
+            raise InputError(f"{options[0]}: expected an option of sbatch, such as --time=2:00:00")
+        if "\\" in str(self.folder):
+            raise InputError(f"{self.folder}: SLURM cannot write logs to a path with a backslash")
+        logs, study = str(self.folder / "logs").replace("%", "%%"), (self._study_file, self.folder)
+
+        def queued(what: str, *own: object) -> Submission:
+            # The last of two options wins, so the user's cannot hide a job from `microhub status`.
+            words = (*options, f"--job-name={self._job_name}", "--export=ALL", *map(str, own))
+            if not dry_run:
+                make_folder(self.folder / "logs")
+            return Submission(what, words, None if dry_run else self._site.sbatch(words))
+
+        arrays, awaited = self._arrays(ranks), {job.job for job in self._queue if job.task is not None}
+        for (tasks, block), indices in arrays.items():
+            array = queued(
+                f"cell(s) {as_ranges(indices)}",
+                f"--array={as_ranges([index % ARRAY_SIZE for index in indices])}",
+                *([f"--ntasks={tasks}"] if tasks else []),
+                f"--comment={block * ARRAY_SIZE}",
+                f"--output={logs}/cell-{block}%3a.log",
+                cell_script,
+                *study,
+                block * ARRAY_SIZE,
+            )
+            awaited.add(array.job or "JOB")
+            yield array
+        report_is_queued = any(job.task is None for job in self._queue)
+        if arrays or not (report_is_queued or (self.report.exists() and not awaited)):
+            after = [f"--dependency=afterany:{':'.join(sorted(awaited))}"] if awaited else []
+            own = ("--nodes=1", "--ntasks=1", f"--output={logs}/report.log")
+            yield queued("the report", *after, *own, report_script, *study)
+
+    def _arrays(self, ranks: int | None) -> dict[tuple[int | None, int], list[int]]:
+        """The cells to run, by their ranks and their block of indices."""
+        arrays = defaultdict(list)
+        for cell in self.cells:
+            if cell.state in ("failed", "missing"):
+                arrays[cell.ranks or ranks, cell.index // ARRAY_SIZE].append(cell.index)
+        return arrays
+
+    def _status(self, cell: dict[str, Any], job: QueuedJob | None) -> CellStatus:
+        state, note, job_id = cell["state"], cell["error"], None
+        if job is not None and state != "done":
+            state, job_id = "queued" if job.is_pending else "running", f"{job.job}_{job.task}"
+            note = None if job.reason == "None" else job.reason
+        log = self.folder / "logs" / f"cell-{cell['index']:04}.log"
+        found_log = str(log) if log.exists() else None
+        return CellStatus(cell["index"], cell["name"], cell["ranks"], state, job_id, note, found_log)
+
+
+def as_ranges(numbers: Sequence[int]) -> str:
+    """Rising numbers as SLURM writes them: 0-2,5."""
+    runs = [
+        [number for _, number in run]
+        for _, run in groupby(enumerate(numbers), key=lambda entry: entry[1] - entry[0])
+    ]
+    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)

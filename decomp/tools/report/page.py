@@ -1,0 +1,120 @@
+"""The report: one page that needs no other file, and each table and figure as a file of its own."""
+
+import base64
+import re
+from collections.abc import Iterator
+from importlib import resources
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from decomp.tools.report import policies, published, runs, sampling, scaling, schedules
+from decomp.tools.report.drawing import house_style, rendered
+from decomp.tools.report.exhibit import Exhibit
+from decomp.tools.report.outcomes import Outcome, gather
+from decomp.tools.report.table import Table
+from decomp.tools.study.cell import slug
+from decomp.tools.study.definition import Study
+from decomp.tools.study.status import CellFiles, CellState, make_folder
+from instances import storage
+
+# Each makes its exhibits from an experiment's finished cells, or none if they lack the data.
+EXHIBITS = (
+    runs.run_times,
+    policies.service_rates,
+    policies.cost_of_consistency,
+    policies.paired_differences,
+    policies.value_of_information,
+    policies.dynamic_second_stage,
+    sampling.true_gap,
+    sampling.sample_size,
+    scaling.exhibits,
+    runs.performance_profiles,
+)
+
+_OWN_FILE = re.compile(r'href="((?:tables|figures)/[a-z0-9-]+\.[a-z]+)"')
+
+
+def write_report(study: Study) -> Path:
+    """Report on the cells that are done, list the others, and return the page's path."""
+    states = {cell.key: CellFiles(study.folder, cell).state() for cell in study.cells}
+    experiments, folder = gather(study, states), study.folder / "report"
+    everything = [outcome for outcomes in experiments.values() for outcome in outcomes]
+    for name in ("tables", "figures"):
+        make_folder(folder / name)
+    chapters = [
+        ("Unfinished", _unfinished(study, states)),
+        ("Paper", published.exhibits(everything)),
+        *((name, _exhibits(outcomes)) for name, outcomes in experiments.items() if outcomes),
+        ("Schedules", schedules.exhibits(everything)),
+        ("Environment", _machines(everything)),
+    ]
+    stems: set[str] = set()
+    with house_style():
+        saved = [(name, [_save(one, name, folder, stems) for one in exhibits]) for name, exhibits in chapters]
+    template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    html = jinja2.Template(template, autoescape=True, trim_blocks=True, lstrip_blocks=True).render(
+        name=study.name,
+        states=[found.state for found in states.values()],
+        chapters=[(name, parts) for name, parts in saved if parts],
+    )
+    page = folder / "index.html"
+    outdated = set(_OWN_FILE.findall(page.read_text("utf-8", "replace"))) if page.is_file() else set()
+    storage.write_bytes(page, html.encode())
+    for name in outdated - set(_OWN_FILE.findall(html)):
+        (folder / name).unlink(missing_ok=True)
+    return page
+
+
+def _exhibits(outcomes: list[Outcome]) -> Iterator[Exhibit]:
+    for make in EXHIBITS:
+        yield from make(outcomes)
+
+
+def _save(exhibit: Exhibit, chapter: str, folder: Path, stems: set[str]) -> dict[str, Any]:
+    """Write an exhibit's files under a stem that is not yet taken. Returns what the page shows of it."""
+    wanted = f"{slug(chapter)}--{slug(exhibit.title)}".lower()
+    stem = next(name for n in count(1) if (name := wanted + (f"-{n}" if n > 1 else "")) not in stems)
+    stems.add(stem)
+    contents, image = {}, None
+    if exhibit.table is not None:
+        contents[f"tables/{stem}.csv"] = exhibit.table.as_csv().encode()
+        contents[f"tables/{stem}.tex"] = exhibit.table.as_latex().encode()
+    if exhibit.figure is not None:
+        contents |= {f"figures/{stem}.{kind}": rendered(exhibit.figure, kind) for kind in ("pdf", "png")}
+        data = base64.b64encode(contents[f"figures/{stem}.png"]).decode()
+        image = {"data": data, "width": round(100 * exhibit.figure.get_figwidth())}
+    for name, content in contents.items():
+        storage.write_bytes(folder / name, content)
+    shown = {"title": exhibit.title, "explanation": exhibit.explanation, "table": exhibit.table}
+    return shown | {"stem": stem, "image": image, "files": list(contents)}
+
+
+def _unfinished(study: Study, states: dict[str, CellState]) -> Iterator[Exhibit]:
+    rows: list[list[Any]] = [
+        [index, cell.name, states[cell.key].state, states[cell.key].error]
+        for index, cell in enumerate(study.cells)
+        if states[cell.key].state != "done"
+    ]
+    if rows:
+        rows.sort(key=lambda row: row[2])
+        explanation = "These cells are left out below. microhub study runs them."
+        yield Exhibit(
+            "Failed and missing cells", explanation, Table(("index", "cell", "state", "error"), rows)
+        )
+
+
+def _machines(outcomes: list[Outcome]) -> Iterator[Exhibit]:
+    cells: dict[tuple[str, ...], set[str]] = {}
+    for outcome in outcomes:
+        hardware, versions = (outcome.run.environment[name] for name in ("hardware", "versions"))
+        machine = f"{hardware['processor']}, {hardware['cores']} cores, {hardware['memory_gb']} GB"
+        software = ", ".join(f"{name} {version}" for name, version in versions.items())
+        cells.setdefault((machine, software), set()).add(outcome.cell.key)
+    if cells:
+        table = Table(
+            ("machine", "software", "cells"), [[*where, len(keys)] for where, keys in cells.items()]
+        )
+        yield Exhibit("Machines and versions", "Where the cells ran.", table)

@@ -1,0 +1,127 @@
+"""Exhibits that compare policies on the same test days."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from decomp.tools.report.drawing import Point, interval_chart
+from decomp.tools.report.exhibit import Exhibit
+from decomp.tools.report.outcomes import Outcome, by_setting, first_with
+from decomp.tools.report.table import Entry, Table
+from decomp.tools.study.cell import DAILY, MEAN_VALUE
+
+
+def _tested_settings(outcomes: list[Outcome]) -> dict[str, list[Outcome]]:
+    return by_setting(outcome for outcome in outcomes if outcome.is_tested)
+
+
+def service_rates(outcomes: list[Outcome]) -> Iterator[Exhibit]:
+    tested = [outcome for outcome in outcomes if outcome.is_tested]
+    if not tested:
+        return
+    points = [
+        Point(run.cell.setting, run.cell.variant, run.percent(run.served), run.is_open) for run in tested
+    ]
+    columns = ["setting", "policy", "service rate %", "parcels a day", "test days"]
+    rows: list[list[Entry]] = [
+        [*point[:3], run.mean(run.served), len(run.served)] for point, run in zip(points, tested, strict=True)
+    ]
+    explanation = "Parcels served over parcels ordered, on test days that no policy was trained on."
+    if any(run.is_daily for run in tested):
+        columns += ["proven bound %", "open days"]
+        explanation += " Where DAILY has open days, its true rate lies between the one found and the bound."
+        for row, run in zip(rows, tested, strict=True):
+            row += [run.percent(run.bounds), run.open_days] if run.is_daily else [None, None]
+    is_comparison = len({point.series for point in points}) > 1
+    figure = interval_chart(points, "service rate (%)") if is_comparison else None
+    yield Exhibit("Service rates", explanation, Table(columns, rows), figure)
+
+
+def cost_of_consistency(outcomes: list[Outcome]) -> Iterator[Exhibit]:
+    rows: list[list[Entry]] = []
+    points = []
+    for setting, members in _tested_settings(outcomes).items():
+        daily = first_with(DAILY, members)
+        for policy in members:
+            if daily and not policy.is_daily:
+                gaps = [
+                    policy.percent(best - policy.served, of=best) for best in (daily.served, daily.bounds)
+                ]
+                rows.append([setting, policy.cell.variant, *gaps])
+                points.append(Point(setting, policy.cell.variant, gaps[0], daily.is_open or policy.is_open))
+    if rows:
+        yield Exhibit(
+            "Cost of consistency",
+            "What one schedule for all days loses, as a share of what DAILY serves on the same days. "
+            "Where DAILY has open days, the true cost lies between the two columns.",
+            Table(("setting", "policy", "gap to DAILY %", "gap to its bound %"), rows),
+            interval_chart(points, "gap to DAILY (%)"),
+        )
+
+
+def paired_differences(outcomes: list[Outcome]) -> Iterator[Exhibit]:
+    rows: list[list[Any]] = []
+    for setting, members in _tested_settings(outcomes).items():
+        first = first_with("auto", members) or members[0]
+        for other in members:
+            if other is not first:
+                lead = first.served - other.served
+                labels = [setting, first.cell.variant, other.cell.variant]
+                wins = [int((lead > 0).sum()), int((lead < 0).sum())]
+                rows.append([*labels, first.mean(lead), first.percent(lead), *wins])
+    if rows:
+        columns = ("setting", "policy", "against", "parcels a day", "points", "days better", "days worse")
+        explanation = (
+            "How much more the policy serves than the other, day by day. "
+            "An interval that holds 0 shows no difference. Each interval stands alone, with no correction."
+        )
+        yield Exhibit("Paired differences", explanation, Table(columns, rows))
+
+
+def value_of_information(outcomes: list[Outcome]) -> Iterator[Exhibit]:
+    rows: list[list[Entry]] = []
+    points = []
+    for setting, members in _tested_settings(outcomes).items():
+        exact, average, daily = (first_with(method, members) for method in ("auto", MEAN_VALUE, DAILY))
+        if exact is None or not (average or daily):
+            continue
+        vss = vss_in_sample = evpi = most_evpi = None
+        if average:
+            vss = exact.mean(exact.served - average.served)
+            vss_in_sample = exact.result.objective - average.run.notes["in_sample"]
+            points.append(Point(setting, "VSS", vss, exact.is_open or average.is_open))
+        if daily:
+            evpi, most_evpi = (exact.mean(best - exact.served) for best in (daily.served, daily.bounds))
+            points.append(Point(setting, "EVPI", evpi, exact.is_open or daily.is_open))
+        rows.append([setting, vss, evpi, most_evpi, vss_in_sample])
+    if rows:
+        yield Exhibit(
+            "VSS and EVPI",
+            "In parcels a day on the test days. The value of the stochastic solution is what EXACT serves "
+            "more than the best schedule for one day of mean demand. The expected value of perfect "
+            "information is what DAILY, which knows each day, serves more than EXACT.",
+            Table(("setting", "VSS", "EVPI", "EVPI by DAILY's bound", "VSS in sample"), rows),
+            interval_chart(points, "parcels a day"),
+        )
+
+
+def dynamic_second_stage(outcomes: list[Outcome]) -> Iterator[Exhibit]:
+    rows: list[list[Any]] = []
+    for outcome in outcomes:
+        for policy, served in outcome.run.notes.get("dynamic", {}).items():
+            static, dynamic = outcome.served, np.array(served)
+            labels = [outcome.cell.setting, outcome.cell.variant, policy]
+            rates = [outcome.percent(dynamic), outcome.percent(static)]
+            days = "test" if outcome.is_tested else "training"
+            rows.append([*labels, *rates, outcome.percent(static - dynamic, of=static), days])
+    if rows:
+        yield Exhibit(
+            "Dynamic second stage",
+            "The same schedule, with orders accepted as they arrive or all known in the morning (static). "
+            "The loss is a share of what the static second stage serves.",
+            Table(("setting", "schedule", "orders", "dynamic %", "static %", "loss %", "days"), rows),
+            interval_chart(
+                [Point(row[0], f"{row[1]}, {row[2]}", row[5]) for row in rows], "loss against static (%)"
+            ),
+        )

@@ -1,0 +1,57 @@
+"""Exhibits that show single runs: route maps, timetables and progress."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from decomp.tools.report.drawing import MOST_PANELS, add_legend, looks, panels
+from decomp.tools.report.exhibit import Exhibit
+from decomp.tools.report.outcomes import Outcome, grouped
+from decomp.tools.report.run_plots import draw_progress, draw_route, draw_timetable
+
+
+def exhibits(outcomes: list[Outcome]) -> Iterator[Exhibit]:
+    """Of each instance name, the first setting in the study."""
+    runs = (outcome for outcome in outcomes if outcome.solves_the_instance)
+    settings = [
+        next(iter(grouped(members, lambda member: (member.cell.experiment, member.cell.setting)).values()))
+        for members in grouped(runs, lambda outcome: outcome.cell.source.name).values()
+    ]
+    if not settings:
+        return
+    more = ""
+    if len(settings) > MOST_PANELS:
+        more = f" These are {MOST_PANELS} of {len(settings)} instances; microhub plot draws any run file."
+        settings = [settings[index] for index in np.linspace(0, len(settings) - 1, MOST_PANELS).astype(int)]
+    titles = [members[0].cell.setting for members in settings]
+    best = [max(members, key=lambda member: member.result.objective) for members in settings]
+    routes = (
+        "The best schedule found for each instance. An arrow is the wider the more often it is driven. "
+        "The bars show the pickups and deliveries ordered at each hub, to the scale of the busiest."
+    )
+    timetables = "The same schedules over the day. A level line is a wait, and a sloping one a ride."
+    for title, explanation, draw, height in (
+        ("Route maps", routes, draw_route, 3.1),
+        ("Time-space diagrams", timetables, draw_timetable, 1.4 + 0.1 * min(16, best[0].run.instance.hubs)),
+    ):
+        figure, all_axes = panels(titles, height)
+        for axes, outcome in zip(all_axes, best, strict=True):
+            draw(axes, outcome.run.instance, outcome.result.schedule)
+        add_legend(figure)
+        yield Exhibit(title, explanation + more, figure=figure)
+    proving = [[member for member in members if member.result.bound is not None] for members in settings]
+    if any(proving):
+        yield _progress([members for members in proving if members], more)
+
+
+def _progress(settings: list[list[Outcome]], more: str) -> Exhibit:
+    figure, all_axes = panels([members[0].cell.setting for members in settings], 2.1)
+    look = looks([member.cell.variant for members in settings for member in members])
+    for axes, members in zip(all_axes, settings, strict=True):
+        runs = [
+            (member.cell.variant, member.result, look[member.cell.variant]["color"]) for member in members
+        ]
+        draw_progress(axes, runs)
+    add_legend(figure)
+    explanation = "The best schedule's value and the proven bound. A run is optimal once they meet."
+    return Exhibit("Bound and objective over time", explanation + more, figure=figure)

@@ -1,0 +1,101 @@
+"""A cell: one method with one set of options, on one instance."""
+
+import hashlib
+import json
+import re
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from decomp.runtime import choices
+from decomp.runtime.options import Options
+from decomp.tools.study.sources import Source
+
+DAILY, MEAN_VALUE = "daily", "mean-value"
+METHODS = (*choices.METHODS, DAILY, MEAN_VALUE)
+DYNAMIC_POLICIES = ("myopic", "anticipatory")
+POLICY_NAMES = {
+    "auto": "EXACT",
+    "best-scenario": "DECOMPOSITION",
+    "fixed": "FIXED",
+    DAILY: "DAILY",
+    MEAN_VALUE: "MEAN VALUE",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cell:
+    """`experiment`, `setting` and `variant` are labels. The other fields are the cell's definition."""
+
+    source: Source
+    method: str
+    options: Options
+    ranks: int | None = None
+    dynamic: tuple[str, ...] = ()
+    replications: int = 0
+    experiment: str = field(default="", compare=False)
+    setting: str = field(default="", compare=False)
+    variant: str = field(default="", compare=False)
+
+    @property
+    def name(self) -> str:
+        return f"{self.experiment} / {self.setting} / {self.variant}"
+
+    def parameters(self) -> dict[str, Any]:
+        """What tells this cell from others of its source and method."""
+        extras = {"ranks": self.ranks, "dynamic": list(self.dynamic), "replications": self.replications}
+        return self.options.described() | extras
+
+    @cached_property
+    def definition(self) -> dict[str, Any]:
+        """Options at their defaults are left out, so that a new option does not outdate old results."""
+        defaults = Options().described()
+        chosen = {
+            name: int(value) if isinstance(value, float) and value.is_integer() else value
+            for name, value in self.parameters().items()
+            if name not in defaults or value != defaults[name]
+        }
+        return chosen | {"method": self.method, "instance": self.source.definition()}
+
+    @cached_property
+    def key(self) -> str:
+        """The stem of the cell's files. It changes with the definition, and with nothing else."""
+        digest = hashlib.sha256(json.dumps(self.definition, sort_keys=True).encode()).hexdigest()
+        return f"{slug(self.source.name)}-{self.method}-{digest[:16]}"
+
+
+def slug(name: str) -> str:
+    """A part of a file name that is safe on any system."""
+    return re.sub(r"[^A-Za-z0-9]+", "-", name)[:60].strip("-") or "unnamed"
+
+
+def labelled(cells: list[Cell]) -> list[Cell]:
+    """Label the cells of one experiment with just the parameters that tell them apart."""
+    settings = _labels([(cell.source.name, cell.source.parameters()) for cell in cells])
+    variants = _labels([((cell.source, cell.method), cell.parameters()) for cell in cells])
+    return [
+        replace(
+            cell,
+            setting=cell.source.name + setting,
+            variant=POLICY_NAMES.get(cell.method, cell.method) + variant,
+        )
+        for cell, setting, variant in zip(cells, settings, variants, strict=True)
+    ]
+
+
+def _labels(members: list[tuple[Any, dict[str, Any]]]) -> list[str]:
+    """For each (group, parameters), the parameters that vary within its group."""
+    seen: dict[tuple[Any, str], set[str]] = {}
+    for group, parameters in members:
+        for name, value in parameters.items():
+            seen.setdefault((group, name), set()).add(_text(value))
+    return [
+        "".join(f" {name}={_text(value)}" for name, value in parameters.items() if len(seen[group, name]) > 1)
+        for group, parameters in members
+    ]
+
+
+def _text(value: Any) -> str:
+    if value is None or value == []:
+        return "none"
+    return ",".join(value) if isinstance(value, list) else str(value)

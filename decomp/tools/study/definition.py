@@ -1,0 +1,193 @@
+"""The study file: reading it, checking it, and expanding its grids into cells."""
+
+import glob
+import math
+import re
+import tomllib
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from decomp.runtime import choices
+from decomp.runtime.options import Options
+from decomp.tools.study.cell import DAILY, DYNAMIC_POLICIES, METHODS, Cell, labelled
+from decomp.tools.study.sources import FromFiles, Generated, Source
+from instances import storage
+from instances.errors import InputError, located, require_choice, require_whole
+from instances.storage import PathLike
+
+STUDY_FORMAT, STUDY_VERSION = "microhub-study", 1
+MOST_CELLS, MOST_RANKS, MOST_REPLICATIONS = 20_000, 1_000_000, 10_000
+
+_STUDY_KEYS = ("format", "version", "name", "experiments")
+_EXPERIMENT_KEYS = ("name", "instances", "method", "options", "ranks", "dynamic", "replications")
+_FILE_KEYS = ("files", "test_file", "validation_file")
+_GENERATOR_KEYS = tuple(field.name for field in fields(Generated))
+_OPTION_KEYS = tuple(field.name for field in fields(Options) if field.name != "method")
+_LIST_OPTIONS = tuple(name for name, value in Options().described().items() if isinstance(value, list))
+
+
+@dataclass(frozen=True)
+class Study:
+    """`cells` lists once a cell that several `experiments` share."""
+
+    name: str
+    path: Path
+    folder: Path
+    experiments: dict[str, list[Cell]]
+    cells: list[Cell]
+
+
+def read_study(path: PathLike, output: PathLike | None = None) -> Study:
+    text, path = storage.read_text(path), Path(path)
+    with located(path):
+        try:
+            document = tomllib.loads(text)
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"broken TOML: {error}") from None
+        _require_table(document, _STUDY_KEYS)
+        storage.require_format(document, STUDY_FORMAT, STUDY_VERSION)
+        name = _text("name", document.get("name", path.stem))
+        experiments = _experiments(document.get("experiments"), path.parent)
+    cells: dict[str, Cell] = {}
+    for members in experiments.values():
+        for cell in members:
+            cells.setdefault(cell.key, cell)
+    folder = Path("results", re.sub(r"[/\\\0]|^\.", "_", name)) if output is None else Path(output)
+    return Study(name, path, folder, experiments, list(cells.values()))
+
+
+def _experiments(blocks: Any, home: Path) -> dict[str, list[Cell]]:
+    """Blocks of one name make one experiment."""
+    if not isinstance(blocks, list) or not blocks:
+        raise InputError("experiments: give at least one [[experiments]] block")
+    experiments: dict[str, list[Cell]] = {}
+    for index, block in enumerate(blocks):
+        with located(f"experiments[{index}]"):
+            _refuse_misplaced_keys(block)
+            _require_table(block, _EXPERIMENT_KEYS, needed=["instances"])
+            name = _text("name", block.get("name", "runs"))
+            experiments.setdefault(name, []).extend(_cells(name, block, home))
+    return {name: labelled(list(dict.fromkeys(cells))) for name, cells in experiments.items()}
+
+
+def _cells(experiment: str, block: dict[str, Any], home: Path) -> list[Cell]:
+    with located("instances"):
+        sources = _sources(block["instances"], home)
+    with located("options"):
+        _require_table(block.get("options", {}), _OPTION_KEYS)
+        all_options = [Options(**chosen) for chosen in _grid(block.get("options", {}))]
+    methods, all_ranks = _axis("method", block.get("method", "auto")), _axis("ranks", block.get("ranks"))
+    dynamic, replications = block.get("dynamic", []), block.get("replications", 0)
+    dynamic = dynamic if isinstance(dynamic, list) else [dynamic]
+    for method in methods:
+        require_choice("method", method, METHODS)
+    for policy in dynamic:
+        require_choice("dynamic", policy, DYNAMIC_POLICIES)
+    for ranks in all_ranks:
+        if ranks is not None:
+            require_whole("ranks", ranks, 1, MOST_RANKS)
+    require_whole("replications", replications, 2 if replications else 0, MOST_REPLICATIONS)
+    if replications and "files" in block["instances"]:
+        raise InputError("replications: needs generated instances, since each replication draws new days")
+    if "scenarios_per_rank" in block["instances"] and "ranks" not in block:
+        raise InputError("ranks: missing; scenarios_per_rank needs it")
+    return [
+        Cell(
+            experiment=experiment,
+            source=source,
+            method=method,
+            options=options.changed(method=method if method in choices.METHODS else "auto"),
+            ranks=ranks,
+            dynamic=() if method == DAILY else tuple(dict.fromkeys(dynamic)),
+            replications=0 if method == DAILY else replications,
+        )
+        for source, method, options, ranks in _combinations([sources, methods, all_options, all_ranks])
+    ]
+
+
+def _sources(table: Any, home: Path) -> list[Source]:
+    _require_table(table, _GENERATOR_KEYS + _FILE_KEYS)
+    from_files = "files" in table
+    for key in table:
+        if (key in _FILE_KEYS) != from_files:
+            raise InputError(f"{key}: give either `files` or the generator's parameters, not keys of both")
+    if not from_files:
+        _require_table(table, _GENERATOR_KEYS, needed=["design", "demand", "parcels"])
+        if {"scenarios", "scenarios_per_rank"} <= table.keys():
+            raise InputError("scenarios_per_rank: give either this or `scenarios`")
+        return [Generated(**chosen) for chosen in _grid(table)]
+    paths = [path for pattern in _axis("files", table["files"]) for path in _matches(pattern, home)]
+    return [
+        FromFiles(path, *(_days_file(key, table, path, home) for key in _FILE_KEYS[1:])) for path in paths
+    ]
+
+
+def _matches(pattern: Any, home: Path) -> list[Path]:
+    pattern = _text("files", pattern)
+    is_literal = (home / pattern).is_file()
+    names = [pattern] if is_literal else sorted(glob.glob(pattern, root_dir=home, recursive=True))
+    paths = [home / name for name in names if (home / name).is_file()]
+    if not paths:
+        raise InputError(f"files: no file matches {pattern!r} in {home.resolve()}")
+    return paths
+
+
+def _days_file(key: str, table: dict[str, Any], instance_file: Path, home: Path) -> Path | None:
+    if key not in table:
+        return None
+    path = home / _text(key, table[key]).replace("{name}", instance_file.stem)
+    if not path.is_file():
+        raise InputError(f"{key}: there is no file {path}")
+    return path
+
+
+def _grid(table: dict[str, Any]) -> list[dict[str, Any]]:
+    axes = [_axis(name, value) for name, value in table.items()]
+    return [dict(zip(table, values, strict=True)) for values in _combinations(axes)]
+
+
+def _axis(name: str, value: Any) -> list[Any]:
+    """A list is an axis of the grid. For an option that is itself a list, only a list of lists is."""
+    if not isinstance(value, list):
+        return [value]
+    if name in _LIST_OPTIONS and not any(isinstance(entry, list) for entry in value):
+        return [value]
+    if not value:
+        raise InputError(f"{name}: the list is empty")
+    return value
+
+
+def _combinations(axes: list[list[Any]]) -> Iterable[tuple[Any, ...]]:
+    require_whole("number of cells", math.prod(map(len, axes)), 1, MOST_CELLS)
+    return product(*axes)
+
+
+def _refuse_misplaced_keys(block: Any) -> None:
+    """In TOML, a key that follows the heading of a table belongs to that table."""
+    if not isinstance(block, dict):
+        return
+    for inner, known in (("instances", _GENERATOR_KEYS + _FILE_KEYS), ("options", _OPTION_KEYS)):
+        for key in sorted(block.keys() & known):
+            raise InputError(f"{key}: belongs in `{inner}`")
+        table = block.get(inner)
+        for key in sorted(table.keys() & _EXPERIMENT_KEYS if isinstance(table, dict) else ()):
+            raise InputError(f"{inner}: {key}: belongs directly under [[experiments]], above `{inner}`")
+
+
+def _require_table(table: Any, known: tuple[str, ...], needed: Iterable[str] = ()) -> None:
+    if not isinstance(table, dict):
+        raise InputError(f"must be a table of keys, not {table!r}")
+    for key in table:
+        require_choice("key", key, known)
+    for key in needed:
+        if key not in table:
+            raise InputError(f"{key}: missing")
+
+
+def _text(place: str, value: Any) -> str:
+    if not isinstance(value, str) or not value.strip() or re.search(r"[\x00-\x1f\x7f]", value):
+        raise InputError(f"{place}: must be a line of text, not {value!r}")
+    return value

@@ -1,0 +1,104 @@
+"""The work of one cell: solve, judge the schedule on fresh days, and write the run file."""
+
+from pathlib import Path
+from typing import Any
+
+from decomp.evaluation import evaluate
+from decomp.parallel.team import Team
+from decomp.runtime.checkpoint import Checkpoint
+from decomp.runtime.options import Options
+from decomp.runtime.result import Result
+from decomp.runtime.run_file import write_run
+from decomp.single_days import DailyResult, daily
+from decomp.solving import DECOMPOSITIONS, solve
+from decomp.tools.study.cell import DAILY, MEAN_VALUE, Cell
+from decomp.tools.study.daily_file import write_daily
+from decomp.tools.study.mean_value import mean_day
+from decomp.tools.study.sources import Generated
+from decomp.tools.study.status import CellFiles
+from instances.instance import Instance
+from instances.schedule import Schedule
+
+
+def measure(files: CellFiles, team: Team) -> None:
+    """A collective call. A stop signal raises KeyboardInterrupt, and leaves no run file."""
+    cell = files.cell
+    training = team.on_root(lambda: cell.source.training(team.size))
+    test = team.on_root(lambda: cell.source.test(training))
+    days = test or training
+    notes: dict[str, Any] = {
+        "cell": cell.definition,
+        "scenarios": len(training.scenarios),
+        "days": {
+            "are_fresh": test is not None,
+            "fingerprint": days.fingerprint,
+            "ordered": [len(day.parcels) for day in days.scenarios],
+            "probabilities": days.probabilities.tolist(),
+        },
+    }
+    if cell.method == DAILY:
+        plans = daily(days, cell.options, comm=team)
+        _require_finished(plans)
+        team.on_root(lambda: write_daily(files.run, days, plans, notes | {"served": plans.served}))
+        return
+    instance = mean_day(training) if cell.method == MEAN_VALUE else training
+    result, notes["earlier_seconds"] = _solve(files, instance, team)
+
+    def served(on: Instance, **policy: Any) -> tuple[int, ...]:
+        return evaluate(on, result.schedule, solver=cell.options.solver, comm=team, **policy).served
+
+    in_sample = result.served if instance is training else served(training)
+    notes["in_sample"] = training.expectation(in_sample)
+    notes["served"] = served(test) if test else in_sample
+    # Without test days, the anticipatory policy must not learn from the very day that it plays.
+    teachers = {"anticipatory": training} if test else {}
+    notes["dynamic"] = {
+        policy: served(days, dynamic=policy, training=teachers.get(policy)) for policy in cell.dynamic
+    }
+    notes["replications"] = [
+        _replicate(cell, number, len(training.scenarios), result.schedule, team)
+        for number in range(cell.replications)
+    ]
+    team.on_root(lambda: write_run(files.run, instance, result, notes))
+    team.on_root(lambda: files.checkpoint.unlink(missing_ok=True))
+
+
+def _solve(files: CellFiles, instance: Instance, team: Team) -> tuple[Result, float]:
+    """The result, and the seconds spent before the last resume."""
+    options, source = files.cell.options, files.cell.source
+    checkpoint, validation, earlier_seconds = None, None, 0.0
+    if options.method in DECOMPOSITIONS:
+        checkpoint = files.checkpoint
+        options, earlier_seconds = team.on_root(lambda: _what_is_left(options, files.checkpoint, instance))
+    if options.method == "best-scenario":
+        validation = team.on_root(lambda: source.validation(instance))
+    result = solve(instance, options, validation=validation, checkpoint=checkpoint, comm=team)
+    _require_finished(result)
+    return result, earlier_seconds
+
+
+def _what_is_left(options: Options, checkpoint: Path, instance: Instance) -> tuple[Options, float]:
+    """Limits hold for the cell, not for each attempt: else one longer than the wall time would never end."""
+    if not checkpoint.exists():
+        return options, 0.0
+    saved = Checkpoint.read(checkpoint, instance)
+    if options.time_limit is not None:
+        options = options.changed(time_limit=max(0.0, options.time_limit - saved.seconds))
+    if options.max_rounds is not None:
+        options = options.changed(max_rounds=max(1, options.max_rounds - saved.rounds))
+    return options, saved.seconds
+
+
+def _replicate(cell: Cell, number: int, days: int, candidate: Schedule, team: Team) -> dict[str, Any]:
+    """On a new sample: what the candidate serves, and a proven bound on what any schedule serves."""
+    assert isinstance(cell.source, Generated)
+    sample = cell.source.replication(number, days)
+    best = solve(sample, cell.options, method="auto", starts=[candidate], comm=team)
+    _require_finished(best)
+    value = evaluate(sample, candidate, solver=cell.options.solver, comm=team).objective
+    return {"candidate": value, "objective": best.objective, "bound": best.bound}
+
+
+def _require_finished(result: Result | DailyResult) -> None:
+    if result.status == "interrupted":
+        raise KeyboardInterrupt

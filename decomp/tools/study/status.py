@@ -1,0 +1,98 @@
+"""The files in a study's folder, and what they say of each cell."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from decomp.runtime.run_file import RunFile, read_run
+from decomp.tools.study.cell import DAILY, Cell
+from decomp.tools.study.daily_file import DailyFile, read_daily
+from decomp.tools.study.definition import Study, read_study
+from instances import storage
+from instances.errors import InputError, located
+from instances.storage import PathLike
+
+FAILURE_FORMAT, FAILURE_VERSION = "microhub-failure", 1
+
+
+@dataclass(frozen=True)
+class CellState:
+    """`state` is "done", with the `run`; "failed", with the `error`; or "missing"."""
+
+    state: str
+    error: str | None = None
+    run: RunFile | DailyFile | None = None
+
+
+@dataclass(frozen=True)
+class CellFiles:
+    folder: Path
+    cell: Cell
+
+    @property
+    def run(self) -> Path:
+        return self.folder / "cells" / f"{self.cell.key}.h5"
+
+    @property
+    def checkpoint(self) -> Path:
+        return self.folder / "checkpoints" / f"{self.cell.key}.h5"
+
+    @property
+    def failure(self) -> Path:
+        return self.folder / "failures" / f"{self.cell.key}.json"
+
+    def prepare(self) -> None:
+        """For a cell that is not done: make the folders, and clear what a failure left."""
+        for path in (self.run, self.checkpoint, self.failure):
+            make_folder(path.parent)
+            storage.require_writable(path)
+        self.run.unlink(missing_ok=True)
+        self.failure.unlink(missing_ok=True)
+
+    def record_failure(self, error: str, details: str = "") -> None:
+        header = {"format": FAILURE_FORMAT, "version": FAILURE_VERSION}
+        record = header | {"cell": self.cell.name, "error": error, "details": details}
+        storage.write_bytes(self.failure, f"{json.dumps(record, indent=1)}\n".encode())
+
+    def state(self) -> CellState:
+        """A file that cannot be read counts as a failure, so its cell is run again."""
+        try:
+            if self.failure.is_file():
+                return CellState("failed", read_failure(self.failure))
+            if self.run.is_file():
+                read = read_daily if self.cell.method == DAILY else read_run
+                run: RunFile | DailyFile = read(self.run)
+                if run.notes.get("cell") == self.cell.definition:
+                    return CellState("done", run=run)
+        except InputError as error:
+            return CellState("failed", str(error))
+        return CellState("missing")
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from None
+
+
+def read_failure(path: PathLike) -> str:
+    record = storage.read_json(path)
+    with located(path):
+        storage.require_format(record, FAILURE_FORMAT, FAILURE_VERSION)
+    return str(record.get("error"))
+
+
+def describe(study: Study) -> dict[str, Any]:
+    states = (CellFiles(study.folder, cell).state() for cell in study.cells)
+    cells = [
+        {"index": index, "name": cell.name, "ranks": cell.ranks, "state": found.state, "error": found.error}
+        for index, (cell, found) in enumerate(zip(study.cells, states, strict=True))
+    ]
+    return {"name": study.name, "folder": str(study.folder), "cells": cells}
+
+
+def list_cells(study_file: PathLike, output: PathLike | None = None) -> dict[str, Any]:
+    """What `microhub study --list --json` prints: the study's `name`, its `folder` and its `cells`."""
+    return describe(read_study(study_file, output))

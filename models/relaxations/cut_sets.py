@@ -1,0 +1,160 @@
+"""Minimum cuts between a parcel's release and its deadline, with the vehicles' flow as capacities."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from instances.instance import Floats, Ints
+from models.compiling import inner_kernel, kernel
+from models.formulation.demand import DEADLINE, DESTINATION, ORIGIN, RELEASE
+from models.formulation.network import ARRIVAL, DEPARTURE, HEAD, TAIL
+
+SOURCE, SINK = 0, 1
+UNLIMITED = 1e9
+EMPTY = 1e-9
+
+
+class Graph(NamedTuple):
+    """Edge e and its reverse e ^ 1 stand for the arc `arc[e // 2]`."""
+
+    first: Ints
+    following: Ints
+    target: Ints
+    room: Floats
+    arc: Ints
+    level: Ints
+    cursor: Ints
+    stack: Ints
+
+
+@inner_kernel
+def _build(
+    graph: Graph, arcs: Ints, distance: Ints, kind: Ints, flow: Floats, alone: bool, creep: float
+) -> int:
+    """The arcs that a parcel of this kind could use. Its origin is the source, its destination the sink."""
+    origin, destination, release, deadline = kind[ORIGIN], kind[DESTINATION], kind[RELEASE], kind[DEADLINE]
+    nodes, edges = len(distance), 0
+    graph.first[: (deadline - release + 1) * nodes + 2] = -1
+    for arc in range(len(arcs)):
+        if arcs[arc, DEPARTURE] < release:
+            continue
+        if arcs[arc, DEPARTURE] >= deadline:
+            break
+        tail, head = arcs[arc, TAIL], arcs[arc, HEAD]
+        room = UNLIMITED if tail == head and not alone else flow[arc] + creep
+        if room <= EMPTY or tail == destination or head == origin:
+            continue
+        departure, arrival = arcs[arc, DEPARTURE] - release, arcs[arc, ARRIVAL] - release
+        if distance[origin, tail] > departure or arrival + distance[head, destination] > deadline - release:
+            continue
+        start = SOURCE if tail == origin else 2 + departure * nodes + tail
+        end = SINK if head == destination else 2 + arrival * nodes + head
+        graph.arc[edges // 2] = arc
+        for node, other, capacity in ((start, end, room), (end, start, 0.0)):
+            graph.target[edges], graph.room[edges], graph.following[edges] = (
+                other,
+                capacity,
+                graph.first[node],
+            )
+            graph.first[node] = edges
+            edges += 1
+    return edges
+
+
+@inner_kernel
+def _label(graph: Graph, size: int) -> None:
+    """Levels by breadth-first search from the source, and -1 where it does not reach."""
+    graph.level[:size] = -1
+    graph.level[SOURCE], graph.stack[0], done, count = 0, SOURCE, 0, 1
+    while done < count:
+        node = graph.stack[done]
+        edge = graph.cursor[node] = graph.first[node]
+        done += 1
+        while edge >= 0:
+            other = graph.target[edge]
+            if graph.level[other] < 0 and graph.room[edge] > EMPTY:
+                graph.level[other], graph.stack[count] = graph.level[node] + 1, other
+                count += 1
+            edge = graph.following[edge]
+
+
+@inner_kernel
+def _max_flow(graph: Graph, size: int, enough: float) -> float:
+    """Dinic's algorithm, which stops once `enough` is flowing."""
+    total = 0.0
+    while total < enough:
+        _label(graph, size)
+        if graph.level[SINK] < 0:
+            break
+        node, depth = SOURCE, 0
+        while total < enough:
+            if node == SINK:
+                amount = UNLIMITED
+                for position in range(depth):
+                    amount = min(amount, graph.room[graph.stack[position]])
+                for position in range(depth):
+                    graph.room[graph.stack[position]] -= amount
+                    graph.room[graph.stack[position] ^ 1] += amount
+                total, node, depth = total + amount, SOURCE, 0
+            edge = graph.cursor[node]
+            while edge >= 0 and not (
+                graph.room[edge] > EMPTY and graph.level[graph.target[edge]] == graph.level[node] + 1
+            ):
+                edge = graph.following[edge]
+            graph.cursor[node] = edge
+            if edge >= 0:
+                graph.stack[depth], node = edge, graph.target[edge]
+                depth += 1
+            elif depth == 0:
+                break
+            else:
+                graph.level[node] = -1
+                depth -= 1
+                node = graph.target[graph.stack[depth] ^ 1]
+    return total
+
+
+@kernel
+def violated_cut_sets(
+    arcs: Ints, distance: Ints, kinds: Ints, claims: Floats, flow: Floats, alone: bool, creep: float
+) -> tuple[Ints, Ints, Ints]:
+    """For each kind whose claim exceeds its maximum flow, the arcs of a cut that shows it.
+
+    Returns the kinds, and where each one's arcs start in the third array. `arcs` are sorted by
+    departure. Adding `creep` to all capacities favours cuts with few arcs, which are the stronger.
+    """
+    spots, edge_room = (arcs[0, ARRIVAL] + 1) * len(distance) + 2, 2 * len(arcs)
+    by_spot, by_edge = np.empty((4, spots), np.int64), np.empty((3, edge_room), np.int64)
+    graph = Graph(
+        by_spot[0],
+        by_edge[0],
+        by_edge[1],
+        np.empty(edge_room),
+        by_edge[2],
+        by_spot[1],
+        by_spot[2],
+        by_spot[3],
+    )
+    violated, starts = np.empty(len(kinds), np.int64), np.zeros(len(kinds) + 1, np.int64)
+    members, count = np.empty(len(kinds) * len(arcs), np.int64), 0
+    for index in range(len(kinds)):
+        kind, enough = kinds[index], claims[index] - 1e-6
+        size = (kind[DEADLINE] - kind[RELEASE] + 1) * len(distance) + 2
+        _build(graph, arcs, distance, kind, flow, alone, 0.0)
+        if _max_flow(graph, size, enough) >= enough:
+            continue
+        # With creep the cut may miss the violation. The second try, with next to none, cannot.
+        for extra in (creep, 2 * EMPTY):
+            edges = _build(graph, arcs, distance, kind, flow, alone, extra)
+            _max_flow(graph, size, UNLIMITED)
+            end, crossing = starts[count], 0.0
+            for edge in range(0, edges, 2):
+                if graph.level[graph.target[edge ^ 1]] >= 0 and graph.level[graph.target[edge]] < 0:
+                    members[end] = graph.arc[edge // 2]
+                    crossing += flow[members[end]]
+                    end += 1
+            if crossing < enough:
+                violated[count], starts[count + 1] = index, end
+                count += 1
+                break
+    return violated[:count], starts[: count + 1], members[: starts[count]].copy()

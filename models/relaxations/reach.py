@@ -1,0 +1,150 @@
+"""The graph of the reach DP, built once for a network and then solved for any weights and prices."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from instances.instance import Floats, Ints
+from models.clock import Clock
+from models.formulation.demand import DESTINATION, ORIGIN, PINNED, RELEASE
+from models.formulation.network import ARRIVAL, DEPARTURE, HEAD, TAIL, Network
+from models.relaxations.reach_states import (
+    NO_VISIT,
+    Indices,
+    Rows,
+    best_beginnings,
+    label_gains,
+    number_distinct,
+    visit,
+)
+
+END_OF_DAY = 0  # the state of the empty ending
+
+
+@dataclass(frozen=True)
+class ReachGraph:
+    """States are numbered node by node, so each arc has one block of transitions: see `best_beginnings`."""
+
+    network: Network
+    blocks: Ints
+    targets: Indices
+    transition_labels: Indices
+    labels: Rows
+    label_arc: Indices
+    node_starts: Ints  # the first state of each node in time, and then the number of states
+    arcs_into: list[list[int]]
+
+    @property
+    def states(self) -> int:
+        return int(self.node_starts[-1])
+
+    @classmethod
+    def build(
+        cls, network: Network, last_release: int, budget_bytes: float, clock: Clock
+    ) -> "ReachGraph | None":
+        """Returns None for a fleet, and as soon as the states promise to outgrow the budget."""
+        if network.vehicles > 1:
+            return None
+        nodes, arcs = network.nodes, network.arcs.tolist()
+        end = np.full((nodes, nodes), last_release + 1, np.int16)
+        end[0], end[:, 0] = NO_VISIT, 0
+        np.fill_diagonal(end, 0)
+        layers: dict[tuple[int, int], Rows] = {(0, network.horizon): end.reshape(1, -1)}
+        numbers, node_starts = {(0, network.horizon): 0}, [0, 1]
+        leaving: dict[tuple[int, int], list[int]] = {}
+        for arc in reversed(range(len(arcs))):
+            leaving.setdefault((arcs[arc][TAIL], arcs[arc][DEPARTURE]), []).append(arc)
+        blocks = np.zeros((len(arcs), 3), np.int64)
+        arcs_into: list[list[int]] = [[] for _ in range(len(leaving) + 1)]
+        targets, transition_labels, labels, label_arc = [], [], [], []
+        transitions = label_count = 0
+        for (hub, step), own_arcs in leaving.items():
+            clock.check()
+            heads = [(arcs[arc][HEAD], arcs[arc][ARRIVAL]) for arc in own_arcs]
+            # The nodes still to come are taken to be as wide as this one. A transition costs 8 bytes
+            # here, and as much again as a copy; its state's row is kept while the graph is built.
+            width = sum(len(layers[head]) for head in heads)
+            expected = transitions + width * (len(leaving) + 1 - len(layers))
+            if expected * (16 + nodes**2 / 2) > budget_bytes:
+                return None
+            children = []
+            for arc, head in zip(own_arcs, heads, strict=True):
+                reached, ranges = _visit(network, layers[head], hub, step, last_release)
+                firsts, label_numbers = number_distinct(ranges)
+                blocks[arc] = transitions, node_starts[numbers[head]], len(reached)
+                arcs_into[numbers[head]].append(arc)
+                children.append(reached)
+                transition_labels.append(label_numbers + label_count)
+                labels.append(ranges[firsts])
+                label_arc.append(np.full(len(firsts), arc, np.int32))
+                transitions, label_count = transitions + len(reached), label_count + len(firsts)
+            candidates = np.concatenate(children)
+            firsts, state_numbers = number_distinct(candidates)
+            layers[hub, step], numbers[hub, step] = candidates[firsts], len(numbers)
+            targets.append(state_numbers + node_starts[-1])
+            node_starts.append(node_starts[-1] + len(firsts))
+        return cls(
+            network,
+            blocks,
+            np.concatenate(targets),
+            np.concatenate(transition_labels),
+            np.concatenate(labels),
+            np.concatenate(label_arc),
+            np.array(node_starts),
+            arcs_into,
+        )
+
+    def solve(self, kinds: Ints, weights: Floats, prices: Floats | None = None) -> "ReachTable":
+        """Maximise the weight of the kinds that a tour connects, plus the prices of its arcs."""
+        network, moves = self.network, kinds[:, PINNED] == 0
+        released = np.zeros((network.nodes, network.nodes, network.horizon + 1))
+        released[kinds[moves, ORIGIN], kinds[moves, DESTINATION], kinds[moves, RELEASE] + 1] = weights[moves]
+        prices = np.zeros(len(network)) if prices is None else prices
+        tails = network.arcs[:, TAIL].copy()
+        gains = label_gains(self.labels, self.label_arc, tails, released.cumsum(axis=2), prices)
+        values = best_beginnings(self.blocks, self.targets, self.transition_labels, gains, self.states)
+        return ReachTable(self, gains, values, float(weights[~moves].sum()))
+
+
+def _visit(network: Network, states: Rows, hub: int, step: int, last_release: int) -> tuple[Rows, Rows]:
+    if hub == 0:
+        return np.zeros_like(states), np.zeros((len(states), 2 * network.nodes), np.int16)
+    latest_visit = step - np.maximum(network.distance[:, hub], 1)
+    open_releases = np.where(latest_visit >= network.first, np.minimum(latest_visit, last_release) + 1, 0)
+    open_releases[0] = step + 1
+    return visit(states, hub, max(0, step - int(network.instance.promise_steps)), open_releases)
+
+
+@dataclass(frozen=True)
+class ReachTable:
+    """A solved DP. `pinned` is the weight that needs no vehicle."""
+
+    graph: ReachGraph
+    gains: Floats
+    values: Floats
+    pinned: float
+
+    @property
+    def best(self) -> float:
+        return self.pinned + float(self.values[END_OF_DAY])
+
+    def extensions(self, state: int) -> Iterator[tuple[int, int, float]]:
+        """Each arc that can come before a state, with the state that it leads to, and its regret:
+        how much less the best tour through it earns than the best through `state`."""
+        graph = self.graph
+        for arc in graph.arcs_into[graph.node_starts.searchsorted(state, "right") - 1]:
+            transition = graph.blocks[arc, 0] + state - graph.blocks[arc, 1]
+            target = int(graph.targets[transition])
+            earned = self.gains[graph.transition_labels[transition]] + self.values[target]
+            yield arc, target, float(self.values[state] - earned)
+
+    def best_path(self, state: int = END_OF_DAY) -> list[int]:
+        """The arcs of the best beginning for a state. Ties go to rides, and then to short ones."""
+        path, network = [], self.graph.network
+        while state != self.graph.states - 1:
+            arc, state, _ = min(
+                self.extensions(state), key=lambda way: (way[2] > 1e-9, not network.is_ride[way[0]])
+            )
+            path.append(arc)
+        return path[::-1]

@@ -1,0 +1,110 @@
+"""The reach DP for one vehicle. Tours are built backwards, from the end of the day.
+
+Without capacities, a parcel is served exactly if the tour visits its origin after its release, and
+then its destination by its deadline. A state holds all that the rest of the day says about that:
+  state[d], for each hub d: the earliest release that the next visit to d is in time for;
+  state[o * nodes + d], for each pair: the release from which on parcels are counted or lost already.
+Both are clipped to what an earlier visit can still change, so that many endings share a state.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from instances.instance import Floats, Ints
+from models.compiling import kernel
+
+Rows = NDArray[np.int16]
+Indices = NDArray[np.int32]
+
+NO_VISIT = 2**15 - 1
+
+
+@kernel
+def visit(states: Rows, hub: int, earliest_release: int, open_releases: Ints) -> tuple[Rows, Rows]:
+    """Put a visit to `hub` in front of each state. Returns the new states, and for each the releases
+    [labels[d], labels[nodes + d]) that the visit newly connects with each destination d.
+
+    `open_releases[o]` limits the releases that an earlier visit to o can pick up; [0] is for this one.
+    """
+    nodes = len(open_releases)
+    children, labels = states.copy(), np.zeros((len(states), 2 * nodes), np.int16)
+    for index in range(len(states)):
+        state = children[index]
+        for destination in range(1, nodes):
+            pair = hub * nodes + destination
+            low, high = state[destination], min(state[pair], open_releases[0])
+            if low < high:
+                labels[index, destination], labels[index, nodes + destination] = low, high
+                state[pair] = low
+        state[hub] = earliest_release
+        for destination in range(1, nodes):
+            widest = 0
+            for origin in range(1, nodes):
+                pair = origin * nodes + destination
+                state[pair] = min(state[pair], open_releases[origin])
+                widest = max(widest, state[pair])
+            if state[destination] >= widest:
+                state[destination] = NO_VISIT
+    return children, labels
+
+
+@kernel
+def number_distinct(rows: Rows) -> tuple[Indices, Indices]:
+    """The first index of each distinct row, and every row's number among the distinct ones."""
+    bits = 4
+    while 2**bits < 2 * len(rows):
+        bits += 1
+    slots = np.full(2**bits, -1, np.int32)
+    firsts, numbers = np.empty(len(rows), np.int32), np.empty(len(rows), np.int32)
+    width, count = rows.shape[1], 0
+    for index in range(len(rows)):
+        code = np.uint64(0)
+        for column in range(width):
+            code = (code + np.uint64(rows[index, column])) * np.uint64(0x9E3779B97F4A7C15)
+        slot = np.int64(code >> np.uint64(64 - bits))
+        while slots[slot] >= 0:
+            other, differences = firsts[slots[slot]], 0
+            for column in range(width):
+                differences |= rows[other, column] ^ rows[index, column]
+            if differences == 0:
+                break
+            slot = (slot + 1) & (len(slots) - 1)
+        if slots[slot] < 0:
+            slots[slot], firsts[count] = count, index
+            count += 1
+        numbers[index] = slots[slot]
+    return firsts[:count], numbers
+
+
+@kernel
+def label_gains(
+    labels: Rows, label_arc: Indices, tails: Ints, released_before: Floats, prices: Floats
+) -> Floats:
+    """What each label earns: the weight of the parcels that it connects, plus its arc's price."""
+    nodes = released_before.shape[0]
+    gains = np.empty(len(labels))
+    for label in range(len(labels)):
+        origin, gain = tails[label_arc[label]], prices[label_arc[label]]
+        for destination in range(1, nodes):
+            gain += released_before[origin, destination, labels[label, nodes + destination]]
+            gain -= released_before[origin, destination, labels[label, destination]]
+        gains[label] = gain
+    return gains
+
+
+@kernel
+def best_beginnings(blocks: Ints, targets: Indices, labels: Indices, gains: Floats, states: int) -> Floats:
+    """For each state, the most that the part of the day before it can earn. The last is the depot at 0.
+
+    Row a of `blocks` says which transitions drive arc a: (first transition, first state, how many).
+    """
+    values = np.full(states, -np.inf)
+    values[-1] = 0.0
+    for arc in range(len(blocks)):
+        first, count = blocks[arc, 0], blocks[arc, 2]
+        sources = values[blocks[arc, 1] :]
+        own_targets, own_labels = targets[first:], labels[first:]
+        for offset in range(count):
+            value = gains[np.uint32(own_labels[offset])] + values[np.uint32(own_targets[offset])]
+            sources[offset] = max(sources[offset], value)
+    return values

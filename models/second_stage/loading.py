@@ -1,0 +1,241 @@
+"""The second stage of one day, compiled: a feasible loading, and an upper bound to hold it against.
+
+Parcels are loaded one by one, and push earlier ones onto other ways where a place is full (column
+generation). Each row of the day's table counts as one more place, whose capacity is its parcels.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from instances.instance import Floats, Ints
+from models.compiling import inner_kernel, kernel
+from models.formulation.demand import COUNT, DEADLINE, DESTINATION, RELEASE
+from models.formulation.network import VEHICLES
+from models.second_stage.basis import Basis, forget_column, make_basis, pivot
+from models.second_stage.timetable import (
+    Rules,
+    Timetable,
+    cheapest_entry,
+    cheapest_ways,
+    commodity_end,
+    follow_way,
+)
+
+MOST_BASIS_ROWS = 2_000  # the dense inverse then takes 32 MB
+MOST_SWEEPS = 80  # ends the rare day that cycles
+MOST_UPDATES = 10**8  # entries of the inverse, on one day; past this, a sparse LP solver is quicker
+MOST_ROWS_TO_RETRY = 300  # on a larger day, another try costs as much as the LP solver
+SMALLEST_GAIN = 1e-4  # a reduced cost below this is not worth a pivot
+FULL_PLACE_TOLL = 1e-7  # among equally priced ways, prefer one with room
+
+
+class Workspace(NamedTuple):
+    """After `load_day`, `loads[c]` parcels take the way of the basis's column c. `worth` is what a
+    parcel of each row earns in a sweep: 1, unless a caller only wants prices."""
+
+    basis: Basis
+    loads: Ints
+    capacity: Ints
+    toll: Floats
+    cost: Floats
+    choice: Ints
+    at_closing: Ints
+    worth: Floats
+
+
+@kernel
+def make_workspace(rules: Rules, most_rides: int, starts: Ints) -> Workspace:
+    most_rows = 0
+    for day in range(len(starts) - 1):
+        most_rows = max(most_rows, starts[day + 1] - starts[day])
+    rows, spots = min(2 * most_rows + 64, MOST_BASIS_ROWS), (rules.horizon + 1) * rules.nodes
+    places = spots + most_rides + most_rows
+    return Workspace(
+        make_basis(rows, places, rules.horizon),
+        np.zeros(rows, np.int64),
+        np.empty(places, np.int64),
+        np.empty(places),
+        np.empty(spots),
+        np.empty(spots, np.int64),
+        np.empty(rules.nodes, np.int64),
+        np.ones(most_rows),
+    )
+
+
+@inner_kernel
+def _shared_places(table: Timetable) -> int:
+    return table.rules.horizon * table.rules.nodes + len(table.rides)
+
+
+@inner_kernel
+def count_reachable(table: Timetable, day: Ints, work: Workspace) -> tuple[int, int]:
+    """The parcels that have a way at all, and a first bound on those served.
+
+    No ride ends at the horizon, so all parcels due then wait out the last step at their destination.
+    """
+    work.toll[: _shared_places(table)] = 0.0
+    work.at_closing[:] = 0
+    reachable = first = 0
+    while first < len(day):
+        end = commodity_end(day, first)
+        if day[first, DEADLINE] > table.rules.opens:
+            cheapest_ways(table, day, first, work.toll, work.cost, work.choice)
+            for row in range(first, end):
+                if work.cost[cheapest_entry(table.rules, day, row, work.cost)] == 0:
+                    reachable += day[row, COUNT]
+                    if day[row, DEADLINE] == table.rules.horizon:
+                        work.at_closing[day[row, DESTINATION]] += day[row, COUNT]
+        first = end
+    bound = reachable
+    for parcels in work.at_closing:
+        bound -= max(0, parcels - table.rules.hub_capacity)
+    return reachable, bound
+
+
+@inner_kernel
+def _set_capacities(table: Timetable, work: Workspace) -> None:
+    waits = _shared_places(table) - len(table.rides)
+    work.capacity[:waits] = table.rules.hub_capacity
+    for ride in range(len(table.rides)):
+        work.capacity[waits + ride] = table.rules.vehicle_capacity * table.rides[ride, VEHICLES]
+
+
+@inner_kernel
+def start_empty(table: Timetable, day: Ints, seed: int, work: Workspace) -> None:
+    """Begin a day with nothing loaded. `work.capacity` must hold that of the hubs and rides."""
+    basis, shared = work.basis, _shared_places(table)
+    for row in range(len(day)):
+        work.capacity[shared + row] = day[row, COUNT]
+    noise = seed
+    for place in range(shared + len(day)):
+        # A little extra room, different for each place, keeps the simplex from cycling.
+        noise = (noise * 1103515245 + 12345) % 2**31
+        basis.room[place] = work.capacity[place] + 1e-6 * (1 + noise / 2**31)
+        basis.price[place], basis.place_row[place] = 0.0, -1
+    for column in range(len(work.loads)):
+        forget_column(basis, column)
+        work.loads[column] = 0
+
+
+@inner_kernel
+def _update_tolls(table: Timetable, day: Ints, first: int, work: Workspace) -> None:
+    """Set the tolls of the places that the commodity at row `first` can use."""
+    basis, nodes, waits = work.basis, table.rules.nodes, table.rules.horizon * table.rules.nodes
+    start, deadline = day[first, RELEASE], day[first, DEADLINE]
+    for place in range(start * nodes, deadline * nodes):
+        work.toll[place] = basis.price[place] + FULL_PLACE_TOLL * (basis.room[place] < 0.5)
+    for place in range(waits + table.leaving[start], waits + table.leaving[deadline]):
+        work.toll[place] = basis.price[place] + FULL_PLACE_TOLL * (basis.room[place] < 0.5)
+
+
+@inner_kernel
+def sweep(table: Timetable, day: Ints, size: int, work: Workspace) -> tuple[int, float, int]:
+    """Offer every row its cheapest way. Returns the basis's size, the parcels gained and the pivots."""
+    basis, shared = work.basis, _shared_places(table)
+    entering, gained, pivots, first = len(work.loads), 0.0, 0, 0
+    way = basis.ways[entering]
+    while first < len(day):
+        end, deadline = commodity_end(day, first), day[first, DEADLINE]
+        wanting = False
+        for row in range(first, end):
+            wanting = wanting or basis.price[shared + row] < work.worth[row] - SMALLEST_GAIN
+        if wanting and deadline > table.rules.opens:
+            _update_tolls(table, day, first, work)
+            cheapest_ways(table, day, first, work.toll, work.cost, work.choice)
+            for row in range(first, end):
+                entry = cheapest_entry(table.rules, day, row, work.cost)
+                if work.cost[entry] + basis.price[shared + row] >= work.worth[row] - SMALLEST_GAIN:
+                    continue
+                length = follow_way(table, entry, deadline, work.choice, way)
+                way[length], basis.lengths[entering] = shared + row, length + 1
+                gain = work.worth[row]
+                for position in range(length + 1):
+                    gain -= basis.price[way[position]]
+                if gain > SMALLEST_GAIN:
+                    size, amount = pivot(basis, size, -1, gain)
+                    if amount < 0:
+                        return size, gained, 0
+                    gained, pivots = gained + gain * amount, pivots + 1
+        first = end
+    basis.lengths[entering] = 0
+    for row in range(size):
+        gain = -basis.price[basis.row_place[row]]
+        if gain > SMALLEST_GAIN:
+            size, amount = pivot(basis, size, row, gain)
+            if amount < 0:
+                return size, gained, 0
+            gained, pivots = gained + gain * amount, pivots + 1
+    return size, gained, pivots
+
+
+@inner_kernel
+def _priced_bound(table: Timetable, day: Ints, work: Workspace) -> int:
+    """The Lagrangian bound with the capacities relaxed, valid for any prices >= 0: price times capacity
+    for each place, plus for each parcel 1 less the price of its cheapest way, if that is positive."""
+    bound, first = 0.0, 0
+    for place in range(_shared_places(table)):
+        work.toll[place] = work.basis.price[place] if work.basis.price[place] > 1e-9 else 0.0
+        bound += work.toll[place] * work.capacity[place]
+    while first < len(day):
+        end = commodity_end(day, first)
+        if day[first, DEADLINE] > table.rules.opens:
+            cheapest_ways(table, day, first, work.toll, work.cost, work.choice)
+            for row in range(first, end):
+                bound += day[row, COUNT] * max(
+                    0.0, 1 - work.cost[cheapest_entry(table.rules, day, row, work.cost)]
+                )
+        first = end
+    return int(min(bound, 1e15) + 1e-6)
+
+
+@inner_kernel
+def _round_to_loads(size: int, work: Workspace) -> int:
+    """Load whole parcels, the LP's whole parts first, within the exact capacities. Uses them up."""
+    basis, loaded = work.basis, 0
+    for allowance in (0.01, 0.5, 0.99):
+        for column in range(size):
+            if basis.lengths[column] == 0:
+                continue
+            extra = int(basis.amounts[column] + allowance) - work.loads[column]
+            if extra <= 0:
+                continue
+            for position in range(basis.lengths[column]):
+                extra = min(extra, work.capacity[basis.ways[column, position]])
+            for position in range(basis.lengths[column]):
+                work.capacity[basis.ways[column, position]] -= extra
+            work.loads[column] += extra
+            loaded += extra
+    return loaded
+
+
+@inner_kernel
+def load_day(table: Timetable, day: Ints, ceiling: int, seed: int, work: Workspace) -> tuple[int, int]:
+    """Returns (loaded, bound) with loaded <= most that can be served <= bound <= `ceiling`, which
+    must be a bound already. Parcels that are due by the step `opens` are left out."""
+    _set_capacities(table, work)
+    start_empty(table, day, seed, work)
+    size, packed, updates = 0, 0.0, 0
+    for _ in range(MOST_SWEEPS):
+        size, gained, pivots = sweep(table, day, size, work)
+        packed += gained
+        for column in range(size):  # as if all the sweep's pivots had been as dense as its last
+            updates += pivots * size * (abs(work.basis.direction[column]) > 1e-9)
+        if pivots == 0 or packed > ceiling - 0.01 or updates > MOST_UPDATES:
+            break
+    bound = ceiling if packed > ceiling - 0.01 else min(ceiling, _priced_bound(table, day, work))
+    return _round_to_loads(size, work), bound
+
+
+@kernel
+def load_days(table: Timetable, rows: Ints, starts: Ints, tries: int, work: Workspace) -> tuple[Ints, Ints]:
+    """`load_day` for each day. Another try takes other ties, where the LP's vertex was fractional."""
+    loaded, bounds = np.zeros(len(starts) - 1, np.int64), np.empty(len(starts) - 1, np.int64)
+    for index in range(len(loaded)):
+        day = rows[starts[index] : starts[index + 1]]
+        bounds[index] = count_reachable(table, day, work)[1]
+        for seed in range(tries):
+            loaded[index], bounds[index] = load_day(table, day, bounds[index], seed, work)
+            if loaded[index] == bounds[index] or len(day) > MOST_ROWS_TO_RETRY:
+                break
+    return loaded, bounds

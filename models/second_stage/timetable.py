@@ -1,0 +1,125 @@
+"""A schedule as parcels see it, and their cheapest ways through it.
+
+A place is something that a parcel occupies: `step * nodes + hub` for waiting one step at a hub,
+and `horizon * nodes + ride` for a seat on a ride.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from instances.instance import Floats, Ints
+from models.compiling import inner_kernel, kernel
+from models.formulation.demand import DEADLINE, DESTINATION, ORIGIN, PINNED, RELEASE
+from models.formulation.network import ARRIVAL, DEPARTURE, HEAD, TAIL, VEHICLES
+
+
+class Rules(NamedTuple):
+    """An instance's sizes. The schedule may be known only from the step `opens` on: a parcel released
+    before then enters at any hub for which release + lead[origin, hub] <= opens."""
+
+    nodes: int
+    horizon: int
+    hub_capacity: int
+    vehicle_capacity: int
+    opens: int
+    lead: Ints
+
+
+class Timetable(NamedTuple):
+    """The rides that leave at step t are `rides[leaving[t]:leaving[t + 1]]`."""
+
+    rules: Rules
+    rides: Ints
+    leaving: Ints
+
+
+@kernel
+def make_timetable(rules: Rules, moves: Ints) -> Timetable:
+    """Sort the vehicles' moves by departure, and merge those that are driven together."""
+    rides = np.empty((len(moves), 5), np.int64)
+    leaving = np.zeros(rules.horizon + 1, np.int64)
+    count = 0
+    for step in range(rules.horizon):
+        for move in range(len(moves)):
+            if moves[move, DEPARTURE] != step:
+                continue
+            ride = leaving[step]
+            while ride < count and (
+                rides[ride, TAIL] != moves[move, TAIL] or rides[ride, HEAD] != moves[move, HEAD]
+            ):
+                ride += 1
+            if ride == count:
+                for column in range(4):
+                    rides[ride, column] = moves[move, column]
+                rides[ride, VEHICLES] = 0
+                count += 1
+            rides[ride, VEHICLES] += 1
+        leaving[step + 1] = count
+    return Timetable(rules, rides[:count], leaving)
+
+
+@inner_kernel
+def commodity_end(day: Ints, first: int) -> int:
+    """The row after the last that shares its destination and deadline with row `first`."""
+    end = first + 1
+    while (
+        end < len(day)
+        and day[end, DEADLINE] == day[first, DEADLINE]
+        and day[end, DESTINATION] == day[first, DESTINATION]
+        and day[end, PINNED] == day[first, PINNED]
+    ):
+        end += 1
+    return end
+
+
+@inner_kernel
+def cheapest_ways(table: Timetable, day: Ints, first: int, toll: Floats, cost: Floats, choice: Ints) -> None:
+    """For the commodity that starts at row `first`: each hub and step's least `cost` of being at
+    the destination at the deadline, and the place to take next."""
+    nodes, rides, deadline = table.rules.nodes, table.rides, day[first, DEADLINE]
+    for hub in range(nodes):
+        cost[deadline * nodes + hub] = np.inf
+    cost[deadline * nodes + day[first, DESTINATION]] = 0.0
+    for step in range(deadline - 1, max(day[first, RELEASE], table.rules.opens) - 1, -1):
+        for here in range(step * nodes + 1, (step + 1) * nodes):
+            cost[here] = toll[here] + cost[here + nodes]
+            choice[here] = here
+        if day[first, PINNED]:
+            continue
+        for ride in range(table.leaving[step], table.leaving[step + 1]):
+            if rides[ride, ARRIVAL] <= deadline:
+                here, seat = step * nodes + rides[ride, TAIL], table.rules.horizon * nodes + ride
+                riding = toll[seat] + cost[rides[ride, ARRIVAL] * nodes + rides[ride, HEAD]]
+                if riding < cost[here]:
+                    cost[here], choice[here] = riding, seat
+
+
+@inner_kernel
+def cheapest_entry(rules: Rules, day: Ints, row: int, cost: Floats) -> int:
+    """Where and when the parcels of a row enter, as `step * nodes + hub`."""
+    origin, release = day[row, ORIGIN], day[row, RELEASE]
+    if release >= rules.opens:
+        return release * rules.nodes + origin
+    best = rules.opens * rules.nodes + origin
+    for hub in range(1, rules.nodes):
+        here = rules.opens * rules.nodes + hub
+        if (
+            not day[row, PINNED]
+            and release + rules.lead[origin, hub] <= rules.opens
+            and cost[here] < cost[best]
+        ):
+            best = here
+    return best
+
+
+@inner_kernel
+def follow_way(table: Timetable, here: int, deadline: int, choice: Ints, way: Ints) -> int:
+    """Write the places on the way from `here` into `way`, and return their number."""
+    nodes, length = table.rules.nodes, 0
+    while here < deadline * nodes:
+        way[length] = choice[here]
+        ride = choice[here] - table.rules.horizon * nodes
+        here = here + nodes if ride < 0 else table.rides[ride, ARRIVAL] * nodes + table.rides[ride, HEAD]
+        length += 1
+    return length

@@ -1,0 +1,55 @@
+"""`python fault_program.py FAULT ARGUMENTS...`: the microhub command, with one thing going wrong."""
+
+import resource
+import signal
+import sys
+import time
+
+from decomp.hedging.consensus import CONSENSUS_RULES
+from decomp.parallel import mpi
+from decomp.parallel.launch import find_team
+from decomp.tools.cli.main import main
+
+FILE_BYTES = 4096
+
+
+def full_disk():
+    resource.setrlimit(resource.RLIMIT_FSIZE, (FILE_BYTES, FILE_BYTES))
+
+
+def death_in_a_write():
+    """The kernel kills the process when a file that it writes reaches the limit."""
+    full_disk()
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
+
+
+def exception_on_rank_1(on_rank_0=lambda: None):
+    def rule(run, opinions):
+        if run.team.rank == 1:
+            raise ZeroDivisionError("only on one rank")
+        on_rank_0()
+        return []
+
+    CONSENSUS_RULES.update(dict.fromkeys(CONSENSUS_RULES, rule))
+
+
+def exception_while_rank_0_is_stuck():
+    mpi.PATIENCE_SECONDS = 0.5
+    exception_on_rank_1(lambda: time.sleep(3600))
+
+
+def signal_to_rank_1():
+    def rule(run, opinions):
+        if run.team.rank == 1:
+            signal.raise_signal(signal.SIGTERM)
+        return []
+
+    CONSENSUS_RULES.update(dict.fromkeys(CONSENSUS_RULES, rule))
+
+
+if __name__ == "__main__":
+    # MPI's shared memory is a file too, so it is set up before any limit.
+    find_team()
+    globals()[sys.argv.pop(1)]()
+    main()

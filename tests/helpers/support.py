@@ -1,0 +1,76 @@
+"""What many tests need: the reference cases, and the real command under the real mpiexec."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from decomp import Instance, Scenario, read_instance
+
+ROOT = Path(__file__).parents[2]
+BIN = Path(sys.executable).parent
+SAMPLES = ROOT / "tests" / "samples"
+_FOLDERS = {"small": "tests", "fractional": "tests", "paper": "benchmarks", "fleet": "benchmarks"}
+
+
+class Case:
+    """An instance with a schedule, what that serves, and bounds on the optimum."""
+
+    def __init__(self, folder, line):
+        vars(self).update(json.loads(line))
+        self.path = folder / self.instance
+        self.name = self.path.stem
+
+    def load(self):
+        return read_instance(self.path)
+
+
+def cases(*kinds):
+    folders = [ROOT / _FOLDERS[kind] / "cases" / kind for kind in kinds or _FOLDERS]
+    return [
+        Case(folder, line)
+        for folder in folders
+        for line in (folder / "expected.jsonl").read_text().splitlines()
+    ]
+
+
+def case(name):
+    return next(found for found in cases() if found.name == name)
+
+
+def two_hubs(*days, **changes):
+    """Depot and two hubs, each one step from the others."""
+    settings = {
+        "travel_steps": [[0, 1, 1], [1, 0, 1], [1, 1, 0]],
+        "horizon_steps": 6,
+        "promise_steps": 6,
+        "vehicles": 1,
+        "vehicle_capacity": 9,
+        "hub_capacity": 9,
+    }
+    return Instance(scenarios=[Scenario(day) for day in days], **settings | changes)
+
+
+def command(*words, ranks=1, program="microhub"):
+    launcher = [BIN / "mpiexec", "-n", ranks] if ranks > 1 else []
+    return [str(word) for word in (*launcher, BIN / program, *words)]
+
+
+def run(*words, ranks=1, program="microhub", env=None, cwd=None, timeout=300):
+    """The timeout only turns a hang into a failure."""
+    return subprocess.run(
+        command(*words, ranks=ranks, program=program),
+        capture_output=True,
+        text=True,
+        stdin=subprocess.DEVNULL,
+        env=os.environ | (env or {}),
+        cwd=cwd,
+        timeout=timeout,
+    )
+
+
+def run_json(*words, **settings):
+    done = run(*words, "--json", **settings)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)

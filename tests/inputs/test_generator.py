@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+from support import case
+
+from decomp import generate
+from models.heuristics.fixed_tour import fixed_schedule
+
+
+@pytest.mark.parametrize(
+    ("name", "hubs"),
+    [("instant-uniform-40", 5), ("same-day-uniform-40", 5), ("fast-10hubs-1vehicles-80", 10)],
+)
+def test_settings_match_the_reference_cases(name, hubs):
+    reference, drawn = (
+        case(name).load(),
+        generate(name.rsplit("-", 2 if hubs == 5 else 3)[0], "uniform", 500, hubs=hubs),
+    )
+    assert drawn.with_days(reference.scenarios).fingerprint == reference.fingerprint
+    releases = np.concatenate([day.parcels[:, 2] for day in drawn.scenarios])
+    assert set(releases) == set(range(reference.horizon_steps - 11))
+
+
+def test_a_day_depends_only_on_seed_sample_and_number():
+    def days(**settings):
+        return generate("fast", "clustered", 30, **settings).scenarios
+
+    assert days(scenarios=3, seed=4) == days(scenarios=9, seed=4)[:3]
+    assert not any(day in days(seed=4) for day in (*days(seed=5), *days(seed=4, sample=1)))
+
+
+def test_clustered_shares():
+    parcels = generate("fast", "clustered", 100_000, scenarios=1).scenarios[0].parcels
+    pickups, deliveries = (np.bincount(parcels[:, column])[1:] / 1000 for column in (0, 1))
+    assert pickups == pytest.approx([10, 25, 58.21, 4.40, 2.39], abs=0.5)
+    assert deliveries == pytest.approx([16, 24.07, 23, 14.72, 22.21], abs=0.5)
+
+
+def test_fixed_tour_is_the_papers():
+    (tour,) = fixed_schedule(generate("fast", "uniform", 1)).tours
+    assert [node for node, _ in tour] == [0, 1, 2, 3, 4, 5, 1, 5, 4, 3, 2, 1, 0]
+    assert (tour[0][1], tour[-1][1]) == (12, 36)
+
+
+@pytest.mark.parametrize(("hubs", "vehicles"), [(1, 1), (2, 3), (7, 2), (20, 5), (40, 1)])
+def test_fixed_tours_fit_any_city(hubs, vehicles):
+    instance = generate("instant", "clustered", 1, hubs=hubs, vehicles=vehicles)
+    schedule = fixed_schedule(instance)
+    schedule.require_feasible(instance)
+    assert hubs == 1 or all(tour[-1] == (0, 24) and len(tour) > 4 for tour in schedule.tours)

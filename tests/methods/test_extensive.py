@@ -1,0 +1,47 @@
+import pytest
+from support import case, cases
+
+from decomp import InputError, Schedule, evaluate, generate, solve
+from models.clock import Clock
+from models.formulation.joint_model import ExtensiveForm, compact_program
+from models.problem import Problem
+from models.solvers import Backend, choose_solver, gurobi
+
+
+@pytest.mark.parametrize("solver", ["highs", "gurobi"])
+@pytest.mark.parametrize("reference", cases("small", "fractional"), ids=lambda reference: reference.name)
+def test_both_formulations_reach_the_optimum(reference, solver):
+    instance, backend = reference.load(), Backend(solver)
+    form, problem = ExtensiveForm(instance), Problem(instance)
+    program = form.program()
+    if solver == "gurobi" and max(program.matrix.shape) > 2000 and gurobi.licence() != "full":
+        pytest.skip("the model is too large for the bundled Gurobi licence")
+    solution = backend.load(program).solve_mip(Clock(), start=form.stay_at_depot(program))
+    assert solution.bound == pytest.approx(reference.upper, abs=1e-6)
+    assert evaluate(instance, form.schedule(solution.values)).objective == pytest.approx(
+        reference.lower, abs=1e-6
+    )
+    compact = backend.load(compact_program(problem.network, problem.demand)).solve_mip(Clock())
+    assert compact.bound == pytest.approx(reference.upper, abs=1e-6)
+
+
+def test_the_starting_solution_is_feasible_and_stays_at_the_depot():
+    form = ExtensiveForm(case("small-07").load())
+    program = form.program()
+    start = form.stay_at_depot(program)
+    slack = program.rhs - program.matrix @ start
+    assert (slack >= 0).all() and not slack[program.equality].any()
+    assert form.schedule(start) == Schedule.at_depot(form.instance.vehicles)
+
+
+def test_a_model_past_the_gurobi_licence_names_the_way_out():
+    if gurobi.licence() == "full":
+        pytest.skip("a full Gurobi licence takes any size")
+    assert choose_solver("auto") == "highs"
+    with pytest.raises(InputError, match=r"too large for this Gurobi licence.*--solver highs"):
+        solve(case("instant-uniform-40").load(), method="extensive", solver="gurobi")
+
+
+def test_a_model_past_the_size_limit_is_refused():
+    with pytest.raises(InputError, match="variables is past the limit"):
+        solve(generate("same-day", "uniform", 500, hubs=20), method="extensive")

@@ -1,0 +1,117 @@
+"""What `submit` and `status` do without a cluster. tests/tools/test_slurm.py has them on a real one."""
+
+import json
+import shlex
+import shutil
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import ROOT
+from typer.testing import CliRunner
+
+from decomp import InputError
+from decomp.tools.cli.main import make_app
+from decomp.tools.cluster.campaign import as_ranges
+from decomp.tools.study.definition import read_study
+from decomp.tools.study.status import CellFiles
+
+STUDY = """
+format = "microhub-study"
+version = 1
+name = "tiny"
+
+[[experiments]]
+name = "tiny"
+method = "fixed"
+{ranks}
+instances = {{ design = "instant", demand = "uniform", parcels = {parcels}, scenarios = 2, test_days = 0 }}
+"""
+
+
+class Workplace:
+    """A study, and a site whose PATH has no SLURM."""
+
+    def __init__(self, folder):
+        self.folder, self.study = folder, folder / "my study.toml"
+        self.site = shutil.copytree(ROOT / "cluster_jobs", folder / "jobs") / "site.sh"
+        self.output = folder / "it's 100% $HOME; done"
+        self.site.write_text("PATH=/nowhere\n")
+        self.write_study([4, 5, 6])
+
+    def write_study(self, parcels, ranks=""):
+        self.study.write_text(STUDY.format(parcels=parcels, ranks=ranks))
+
+    def call(self, command, *words):
+        site = [] if command == "study" else ["--site", self.site]
+        words = [command, self.study, "--output", self.output, *site, *words]
+        return CliRunner().invoke(make_app(), list(map(str, words)), catch_exceptions=False).stdout
+
+    def planned(self, *words):
+        lines = self.call("submit", "--dry-run", *words).splitlines()
+        return [shlex.split(line) for line in lines if line.startswith("sbatch")]
+
+
+@pytest.fixture
+def place(tmp_path):
+    return Workplace(tmp_path)
+
+
+def test_a_dry_run_prints_commands_that_keep_paths_as_text_and_writes_nothing(place):
+    array, report = place.planned("--ranks=3", "--", "--time=5")
+    assert {"--array=0-2", "--ntasks=3", "--time=5"} <= set(array)
+    assert array[-4:] == [str(place.site.with_name("study.sbatch")), str(place.study), str(place.output), "0"]
+    assert any(word.startswith("--output=") and "100%% $HOME" in word for word in array)
+    assert "--dependency=afterany:JOB" in report
+    assert not place.output.exists()
+
+
+def test_only_failed_and_missing_cells_are_submitted(place):
+    place.call("study", "--cell=1")
+    failed = CellFiles(place.output, read_study(place.study).cells[2])
+    failed.record_failure("out of luck")
+    status = json.loads(place.call("status", "--json"))
+    assert [cell["state"] for cell in status["cells"]] == ["missing", "done", "failed"]
+    shown = place.call("status")
+    assert "out of luck" in shown and "1 done, 0 running, 0 queued, 1 failed, 1 missing" in shown
+    assert "--array=0,2" in place.planned()[0]
+
+
+def test_a_finished_study_needs_only_its_report(place):
+    place.call("study")
+    (report,) = place.planned()
+    assert report[-3].endswith("report.sbatch") and not any("--dependency" in word for word in report)
+
+
+def test_cells_with_ranks_of_their_own_get_arrays_of_their_own(place):
+    place.write_study(4, "ranks = [1, 16]")
+    small, large, _ = place.planned("--ranks=3")
+    assert {"--array=0", "--ntasks=1"} <= set(small) and {"--array=1", "--ntasks=16"} <= set(large)
+
+
+def test_no_array_index_passes_slurm_s_default_limit(place):
+    place.write_study(list(range(1, 1004)))
+    first, second, _ = place.planned()
+    assert ("--array=0-999" in first, first[-1]) == (True, "0")
+    assert ("--array=0-2" in second, second[-1]) == (True, "1000")
+
+
+def test_submitting_without_slurm_names_the_way_out(place):
+    with pytest.raises(InputError, match=r"sbatch: not found.*microhub study"):
+        place.call("submit")
+
+
+def test_broken_or_missing_settings_are_named(place):
+    place.site.write_text("PATH=/nowhere\nif then\n")
+    with pytest.raises(InputError, match=r"site\.sh: line 2"):
+        place.call("submit")
+    place.site.write_text("PATH=/nowhere\n")
+    place.site.with_name("study.sbatch").unlink()
+    with pytest.raises(InputError, match=r"study\.sbatch: no such file"):
+        place.call("submit")
+
+
+@given(st.sets(st.integers(0, 30), min_size=1))
+def test_ranges_name_exactly_their_numbers(numbers):
+    ends = [list(map(int, span.split("-"))) for span in as_ranges(sorted(numbers)).split(",")]
+    assert [number for span in ends for number in range(span[0], span[-1] + 1)] == sorted(numbers)
