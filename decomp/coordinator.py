@@ -4,6 +4,7 @@ The best schedule is the cutoff of the tour search and of Benders, the start of 
 column in every subproblem of hedging. Whoever closes the gap ends the run.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -26,14 +27,17 @@ class Task:
     advances that by work / `share`. So a later start is a higher first value.
 
     The part is made when its first turn comes, so an easy instance never pays for a heavy one. A run
-    goes on while an `essential` task has work left.
+    goes on while an `essential` task has work left. A share may fade with the work done, until the
+    task improves the bound: search finds most early, and some bounds never move.
     """
 
     make: Callable[[Run], Part | None]
     share: float
     virtual_time: float = 0.0
     essential: bool = True
+    fades_after: float = math.inf  # this much work, summed over the ranks, halves the share
     part: Part | None = None
+    work: float = 0.0
 
 
 def tasks_for(run: Run) -> list[Task]:
@@ -53,8 +57,8 @@ def tasks_for(run: Run) -> list[Task]:
         ]
     if run.problem.graph(run.clock) is None:
         return [
-            Task(ParallelLocalSearch, share=0.4, essential=False),
-            Task(Benders, share=1.0, virtual_time=0.1),
+            Task(ParallelLocalSearch, share=1.5, essential=False, fades_after=6.0),
+            Task(Benders, share=1.0, virtual_time=0.1, fades_after=3.0),
             Task(_light_hedging, share=0.02, virtual_time=20.0, essential=False),
         ]
     # The tour search sees only what an ending loses. Benders sees the whole day, if its master is small.
@@ -69,9 +73,10 @@ def tasks_for(run: Run) -> list[Task]:
 
 def coordinate(run: Run) -> None:
     run.check_limits()
+    run.problem.graph(run.clock, run.team.map)  # built by all ranks together, if the instance has one
     tasks = tasks_for(run)
     while any(task.essential for task in tasks):
-        task, objective = min(tasks, key=lambda task: task.virtual_time), run.objective
+        task, objective, bound = min(tasks, key=lambda task: task.virtual_time), run.objective, run.bound
         run.check_limits()
         if task.part is None and (part := task.make(run)) is not None:
             run.team.barrier()  # a stop must leave all ranks with the same parts to save
@@ -80,8 +85,12 @@ def coordinate(run: Run) -> None:
         work = None if task.part is None else run.advance(task.part)
         if work is None:
             tasks.remove(task)
-        elif run.objective == objective:  # a turn that found a better schedule is free
-            task.virtual_time += work / task.share
+        # A turn that found a better schedule is free, unless such turns are expected at first.
+        elif run.objective == objective or math.isfinite(task.fades_after):
+            task.virtual_time += work / task.share * (1 + task.work / task.fades_after)
+            task.work += work * run.team.size
+        if run.bound < bound:
+            task.fades_after = math.inf
 
 
 def _tour_search(run: Run) -> Part | None:
@@ -95,9 +104,9 @@ def _root_bound(run: Run) -> Part | None:
 
 
 def _hedging(run: Run) -> Part:
-    return Hedging(run, ParallelLocalSearch(run).improve)
+    return Hedging(run, ParallelLocalSearch(run))
 
 
 def _light_hedging(run: Run) -> Part:
     """As a source of schedules beside other parts, for which MIP subproblems are too slow."""
-    return Hedging(run, ParallelLocalSearch(run).improve, may_use_mip=False)
+    return Hedging(run, ParallelLocalSearch(run), may_use_mip=False)

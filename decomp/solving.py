@@ -66,6 +66,7 @@ def solve(
             job.backend,
             listener,
             checkpoint,
+            job.path_before,
         )
         if saved is not None:
             run.resume(saved)

@@ -1,12 +1,16 @@
-"""The paper's instances (Section 4.1), redrawn from its description."""
+"""The paper's instances (Section 4.1), redrawn from its description, and irregular towns."""
+
+from functools import partial
 
 import numpy as np
 
 from instances import limits
-from instances.errors import require_choice, require_whole
+from instances.errors import InputError, require_choice, require_whole
 from instances.instance import Floats, Instance, Ints, Scenario
+from instances.towns import Town, kilometres
 
 DESIGNS = {"instant": (6, 24), "fast": (12, 36), "same-day": (48, 48)}  # promise and horizon in steps
+TOWN, TOWN_MINUTES = "town", {"step_minutes": 10, "promise_minutes": 90, "horizon_minutes": 720}
 DEMANDS = ("uniform", "clustered")
 
 STEP_MINUTES = 10
@@ -32,13 +36,16 @@ def generate(
     vehicle_capacity: int = 20,
     hub_capacity: int = 20,
     sample: int = 0,
+    step_minutes: int | None = None,
+    promise_minutes: int | None = None,
+    horizon_minutes: int | None = None,
 ) -> Instance:
     """Draw an instance. Day k has a random stream of its own, set by (seed, sample, k) alone.
 
     So more scenarios extend a draw, and two values of `sample` give independent days of one
-    seed, such as training and test days.
+    seed, such as training and test days. The three times in minutes are for towns only.
     """
-    require_choice("design", design, DESIGNS)
+    require_choice("design", design, [*DESIGNS, TOWN])
     require_choice("demand", demand, DEMANDS)
     require_whole("parcels", parcels, 0, limits.PARCELS_PER_DAY)
     require_whole("scenarios", scenarios, 1, limits.SCENARIOS)
@@ -46,26 +53,32 @@ def generate(
     require_whole("hubs", hubs, 1, limits.HUBS)
     require_whole("seed", seed, 0, 2**63 - 1)
     require_whole("sample", sample, 0, 2**32 - 1)
-    promise, horizon = DESIGNS[design]
-    nodes = np.vstack([[0.0, CITY_RADIUS_KM], _ring(hubs)])
-    kilometres = np.linalg.norm(nodes[:, None] - nodes[None], axis=2)
+    minutes = {
+        "step_minutes": step_minutes,
+        "promise_minutes": promise_minutes,
+        "horizon_minutes": horizon_minutes,
+    }
+    step, promise, horizon = _timing(design, minutes)
+    if design == TOWN:
+        # The town has a stream of its own, so every sample of one seed has the same map.
+        layout = np.random.default_rng(np.random.SeedSequence(seed))
+        town = Town.drawn(layout, hubs, max(0, horizon - promise), demand == "clustered")
+        nodes, travel, orders = town.places, town.travel_steps(step), town.orders
+    else:
+        nodes = np.vstack([[0.0, CITY_RADIUS_KM], _ring(hubs)])
+        travel = np.ceil(kilometres(nodes, nodes) / KM_PER_STEP - 1e-9).astype(int)
+        orders = partial(_ring_orders, nodes[1:], demand, horizon)
 
     def day(index: int) -> Scenario:
-        random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(sample, index)))
-        ends = [
-            _uniform_points(random, parcels)
-            if demand == "uniform"
-            else _zoned_points(random, parcels, shares)
-            for shares in (PICKUP_SHARES, DELIVERY_SHARES)
-        ]
-        releases = random.integers(0, horizon - STEPS_WITHOUT_ORDERS, parcels, endpoint=True)
-        return Scenario(np.column_stack([*(1 + _nearest(points, nodes[1:]) for points in ends), releases]))
+        return Scenario(
+            orders(np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(sample, index))), parcels)
+        )
 
     fleet = "" if (hubs, vehicles) == (5, 1) else f"-{hubs}hubs-{vehicles}vehicles"
     return Instance(
         name=f"{design}-{demand}{fleet}-{parcels}",
-        step_minutes=STEP_MINUTES,
-        travel_steps=np.ceil(kilometres / KM_PER_STEP - 1e-9).astype(int).tolist(),
+        step_minutes=step,
+        travel_steps=travel.tolist(),
         horizon_steps=horizon,
         promise_steps=promise,
         vehicles=vehicles,
@@ -76,13 +89,39 @@ def generate(
     )
 
 
+def _timing(design: str, minutes: dict[str, int | None]) -> tuple[int, int, int]:
+    """The step in minutes, and the promise and horizon in steps."""
+    given = {name: value for name, value in minutes.items() if value is not None}
+    for name, value in given.items():
+        if design != TOWN:
+            raise InputError(f"{name}: only the design {TOWN} takes this; {design} is the paper's")
+        require_whole(name, value, 1, limits.NUMBER)
+    if design != TOWN:
+        return STEP_MINUTES, *DESIGNS[design]
+    step, *spans = (TOWN_MINUTES | given).values()
+    for name, span in zip(("promise_minutes", "horizon_minutes"), spans, strict=True):
+        if span % step:
+            raise InputError(f"{name}: {span} is no whole number of steps of {step} minutes")
+    require_whole("horizon_minutes: number of steps", spans[1] // step, 1, limits.HORIZON_STEPS)
+    return step, spans[0] // step, spans[1] // step
+
+
+def _ring_orders(hubs: Floats, demand: str, horizon: int, random: np.random.Generator, count: int) -> Ints:
+    ends = [
+        _uniform_points(random, count) if demand == "uniform" else _zoned_points(random, count, shares)
+        for shares in (PICKUP_SHARES, DELIVERY_SHARES)
+    ]
+    releases = random.integers(0, horizon - STEPS_WITHOUT_ORDERS, count, endpoint=True)
+    return np.column_stack([*(1 + _nearest(points, hubs) for points in ends), releases])
+
+
 def _ring(hubs: int) -> Floats:
     angles = 2 * np.pi * np.arange(1, hubs + 1) / hubs
     return HUB_RADIUS_KM * np.column_stack([np.cos(angles), np.sin(angles)])
 
 
 def _nearest(points: Floats, centres: Floats) -> Ints:
-    return np.linalg.norm(points[:, None] - centres[None], axis=2).argmin(axis=1)
+    return kilometres(points, centres).argmin(axis=1)
 
 
 def _uniform_points(random: np.random.Generator, count: int) -> Floats:

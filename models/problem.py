@@ -1,6 +1,7 @@
 """An instance together with all that the algorithms derive from it."""
 
 import math
+from collections.abc import Sequence
 from copy import copy
 from fractions import Fraction
 from functools import cached_property
@@ -15,7 +16,7 @@ from models.formulation.network import ARRIVAL, DEPARTURE, Network
 from models.formulation.paths import heaviest_path
 from models.heuristics.local_search import LocalSearch
 from models.relaxations.crowds import Crowds
-from models.relaxations.reach import ReachGraph
+from models.relaxations.reach import ReachGraph, Spread
 
 TOLERANCE = 1e-6  # objective and bound this close count as equal
 CROWD_WEIGHT = 0.2  # see `guiding_weights`
@@ -39,11 +40,13 @@ class Problem:
             vars(alone).pop(derived, None)
         return alone
 
-    def graph(self, clock: Clock) -> ReachGraph | None:
+    def graph(self, clock: Clock, spread: Spread = map) -> ReachGraph | None:
         """The reach DP's graph, if there is one vehicle and it fits the memory budget."""
         if not self._graph:
             last_release = int(self.demand.kinds[:, RELEASE].max(initial=0))
-            self._graph.append(ReachGraph.build(self.network, last_release, self._kernel_bytes, clock))
+            self._graph.append(
+                ReachGraph.build(self.network, last_release, self._kernel_bytes, clock, spread)
+            )
         return self._graph[0]
 
     @cached_property
@@ -82,6 +85,19 @@ class Problem:
         return min(
             bound + TOLERANCE / 10, math.floor((bound + 10 * TOLERANCE) / self.granularity) * self.granularity
         )
+
+    def merged(self, base: Schedule, variants: Sequence[Schedule]) -> Schedule:
+        """The first variant of `base`, with the changes of each other that fit and connect more. The
+        difference of two flows is a circulation, so adding it gives a flow unless some arc falls below 0."""
+        network, weights = self.network, self.guiding_weights
+        best, base_flow = variants[0], network.flow(base)
+        for variant in variants[1:]:
+            flow = network.flow(best) + network.flow(variant) - base_flow
+            if flow.min() >= 0:
+                best = max(
+                    best, network.schedule(flow), key=lambda own: self.local_search.connected(own, weights)
+                )
+        return best
 
     def heaviest_flow(self, flow: Floats) -> Schedule:
         """Round a fractional flow: each vehicle in turn takes the path with most of what is left.

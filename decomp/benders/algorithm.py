@@ -2,64 +2,112 @@
 
 import math
 
-from decomp.benders.approximate_master import Iterate
-from decomp.benders.approximate_nodes import ApproximateNodes
-from decomp.benders.branching import Branching
+import numpy as np
+
+from decomp.benders.block_prices import BlockPrices
+from decomp.benders.branching_sets import BranchingSets
 from decomp.benders.columns import Columns, master_size
-from decomp.benders.exact_nodes import ExactNodes
-from decomp.benders.tree import Node, Tree
-from decomp.runtime.checkpoint import State
+from decomp.benders.forest import keep_within_memory
+from decomp.benders.partition import Partition
+from decomp.benders.race import Race, block_counts
+from decomp.benders.root_bound import ROUNDS, improve_root
+from decomp.benders.tree import tails_off
+from decomp.benders.whole_day import WholeDay
+from decomp.runtime.checkpoint import State, named, with_prefix
 from decomp.runtime.run import Run
+from models.formulation.demand import RELEASE
+from models.root_lp import RootLp
 
 # In kinds x arcs. Up to here simplex is quick enough for every node.
 SMALL_MASTER = 60_000
+# The root's prices start every block and node, so it gets more rounds than they do.
+LEAST_ROOT_ROUNDS, ROOT_PATIENCE = 20, 5
 
 
 class Benders:
-    """A large master's nodes start approximate, and turn exact once that cannot close them."""
+    """First the root LP. Then partitions of the day into ever fewer blocks race, the last being one
+    tree over the whole day. Each gives a bound, and the least counts."""
 
     name = "benders"
 
     def __init__(self, run: Run) -> None:
-        self._run, columns = run, Columns(run.problem)
-        self._starts_exact = (
-            master_size(run.problem) <= SMALL_MASTER
-            or "cut-set" not in run.options.cuts
-            or not run.uses("first-order")
-            or any(map(callable, run.options.cuts))
-        )
-        self._tree: Tree[Iterate] = Tree([Node(math.inf, {}, self._starts_exact)], run.can_beat)
-        branching = Branching(columns)
-        self._approximate = ApproximateNodes(run, columns, branching, self.name)
-        self._exact = ExactNodes(run, columns, branching, self._tree, self.name)
-        if self.name in run.saved:
-            self._restore(run.saved[self.name])
+        self._run, columns, saved = run, Columns(run.problem), run.saved.get(self.name, {})
+        self._sets, self._root, self._counts = BranchingSets(columns), _root_lp(run), [1]
+        self._is_rooted = self._root is None
+        if self._root is not None and len(self._root.kinds):
+            releases = int(np.ptp(run.problem.demand.kinds[self._root.kinds, RELEASE])) + 1
+            self._counts = block_counts(releases, run.problem.instance.promise_steps, run.options.blocks)
+        self._whole_day = WholeDay(run, columns, self._sets, self._root, self.name, saved)
+        self._levels: dict[int, Partition | WholeDay] = {1: self._whole_day}
+        self._race = Race(len(self._counts))
+        if self._root is not None and named("lp", saved):
+            self._restore(self._root, saved)
 
     def step(self) -> float | None:
-        """Take the open nodes with the highest bounds, and bound, cut or branch each."""
-        tree, work = self._tree, None
-        if best := tree.best(self._run.team.size):
-            if best[0].is_exact:
-                taken = best[:1]
-                successors, work = self._exact.process(best[0])
-            else:
-                taken = [node for node in best if not node.is_exact]
-                successors, work = self._approximate.process(taken)
-            tree.replace(taken, successors)
-            self._approximate.keep_within_memory(tree.open)
-        self._run.tighten(tree.bound, self.name)
+        work = None
+        if not self._is_rooted:
+            work = self._improve_root()
+        elif self._whole_day.is_open:
+            entrant = self._race.next(
+                [entrant for entrant, count in enumerate(self._counts) if self._is_open(count)]
+            )
+            level = self._level(self._counts[entrant])
+            work = level.step()
+            self._race.record(entrant, work, min(level.bound, self._root_bound))
+            keep_within_memory([level.forest for level in self._levels.values()])
+        self._run.tighten(min(self._root_bound, *(level.bound for level in self._levels.values())), self.name)
         return work
 
-    def state(self) -> State:
-        return self._tree.state() | self._approximate.state() | self._exact.state()
+    @property
+    def _root_bound(self) -> float:
+        return math.inf if self._root is None else self._root.bound
 
-    def _restore(self, saved: State) -> None:
-        tree = self._tree
-        tree.restore(saved)
-        for node in tree.open:
-            node.is_exact |= self._starts_exact
-        if self._run.can_beat(tree.given_up):  # this run may have the cut families that the last one lacked
-            tree.open = [Node(tree.bound, {}, self._starts_exact)]
-        tree.given_up = -math.inf
-        self._approximate.restore(saved)
-        self._exact.restore(saved)
+    def _improve_root(self) -> float:
+        run, root = self._run, self._root
+        assert root is not None
+        work = improve_root(run, root, max(LEAST_ROOT_ROUNDS, len(root.history) + ROOT_PATIENCE))
+        rounds, is_slow = len(root.history), tails_off(root.history, ROOT_PATIENCE, run.objective)
+        self._is_rooted = (
+            not run.can_beat(root.bound) or rounds >= ROUNDS or (rounds >= LEAST_ROOT_ROUNDS and is_slow)
+        )
+        return work
+
+    def _is_open(self, count: int) -> bool:
+        return count not in self._levels or self._levels[count].is_open
+
+    def _level(self, count: int) -> Partition | WholeDay:
+        if count not in self._levels:
+            run, root = self._run, self._root
+            assert root is not None
+            prices = run.team.on_root(lambda: BlockPrices.from_root(run.problem, root, count))
+            self._levels[count] = Partition(run, self._sets, root, prices, {})
+        return self._levels[count]
+
+    def state(self) -> State:
+        state = self._whole_day.state()
+        if self._root is not None:
+            state |= with_prefix(
+                "lp", self._root.state() | {"is_final": np.array([self._is_rooted], np.int8)}
+            )
+        for entrant, count in enumerate(self._counts):
+            own = self._levels[count].state() if count > 1 and count in self._levels else {}
+            state |= with_prefix(f"partition{count}", own) | {f"race{count}": self._race.history(entrant)}
+        return state
+
+    def _restore(self, root: RootLp, saved: State) -> None:
+        root.restore(named("lp", saved))
+        self._is_rooted = bool(saved["lp_is_final"][0])
+        for entrant, count in enumerate(self._counts):
+            self._race.restore(entrant, saved.get(f"race{count}", np.zeros((0, 2))))
+            if own := named(f"partition{count}", saved):
+                self._levels[count] = Partition(
+                    self._run, self._sets, root, BlockPrices(own["edges"], own["prices"]), own
+                )
+
+
+def _root_lp(run: Run) -> RootLp | None:
+    """None if all nodes are to be exact. A user's cut family must see them all."""
+    cuts, is_large = run.options.cuts, run.options.blocks or master_size(run.problem) > SMALL_MASTER
+    if is_large and run.uses("first-order") and "cut-set" in cuts and not any(map(callable, cuts)):
+        return RootLp(run.problem, "crowd" in cuts)
+    return None

@@ -1,73 +1,100 @@
-"""What the tree branches on."""
+"""Choosing what to branch on, by pseudocosts: what each set, and each family of sets, has gained so far."""
 
-from functools import cached_property
+import math
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
 
-from decomp.benders.columns import Columns, Point, Rows
+from decomp.benders.branching_sets import BranchingSets
 from decomp.benders.tree import Limits
 from instances.instance import Floats
-from models.heuristics.local_search import short_ring
+from models.formulation.network import ARRIVAL, DEPARTURE
+from models.relaxations.window import Window
 
-MOST_SECTORS = 10  # ways to halve the ring; more would differ too little
-CLEARLY_FRACTIONAL = 0.1  # nearer to a whole number, one child would repeat its parent
-SMOOTHING_STEPS = 3  # a vehicle's place matters for this long before and after
+CLEARLY_FRACTIONAL = 0.08  # nearer to a whole number, one child would repeat its parent
+SHORTLIST = 60  # sets, among which those of different classes are preferred
+SMOOTHING_STEPS = 2  # a vehicle's place matters for this long before and after
+FAMILY_WEIGHT = 1.4  # a family's mean counts as so many trials of each of its sets
+# Rates, as parts of what the fleet earns around the busiest step, and as multiples of that first rate.
+FIRST_RATE, MOST_RATE_FACTOR = 0.2, 3.0
+
+
+@dataclass(frozen=True, slots=True)
+class Split:
+    """A set whose sum is fractional. `index` is its place among a `Branching`'s sets, if it has one."""
+
+    number: int
+    value: float
+    index: int | None = None
+
+    @property
+    def sides(self) -> list[tuple[int, float]]:
+        """The key and limit of the child below, and of the child above."""
+        below = float(math.floor(self.value))
+        return [(2 * self.number, below), (2 * self.number + 1, -below - 1)]
+
+    def narrows(self, limits: Limits) -> bool:
+        """An approximate point may break its node's own limits, and no child may repeat its parent."""
+        return all(limit < limits.get(key, math.inf) for key, limit in self.sides)
 
 
 class Branching:
-    """Any sum of integer columns can be branched on. A single arc hardly moves the bound, as the LP
-    spreads each vehicle thinly over all phases of a round trip, in both directions. So the first sets
-    count the vehicles that, during one step, go one way round in one half of the city. The single
-    columns follow, so that every fractional point can be cut off.
-
-    In a node's limits, key 2 * s stands for the sum over set s, and 2 * s + 1 for its negative.
+    """The LP is flat around its optimum, so a child gains about a rate times the square of the distance
+    that it moves the sum. A set that was never tried has the rate of its family and length, weighted
+    by what the fleet earns at its time of day. `earnings` says that for each arc of the window.
     """
 
-    def __init__(self, columns: Columns) -> None:
-        self._columns, self._network = columns, columns.problem.network
+    def __init__(self, sets: BranchingSets, window: Window, earnings: Floats) -> None:
+        self._numbers, rows, lengths, families = sets.within(window.first, window.end)
+        self._classes, steps = np.divmod(rows, window.network.horizon)
+        used = np.arange(sets.series.shape[0]).reshape(-1, window.network.horizon)[
+            :, window.first : window.end
+        ]
+        self._series = sets.series[used.ravel()][:, window.arcs]
+        self._starts = self._classes * used.shape[1] + steps - window.first
+        self._ends = self._starts + lengths
+        _, self._families = np.unique(lengths * (families.max(initial=0) + 1) + families, return_inverse=True)
+        # Times count in half steps here, since a ride's middle may lie between two steps.
+        middles = window.network.arcs[window.arcs][:, [DEPARTURE, ARRIVAL]].sum(axis=1)
+        by_time = np.bincount(middles, earnings.clip(min=0), 2 * window.network.horizon + 2)
+        smoothed = np.convolve(by_time, np.ones(4 * SMOOTHING_STEPS + 1))[2 * SMOOTHING_STEPS :]
+        importance = smoothed[2 * steps + lengths + 1] + 1e-9
+        self._priors = (importance / importance.max(initial=1e-9)) ** 2 + 1e-3
+        self._gains, self._trials = np.zeros((2, len(steps))), np.zeros(len(steps))
+        # Each family starts with a hopeful rate, so that all get tried.
+        count = self._families.max(initial=0) + 1
+        self.first_rate = FIRST_RATE * smoothed.max() + 1e-9
+        self._family_gains, self._family_trials = np.full((2, count), self.first_rate), np.ones(count)
 
-    @cached_property
-    def _sets(self) -> tuple[csr_array, np.ndarray]:
-        network, hubs = self._network, self._network.nodes - 1
-        position = np.argsort(np.r_[0, short_ring(network.instance.travel)]) - 1
-        tail, _, head, _ = network.arcs.T
-        way_round = np.sign(hubs - 2 * ((position[head] - position[tail]) % hubs)) * network.is_ride
-        sectors = np.unique(np.arange(MOST_SECTORS) * hubs // MOST_SECTORS)
-        halves = [(position[head] - first) % hubs < hubs // 2 for first in sectors]
-        classes = [half & (way_round == way) for half in halves for way in (1, -1)]
-        sets = vstack([network.under_way.multiply(chosen) for chosen in classes], format="csr")
-        sets.eliminate_zeros()
-        return sets, np.tile(np.arange(network.horizon), len(classes))
+    def best_splits(self, flow: Floats, limits: Limits, count: int) -> list[Split]:
+        """At most `count`, by the gain to be expected of the weaker child."""
+        running = np.concatenate([[0], np.cumsum(self._series @ flow)])
+        sums = running[self._ends] - running[self._starts]
+        above = sums - np.floor(sums)
+        open_ = np.flatnonzero(np.abs(above - 0.5) < 0.5 - CLEARLY_FRACTIONAL)
+        above, families = above[open_], self._families[open_]
+        prior, family_rates = FAMILY_WEIGHT * self._priors[open_], self._family_gains / self._family_trials
+        down, up = (self._gains[side][open_] + prior * family_rates[side][families] for side in (0, 1))
+        scores = np.minimum(down * above**2, up * (1 - above) ** 2) / (self._trials[open_] + FAMILY_WEIGHT)
+        shortlist = np.argpartition(-scores, min(SHORTLIST, len(scores) - 1))[:SHORTLIST]
+        ranked = open_[shortlist[np.argsort(-scores[shortlist], kind="stable")]]
+        _, firsts = np.unique(self._classes[ranked], return_index=True)
+        splits: list[Split] = []
+        for index in dict.fromkeys([*ranked[np.sort(firsts)].tolist(), *ranked.tolist()]):
+            if len(splits) < count and (
+                split := Split(int(self._numbers[index]), sums[index], index)
+            ).narrows(limits):
+                splits.append(split)
+        return splits
 
-    def rows(self, limits: Limits) -> Rows:
-        sets, cuts = self._sets[0], []
-        for key, limit in limits.items():
-            number, negated = divmod(key, 2)
-            is_column = number >= sets.shape[0]
-            members = np.array([number - sets.shape[0]]) if is_column else sets[[number]].indices
-            cuts.append((members, np.full(len(members), -1.0 if negated else 1.0), limit))
-        return self._columns.rows(cuts)
-
-    def split(self, limits: Limits, point: Point, arc_prices: Floats, least_fraction: float) -> list[Limits]:
-        """Two children, or none if no sum is `least_fraction` away from a whole number. Prefers the
-        sums nearest one half, at the times of day when vehicles earn most."""
-        sets, steps = self._sets
-        earnings = self._network.under_way @ (arc_prices.clip(min=0) * point.flow)
-        importance = (
-            np.convolve(earnings, np.ones(2 * SMOOTHING_STEPS + 1))[SMOOTHING_STEPS:-SMOOTHING_STEPS] + 1e-9
-        )
-        singles = np.r_[point.flow, np.zeros(self._columns.levels - len(point.flow)), point.levels]
-        for first, sums, weights in ((0, sets @ point.flow, importance[steps]), (len(steps), singles, 1.0)):
-            fractions = np.abs(sums - sums.round())
-            is_fractional = fractions > (
-                max(least_fraction, CLEARLY_FRACTIONAL) if first == 0 else least_fraction
-            )
-            for number in np.argsort(-fractions * (1 - fractions) * weights * is_fractional)[
-                : is_fractional.sum()
-            ]:
-                key, below = 2 * (first + int(number)), float(np.floor(sums[number]))
-                # An approximate point may break the node's own limits; no child may repeat its parent.
-                if below < limits.get(key, np.inf) and -below - 1 < limits.get(key + 1, np.inf):
-                    return [limits | {key + 1: -below - 1}, limits | {key: below}]
-        return []
+    def learn(self, split: Split, side: int, gain: float) -> None:
+        """Record what one child gained; two make a trial."""
+        if split.index is not None and math.isfinite(gain):
+            index, family = split.index, self._families[split.index]
+            distance = abs(side - split.value % 1)
+            # A child that is nearly infeasible must not outweigh all others.
+            rate = min(gain / distance**2, MOST_RATE_FACTOR * self.first_rate)
+            self._gains[side, index] += rate
+            self._family_gains[side, family] += rate
+            self._trials[index] += 0.5
+            self._family_trials[family] += 0.5 * self._priors[index]

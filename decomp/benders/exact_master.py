@@ -1,15 +1,13 @@
-"""The master in an LP solver, on the root rank."""
+"""The master in an LP solver."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from decomp.benders.branching import Branching
+from decomp.benders.branching_sets import BranchingSets
 from decomp.benders.columns import Columns, Point, Rows, widened
 from decomp.benders.tree import Limits
-from decomp.runtime.run import Run
-from instances.instance import Floats
 from models.clock import Clock
 from models.formulation.demand import COUNT, PINNED
 from models.solvers import Backend, Program, Solution
@@ -76,15 +74,12 @@ class ExactMaster:
             ]
             self.add(columns.rows(links), LEVEL_LINK)
 
-    def solve(self, limits: Limits, branching: Branching, clock: Clock) -> Solution:
+    def solve(self, limits: Limits, sets: BranchingSets, clock: Clock) -> Solution:
         """The LP under a node's limits. A long one comes back unfinished, and the next call goes on."""
         new = {key: limit for key, limit in limits.items() if key not in self._keys}
-        self.add(branching.rows(new), list(new))
-        branching_rows, no_limit = (
-            np.flatnonzero(self._keys >= 0),
-            self._columns.problem.network.vehicles + 1.0,
-        )
-        rhs = np.array([limits.get(key, no_limit) for key in self._keys[branching_rows]])
+        self.add(sets.rows(new), list(new))
+        branching_rows = np.flatnonzero(self._keys >= 0)
+        rhs = np.array([limits.get(key, sets.no_limit) for key in self._keys[branching_rows]])
         self.model.set_rhs(self._flow_rows + branching_rows, rhs)
         per_pivot = SECONDS_PER_ROW_AND_PIVOT * (self._flow_rows + len(self._rows) + OVERHEAD_ROWS)
         solution = self.model.solve_lp(clock, pivots=round(self._step_seconds / per_pivot) + 1)
@@ -118,37 +113,3 @@ class ExactMaster:
                 self._slack_rounds[stays],
             )
             self._retired_at = bound
-
-
-class SharedMaster:
-    """The root rank's master, as all ranks see it. Every method is called by all of them."""
-
-    def __init__(self, run: Run, columns: Columns, branching: Branching) -> None:
-        self._run, self._columns, self._branching = run, columns, branching
-        self.own = ExactMaster(columns, run.backend) if run.team.is_root else None
-
-    def solve(self, limits: Limits) -> tuple[Solution, float]:
-        """The LP under a node's limits, and the work."""
-        own = self.own
-        return self._run.team.broadcast(
-            own and (own.solve(limits, self._branching, self._run.clock), own.work)
-        )
-
-    def add(self, cuts: Rows) -> None:
-        if self.own:
-            self.own.add(cuts)
-
-    def renew_cuts(self, cuts: Rows, point: Point, bound: float) -> None:
-        if self.own:
-            self.own.retire_slack_cuts(point, bound)
-            self.own.add(cuts)
-
-    def fix_by_reduced_cost(self, root: Solution) -> None:
-        if self.own:
-            self.own.fix_by_reduced_cost(root, self._run.can_beat)
-
-    def arc_prices(self) -> Floats:
-        return self._run.team.broadcast(self.own and self.own.arc_prices)
-
-    def cuts(self) -> Rows:
-        return self.own.cuts() if self.own else self._columns.rows([])

@@ -1,20 +1,27 @@
-"""Bounding a node exactly: solve the master, ask the scenarios for cuts, and branch when they tail off."""
+"""Bounding nodes exactly: solve the master, ask the scenarios for cuts, and branch when they tail off."""
 
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
+from scipy.sparse import hstack
 
-from decomp.benders.approximate_master import Iterate
-from decomp.benders.branching import Branching
-from decomp.benders.columns import VIOLATION, Columns, Point, Rows, widened
-from decomp.benders.exact_master import SharedMaster
+from decomp.benders.branching import Branching, Split
+from decomp.benders.branching_sets import BranchingSets
+from decomp.benders.columns import VIOLATION, Columns, Point, Rows
+from decomp.benders.exact_master import ExactMaster
 from decomp.benders.lazy_search import search_with_lazy_rows
 from decomp.benders.rounding import offer_rounded
 from decomp.benders.separation import Separation
-from decomp.benders.tree import Node, Tree
+from decomp.benders.tree import Node, Tree, tails_off
 from decomp.runtime.checkpoint import State
 from decomp.runtime.run import Run
+from instances.instance import Floats
+from models.formulation.day_flows import ones_at
+from models.relaxations.window import Window
+from models.relaxations.window_lp import Iterate
+from models.root_lp import RootLp
 from models.solvers import Solution
 
 # A node may tail off for about this many nominal seconds, so cheap rounds get more patience.
@@ -22,78 +29,137 @@ PATIENCE_SECONDS, MOST_PATIENCE = 0.02, 4
 ROOT_PATIENCE_FACTOR = 6  # the root's cuts serve all nodes
 
 
+@dataclass(frozen=True)
+class Solved:
+    solution: Solution
+    arc_prices: Floats
+    work: float
+
+
 class ExactNodes:
+    """All ranks hold the same tree, and each has a master of its own, which gets every cut. In a round,
+    each rank solves one node's LP. Then all ranks separate each point, on their own scenarios."""
+
     def __init__(
-        self, run: Run, columns: Columns, branching: Branching, tree: Tree[Iterate], source: str
+        self, run: Run, columns: Columns, sets: BranchingSets, root: RootLp | None, source: str
     ) -> None:
-        self._run, self._columns, self._branching, self._tree = run, columns, branching, tree
-        self._separation, self._source = Separation(run, columns), source
+        self._run, self._columns, self._sets, self._root, self._source = run, columns, sets, root, source
+        self.tree, self._separation = Tree(), Separation(run, columns)
+        self._branching: Branching | None = None
 
     @cached_property
-    def _master(self) -> SharedMaster:
-        return SharedMaster(self._run, self._columns, self._branching)
+    def _master(self) -> ExactMaster:
+        return ExactMaster(self._columns, self._run.backend)
 
-    def process(self, node: Node[Iterate]) -> tuple[list[Node[Iterate]], float]:
-        """One round. Returns the nodes that take this one's place, and the work. A collective call."""
-        run, master = self._run, self._master
-        if node.warm_start is not None:
-            master.add(self._binding_cuts(node.warm_start))
-        solution, work = master.solve(node.limits)
-        node = replace(node, warm_start=None)
-        if not solution.finished:
-            return [node], work
-        node = node.after_round(solution.bound)
-        if solution.values is None or not run.can_beat(node.bound):
-            return [], work
-        self._publish_bound(node)
-        point = Point(self._columns, solution.values)
-        offer_rounded(run, point, self._source)
-        if not run.can_beat(node.bound):
-            return [], work
-        tails_off = not point.is_integral and node.stalls(_patience(node, work), run.objective)
-        cuts, separating = self._separation.cuts(point, is_stalling=node.stalls(1, run.objective))
-        master.renew_cuts(cuts, point, solution.bound)
-        successors = [node] if cuts and not tails_off else self._close_or_branch(node, point, solution)
-        return successors, work + separating
-
-    def _close_or_branch(self, node: Node[Iterate], point: Point, solution: Solution) -> list[Node[Iterate]]:
-        run, master = self._run, self._master
-        if not point.is_integral and not node.limits:
-            master.fix_by_reduced_cost(solution)
-            if run.backend.has_lazy_rows:
-                solution = search_with_lazy_rows(
-                    run, master.own, self._separation, self._columns, self._source
+    def step(self, bound_elsewhere: float) -> float:
+        """One round on the best nodes. `bound_elsewhere` covers the schedules outside this tree."""
+        run, tree = self._run, self.tree
+        tree.prune(run.can_beat)
+        nodes = [self._with_cuts_handed_over(node) for node in tree.best(run.team.size)]
+        outcomes = run.team.map(self._solve, nodes)
+        nodes = [self._bounded(node, solved.solution) for node, solved in zip(nodes, outcomes, strict=True)]
+        # Before separation, which may outlast the time limit.
+        run.tighten(max(tree.bound, bound_elsewhere), self._source)
+        # A rank without a node follows the first, so that its master stays as small as that one's.
+        own = outcomes[run.team.rank if run.team.rank < len(nodes) else 0].solution
+        flow = None if own.values is None else own.values[: self._columns.connected].clip(min=0)
+        offer_rounded(run, flow, self._source)
+        work, new_cuts = max(solved.work for solved in outcomes), []
+        for node, solved in zip(nodes, outcomes, strict=True):
+            if solved.solution.values is not None and run.can_beat(node.bound):
+                point = Point(self._columns, solved.solution.values)
+                cuts, separating = self._separation.cuts(
+                    point, is_stalling=tails_off(node.history, 1, run.objective)
                 )
-                if solution.values is None:
+                new_cuts.append((node, solved, point, cuts))
+                work += separating
+        if own.values is not None:
+            self._master.retire_slack_cuts(Point(self._columns, own.values), own.bound)
+        self._master.add(self._columns.join([cuts for *_, cuts in new_cuts]))
+        for node, solved, point, cuts in new_cuts:
+            is_slow = not point.is_integral and tails_off(
+                node.history, _patience(node, solved.work), run.objective
+            )
+            if is_slow or not cuts:
+                tree.replace([node], self._close_or_branch(node, point, solved))
+        tree.prune(run.can_beat)
+        return work
+
+    def _solve(self, node: Node) -> Solved:
+        master = self._master
+        return Solved(master.solve(node.limits, self._sets, self._run.clock), master.arc_prices, master.work)
+
+    def _bounded(self, node: Node, solution: Solution) -> Node:
+        """The node after its LP, which takes its place in the tree."""
+        if not solution.finished:
+            return node
+        bounded = node.after_round(solution.bound)
+        if node.branch is not None and self._branching is not None:
+            self._branching.learn(*node.branch, node.bound - bounded.bound)
+        bounded.branch = None
+        self.tree.replace([node], [bounded])
+        return bounded
+
+    def _close_or_branch(self, node: Node, point: Point, solved: Solved) -> list[Node]:
+        run = self._run
+        if not point.is_integral and not node.limits:
+            self._master.fix_by_reduced_cost(solved.solution, run.can_beat)
+            if run.backend.has_lazy_rows:
+                found = search_with_lazy_rows(
+                    run, self._master, self._separation, self._columns, self._source
+                )
+                if found.values is None:
                     return []
-                node, point = node.after_round(solution.bound), Point(self._columns, solution.values)
-        if not point.is_integral and (
-            branches := self._branching.split(node.limits, point, master.arc_prices(), VIOLATION)
-        ):
-            return node.children(branches)
+                node, point = node.after_round(found.bound), Point(self._columns, found.values)
+        if not point.is_integral and (split := self._split(node, point, solved.arc_prices)):
+            sides = enumerate(split.sides)
+            return [
+                Node(node.bound, node.limits | dict([limit]), branch=(split, side)) for side, limit in sides
+            ]
         # No cut holds against this schedule. That closes the node, unless a family that it needs is off.
         run.offer([run.problem.heaviest_flow(point.flow)], self._source)
         if run.can_beat(node.bound):
-            self._tree.give_up(node)
+            self.tree.give_up(node)
         return []
 
-    def _publish_bound(self, node: Node[Iterate]) -> None:
-        """Before separation, which may outlast the time limit. `node` is the tree's first."""
-        others = (other.bound for other in self._tree.open[1:2])
-        self._run.tighten(max([self._tree.given_up, node.bound, *others]), self._source)
+    def _split(self, node: Node, point: Point, arc_prices: Floats) -> Split | None:
+        """The best set, or else the most fractional column, so that every fractional point is cut off."""
+        if self._branching is None:
+            network = self._run.problem.network
+            self._branching = Branching(
+                self._sets, Window(network, 0, network.horizon), arc_prices * point.flow
+            )
+        fractions = np.abs(point.values - point.values.round())
+        fractions[self._columns.connected : self._columns.levels] = 0
+        columns = np.argsort(-fractions, kind="stable")[: np.count_nonzero(fractions > VIOLATION)].tolist()
+        singles = (Split(self._sets.first_column + column, point.values[column]) for column in columns)
+        splits = self._branching.best_splits(point.flow, node.limits, 1)
+        return next((split for split in chain(splits, singles) if split.narrows(node.limits)), None)
 
-    def _binding_cuts(self, iterate: Iterate) -> Rows:
-        cuts = widened(iterate.cuts[iterate.cut_prices > 0].astype(float), self._columns.count)
-        return Rows(cuts, np.zeros(cuts.shape[0]))
+    def _with_cuts_handed_over(self, node: Node) -> Node:
+        """A node that was approximate brings its binding cuts along."""
+        if node.warm_start is not None and self._root is not None:
+            self._master.add(_binding_cuts(self._columns, self._root, node.warm_start))
+        node.warm_start = None
+        return node
 
     def state(self) -> State:
         return (self._master.cuts() if "_master" in vars(self) else self._columns.rows([])).state("cuts")
 
     def restore(self, saved: State) -> None:
-        if cuts := Rows.restored(saved, "cuts", self._columns.count):
+        if saved and (cuts := Rows.restored(saved, "cuts", self._columns.count)):
             self._master.add(cuts)
 
 
-def _patience(node: Node[Iterate], round_seconds: float) -> int:
+def _binding_cuts(columns: Columns, root: RootLp, iterate: Iterate) -> Rows:
+    binding = np.flatnonzero(iterate.cut_prices > 0)
+    shape = (len(binding), columns.count - columns.connected)
+    connected = ones_at(np.arange(len(binding)), root.kinds[iterate.owners[binding]], shape)
+    return Rows(
+        hstack([-root.lp.cut_rides(iterate)[binding], connected], format="csr"), np.zeros(len(binding))
+    )
+
+
+def _patience(node: Node, round_seconds: float) -> int:
     rounds = round(np.clip(PATIENCE_SECONDS / round_seconds, 1, MOST_PATIENCE))
     return rounds * (1 if node.limits else ROOT_PATIENCE_FACTOR)

@@ -15,7 +15,7 @@ REPORTED_PROGRESS = 1e-4  # each report stops all ranks, so smaller gains wait
 
 
 def search_with_lazy_rows(
-    run: Run, master: ExactMaster | None, separation: Separation, columns: Columns, source: str
+    run: Run, master: ExactMaster, separation: Separation, columns: Columns, source: str
 ) -> Solution:
     """The root runs the MIP. The other ranks wait for each point that it finds, and help to cut it off."""
 
@@ -38,7 +38,7 @@ def search_with_lazy_rows(
         if run.problem.round_down(bound) < run.bound * (1 - REPORTED_PROGRESS):
             examine(*run.team.broadcast((None, bound)))
 
-    if master is None:
+    if not run.team.is_root:
         while not isinstance(news := run.team.broadcast(None), Solution):
             examine(*news)
     else:

@@ -1,32 +1,41 @@
-"""The master's root bound alone, for runs whose method proves none."""
+"""The rounds of the root LP, which the root rank makes for all."""
 
-from decomp.benders.approximate_master import ApproximateMaster
-from decomp.benders.columns import Columns
 from decomp.runtime.checkpoint import State
 from decomp.runtime.run import Run
+from models.root_lp import RootLp
 
 ROUNDS = 60  # by then the bound has settled
+STEP_SECONDS = 0.2  # nominal; then the other parts get their turn
+
+
+def improve_root(run: Run, root: RootLp, most_rounds: int) -> float:
+    """Returns the work. A collective call."""
+
+    def take_rounds() -> tuple[State, float]:
+        work = 0.0
+        while work < STEP_SECONDS and len(root.history) < most_rounds and run.can_beat(root.bound):
+            run.clock.check()
+            work += root.improve()
+        return root.state(), work
+
+    state, work = run.team.on_root(take_rounds)
+    if not run.team.is_root:
+        root.restore(state)
+    return work
 
 
 class RootBound:
-    """The Lagrangian bound of the cut-set LP, without branching."""
+    """The root's bound alone, for runs whose method proves none."""
 
     name = "cut-set bound"
 
     def __init__(self, run: Run) -> None:
-        self._run, self._columns = run, Columns(run.problem)
-        self._master = ApproximateMaster(run, self._columns)
-        self._iterate, self._rounds = self._master.first_iterate(), 0
+        self._run, self._root = run, RootLp(run.problem, "crowd" in run.options.cuts)
 
     def step(self) -> float | None:
-        bound, work = self._run.team.on_root(self._round)
-        self._run.tighten(bound, self.name)
-        self._rounds += 1
-        return work if self._rounds < ROUNDS else None
-
-    def _round(self) -> tuple[float, float]:
-        self._iterate, bound, work = self._master.improve(self._iterate, [], self._columns.rows([]))
-        return bound, work
+        work = improve_root(self._run, self._root, ROUNDS)
+        self._run.tighten(self._root.bound, self.name)
+        return work or None
 
     def state(self) -> State:
         return {}

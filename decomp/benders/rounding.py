@@ -1,16 +1,20 @@
 """Schedules from the master's fractional points."""
 
-from decomp.benders.columns import Point
 from decomp.runtime.run import Run
 from instances.instance import Floats
 from instances.schedule import Schedule
 from models.heuristics.local_search import SINGLE_PRECISION_ERROR
 
 
-def offer_rounded(run: Run, point: Point, source: str) -> None:
-    """Evaluating is costly, so only a schedule that connects enough to be the best is offered."""
-    schedule = run.problem.heaviest_flow(point.flow)
-    if connected_weight(run, schedule, run.problem.demand.weights) > run.objective - SINGLE_PRECISION_ERROR:
+def offer_rounded(run: Run, flow: Floats | None, source: str) -> None:
+    """Each rank rounds its own flow, if it has one. Evaluating is costly, so only the schedule that
+    connects most is offered, if that is enough to be the best. A collective call."""
+    problem, schedule, connected = run.problem, run.schedule, -1.0
+    if flow is not None:
+        schedule = problem.heaviest_flow(flow)
+        connected = problem.local_search.connected(schedule, problem.demand.weights)
+    connected, schedule = run.team.best(connected, schedule)
+    if connected > run.objective - SINGLE_PRECISION_ERROR:
         run.offer([schedule], source)
 
 

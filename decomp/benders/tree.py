@@ -1,88 +1,108 @@
 """A best-first search tree. It holds the open nodes, and knows nothing of how a node is bounded."""
 
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
-from typing import Generic, TypeVar
+from bisect import bisect_left, insort
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
 from decomp.runtime.checkpoint import State
+from models.relaxations.window_lp import Iterate
 
-# A node's branching decisions: an upper limit for each key that `Branching` knows.
+# A node's branching decisions: an upper limit for each key of `BranchingSets`.
 Limits = dict[int, float]
-WarmStart = TypeVar("WarmStart")
 
 # Tailing off: rounds that close less of a node's gap than this are better spent on its children.
 SLOW_PROGRESS = 0.04
 
 
-@dataclass(eq=False)
-class Node(Generic[WarmStart]):
+@dataclass(eq=False, slots=True)
+class Node:
     """The schedules that keep to `limits`. `history` has the node's own bound after each round."""
 
     bound: float
     limits: Limits
-    is_exact: bool
-    warm_start: WarmStart | None = None
-    history: tuple[float, ...] = field(default=())
+    warm_start: Iterate | None = None
+    history: tuple[float, ...] = ()
+    branch: tuple[Any, int] | None = None  # the split and its side, until what they gained is known
 
-    def after_round(self, bound: float) -> "Node[WarmStart]":
+    def after_round(self, bound: float) -> "Node":
         return replace(self, bound=min(self.bound, bound), history=(*self.history, bound))
 
-    def children(self, branches: Iterable[Limits]) -> "list[Node[WarmStart]]":
-        return [replace(self, limits=limits, history=()) for limits in branches]
 
-    def stalls(self, patience: int, objective: float) -> bool:
-        """Whether the last `patience` rounds closed only a small part of the node's gap."""
-        if len(self.history) <= patience:
-            return False
-        earlier = min(self.history[:-patience])
-        return earlier - min(self.history) < SLOW_PROGRESS * (earlier - objective)
+def tails_off(history: Sequence[float], patience: int, objective: float) -> bool:
+    """Whether the last `patience` of these bounds closed only a small part of the gap."""
+    if len(history) <= patience:
+        return False
+    earlier = min(history[:-patience])
+    return earlier - min(history) < SLOW_PROGRESS * (earlier - objective)
 
 
-class Tree(Generic[WarmStart]):
+class Tree:
     """Every schedule that is worth finding lies in an open node, or in one that was given up.
 
     A node stays open while it is worked on, so the tree's bound holds whenever the work is cut short.
     """
 
-    def __init__(self, nodes: Iterable[Node[WarmStart]], is_promising: Callable[[float], bool]) -> None:
-        self._is_promising = is_promising
-        self.open = _best_first(nodes)
+    def __init__(self, nodes: Iterable[Node] = ()) -> None:
+        self.open = sorted(nodes, key=_priority)  # the best comes last
         self.given_up = -math.inf  # the bound of the nodes that could be neither closed nor split
 
     @property
+    def open_bound(self) -> float:
+        return self.open[-1].bound if self.open else -math.inf
+
+    @property
     def bound(self) -> float:
-        return max([self.given_up, *(node.bound for node in self.open[:1])])
+        return max(self.given_up, self.open_bound)
 
-    def best(self, count: int) -> list[Node[WarmStart]]:
-        """The open nodes with the highest bounds, or none if no node is promising."""
-        return self.open[:count] if self.open and self._is_promising(self.open[0].bound) else []
+    def best(self, count: int) -> list[Node]:
+        return self.open[: -count - 1 : -1]
 
-    def replace(self, taken: list[Node[WarmStart]], successors: list[Node[WarmStart]]) -> None:
-        others = [node for node in self.open if node not in taken]
-        self.open = _best_first(node for node in successors + others if self._is_promising(node.bound))
+    def replace(self, taken: Iterable[Node], successors: Iterable[Node]) -> None:
+        for node in taken:
+            del self.open[self.open.index(node, bisect_left(self.open, _priority(node), key=_priority))]
+        for node in successors:
+            insort(self.open, node, key=_priority)
 
-    def give_up(self, node: Node[WarmStart]) -> None:
+    def prune(self, is_promising: Callable[[float], bool]) -> None:
+        del self.open[: bisect_left(self.open, True, key=lambda node: is_promising(node.bound))]
+
+    def give_up(self, node: Node) -> None:
         self.given_up = max(self.given_up, node.bound)
 
-    def state(self) -> State:
-        limits = [(index, *limit) for index, node in enumerate(self.open) for limit in node.limits.items()]
-        return {
-            "bounds": np.array([self.given_up, *(node.bound for node in self.open)]),
-            "is_exact": np.array([node.is_exact for node in self.open], np.int8),
-            "limits": np.array(limits, float).reshape(-1, 3),
-        }
 
-    def restore(self, saved: State) -> None:
-        self.given_up, *bounds = saved["bounds"].tolist()
-        limits: list[Limits] = [{} for _ in bounds]
-        for index, key, limit in saved["limits"].tolist():
-            limits[int(index)][int(key)] = limit
-        self.open = _best_first(map(Node, bounds, limits, map(bool, saved["is_exact"])))
+def _priority(node: Node) -> tuple[float, int]:
+    """Among equal bounds the deepest goes first, so that the search dives to whole schedules."""
+    return node.bound, len(node.limits)
 
 
-def _best_first(nodes: Iterable[Node[WarmStart]]) -> list[Node[WarmStart]]:
-    """Among equal bounds the deepest comes first, so that the search dives to whole schedules."""
-    return sorted(nodes, key=lambda node: (-node.bound, -len(node.limits)))
+def packed(nodes: Sequence[Node]) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes' bounds, and rows of (node, key, limit)."""
+    owners = np.repeat(np.arange(len(nodes)), [len(node.limits) for node in nodes])
+    keys = np.fromiter(chain.from_iterable(node.limits for node in nodes), float)
+    limits = np.fromiter(chain.from_iterable(node.limits.values() for node in nodes), float)
+    return np.array([node.bound for node in nodes], float), np.column_stack([owners, keys, limits])
+
+
+def tree_state(parts: Sequence[tuple[np.ndarray, np.ndarray]], given_up: float) -> State:
+    """One tree for a checkpoint, from `packed` nodes."""
+    firsts = np.cumsum([0, *(len(bounds) for bounds, _ in parts)])
+    return {
+        "bounds": np.concatenate([[given_up], *(bounds for bounds, _ in parts)]),
+        "limits": np.vstack(
+            [rows + np.array([first, 0, 0]) for (_, rows), first in zip(parts, firsts, strict=False)]
+        ),
+    }
+
+
+def saved_nodes(saved: State, chosen: np.ndarray) -> list[Node]:
+    """The nodes of a `tree_state` with the `chosen` numbers."""
+    bounds, rows = saved["bounds"][1:], saved["limits"]
+    nodes = {number: Node(float(bounds[number]), {}) for number in chosen.tolist()}
+    for number, key, limit in rows[np.isin(rows[:, 0], chosen)].tolist():
+        nodes[int(number)].limits[int(key)] = limit
+    return list(nodes.values())

@@ -1,7 +1,7 @@
 """Progressive hedging on x, plain or in the Frank-Wolfe variant of Boland et al. (2018)."""
 
 import math
-from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from decomp.hedging.penalty import PENALTY_RULES
 from decomp.hedging.subproblems import Answer, choose_subproblem
 from decomp.runtime.checkpoint import State
 from decomp.runtime.options import name_of
-from decomp.runtime.plugins import Opinions, Residuals
+from decomp.runtime.plugins import ConsensusRule, Opinions, Residuals
 from decomp.runtime.run import Run
 from instances.errors import InputError, located
 from instances.schedule import Schedule
@@ -25,8 +25,15 @@ SEARCH_SHARE = 0.5  # of the subproblems' work
 # Local search starts short, as early consensus tours are poor, and grows by one unit in so many rounds.
 ROUNDS_PER_EFFORT, MOST_EFFORT = 8, 8.0
 
-# Local search from a schedule, with an effort. Returns the work, or None if it is switched off.
-Improver = Callable[[Schedule, float], float | None]
+
+class Search(Protocol):
+    """Local search, as `ParallelLocalSearch` offers it."""
+
+    def improve(self, start: Schedule, effort: float) -> float | None: ...
+
+    def search_alone(self, seconds: float) -> None: ...
+
+    def offer_finds(self) -> None: ...
 
 
 class Hedging:
@@ -38,7 +45,7 @@ class Hedging:
 
     name = "hedging"
 
-    def __init__(self, run: Run, improve: Improver, *, may_use_mip: bool = True) -> None:
+    def __init__(self, run: Run, search: Search, *, may_use_mip: bool = True) -> None:
         self._run, network, demand = run, run.problem.network, run.problem.demand
         days, size = np.flatnonzero(demand.probabilities > 0), run.options.bundle_size
         groups = [days[first : first + size] for first in range(0, len(days), size)]
@@ -56,8 +63,8 @@ class Hedging:
             )
         self._mean, self._round, self._lagrangian = np.zeros(len(network)), 0, math.inf
         self._penalty = run.options.penalty or 1.0
-        self._fixing, self._improve = ArcFixing(len(network)), improve
-        self._search_credit = 0.0
+        self._fixing, self._search = ArcFixing(len(network)), search
+        self._search_credit = self._round_seconds = 0.0
         self._incumbent: Schedule | None = None
         saved = run.saved.get(self.name)
         if saved is not None and saved["settings"].tolist() == self._settings():
@@ -112,8 +119,13 @@ class Hedging:
                 bundle.remember(run.problem.network.flow(run.schedule), bundle.subproblem.value(run.schedule))
             answers.append(answer)
         self._incumbent = run.schedule if self._round else None
+        if not self._bundles:  # a rank beyond the number of bundles searches meanwhile
+            self._search.search_alone(self._round_seconds)
         bound, value, work = run.team.allreduce(totals)
-        return answers, bound, value, work / run.team.size
+        if run.team.size > len(self._probabilities):
+            self._search.offer_finds()
+        self._round_seconds = work / min(run.team.size, len(self._probabilities))
+        return answers, bound, value, self._round_seconds
 
     def _update_flows(self, answers: list[Answer]) -> None:
         for bundle, answer in zip(self._bundles.values(), answers, strict=True):
@@ -139,38 +151,40 @@ class Hedging:
         return Residuals(self._round, disagreement, float(np.linalg.norm(self._mean - earlier)), change)
 
     def _seek_consensus(self) -> Schedule:
-        """Offer the proposals of the rules, which are spread over the ranks, and return the best."""
-        run, team, rules = self._run, self._run.team, self._run.options.consensus
-        schedules = team.merge({index: bundle.schedule for index, bundle in self._bundles.items()})
-        opinions = Opinions(
-            run.problem.instance,
-            tuple(schedules),
-            self._probabilities,
-            run.problem.network.arcs.copy(),
-            self._mean.copy(),
-        )
-        proposed = team.map(
-            lambda rule: list(rule(opinions) if callable(rule) else CONSENSUS_RULES[rule](run, opinions)),
-            rules,
-        )
-        best, best_value = schedules[0], -math.inf
-        for rule, proposals in zip(rules, proposed, strict=True):
+        """Offer the proposals of all rules, and return the best."""
+        run, best, best_value = self._run, self._run.schedule, -math.inf
+        for rule in run.options.consensus:
+            proposals = self._proposals(rule)
             with located(f"consensus rule {name_of(rule)}"):
                 for proposal in proposals:
                     proposal.require_feasible(run.problem.instance)
-            values = run.offer(proposals, f"consensus {name_of(rule)}")
-            for proposal, value in zip(proposals, values, strict=True):
+            for proposal, value in zip(
+                proposals, run.offer(proposals, f"consensus {name_of(rule)}"), strict=True
+            ):
                 if value > best_value:
                     best, best_value = proposal, value
         return best
 
+    def _proposals(self, rule: str | ConsensusRule) -> list[Schedule]:
+        """A built-in rule works on all ranks, each with its own bundles. A user's gets them all."""
+        run, own = self._run, {index: bundle.schedule for index, bundle in self._bundles.items()}
+        if not callable(rule):
+            return [CONSENSUS_RULES[rule](run, list(own.values()), self._mean)]
+        schedules = tuple(
+            schedule for _, schedule in sorted(item for part in run.team.gather(own) for item in part.items())
+        )
+        arcs = run.problem.network.arcs.copy()
+        opinions = Opinions(run.problem.instance, schedules, self._probabilities, arcs, self._mean.copy())
+        return run.team.on_root(lambda: list(rule(opinions)))
+
     def _search_from(self, schedule: Schedule, round_seconds: float) -> float:
-        """Local search, whenever the rounds have earned it some time. Returns the work."""
+        """Local search, whenever the rounds have earned it some time. All ranks search at once, so more
+        ranks do that in fewer of the rounds. Returns the work."""
         self._search_credit += SEARCH_SHARE * round_seconds
-        if self._search_credit < 0 or self._run.is_closed:
+        if self._search_credit < 0 or (self._round - 1) % self._run.team.size or self._run.is_closed:
             return 0.0
-        effort = min(MOST_EFFORT, 1 + self._round / ROUNDS_PER_EFFORT) / self._run.team.size
-        work = self._improve(schedule, effort) or 0.0
+        effort = min(MOST_EFFORT, 1 + self._round / ROUNDS_PER_EFFORT)
+        work = self._search.improve(schedule, effort) or 0.0
         self._search_credit -= work
         return work
 

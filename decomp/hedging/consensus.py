@@ -1,43 +1,54 @@
-"""The built-in consensus rules. An average of tours is not a tour; each rule makes one of it."""
+"""The built-in consensus rules. An average of tours is not a tour; each rule makes one of it.
 
+All ranks call a rule, each with the schedules of its own bundles, and all get the same proposal.
+"""
+
+import math
 from collections.abc import Callable
 
 import numpy as np
 
-from decomp.runtime.plugins import Opinions
 from decomp.runtime.run import Run
+from instances.instance import Floats
 from instances.schedule import Schedule
 
 UNION_MOVES = 10_000  # the union has few arcs, so a short anneal will do
 
 
-def heaviest(run: Run, opinions: Opinions) -> list[Schedule]:
+def heaviest(run: Run, own: list[Schedule], mean_flow: Floats) -> Schedule:
     """The heaviest flow through the averaged arcs."""
-    return [run.problem.heaviest_flow(opinions.mean_flow)]
+    return run.problem.heaviest_flow(mean_flow)
 
 
-def nearest(run: Run, opinions: Opinions) -> list[Schedule]:
+def nearest(run: Run, own: list[Schedule], mean_flow: Floats) -> Schedule:
     """The scenario tour with the least expected squared distance to all others: that nearest the mean."""
     flow = run.problem.network.flow
-    distinct = dict.fromkeys(opinions.schedules)
-    return [min(distinct, key=lambda schedule: float(np.square(flow(schedule) - opinions.mean_flow).sum()))]
+    nearness = {
+        schedule: -float(np.square(flow(schedule) - mean_flow).sum()) for schedule in dict.fromkeys(own)
+    }
+    best = max(nearness, key=nearness.__getitem__, default=run.schedule)
+    return run.team.best(nearness.get(best, -math.inf), best)[1]
 
 
-def union(run: Run, opinions: Opinions) -> list[Schedule]:
+def union(run: Run, own: list[Schedule], mean_flow: Floats) -> Schedule:
     """The schedule that connects most within the union of the scenario tours' arcs: exactly, by the
-    reach DP, or else as well as annealing finds it."""
-    problem = run.problem
-    used = sum(map(problem.network.flow, dict.fromkeys(opinions.schedules)))
-    weights = problem.guiding_weights
+    reach DP, or else as well as any rank's annealing finds it."""
+    problem, weights = run.problem, run.problem.guiding_weights
+    used = run.team.allreduce(sum(map(problem.network.flow, dict.fromkeys(own)), 0 * mean_flow))
     barrier = np.where(used, 0.0, -1 - weights.sum())
     if graph := problem.graph(run.clock):
-        return [
-            Schedule([problem.network.tour(graph.solve(problem.demand.kinds, weights, barrier).best_path())])
-        ]
-    start, random = opinions.schedules[0], np.random.default_rng([run.options.seed, run.rounds])
-    return [problem.local_search.anneal(start, weights, UNION_MOVES, random, run.clock, prices=barrier)]
+        return Schedule(
+            [problem.network.tour(graph.solve(problem.demand.kinds, weights, barrier).best_path())]
+        )
+    random = np.random.default_rng([run.options.seed, run.rounds, run.team.rank])
+    found = problem.local_search.anneal(
+        own[0] if own else run.schedule, weights, UNION_MOVES, random, run.clock, prices=barrier
+    )
+    return run.team.best(
+        problem.local_search.connected(found, weights) + float(barrier @ problem.network.flow(found)), found
+    )[1]
 
 
-CONSENSUS_RULES: dict[str, Callable[[Run, Opinions], list[Schedule]]] = {
+CONSENSUS_RULES: dict[str, Callable[[Run, list[Schedule], Floats], Schedule]] = {
     rule.__name__: rule for rule in (heaviest, nearest, union)
 }

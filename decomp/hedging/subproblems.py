@@ -19,7 +19,10 @@ from models.second_stage.exact import SecondStage
 
 # Each bundle is solved in every round, so a solve must take well under a second.
 MOST_MIP_COLUMNS, MIP_NODES, MIP_GAP = 3_000, 50, 1e-4
-ANNEALING_MOVES, ANNEALING_HEAT = 4_000, 0.5  # prices change slowly, so the last answer is a good start
+ANNEALING_MOVES, ANNEALING_TEMPERATURES = (
+    4_000,
+    (0.125, 0.01),
+)  # prices change slowly, so the last answer is a good start
 SECONDS_PER_DP, SECONDS_PER_TRANSITION, SECONDS_PER_MOVE = 5e-4, 4e-9, 4e-6  # nominal
 
 
@@ -80,7 +83,13 @@ class ByAnnealing(_Relaxed):
         run = self._run
         random = np.random.default_rng([run.options.seed, run.rounds])
         found = run.problem.local_search.anneal(
-            start, self._weights(), ANNEALING_MOVES, random, run.clock, heat=ANNEALING_HEAT, prices=prices
+            start,
+            self._weights(),
+            ANNEALING_MOVES,
+            random,
+            run.clock,
+            temperatures=ANNEALING_TEMPERATURES,
+            prices=prices,
         )
         return Answer(found, self._network.flow(found), self.value(found), math.inf)
 

@@ -21,6 +21,7 @@ from models.clock import Stopped
 PATIENCE_SECONDS = 20.0
 # A waiting rank spins at first, as most waits are short. Then it sleeps, for a small part of its wait so far.
 SPIN_SECONDS, SLEEP_SHARE, LONGEST_SLEEP = 0.002, 0.02, 0.005
+PASSING_TAG = 32_767  # the highest that MPI guarantees, and so unlikely to be one of the caller's
 
 
 def library_name() -> str:
@@ -48,6 +49,22 @@ class MpiTeam(Team):
 
     def broadcast(self, value: Any) -> Any:
         return self._collective(lambda: self._comm.bcast(value))
+
+    def best(self, score: float, value: Value) -> tuple[float, Value]:
+        def find() -> tuple[float, Value]:
+            highest, rank = self._comm.allreduce((score, self.rank), MPI.MAXLOC)
+            return highest, self._comm.bcast(value, rank)
+
+        return self._collective(find)
+
+    def barrier(self) -> None:
+        self._roll_call(None)
+
+    def pass_on(self, value: Value, shift: int) -> Value:
+        target, source = (self.rank + shift) % self.size, (self.rank - shift) % self.size
+        return self._collective(
+            lambda: self._comm.sendrecv(value, target, PASSING_TAG, source=source, recvtag=PASSING_TAG)
+        )
 
     def allreduce(self, values: Floats) -> Floats:
         def add_up() -> Floats:
@@ -87,10 +104,11 @@ class MpiTeam(Team):
             self._abort()
         finally:
             self.communication_seconds += time.perf_counter() - start
+            self._resumed_at = time.thread_time()
 
     def _roll_call(self, failure: BaseException | None) -> None:
-        own, failures = np.array([failure is not None], np.int32), np.zeros(1, np.int32)
-        request, start = self._comm.Iallreduce(own, failures), time.perf_counter()
+        own, highest = np.array([failure is not None, self.critical_seconds]), np.zeros(2)
+        request, start = self._comm.Iallreduce(own, highest, MPI.MAX), time.perf_counter()
         while not request.Test():
             waited = time.perf_counter() - start
             if failure is not None and not isinstance(failure, Stopped) and waited > PATIENCE_SECONDS:
@@ -99,7 +117,8 @@ class MpiTeam(Team):
                 min(SLEEP_SHARE * waited, LONGEST_SLEEP)
             ) if waited > SPIN_SECONDS else os.sched_yield()
         self.waiting_seconds += time.perf_counter() - start
-        if failures[0]:
+        self._path, self._resumed_at = float(highest[1]), time.thread_time()
+        if highest[0]:
             reports = enumerate(self._comm.allgather(self._portable(failure)))
             errors = [failure if rank == self.rank else error for rank, error in reports if error is not None]
             first: Any = min(errors, key=lambda error: isinstance(error, Stopped))

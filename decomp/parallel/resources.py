@@ -16,8 +16,9 @@ def usable_cores() -> frozenset[int]:
     return frozenset(range(os.cpu_count() or 1))
 
 
-def granted_threads(team: Team) -> tuple[int, int]:
-    """The threads for this rank while all ranks work, and while it works alone. A collective call."""
+def granted_threads(team: Team) -> tuple[int, int, float]:
+    """The threads for this rank while all ranks work and while it works alone, and the ranks for each of
+    its cores. A collective call."""
     host, cores = socket.gethostname(), usable_cores()
     sharers = sum(other == host and bool(theirs & cores) for other, theirs in team.allgather((host, cores)))
     threads = max(1, len(cores) // sharers)
@@ -25,7 +26,7 @@ def granted_threads(team: Team) -> tuple[int, int]:
     if "SLURM_JOB_ID" in os.environ:
         per_task = os.environ.get("SLURM_CPUS_PER_TASK", "")
         threads = min(threads, int(per_task) if per_task.isdigit() else 1)
-    return threads, min(len(cores), threads * sharers)
+    return threads, min(len(cores), threads * sharers), sharers / len(cores)
 
 
 def reset_peak_memory() -> None:

@@ -1,6 +1,7 @@
 """The processes that work on one job. All run the same code and meet in the same collective calls."""
 
 import heapq
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -18,6 +19,13 @@ class Team:
 
     def __init__(self) -> None:
         self.waiting_seconds = self.communication_seconds = 0.0
+        self._path, self._resumed_at = 0.0, time.thread_time()
+
+    @property
+    def critical_seconds(self) -> float:
+        """The critical path: this rank's processor time, which jumps to the latest rank's in each collective
+        call. That is the wall time with a core for every rank and free messages."""
+        return self._path + time.thread_time() - self._resumed_at
 
     @property
     def is_root(self) -> bool:
@@ -35,6 +43,10 @@ class Team:
         """The root's value on every rank."""
         return value
 
+    def pass_on(self, value: Value, shift: int) -> Value:
+        """Send the value to the rank that is `shift` further on, in a circle, and return what arrives."""
+        return value
+
     def allreduce(self, values: Floats) -> Floats:
         """The sum over the ranks, the same to the last bit on each."""
         return values
@@ -49,8 +61,12 @@ class Team:
         """A team of the ranks that are members, and None on the others. A collective call."""
         yield self if is_member else None
 
+    def best(self, score: float, value: Value) -> tuple[float, Value]:
+        """The highest score of any rank, with that rank's value. Ties go to the lowest rank."""
+        return score, value
+
     def barrier(self) -> None:
-        self.allgather(None)
+        """Wait for all ranks."""
 
     def map(self, function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
         """The function's values on every rank. The ranks take the items in turn."""

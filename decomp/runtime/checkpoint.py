@@ -13,11 +13,24 @@ from instances.instance import Instance
 from instances.schedule import Schedule
 from instances.storage import PathLike
 
-CHECKPOINT_FORMAT, CHECKPOINT_VERSION = "microhub-checkpoint", 1
+CHECKPOINT_FORMAT, CHECKPOINT_VERSION = "microhub-checkpoint", 2
 
 # What one part of an algorithm needs to go on. It refers to arcs, kinds, branching sets and the
 # reach DP's states by number, so a change to any of these orders needs a new version of the format.
 State = dict[str, np.ndarray]
+
+
+def with_prefix(prefix: str, state: State) -> State:
+    return {f"{prefix}_{name}": values for name, values in state.items()}
+
+
+def named(prefix: str, state: State) -> State:
+    """Undoes `with_prefix`."""
+    return {
+        name.removeprefix(f"{prefix}_"): values
+        for name, values in state.items()
+        if name.startswith(f"{prefix}_")
+    }
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,8 @@ class Job:
     clock: Clock
     waited_before: float
     communicated_before: float
+    path_before: float
+    ranks_per_core: float
 
     def usage(self, helper_memory_mb: float = 0.0) -> tuple[RankUsage, ...]:
         """Every rank's times since the clock started. A collective call."""
@@ -33,7 +35,10 @@ class Job:
         communication = team.communication_seconds - self.communicated_before
         times = (self.clock.elapsed() - waiting - communication, communication, waiting)
         memory = peak_memory_mb() + helper_memory_mb
-        return tuple(team.allgather(RankUsage(*times, memory, self.backend.threads, socket.gethostname())))
+        # A helper process works while the ranks wait, so their processor time says nothing then.
+        path = None if helper_memory_mb else team.critical_seconds - self.path_before
+        own = RankUsage(*times, memory, self.backend.threads, socket.gethostname(), path, self.ranks_per_core)
+        return tuple(team.allgather(own))
 
     def was_interrupted(self) -> bool:
         """Whether any rank got a stop signal. A collective call."""
@@ -46,7 +51,7 @@ def started_job(options: Options, comm: Any, *, searches: bool = True) -> Iterat
     team = find_team(comm)
     with stop_signals() as signals, team.together():
         solvers = set(team.allgather(choose_solver(options.solver)))
-        shared, alone = granted_threads(team)
+        shared, alone, ranks_per_core = granted_threads(team)
         threads = options.threads or (alone if options.method == "extensive" else shared)
         backend = Backend(solvers.pop() if len(solvers) == 1 else "highs", threads, options.seed)
         warm_up(team, signals, searches=searches)
@@ -57,4 +62,6 @@ def started_job(options: Options, comm: Any, *, searches: bool = True) -> Iterat
             Clock(options.time_limit, signals),
             team.waiting_seconds,
             team.communication_seconds,
+            team.critical_seconds,
+            ranks_per_core,
         )

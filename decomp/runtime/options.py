@@ -31,13 +31,14 @@ class Options:
     bundle_size: int = 1
     frank_wolfe: bool = True
     checkpoint_seconds: float = 60.0
+    blocks: int | None = None
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, choices.METHODS)
         require_choice("solver", self.solver, choices.SOLVERS)
         require_whole("seed", self.seed, 0, 2**63 - 1)
         require_whole("bundle_size", self.bundle_size, 1, 10**9)
-        for name in ("max_rounds", "threads"):
+        for name in ("max_rounds", "threads", "blocks"):
             if getattr(self, name) is not None:
                 require_whole(name, getattr(self, name), 1, 10**9)
         _require_number("gap", self.gap, 0, 1)

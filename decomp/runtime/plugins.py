@@ -25,7 +25,7 @@ class Opinions:
 
 class ConsensusRule(Protocol):
     def __call__(self, opinions: Opinions, /) -> Iterable[Schedule]:
-        """Propose feasible schedules. Runs on one rank; each proposal is checked and evaluated."""
+        """Propose feasible schedules. Runs on the root; each proposal is checked and evaluated."""
 
 
 @dataclass(frozen=True)

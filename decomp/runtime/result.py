@@ -1,5 +1,6 @@
 """What a run returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ def relative_gap(objective: float, bound: float | None) -> float | None:
 @dataclass(frozen=True)
 class Event:
     """A run's state at one moment. `improved` is "objective" or "bound" if `source` just improved
-    that, and "" at the end of a round."""
+    that, and "" at the end of a round. `critical_seconds` is the critical path until then."""
 
     round: int
     seconds: float
@@ -21,6 +22,7 @@ class Event:
     bound: float | None
     source: str
     improved: str
+    critical_seconds: float | None = None
 
     @property
     def gap(self) -> float | None:
@@ -29,7 +31,7 @@ class Event:
 
 @dataclass(frozen=True)
 class RankUsage:
-    """Where one rank's wall time went, and its peak resident memory."""
+    """Where one rank's wall time went, and its peak resident memory. The last two are None in older files."""
 
     compute_seconds: float
     communication_seconds: float
@@ -37,6 +39,13 @@ class RankUsage:
     peak_memory_mb: float
     threads: int
     host: str
+    critical_seconds: float | None = None
+    ranks_per_core: float | None = None
+
+
+def critical_path(usage: Sequence[RankUsage]) -> float | None:
+    """The seconds that the run would take with a core for every rank and free messages."""
+    return max((rank.critical_seconds for rank in usage if rank.critical_seconds is not None), default=None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,8 +78,23 @@ class Result:
         """Of the rank that used most."""
         return max(rank.peak_memory_mb for rank in self.usage)
 
+    @property
+    def critical_seconds(self) -> float | None:
+        return critical_path(self.usage)
+
     def summary(self) -> dict[str, Any]:
         """What `microhub solve --json` prints."""
-        names = ("status", "objective", "bound", "gap", "seconds", "method", "solver", "ranks", "rounds")
+        names = (
+            "status",
+            "objective",
+            "bound",
+            "gap",
+            "seconds",
+            "method",
+            "solver",
+            "ranks",
+            "rounds",
+            "critical_seconds",
+        )
         extras = {"peak_memory_mb": self.peak_memory_mb, "served": list(self.served)}
         return {name: getattr(self, name) for name in names} | extras | {"tours": self.schedule.as_lists()}

@@ -47,6 +47,7 @@ class Run:
         backend: Backend,
         listener: Callable[[Event], None] | None = None,
         checkpoint: PathLike | None = None,
+        path_start: float = 0.0,
     ) -> None:
         self.problem, self.options, self.team, self.clock, self.backend = (
             problem,
@@ -68,6 +69,7 @@ class Run:
         self._listener, self._checkpoint = listener, checkpoint
         self._evaluated: dict[bytes, float] = {}
         self._earlier_rounds, self._earlier_seconds, self._last_saved = 0, 0.0, 0.0
+        self._path_start = path_start
 
     def random(self, stream: int) -> np.random.Generator:
         """A generator of this rank's own. After a resume it draws other numbers than before."""
@@ -162,7 +164,15 @@ class Run:
 
     def _emit(self, source: str, improved: str) -> None:
         bound = self.bound if math.isfinite(self.bound) else None
-        event = Event(self.rounds, self._seconds(), self.objective, bound, source, improved)
+        event = Event(
+            self.rounds,
+            self._seconds(),
+            self.objective,
+            bound,
+            source,
+            improved,
+            self._earlier_seconds + self.team.critical_seconds - self._path_start,
+        )
         if improved:
             self.trace.append(event)
         if self._listener is not None and self.team.is_root:

@@ -6,7 +6,7 @@ import os
 import platform
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
@@ -105,7 +105,12 @@ def put_records(group: h5py.Group, kind: type[Record], records: Sequence[Record]
 
 
 def get_records(group: h5py.Group, kind: type[Record]) -> tuple[Record, ...]:
-    columns = [map(_plain, group[field.name][()]) for field in fields(kind)]
+    """The fields with a default were added later, so an older file lacks them."""
+    columns = [
+        map(_plain, group[field.name][()])
+        for field in fields(kind)
+        if field.name in group or field.default is MISSING
+    ]
     return tuple(kind(*row) for row in zip(*columns, strict=True))
 
 

@@ -8,7 +8,6 @@ from functools import cache, partial
 
 import numpy as np
 from filelock import FileLock, Timeout
-from scipy.sparse import csr_array
 
 from decomp.parallel.team import Team
 from instances.generator import generate
@@ -19,7 +18,7 @@ from models.heuristics.fixed_tour import fixed_schedule
 from models.problem import Problem
 from models.relaxations.cut_sets import violated_cut_sets
 from models.relaxations.endings import SAMPLED_DAYS, EndingBounds
-from models.relaxations.first_order import take_steps
+from models.root_lp import RootLp
 from models.second_stage.exact import SecondStage
 
 LOCK_SECONDS = 300
@@ -70,6 +69,11 @@ def _calls_on(problem: Problem, clock: Clock) -> Iterator[Callable[[], object]]:
         bounds = EndingBounds(network, demand.subset([0] * (2 * SAMPLED_DAYS + 1)))
         bounds.tighten([0], bounds.loosest(), 1.0, -1.0, by_loading, clock)
 
+    def solve_root() -> None:
+        root = RootLp(problem, with_crowds=False)
+        root.improve()
+        root.lp.cut_rides(root.iterate)
+
     def solve_dp() -> None:
         if graph := problem.graph(clock):
             graph.solve(demand.kinds, demand.weights)
@@ -86,6 +90,6 @@ def _calls_on(problem: Problem, clock: Clock) -> Iterator[Callable[[], object]]:
     yield partial(
         violated_cut_sets, network.arcs, network.distance, demand.kinds[:0], flow[:0], flow, True, 0.0
     )
-    yield partial(take_steps, csr_array(np.ones((1, 1))), one, 0, one, one, one, one, 1.0, 1)
+    yield solve_root
     yield partial(problem.heaviest_flow, flow)
     yield partial(best_mixture, np.zeros((1, 1), np.int64), one, one, flow, 1.0, 1)

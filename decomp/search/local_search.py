@@ -1,80 +1,73 @@
-"""Local search on all ranks, each with its own random moves."""
+"""Local search on all ranks. Each searches in its own way, and their finds are merged."""
 
 import math
 
 from decomp.runtime.checkpoint import State
 from decomp.runtime.run import Run
+from decomp.search.strategies import AFRESH, REHEATING, Find, Strategies
 from instances.schedule import Schedule
-from models.heuristics.local_search import SINGLE_PRECISION_ERROR
-from models.second_stage.exact import SecondStage
 
-# One unit of effort, about 0.1 s: moves of annealing, and rows of days loaded in climbing.
-MOVES, LOADED_ROWS = 10_000, 30_000
-SECONDS_PER_STEP, SECONDS_PER_MOVE, SECONDS_PER_ROW = 1e-3, 3e-6, 4e-6  # nominal
-SMALL_NETWORK = 5_000  # nodes x nodes x steps; beyond this, a move's cost grows with the network
-LEAST_DAY_ROWS = 100  # a smaller day is hardly quicker to load
-# Easy instances need only short steps, and hard ones gain from long ones.
-GROWTH, MOST_GROWTH = 1.3, 32
-RESTART, REHEAT, QUENCH = 1.0, 0.3, 0.15  # heats: see `LocalSearch.anneal`
-BINDING_SHARE = 0.1  # climbing is slow, so it runs only if capacities lose this much of the gap
+# Easy instances need only short steps, and hard ones gain from long ones. So the effort grows by
+# a factor with each of the first steps, and later by so many units.
+GROWTH, LATE_GROWTH, MOST_EFFORT = 1.4, 1.5, 100
+EVALUATED_FINDS, MERGED_FINDS = 2, 8  # the best of a step; an evaluation costs far more than a merge
 
 
 class ParallelLocalSearch:
-    """Anneals on what a schedule connects, then climbs on what it serves where capacities bind."""
-
     name = "local search"
 
     def __init__(self, run: Run) -> None:
-        self._run, self._random, self._steps = run, run.random(1), 0
+        self._run, self._strategies, self._steps = run, Strategies(run), 0
+        self._is_on = run.uses("annealing") or run.uses("climbing")
+        self._find: Find | None = None
 
     def step(self) -> float | None:
-        """By turns: start afresh, reheat the best schedule, and climb from it. Steps grow longer."""
-        run = self._run
-        heat = (RESTART, REHEAT, 0.0)[(self._steps + run.team.rank) % 3 if self._steps else 0]
-        effort = min(MOST_GROWTH, GROWTH ** min(self._steps, 100)) * math.sqrt(run.problem.network.vehicles)
-        self._steps += 1
-        return self.improve(run.schedule, effort, heat)
-
-    def improve(self, start: Schedule, effort: float = 1.0, heat: float = REHEAT) -> float | None:
-        """Offer each rank's best find from `start`. Returns the work, or None if switched off."""
-        run = self._run
-        if not (run.uses("annealing") or run.uses("climbing")):
-            return None
-        finds = run.team.allgather(self._search(start, effort, heat))
-        ranked = sorted(finds, key=lambda find: -find[1])
-        run.offer([schedule for schedule, value, _ in ranked[:2] if value > run.objective + 1e-9], self.name)
-        return max(work for _, _, work in finds)
-
-    def _search(self, schedule: Schedule, effort: float, heat: float) -> tuple[Schedule, float, float]:
-        """Returns a schedule, a value that it may have, and the work."""
-        run, work = self._run, SECONDS_PER_STEP
-        problem, demand, search = run.problem, run.problem.demand, run.problem.local_search
-        loss = search.connected(run.schedule, demand.weights) - run.objective
-        binds = run.uses("climbing") and loss > max(
-            SINGLE_PRECISION_ERROR, BINDING_SHARE * (run.bound - run.objective)
+        """Each rank takes the three turns of `Strategies` in order, from another one on."""
+        run, steps = self._run, self._steps
+        effort = min(GROWTH ** min(steps, MOST_EFFORT), 1 + LATE_GROWTH * steps, MOST_EFFORT)
+        return self._search_together(
+            run.schedule, effort * math.sqrt(run.problem.network.vehicles), self._next_turn()
         )
-        if run.uses("annealing") and (heat > 0 or not binds):
-            moves = round(MOVES * effort)
-            schedule = search.anneal(
-                schedule, problem.guiding_weights, moves, self._random, run.clock, heat=heat or QUENCH
+
+    def improve(self, start: Schedule, effort: float) -> float | None:
+        """Reheat a schedule on all ranks. Returns the work, or None if local search is switched off."""
+        return self._search_together(start, effort, REHEATING)
+
+    def search_alone(self, seconds: float) -> None:
+        """For a rank that would else be idle for so many nominal seconds. `offer_finds` must follow."""
+        if self._is_on:
+            effort = self._strategies.effort_for(seconds)
+            self._find = self._strategies.search(self._run.schedule, effort, self._next_turn())
+
+    def offer_finds(self) -> None:
+        self._trade(self._run.schedule)
+
+    def _next_turn(self) -> int:
+        self._steps += 1
+        return (self._steps - 1 + self._run.team.rank) % 3 if self._steps > 1 else AFRESH
+
+    def _search_together(self, start: Schedule, effort: float, turn: int) -> float | None:
+        if not self._is_on:
+            return None
+        self._find = self._strategies.search(start, effort, turn)
+        return self._trade(start)
+
+    def _trade(self, start: Schedule) -> float:
+        """Offer the best finds, and what they give together. Returns the longest work."""
+        run, own, self._find = self._run, self._find, None
+        finds = [find for find in run.team.gather(own) if find is not None]
+
+        def choose() -> tuple[list[Schedule], float]:
+            better = sorted(
+                (find for find in finds if find.value > run.objective + 1e-9), key=lambda find: -find.value
             )
-            work += moves * SECONDS_PER_MOVE * max(1, problem.network.index.size / SMALL_NETWORK)
-        connected = search.connected(schedule, demand.weights) + SINGLE_PRECISION_ERROR
-        if run.uses("climbing") and (binds or not run.uses("annealing")):
-            is_best = schedule is run.schedule
-            served = (
-                run.served
-                if is_best
-                else SecondStage(problem.instance, schedule, run.backend, run.clock).served(demand)
-            )
-            loadings = round(
-                LOADED_ROWS * effort * demand.days / max(len(demand.rows), LEAST_DAY_ROWS * demand.days)
-            )
-            schedule, value = search.climb(
-                schedule, served, demand, problem.crowd_relaxation, loadings, self._random, run.clock
-            )
-            return schedule, value, work + (loadings / demand.days + 1) * len(demand.rows) * SECONDS_PER_ROW
-        return schedule, connected, work
+            schedules = list(dict.fromkeys(find.schedule for find in better))
+            merged = [run.problem.merged(start, schedules[:MERGED_FINDS])] if len(schedules) > 1 else []
+            return schedules[:EVALUATED_FINDS] + merged, max((find.work for find in finds), default=0.0)
+
+        chosen, work = run.team.on_root(choose)
+        run.offer(chosen, self.name)
+        return work
 
     def state(self) -> State:
         return {}

@@ -6,59 +6,82 @@ import numpy as np
 from numpy.typing import NDArray
 
 from instances.instance import Floats, Ints
-from models.compiling import kernel, vector_kernel
-from models.heuristics.routes import RoadNetwork, copy_route, mutate, same_route
+from models.compiling import inner_kernel, kernel
+from models.heuristics.routes import RoadNetwork, copy_steps, mutate, next_stop
+from models.lanes import LANES, load, smaller, splat, store, total, unless_above
 
-LATE = 2**30
+LATE = 1e9
 
 
 class ReachObjective(NamedTuple):
-    """What a schedule earns, and room to work it out."""
+    """What a schedule earns, and the tables from which that is worked out. There are two of each:
+    `side[step]` is the one of the present routes, and a trial writes to the other."""
 
-    weights: NDArray[np.float32]  # [release, origin * nodes + destination]
+    weights: NDArray[np.float32]  # [release, origin - 1, destination - 1], padded to whole lanes
     has_releases: NDArray[np.bool_]
     promise: int
+    recovery: float  # the most that a trial which is behind is taken to make up for
     prices: Floats  # [departure, tail, head]
-    arrival: NDArray[np.int32]  # [step, hub * nodes + destination]: the earliest from there
-    leaving: Ints  # [step, vehicle]: tail * nodes + head of the ride that leaves then, or 0
+    arrival: NDArray[np.float32]  # [side, step, hub - 1, destination - 1]: the earliest from there
+    earned: Floats  # [side, step]: by the kinds released and the arcs that leave then
+    side: Ints
 
 
-@vector_kernel
-def reach_value(roads: RoadNetwork, objective: ReachObjective, routes: Ints) -> float:
-    """Earliest arrivals between all hubs, in one sweep from the end of the day back to its start."""
-    travel, horizon, nodes = roads.travel[0], roads.horizon, objective.prices.shape[1]
-    value = 0.0
-    objective.leaving[:, :] = 0
-    for vehicle in range(len(routes)):
-        hub = step = position = 0
-        while position == 0 or hub:
-            following = routes[vehicle, position]
-            value += objective.prices[step, hub, following]
-            if hub and following and hub != following:
-                objective.leaving[step, vehicle] = hub * nodes + following
-            hub, step, position = following, step + travel[hub, following], position + 1
-    objective.arrival[horizon, :] = LATE
-    for step in range(horizon - 1, -1, -1):
-        now, later = objective.arrival[step], objective.arrival[step + 1]
-        for pair in range(len(now)):
-            now[pair] = later[pair]
-        for vehicle in range(len(routes)):
-            if objective.leaving[step, vehicle]:
-                tail, head = divmod(objective.leaving[step, vehicle], nodes)
-                end = step + travel[tail, head]
-                here, there = now[tail * nodes :], objective.arrival[end][head * nodes :]
-                for destination in range(nodes):
-                    here[destination] = min(here[destination], there[destination])
-                here[head] = min(here[head], end)
+@inner_kernel
+def try_routes(objective: ReachObjective, routes: Ints, start: int, end: int, hopeless: float) -> float:
+    """The gain over the present routes, which differ only between the two steps. Earliest arrivals
+    are swept back from `end` until one promise before `start`: earlier parcels are due by then.
+    The sweep gives up, with -inf, if it has lost more than `hopeless` on the way."""
+    arrival, side, gain = objective.arrival, objective.side, 0.0
+    steps, hubs, width = arrival.shape[1:]
+    size = hubs * width
+    for step in range(end - 1, max(0, start - objective.promise) - 1, -1):
+        own, earned = 1 - side[step], 0.0
+        now, later = (
+            (own * steps + step) * size,
+            ((side[step + 1] ^ (step + 1 < end)) * steps + step + 1) * size,
+        )
+        for at in range(0, size, LANES):
+            store(arrival, now + at, load(arrival, later + at))
+        for route in routes:
+            if route[step] < 0:
+                continue
+            reached = next_stop(route, step + 1)
+            tail, head = route[step], route[reached]
+            earned += objective.prices[step, tail, head]
+            if tail and head and tail != head:
+                here = now + (tail - 1) * width
+                there = ((side[reached] ^ (reached < end)) * steps + reached) * size + (head - 1) * width
+                for at in range(0, width, LANES):
+                    store(arrival, here + at, smaller(load(arrival, here + at), load(arrival, there + at)))
+                arrival[own, step, tail - 1, head - 1] = min(arrival[own, step, tail - 1, head - 1], reached)
         if objective.has_releases[step]:
-            weights, deadline, reached = (
-                objective.weights[step],
-                np.int32(step + objective.promise),
-                np.float32(0),
-            )
-            for pair in range(len(now)):
-                reached += weights[pair] * np.float32(now[pair] <= deadline)
-            value += float(reached)
+            deadline, in_time = splat(step + objective.promise), splat(0.0)
+            for at in range(0, size, LANES):
+                in_time = in_time + unless_above(
+                    load(arrival, now + at), deadline, load(objective.weights, step * size + at)
+                )
+            earned += total(in_time)
+        objective.earned[own, step] = earned
+        gain += earned - objective.earned[side[step], step]
+        if gain < -hopeless:
+            return -np.inf
+    return gain
+
+
+@inner_kernel
+def keep_trial(objective: ReachObjective, start: int, end: int) -> None:
+    for step in range(max(0, start - objective.promise), end):
+        objective.side[step] ^= 1
+
+
+@kernel
+def reach_value(objective: ReachObjective, routes: Ints) -> float:
+    """The value of these routes, which become the present ones."""
+    horizon = routes.shape[1] - 1
+    objective.earned[:], objective.arrival[:, horizon] = 0.0, LATE
+    value = try_routes(objective, routes, 0, horizon, np.inf)
+    keep_trial(objective, 0, horizon)
     return value
 
 
@@ -68,24 +91,29 @@ def anneal(
     objective: ReachObjective,
     routes: Ints,
     best: Ints,
-    scratch: Ints,
-    temperatures: Floats,
+    steps: tuple[int, int],
+    temperature: float,
+    moves: int,
     seed: int,
-) -> float:
-    """One move per temperature. Updates `routes` and `best` in place, and returns the best's value."""
+) -> None:
+    """Make moves within the `steps`, at one temperature. Updates `routes` and `best` in place."""
     np.random.seed(seed)
-    best_value, value = reach_value(roads, objective, best), reach_value(roads, objective, routes)
-    for temperature in temperatures:
-        vehicle = mutate(roads, routes, scratch)
-        if same_route(routes[vehicle], scratch[0]):
+    best_value, value = reach_value(objective, best), reach_value(objective, routes)
+    trial, hubs = routes.copy(), np.empty(routes.shape[1] + 20, np.int64)
+    for _ in range(moves):
+        start, end, touched = mutate(roads, routes, trial, hubs, steps[0], steps[1])
+        least_gain = temperature * np.log(np.random.random())
+        gain = (
+            try_routes(objective, trial, start, end, objective.recovery - least_gain)
+            if start < end
+            else -np.inf
+        )
+        if gain < least_gain:
+            copy_steps(routes, trial, start, touched)
             continue
-        tried = reach_value(roads, objective, routes)
-        if tried < value + temperature * np.log(np.random.random()):
-            copy_route(scratch[0], routes[vehicle])
-            continue
-        value = tried
+        copy_steps(trial, routes, start, touched)
+        keep_trial(objective, start, end)
+        value += gain
         if value > best_value:
             best_value = value
-            for each in range(len(routes)):
-                copy_route(routes[each], best[each])
-    return best_value
+            copy_steps(routes, best, 0, routes.shape[1])

@@ -4,8 +4,8 @@ import numpy as np
 
 from instances.instance import Floats, Ints
 from models.compiling import kernel
-from models.heuristics.annealing import ReachObjective, reach_value
-from models.heuristics.routes import RoadNetwork, copy_route, mutate, route_length, same_route
+from models.heuristics.annealing import ReachObjective, keep_trial, reach_value, try_routes
+from models.heuristics.routes import RoadNetwork, copy_steps, mutate, next_stop
 from models.second_stage.loading import Workspace, count_reachable, load_day
 from models.second_stage.timetable import Rules, Timetable, make_timetable
 
@@ -14,17 +14,15 @@ HOPELESS_DEFICIT = 1.5  # in parcels, times the root of the days seen: about a s
 
 
 @kernel
-def _timetable(roads: RoadNetwork, rules: Rules, routes: Ints) -> Timetable:
-    moves, count = np.empty((len(routes) * roads.horizon, 4), np.int64), 0
-    for vehicle in range(len(routes)):
-        tail = step = 0
-        for position in range(route_length(routes[vehicle])):
-            head = routes[vehicle, position]
-            arrival = step + roads.travel[0, tail, head]
-            if tail and tail != head:
-                moves[count, 0], moves[count, 1], moves[count, 2], moves[count, 3] = tail, step, head, arrival
+def _timetable(rules: Rules, routes: Ints) -> Timetable:
+    moves, count = np.empty((routes.size, 4), np.int64), 0
+    for route in routes:
+        for step in range(len(route) - 1):
+            arrival = next_stop(route, step + 1)
+            if route[step] > 0 and route[arrival] > 0 and route[step] != route[arrival]:
+                moves[count, 0], moves[count, 1] = route[step], step
+                moves[count, 2], moves[count, 3] = route[arrival], arrival
                 count += 1
-            tail, step = head, arrival
     return make_timetable(rules, moves[:count])
 
 
@@ -33,36 +31,37 @@ def climb(
     roads: RoadNetwork,
     objective: ReachObjective,
     rules: Rules,
-    rows: Ints,
-    starts: Ints,
-    probabilities: Floats,
+    demand: tuple[Ints, Ints, Floats],
     routes: Ints,
     served: Ints,
     constant_part: float,
-    scratch: Ints,
     work: Workspace,
     loadings: int,
     temperature: float,
+    most_lost: float,
     seed: int,
 ) -> tuple[Ints, float]:
     """Anneal at one temperature, within a budget of days to load, and return the best routes with their
     value. Updates `routes` and their `served`.
 
-    The objective's value plus `constant_part` must be a bound: it screens the moves."""
+    The objective's value plus `constant_part` must be a bound: it screens the moves. So does
+    `most_lost`, the connected weight that one move may cost."""
     np.random.seed(seed)
+    rows, starts, probabilities = demand
     days, budget = len(served), loadings * MOVES_PER_LOADING
     value, tried = 0.0, served.copy()
     for day in range(days):
         value += probabilities[day] * served[day]
     best, best_value = routes.copy(), value
+    ceiling = reach_value(objective, routes) + constant_part
+    trial, hubs = routes.copy(), np.empty(routes.shape[1] + 20, np.int64)
     while budget > 0:
         budget -= 1
-        vehicle = mutate(roads, routes, scratch)
-        if same_route(routes[vehicle], scratch[0]):
-            continue
+        start, end, touched = mutate(roads, routes, trial, hubs, 0, rules.horizon)
+        change = try_routes(objective, trial, start, end, np.inf) if start < end else -np.inf
         gain, least_gain = -np.inf, temperature * np.log(np.random.random()) - 1e-9
-        if reach_value(roads, objective, routes) + constant_part >= value + least_gain - 1e-4:
-            table, first = _timetable(roads, rules, routes), int(np.random.random() * days)
+        if change > -most_lost and ceiling + change >= value + least_gain - 1e-4:
+            table, first = _timetable(rules, trial), int(np.random.random() * days)
             # A cheap bound for each day first, and only then its loading.
             for by_loading in range(2):
                 gain, lead = 0.0, 0
@@ -83,9 +82,11 @@ def climb(
                 if gain < least_gain:
                     break
         if gain < least_gain:
-            copy_route(scratch[0], routes[vehicle])
+            copy_steps(routes, trial, start, touched)
             continue
-        value += gain
+        copy_steps(trial, routes, start, touched)
+        keep_trial(objective, start, end)
+        value, ceiling = value + gain, ceiling + change
         for day in range(days):
             served[day] = tried[day]
         if value > best_value - 1e-9:

@@ -6,18 +6,22 @@ from instances.instance import Floats, Ints
 from instances.schedule import Schedule
 from models.clock import Clock
 from models.formulation.demand import DESTINATION, ORIGIN, PINNED, RELEASE, Demand
-from models.formulation.network import DEPARTURE, HEAD, TAIL, Network, next_hops
+from models.formulation.network import ARRIVAL, DEPARTURE, HEAD, NEVER, TAIL, Network
 from models.heuristics.annealing import ReachObjective, anneal, reach_value
 from models.heuristics.climbing import climb
-from models.heuristics.routes import RoadNetwork
+from models.heuristics.routes import UNDER_WAY, RoadNetwork
+from models.lanes import LANES
 from models.second_stage.exact import rules_of
 from models.second_stage.loading import make_workspace
 
 # Work between two looks at the clock: table entries swept, and rows of days loaded.
-ANNEALING_SLICE = 2 * 10**8
+ANNEALING_SLICE = 10**9
+RECOVERY = 0.7  # in the same unit: see `ReachObjective`. It saves up to a quarter of the time
+MOST_LOST = 1.5  # likewise: a move that disconnects more is seldom worth a loading
+STAGES = 30  # temperatures of one anneal, at least
 CLIMBING_SLICE = 30_000
-# Temperatures, as parts of what one step of one vehicle earns. Climbing only has to cross plateaus.
-FIRST_TEMPERATURE, LAST_TEMPERATURE, CLIMBING_TEMPERATURE = 0.25, 0.01, 0.03
+# Temperatures, as parts of what one step of one vehicle earns.
+FIRST_TEMPERATURE, LAST_TEMPERATURE, CLIMBING_TEMPERATURE = 0.25, 0.01, 0.2
 SINGLE_PRECISION_ERROR = 1e-3  # at most, in `connected`
 
 
@@ -43,20 +47,12 @@ class LocalSearch:
         self._network, self._kinds = network, kinds
         travel = network.instance.travel.copy()
         np.fill_diagonal(travel, 1)
-        travels, ring = np.array([travel, travel.T]), short_ring(network.instance.travel)
-        hubs_by_time = np.argsort(
-            (travels + 2**40 * np.eye(network.nodes, dtype=int))[:, :, 1:], kind="stable"
-        )
+        ring, least = short_ring(network.instance.travel), network.distance.copy()
+        least[0, 1:], least[1:, 0] = network.first[1:], network.horizon - network.last[1:]
+        nearest = 1 + np.argsort((travel + NEVER * np.eye(network.nodes, dtype=int))[:, 1:], kind="stable")
         self._roads = RoadNetwork(
-            int(network.horizon),
-            travels,
-            np.array([network.next_hop, next_hops(travel.T)]),
-            np.array([network.last, network.horizon - network.first]),
-            np.ascontiguousarray(1 + hubs_by_time),
-            ring,
-            np.argsort(np.r_[0, ring]) - 1,
+            travel, least, network.next_hop, nearest, ring, np.argsort(np.r_[0, ring]) - 1
         )
-        self._scratch = np.zeros((3, 4 * network.horizon + network.nodes + 32), np.int64)
 
     def anneal(
         self,
@@ -66,35 +62,40 @@ class LocalSearch:
         random: np.random.Generator,
         clock: Clock,
         *,
-        heat: float = 1.0,
+        temperatures: tuple[float, float] = (FIRST_TEMPERATURE, LAST_TEMPERATURE),
+        steps: tuple[int, int] | None = None,
         prices: Floats | None = None,
+        haste: float = 0.0,
     ) -> Schedule:
-        """Maximise the weights of the kinds connected plus the arcs' prices. With a `heat` of 1 the
-        start is soon forgotten; a tenth of that stays near it."""
-        objective, routes = self._objective(weights, prices), self._routes(start)
-        best = routes.copy()
-        # About what one stop of one vehicle earns.
-        unit = max(float(objective.weights.sum()), 1e-9) / (self._network.vehicles * self._network.horizon)
-        temperatures = unit * np.geomspace(
-            FIRST_TEMPERATURE * heat, LAST_TEMPERATURE * min(1, 4 * heat), moves
+        """Maximise the weights of the kinds connected plus the arcs' prices, by moves within `steps`.
+        `haste` is a part of the promise that parcels must be early by."""
+        objective, routes, network = (
+            self._objective(weights, prices, haste),
+            self._routes(start),
+            self._network,
         )
-        size = max(100, ANNEALING_SLICE // (objective.arrival.size + 5_000))
-        for first in range(0, moves, size):
+        best, unit = (
+            routes.copy(),
+            max(float(objective.weights.sum()), 1e-9) / (network.vehicles * network.horizon),
+        )
+        stages = max(min(STAGES, moves), moves * objective.weights.size // ANNEALING_SLICE)
+        for temperature in unit * np.geomspace(*temperatures, stages):
             clock.check()
             anneal(
                 self._roads,
                 objective,
                 routes,
                 best,
-                self._scratch,
-                temperatures[first : first + size],
+                steps or (0, network.horizon),
+                temperature,
+                moves // stages,
                 _seed(random),
             )
         return self._schedule(best)
 
     def connected(self, schedule: Schedule, weights: Floats) -> float:
         """The weight of the kinds that a schedule connects, in single precision."""
-        moving = reach_value(self._roads, self._objective(weights, None), self._routes(schedule))
+        moving = reach_value(self._objective(weights, None), self._routes(schedule))
         return moving + self._pinned(weights)
 
     def climb(
@@ -119,24 +120,29 @@ class LocalSearch:
             1,
             CLIMBING_SLICE
             * demand.days
-            // max(len(demand.rows), objective.arrival.size * demand.days // 100, 1),
+            // max(len(demand.rows), objective.weights.size * demand.days // 100, 1),
         )
         best, best_value = routes.copy(), float(demand.probabilities @ served)
-        temperature = CLIMBING_TEMPERATURE * best_value / (network.vehicles * network.horizon)
+        unit = best_value / (network.vehicles * network.horizon)
+        temperature = CLIMBING_TEMPERATURE * unit
         for first in range(0, loadings, size):
             clock.check()
-            effort = (min(size, loadings - first), temperature * (1 - first / loadings), _seed(random))
+            effort = (
+                min(size, loadings - first),
+                temperature * (1 - first / loadings),
+                MOST_LOST * unit + 1e-3,
+            )
             found, value = climb(
                 self._roads,
                 objective,
                 rules,
-                *days,
+                days,
                 routes,
                 served,
                 constant_part,
-                self._scratch,
                 work,
                 *effort,
+                _seed(random),
             )
             if value > best_value - 1e-9:
                 best, best_value = found, value
@@ -145,31 +151,37 @@ class LocalSearch:
     def _pinned(self, weights: Floats) -> float:
         return float(weights[self._kinds[:, PINNED] == 1].sum())
 
-    def _objective(self, weights: Floats, prices: Floats | None) -> ReachObjective:
+    def _objective(self, weights: Floats, prices: Floats | None, haste: float = 0.0) -> ReachObjective:
         network, moves = self._network, self._kinds[:, PINNED] == 0
         kinds, nodes, steps = self._kinds[moves], network.nodes, network.horizon + 1
-        table = np.zeros((steps, nodes**2), np.float32)
-        table[kinds[:, RELEASE], kinds[:, ORIGIN] * nodes + kinds[:, DESTINATION]] = weights[moves]
+        table = np.zeros((steps, nodes - 1, -(-(nodes - 1) // LANES) * LANES), np.float32)
+        table[kinds[:, RELEASE], kinds[:, ORIGIN] - 1, kinds[:, DESTINATION] - 1] = weights[moves]
         by_move = np.zeros((steps, nodes, nodes))
         if prices is not None:
             by_move[network.arcs[:, DEPARTURE], network.arcs[:, TAIL], network.arcs[:, HEAD]] = prices
-        promise = int(min(network.instance.promise_steps, network.horizon))
-        arrival, leaving = np.empty(table.shape, np.int32), np.empty((steps, network.vehicles), np.int64)
-        return ReachObjective(table, table.sum(axis=1) > 0, promise, by_move, arrival, leaving)
+        promise = round((1 - haste) * min(network.instance.promise_steps, network.horizon))
+        recovery = (
+            RECOVERY * float(table.sum()) / (network.vehicles * network.horizon) if prices is None else np.inf
+        )
+        tables = (np.empty((2, *table.shape), np.float32), np.empty((2, steps)), np.zeros(steps, np.int64))
+        return ReachObjective(
+            table, table.reshape(steps, -1).max(axis=1) > 0, promise, recovery, by_move, *tables
+        )
 
     def _routes(self, schedule: Schedule) -> Ints:
-        routes = np.zeros((len(schedule.tours), self._network.horizon + 1), np.int64)
+        routes = np.full((len(schedule.tours), self._network.horizon + 1), UNDER_WAY)
         for route, tour in zip(routes, schedule.tours, strict=True):
-            hubs = self._network.arcs[self._network.path(tour), HEAD]
-            route[: len(hubs)] = hubs
+            arcs = self._network.arcs[self._network.path(tour)]
+            route[0], route[arcs[:, ARRIVAL]] = 0, arcs[:, HEAD]
         return routes
 
     def _schedule(self, routes: Ints) -> Schedule:
         tours = []
         for route in routes:
-            nodes = np.r_[0, route[: route.argmin()], 0]
-            departures = np.r_[0, self._roads.travel[0, nodes[:-2], nodes[1:-1]].cumsum()]
-            tours.append(self._network.tour(self._network.index[departures, nodes[:-1], nodes[1:]]))
+            stops = np.flatnonzero(route != UNDER_WAY)
+            tours.append(
+                self._network.tour(self._network.index[stops[:-1], route[stops[:-1]], route[stops[1:]]])
+            )
         return Schedule(tours)
 
 

@@ -1,7 +1,8 @@
 """Routes for local search, and the random moves between them.
 
-A route is a vehicle's hubs in order, with a hub repeated for each step of waiting, and then a 0. It
-reaches its first hub as early as it can, and leaves its last as late as it can.
+`routes[vehicle, step]` is the node at which the vehicle is in that step, or UNDER_WAY. It is at the
+depot at step 0 and at the horizon only. A move changes a stretch, and then rejoins the old route on
+time, so that the rest of the day stays as it is and need not be valued again.
 """
 
 from typing import NamedTuple
@@ -11,37 +12,19 @@ import numpy as np
 from instances.instance import Ints
 from models.compiling import inner_kernel
 
+UNDER_WAY = -1
+DETOUR_TRIES = 6  # in a row, before a bridge fills its spare time with waiting
+# Each kind of move is drawn below its number and from the one before: see `_draft`.
+BRIDGE, SHIFT, REVERSAL, RING, COPY, SWAP, TURN = 25, 55, 63, 78, 90, 98, 100
+
 
 class RoadNetwork(NamedTuple):
-    """Arrays with a first index hold the way forwards in time at 0, and backwards at 1."""
-
-    horizon: int
-    travel: Ints  # [direction, tail, head], with 1 for waiting
-    next_hop: Ints  # [direction, tail, head]
-    last: Ints  # [direction, hub]: the latest step from which the depot can still be reached
-    nearest: Ints  # [direction, hub]: the other hubs by travel time
+    travel: Ints  # [tail, head], with 1 for waiting
+    least: Ints  # [tail, head]: the quickest way, by other hubs if need be
+    next_hop: Ints
+    nearest: Ints  # [node]: the other hubs by travel time
     ring: Ints  # a short round trip through all hubs
     ring_position: Ints
-
-
-@inner_kernel
-def route_length(route: Ints) -> int:
-    length = 0
-    while route[length]:
-        length += 1
-    return length
-
-
-@inner_kernel
-def copy_route(source: Ints, target: Ints) -> None:
-    for position in range(route_length(source) + 1):
-        target[position] = source[position]
-
-
-@inner_kernel
-def _reverse(route: Ints, first: int, end: int) -> None:
-    for offset in range((end - first) // 2):
-        route[first + offset], route[end - 1 - offset] = route[end - 1 - offset], route[first + offset]
 
 
 @inner_kernel
@@ -50,14 +33,37 @@ def _below(limit: int) -> int:
 
 
 @inner_kernel
-def _near(roads: RoadNetwork, direction: int, hub: int) -> int:
+def next_stop(route: Ints, step: int) -> int:
+    """The first step from this one on at which the vehicle is at a node."""
+    while route[step] == UNDER_WAY:
+        step += 1
+    return step
+
+
+@inner_kernel
+def _last_stop(route: Ints, step: int) -> int:
+    while route[step] == UNDER_WAY:
+        step -= 1
+    return step
+
+
+@inner_kernel
+def copy_steps(source: Ints, target: Ints, first: int, end: int) -> None:
+    for vehicle in range(len(source)):
+        for step in range(first, end):
+            target[vehicle, step] = source[vehicle, step]
+
+
+@inner_kernel
+def _near(roads: RoadNetwork, hub: int) -> int:
     """A random hub, mostly one close to `hub`, and at times `hub` itself."""
     hubs = len(roads.ring)
     if hub == 0:
         return 1 + _below(hubs)
-    if hubs == 1 or _below(8) == 0:
+    if hubs == 1 or _below(24) == 0:
         return hub
-    return roads.nearest[direction, hub, _below(1 + _below(hubs - 1))]
+    one, other = roads.nearest[hub, _below(1 + _below(hubs - 1))], roads.nearest[hub, _below(hubs - 1)]
+    return one if roads.travel[hub, one] < roads.travel[hub, other] else other
 
 
 @inner_kernel
@@ -66,114 +72,158 @@ def _around(roads: RoadNetwork, hub: int, stride: int) -> int:
 
 
 @inner_kernel
-def _redraft(roads: RoadNetwork, direction: int, route: Ints, other: Ints, draft: Ints) -> int:
-    """Write the route with one stretch changed into `draft`, and return its length."""
-    travel, length, move = roads.travel[direction], route_length(route), _below(10)
-    cut = _below(length + 1) if _below(3) else max(0, length - _below(8))
-    for position in range(cut):
-        draft[position] = route[position]
-    size, resume, hub = cut, min(length, cut + _below(4)), route[cut - 1] if cut else 0
-    if move < 3:  # change, insert or delete a few stops
-        for _ in range(_below(3)):
-            hub = draft[size] = _near(roads, direction, hub)
-            size += 1
-    elif move < 5 and 0 < cut < resume < length:  # another way between two stops, in the same time
-        spare = 0
-        for position in range(cut, resume + 1):
-            spare += travel[route[position - 1], route[position]]
-        for _ in range(12):
-            following = _near(roads, direction, hub)
-            if travel[hub, following] + travel[following, route[resume]] <= spare:
-                spare -= travel[hub, following]
-                hub = draft[size] = following
-                size += 1
-        for _ in range(min(spare - travel[hub, route[resume]], roads.horizon)):
-            draft[size] = hub
-            size += 1
-    elif move < 6:  # drive a stretch the other way round
-        resume = min(length, cut + 2 + _below(1 + _below(length + 1)))
-        for position in range(resume - 1, cut - 1, -1):
-            draft[size] = route[position]
-            size += 1
-    elif move < 9:  # go round the ring, for a while or for the rest of the day
+def _drive(roads: RoadNetwork, route: Ints, step: int, target: int) -> int:
+    """Go on from the stop at `step`, or wait there for one step. Returns the arrival."""
+    while True:
+        hub = route[step]
+        following = roads.next_hop[hub, target]
+        arrival = step + roads.travel[hub, following]
+        for between in range(step + 1, arrival):
+            route[between] = UNDER_WAY
+        route[arrival], step = following, arrival
+        if following == target:
+            return step
+
+
+@inner_kernel
+def _rejoin(roads: RoadNetwork, route: Ints, step: int, old: Ints, earliest: int, latest: int) -> int:
+    """Bridge from the stop at `step` to the first stop of `old` from `earliest` on that is in reach, by
+    random hubs. Returns that stop's step, or -1 if no bridge was found up to the stop at `latest`."""
+    end = next_stop(old, min(max(earliest, step), latest))
+    while step + roads.least[route[step], old[end]] > end:
+        if end == latest:
+            return -1
+        end = next_stop(old, end + 1)
+    goal, failures = old[end], 0
+    while step < end and failures < DETOUR_TRIES:
+        hub = _near(roads, route[step])
+        failures += 1
+        if step + roads.travel[route[step], hub] + roads.least[hub, goal] <= end and (
+            hub != route[step] or _below(2)
+        ):
+            step, failures = _drive(roads, route, step, hub), 0
+    if route[step] == goal == 0:
+        route[step + 1 : end], route[end] = UNDER_WAY, 0
+        return end
+    if route[step] != goal:
+        spare = end - step - roads.travel[route[step], goal]
+        if spare < 0:
+            return -1
+        for _ in range(spare if goal == 0 or (route[step] and _below(2)) else 0):
+            step = _drive(roads, route, step, route[step])
+        step = _drive(roads, route, step, goal)
+    route[step : end + 1] = goal
+    return end
+
+
+@inner_kernel
+def _draft(roads: RoadNetwork, move: int, routes: Ints, old: Ints, step: int, hubs: Ints) -> int:
+    """Write the hubs to visit after the stop at `step`, and return their number."""
+    horizon, hub, count = len(old) - 1, old[step], 0
+    stops = horizon if _below(2 if move >= REVERSAL else 8) == 0 else 2 + _below(1 + _below(14))
+    if move < BRIDGE:  # none: the bridge is the move
+        return 0
+    if RING > move >= REVERSAL:  # round the ring
         stride = (1 if _below(3) else 1 + _below(1 + len(roads.ring) // 4)) * (2 * _below(2) - 1)
-        stops = roads.horizon if _below(2) else 1 + _below(len(roads.ring) + 1)
-        resume = min(length, cut + stops + _below(3) - 1)
-        if hub == 0 or _below(3) == 0:
-            hub = _around(roads, _near(roads, direction, hub), -stride)
-        for _ in range(stops):
-            hub = draft[size] = _around(roads, hub, stride)
-            size += 1
-    else:  # go on as some vehicle does from some stop, possibly turned along the ring
-        other_length, turn = route_length(other), _below(len(roads.ring)) * _below(2)
-        resume = length
-        for position in range(_below(other_length), other_length):
-            draft[size] = _around(roads, other[other_length - 1 - position if direction else position], turn)
-            size += 1
-    for position in range(resume, length):
-        draft[size] = route[position]
-        size += 1
-    return size
+        hub = hub if hub and _below(3) else _around(roads, _near(roads, hub), -stride)
+        for position in range(stops):
+            hub = hubs[position] = _around(roads, hub, stride)
+        return stops
+    source, turn, skipped = old, 0, 0
+    if move < SHIFT:  # add or leave out a few stops, and drive the next ones so much later or sooner
+        skipped = _below(3)
+        for _ in range(_below(3) if skipped else 1):
+            hub = hubs[count] = _near(roads, hub)
+            count += 1
+    elif move >= RING:  # as some vehicle drives at some time, possibly turned along the ring
+        source, step, turn = (
+            routes[_below(len(routes))],
+            _below(horizon),
+            _below(len(roads.ring)) * (_below(3) == 0),
+        )
+    for position in range(skipped + stops):
+        step = next_stop(source, step + 1)
+        if step == horizon:
+            break
+        if position >= skipped:
+            hubs[count] = _around(roads, source[step], turn) if turn else source[step]
+            count += 1
+    for position in range(count // 2 if REVERSAL > move >= SHIFT else 0):  # a stretch the other way round
+        hubs[position], hubs[count - 1 - position] = hubs[count - 1 - position], hubs[position]
+    return count
 
 
 @inner_kernel
-def _fit(roads: RoadNetwork, direction: int, draft: Ints, size: int, route: Ints) -> int:
-    """Drive the draft for as long as the day allows, then use up the time left. Returns the length."""
-    travel, last = roads.travel[direction], roads.last[direction]
-    hub = step = length = 0
-    for position in range(size + 8):
-        target = draft[position] if position < size else _near(roads, direction, hub)
-        if size <= position < size + 4:  # as the route went on from here the time before
-            for earlier in range(length - 1):
-                if route[earlier] == hub and route[earlier + 1] != hub:
-                    target = route[earlier + 1]
-        if step + travel[hub, target] > last[target]:
-            size = min(size, position)
-            continue
-        while True:
-            following = roads.next_hop[direction, hub, target]
-            step += travel[hub, following]
-            hub = route[length] = following
-            length += 1
-            if hub == target:
-                break
-    while length and step + travel[hub, 0] > roads.horizon:
-        length -= 1
-        before = route[length - 1] if length else 0
-        hub, step = before, step - travel[before, hub]
-    while length and step + travel[hub, 0] < roads.horizon:
-        route[length] = hub
-        length, step = length + 1, step + 1
-    route[length] = 0
-    return length
+def _swap_tails(roads: RoadNetwork, routes: Ints, trial: Ints, step: int, last: int) -> tuple[int, int]:
+    one = _below(len(routes))
+    other, first, end = (one + 1 + _below(len(routes) - 1)) % len(routes), step, step
+    for own, theirs in ((one, other), (other, one)):
+        start, old = _last_stop(routes[own], step), routes[theirs]
+        joined = _rejoin(roads, trial[own], start, old, step + 1, next_stop(old, last))
+        first, end = min(first, start), -1 if min(end, joined) < 0 else max(end, joined)
+        for later in range(max(joined, step), len(old)):
+            trial[own, later] = old[later]
+    return first, end
 
 
 @inner_kernel
-def mutate(roads: RoadNetwork, routes: Ints, scratch: Ints) -> int:
-    """Change one vehicle's route at random, and return that vehicle. Its old route is in scratch[0].
+def _follow(roads: RoadNetwork, route: Ints, step: int, hubs: Ints, goal: int, latest: int) -> int:
+    """Visit the hubs for as long as the goal stays in reach. Returns the last stop's step."""
+    for hub in hubs:
+        if step + roads.travel[route[step], hub] + roads.least[hub, goal] > latest:
+            break
+        step = _drive(roads, route, step, hub)
+    return step
 
-    Half of the moves keep the end of the day in place and push the morning, by working backwards.
+
+@inner_kernel
+def _turn_fleet(roads: RoadNetwork, routes: Ints, trial: Ints, hubs: Ints) -> bool:
+    """Turn or mirror all routes along the ring. Where the city is nearly symmetric, that keeps their
+    connections, which no move of one vehicle does."""
+    horizon, turn, mirrored = routes.shape[1] - 1, _below(len(roads.ring)), _below(2)
+    for vehicle in range(len(routes)):
+        old, count = routes[vehicle], 0
+        for hub in old:
+            if hub > 0:
+                hubs[count] = _around(roads, hub, turn - 2 * mirrored * roads.ring_position[hub])
+                count += 1
+        # The vehicles still meet only if they keep their times, although the depot is now nearer or further.
+        skipped, step = 0, next_stop(old, 1)
+        while skipped < count and roads.travel[0, hubs[skipped]] > step:
+            skipped, step = skipped + 1, next_stop(old, step + 1)
+        on_time = skipped < count and step + roads.least[hubs[skipped], 0] <= horizon
+        arrival = _follow(roads, trial[vehicle], 0, hubs[skipped : skipped + on_time], 0, horizon)
+        while 0 < arrival < step:
+            arrival = _drive(roads, trial[vehicle], arrival, hubs[skipped])
+        step = _follow(roads, trial[vehicle], arrival, hubs[skipped + 1 : count], 0, horizon)
+        if _rejoin(roads, trial[vehicle], step, old, horizon, horizon) < 0:
+            return False
+    return True
+
+
+@inner_kernel
+def mutate(
+    roads: RoadNetwork, routes: Ints, trial: Ints, hubs: Ints, first: int, last: int
+) -> tuple[int, int, int]:
+    """Make one move in `trial`, which equals `routes`, at about the steps from `first` to before `last`.
+
+    Returns (start, end, touched). The fleet's arcs change only from `start` to `end`, and `trial` only
+    from `start` to before `touched`. A move that failed, or changed nothing, has `end` <= `start`.
     """
-    vehicle, direction = _below(len(routes)), _below(2)
-    old, source, draft, route = scratch[0], scratch[1], scratch[2], routes[vehicle]
-    copy_route(route, old)
-    copy_route(route, source)
-    length = route_length(source)
-    if direction:
-        _reverse(source, 0, length)
-    while length > 1 and source[length - 1] == source[length - 2]:
-        length -= 1
-    source[length] = 0
-    size = _redraft(roads, direction, source, routes[_below(len(routes))], draft)
-    length = _fit(roads, direction, draft, size, route)
-    if direction:
-        _reverse(route, 0, length)
-    return vehicle
-
-
-@inner_kernel
-def same_route(route: Ints, other: Ints) -> bool:
-    position = 0
-    while route[position] and route[position] == other[position]:
-        position += 1
-    return bool(route[position] == other[position])
+    move, step, horizon = _below(TURN), first + _below(last - first), routes.shape[1] - 1
+    if move >= SWAP and last - first == horizon:
+        return 0, horizon * _turn_fleet(roads, routes, trial, hubs), horizon + 1
+    if move >= COPY and len(routes) > 1:
+        start, end = _swap_tails(roads, routes, trial, step, last)
+        return start, end, horizon + 1
+    vehicle, step = _below(len(routes)), first if move >= BRIDGE and _below(6) == 0 else step
+    old, route = routes[vehicle], trial[vehicle]
+    start, latest = _last_stop(old, step), next_stop(old, last)
+    drafted = _draft(roads, move, routes, old, start, hubs)
+    step = earliest = _follow(roads, route, start, hubs[:drafted], old[latest], latest)
+    for _ in range(2 + _below(1 + _below(4)) if step == start else _below(2)):
+        earliest = next_stop(old, min(earliest + 1, latest))
+    end, changed = _rejoin(roads, route, step, old, earliest, latest), start
+    while changed < end and route[changed] == old[changed]:
+        changed += 1
+    return start, end if changed < end else start, latest + 1 if end < 0 else end

@@ -1,65 +1,187 @@
-"""A first-order method for a large LP: primal-dual hybrid gradient steps with Halpern's anchoring
-and reflection (Lu and Yang 2024). It only suggests prices; whoever calls it derives the bound."""
+"""A first-order method for several LPs at once that differ only in their right-hand sides.
+
+The steps are those of the primal-dual hybrid gradient method, with Halpern's anchoring and reflection
+(Lu and Yang 2024). It only suggests prices; whoever calls it derives the bound.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
 from instances.instance import Floats
-from models.compiling import vector_kernel
+from models.compiling import inner_kernel, kernel
+from models.lanes import LANES, larger, load, smaller, splat, store
 
 Singles = NDArray[np.float32]
-Sparse = tuple[NDArray[np.uint32], NDArray[np.uint32], Singles]  # starts, indices and values, by row
 
-VALUE, ANCHOR, STEPPED, REFLECTED, COST, STEP, LOWER, UPPER = range(8)
-
-
-@vector_kernel
-def _half_step(matrix: Sparse, own: Singles, other: Singles, anchor_weight: np.float32) -> None:
-    starts, indices, entries = matrix
-    for line in range(own.shape[1]):
-        slope = own[COST, line]
-        for entry in range(starts[line], starts[line + 1]):
-            slope += entries[np.uint32(entry)] * other[indices[np.uint32(entry)]]
-        stepped = min(max(own[VALUE, line] + own[STEP, line] * slope, own[LOWER, line]), own[UPPER, line])
-        reflected = stepped + stepped - own[VALUE, line]
-        own[STEPPED, line], own[REFLECTED, line] = stepped, reflected
-        own[VALUE, line] = reflected + anchor_weight * (own[ANCHOR, line] - reflected)
+VALUE, ANCHOR, STEPPED, WORK = range(4)  # the tables of the columns, and of the rows
 
 
-@vector_kernel
-def _descend(rows: Sparse, columns: Sparse, primal: Singles, dual: Singles, steps: int) -> None:
-    """`rows` is the matrix and `columns` its negated transpose. `primal` and `dual` have a row for each
-    of the constants above; a dual's cost is its negated right-hand side. The result is in STEPPED."""
-    for step in range(steps):
-        anchor_weight = np.float32(1 / (step + 2))
-        _half_step(columns, primal, dual[VALUE], anchor_weight)
-        _half_step(rows, dual, primal[REFLECTED], anchor_weight)
+class Sparse(NamedTuple):
+    starts: NDArray[np.uint32]
+    indices: NDArray[np.uint32]
+    entries: Singles
 
 
+class Matrix(NamedTuple):
+    """Where `is_difference`, a row is stored as its difference from the row before, as similar cuts
+    share most entries. Both rows must then have no positive entry."""
+
+    rows: Sparse
+    is_difference: NDArray[np.bool_]
+
+
+@kernel
+def _packed(rows: Sparse, lines: int, transpose: bool) -> Sparse:
+    """The form that `_multiply` takes: each line is padded with zeros, and indices count single entries."""
+    ends = np.zeros(lines, np.int64)
+    for row in range(len(rows.starts) - 1):
+        for entry in range(rows.starts[row], rows.starts[row + 1]):
+            ends[rows.indices[entry] if transpose else row] += 1
+    starts = np.zeros(lines + 1, np.uint32)
+    for line in range(lines):
+        starts[line + 1], ends[line] = starts[line] + (ends[line] + 3) // 4 * 4, starts[line]
+    indices, entries = np.zeros(starts[-1], np.uint32), np.zeros(starts[-1], np.float32)
+    for row in range(len(rows.starts) - 1):
+        for entry in range(rows.starts[row], rows.starts[row + 1]):
+            column = int(rows.indices[entry])
+            line, index = (column, row) if transpose else (row, column)
+            indices[ends[line]], entries[ends[line]] = LANES * index, rows.entries[entry]
+            ends[line] += 1
+    return Sparse(starts, indices, entries)
+
+
+@inner_kernel
+def _multiply(packed: Sparse, table: Singles, products: Singles) -> None:
+    """Four sums, so that none waits for another. Unsigned positions spare the check for negative ones."""
+    starts, indices, entries = packed
+    at, one, two, three = np.uint64(0), np.uint64(1), np.uint64(2), np.uint64(3)
+    for line in range(len(products)):
+        first = second = third = fourth = splat(0.0)
+        end = np.uint64(starts[line + 1])
+        while at < end:
+            first = first + splat(entries[at]) * load(table, indices[at])
+            second = second + splat(entries[at + one]) * load(table, indices[at + one])
+            third = third + splat(entries[at + two]) * load(table, indices[at + two])
+            fourth = fourth + splat(entries[at + three]) * load(table, indices[at + three])
+            at += two + two
+        store(products, LANES * line, (first + second) + (third + fourth))
+
+
+@inner_kernel
+def _primal_step(objective: Floats, upper: Floats, sizes: Singles, own: Singles, pull: float) -> None:
+    """Turns the columns' costs in WORK into the values to send."""
+    values, anchors, steps, work = own[VALUE], own[ANCHOR], own[STEPPED], own[WORK]
+    for column in range(len(objective)):
+        at = LANES * column
+        value, slope = load(values, at), splat(objective[column]) - load(work, at)
+        stepped = smaller(larger(value + splat(sizes[column]) * slope, splat(0.0)), splat(upper[column]))
+        reflected = stepped + stepped - value
+        store(steps, at, stepped)
+        store(work, at, reflected)
+        store(values, at, reflected + splat(pull) * (load(anchors, at) - reflected))
+
+
+@inner_kernel
+def _dual_step(
+    matrix: Matrix, rhs: Singles, equalities: int, sizes: Singles, own: Singles, pull: float
+) -> None:
+    """Turns the stored rows' activities in WORK into the true rows' slacks."""
+    values, anchors, steps, work, activity = own[VALUE], own[ANCHOR], own[STEPPED], own[WORK], splat(0.0)
+    for row in range(len(sizes)):
+        at = LANES * row
+        activity = splat(matrix.is_difference[row]) * activity + load(work, at)
+        value, slack = load(values, at), load(rhs, at) - activity
+        stepped = larger(value - splat(sizes[row]) * slack, splat(-1e9 if row < equalities else 0.0))
+        reflected = stepped + stepped - value
+        store(steps, at, stepped)
+        store(work, at, slack)
+        store(values, at, reflected + splat(pull) * (load(anchors, at) - reflected))
+
+
+@inner_kernel
+def _send_prices(matrix: Matrix, prices: Singles, sent: Singles) -> None:
+    """A stored row bears its own price, and that of each row that builds on it."""
+    later = splat(0.0)
+    for row in range(len(prices) - 1, -1, -1):
+        total = load(prices, LANES * row) + later
+        store(sent, LANES * row, total)
+        later = splat(matrix.is_difference[row]) * total
+
+
+@kernel
+def _step_sizes(matrix: Matrix, column_scales: Floats, row_scales: Floats) -> tuple[Singles, Singles]:
+    """Those of Pock and Chambolle (2011), for variables that are measured in the given scales."""
+    rows, count = matrix.rows, len(row_scales)
+    by_row, by_column, later = np.zeros(count), np.zeros(len(column_scales)), 0.0
+    for row in range(count - 1, -1, -1):
+        total, is_difference = row_scales[row] + later, matrix.is_difference[row]
+        for entry in range(rows.starts[row], rows.starts[row + 1]):
+            size = -rows.entries[entry] if is_difference else abs(rows.entries[entry])
+            by_row[row] += size * column_scales[rows.indices[entry]]
+            by_column[rows.indices[entry]] += size * total
+        later = total * is_difference
+    primal, dual, earlier = np.empty(len(by_column), np.float32), np.empty(count, np.float32), 0.0
+    for row in range(count):
+        earlier = by_row[row] + earlier * matrix.is_difference[row]
+        dual[row] = row_scales[row] / (earlier + 1e-9)
+    for column in range(len(primal)):
+        primal[column] = column_scales[column] / (abs(by_column[column]) + 1e-12)
+    return primal, dual
+
+
+@kernel
+def _tables(start: Singles) -> Singles:
+    tables = np.empty((4, len(start), LANES), np.float32)
+    for table in range(4):
+        for line in range(len(start)):
+            store(tables[table], LANES * line, splat(start[line]))
+    return tables
+
+
+@kernel
 def take_steps(
-    matrix: csr_array,
-    rhs: Floats,
+    matrix: Matrix,
+    rhs: Singles,
     equalities: int,
     objective: Floats,
     upper: Floats,
-    values: Floats,
-    prices: Floats,
-    price_scale: float,
+    start: tuple[Singles, Singles],
+    scales: tuple[Floats, Floats],
     steps: int,
-) -> tuple[Floats, Floats]:
-    """Move towards the optimum of: maximise objective @ x with 0 <= x <= upper and matrix @ x <= rhs,
-    where the first rows are equalities. Step sizes are those of Pock and Chambolle (2011)."""
-    primal, dual = np.zeros((8, len(values)), np.float32), np.zeros((8, len(prices)), np.float32)
-    sizes = abs(matrix)
-    primal[[VALUE, COST, UPPER]] = values, objective, upper
-    primal[STEP] = 1 / (price_scale * sizes.sum(axis=0).clip(min=1))
-    dual[[VALUE, COST, STEP]] = prices, -rhs, price_scale / sizes.sum(axis=1).clip(min=1)
-    dual[LOWER, :equalities], dual[UPPER] = -1e9, 1e9
-    primal[ANCHOR], dual[ANCHOR] = values, prices
-    _descend(_packed(matrix), _packed((-matrix.T).tocsr()), primal, dual, steps)
-    return primal[STEPPED].astype(float), dual[STEPPED].astype(float)
+) -> tuple[Singles, Singles, Singles]:
+    """In each lane, move towards the optimum of: maximise objective @ x with 0 <= x <= upper and
+    matrix @ x <= rhs[:, lane], where the first rows are equalities. Returns values, prices and slacks.
+
+    `start` and `scales` are for the columns and for the rows: a variable moves in proportion to its scale.
+    """
+    rows, columns = _packed(matrix.rows, len(rhs), False), _packed(matrix.rows, len(objective), True)
+    primal, dual = _tables(start[0]), _tables(start[1])
+    primal_sizes, dual_sizes = _step_sizes(matrix, scales[0], scales[1])
+    for step in range(steps):
+        _send_prices(matrix, dual[VALUE], dual[WORK])
+        _multiply(columns, dual[WORK], primal[WORK])
+        _primal_step(objective, upper, primal_sizes, primal, 1 / (step + 2))
+        _multiply(rows, primal[WORK], dual[WORK])
+        _dual_step(matrix, rhs, equalities, dual_sizes, dual, 1 / (step + 2))
+    return primal[STEPPED], dual[STEPPED], dual[WORK]
 
 
-def _packed(matrix: csr_array) -> Sparse:
-    return matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data.astype(np.float32)
+@kernel
+def priced_columns(matrix: Matrix, prices: Floats, columns: int) -> Floats:
+    """matrix.T @ prices in every lane, in double precision."""
+    rows, totals, carried = matrix.rows, np.zeros((columns, LANES)), np.zeros(LANES)
+    for row in range(len(prices) - 1, -1, -1):
+        largest = 0.0
+        for lane in range(LANES):
+            carried[lane] += prices[row, lane]
+            largest = max(largest, abs(carried[lane]))
+        for entry in range(rows.starts[row], rows.starts[row + 1] if largest else 0):
+            column, coefficient = rows.indices[entry], np.float64(rows.entries[entry])
+            for lane in range(LANES):
+                totals[column, lane] += coefficient * carried[lane]
+        if not matrix.is_difference[row]:
+            for lane in range(LANES):
+                carried[lane] = 0.0
+    return totals

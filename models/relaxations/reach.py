@@ -1,7 +1,9 @@
 """The graph of the reach DP, built once for a network and then solved for any weights and prices."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +22,20 @@ from models.relaxations.reach_states import (
 )
 
 END_OF_DAY = 0  # the state of the empty ending
+LEAST_SPREAD_TRANSITIONS = 20_000  # in one step; fewer are built sooner than they are sent
+
+# Like `map`. A team's gives every rank all results.
+Spread = Callable[[Any, Any], Iterable[Any]]
+
+
+class Layer(NamedTuple):
+    """A node's states, and the state that each transition leads to. For each arc that leaves the node,
+    its distinct labels and the label of each of its transitions."""
+
+    states: Rows
+    targets: Indices
+    labels: list[Rows]
+    label_numbers: list[Indices]
 
 
 @dataclass(frozen=True)
@@ -41,9 +57,10 @@ class ReachGraph:
 
     @classmethod
     def build(
-        cls, network: Network, last_release: int, budget_bytes: float, clock: Clock
+        cls, network: Network, last_release: int, budget_bytes: float, clock: Clock, spread: Spread = map
     ) -> "ReachGraph | None":
-        """Returns None for a fleet, and as soon as the states promise to outgrow the budget."""
+        """Returns None for a fleet, and as soon as the states promise to outgrow the budget.
+        `spread` may share out the nodes of one step, which need nothing of each other."""
         if network.vehicles > 1:
             return None
         nodes, arcs = network.nodes, network.arcs.tolist()
@@ -59,31 +76,36 @@ class ReachGraph:
         arcs_into: list[list[int]] = [[] for _ in range(len(leaving) + 1)]
         targets, transition_labels, labels, label_arc = [], [], [], []
         transitions = label_count = 0
-        for (hub, step), own_arcs in leaving.items():
+
+        def head_of(arc: int) -> tuple[int, int]:
+            return arcs[arc][HEAD], arcs[arc][ARRIVAL]
+
+        def build_node(node: tuple[int, int]) -> Layer:
             clock.check()
-            heads = [(arcs[arc][HEAD], arcs[arc][ARRIVAL]) for arc in own_arcs]
-            # The nodes still to come are taken to be as wide as this one. A transition costs 8 bytes
+            return _layer(network, node, [layers[head_of(arc)] for arc in leaving[node]], last_release)
+
+        for _, group in groupby(leaving, key=lambda node: node[1]):
+            same_step = list(group)
+            # The nodes still to come are taken to be as wide as these. A transition costs 8 bytes
             # here, and as much again as a copy; its state's row is kept while the graph is built.
-            width = sum(len(layers[head]) for head in heads)
-            expected = transitions + width * (len(leaving) + 1 - len(layers))
+            width = sum(len(layers[head_of(arc)]) for node in same_step for arc in leaving[node])
+            expected = transitions + width / len(same_step) * (len(leaving) + 1 - len(layers))
             if expected * (16 + nodes**2 / 2) > budget_bytes:
                 return None
-            children = []
-            for arc, head in zip(own_arcs, heads, strict=True):
-                reached, ranges = _visit(network, layers[head], hub, step, last_release)
-                firsts, label_numbers = number_distinct(ranges)
-                blocks[arc] = transitions, node_starts[numbers[head]], len(reached)
-                arcs_into[numbers[head]].append(arc)
-                children.append(reached)
-                transition_labels.append(label_numbers + label_count)
-                labels.append(ranges[firsts])
-                label_arc.append(np.full(len(firsts), arc, np.int32))
-                transitions, label_count = transitions + len(reached), label_count + len(firsts)
-            candidates = np.concatenate(children)
-            firsts, state_numbers = number_distinct(candidates)
-            layers[hub, step], numbers[hub, step] = candidates[firsts], len(numbers)
-            targets.append(state_numbers + node_starts[-1])
-            node_starts.append(node_starts[-1] + len(firsts))
+            built = (spread if width > LEAST_SPREAD_TRANSITIONS else map)(build_node, same_step)
+            for node, layer in zip(same_step, built, strict=True):
+                for arc, own_labels, label_numbers in zip(
+                    leaving[node], layer.labels, layer.label_numbers, strict=True
+                ):
+                    blocks[arc] = transitions, node_starts[numbers[head_of(arc)]], len(label_numbers)
+                    arcs_into[numbers[head_of(arc)]].append(arc)
+                    transition_labels.append(label_numbers + label_count)
+                    labels.append(own_labels)
+                    label_arc.append(np.full(len(own_labels), arc, np.int32))
+                    transitions, label_count = transitions + len(label_numbers), label_count + len(own_labels)
+                layers[node], numbers[node] = layer.states, len(numbers)
+                targets.append(layer.targets + node_starts[-1])
+                node_starts.append(node_starts[-1] + len(layer.states))
         return cls(
             network,
             blocks,
@@ -105,6 +127,19 @@ class ReachGraph:
         gains = label_gains(self.labels, self.label_arc, tails, released.cumsum(axis=2), prices)
         values = best_beginnings(self.blocks, self.targets, self.transition_labels, gains, self.states)
         return ReachTable(self, gains, values, float(weights[~moves].sum()))
+
+
+def _layer(network: Network, node: tuple[int, int], heads: list[Rows], last_release: int) -> Layer:
+    children, labels, label_numbers = [], [], []
+    for states in heads:
+        reached, ranges = _visit(network, states, *node, last_release)
+        firsts, numbers = number_distinct(ranges)
+        children.append(reached)
+        labels.append(ranges[firsts])
+        label_numbers.append(numbers)
+    candidates = np.concatenate(children)
+    firsts, targets = number_distinct(candidates)
+    return Layer(candidates[firsts], targets, labels, label_numbers)
 
 
 def _visit(network: Network, states: Rows, hub: int, step: int, last_release: int) -> tuple[Rows, Rows]:

@@ -57,15 +57,19 @@ def number_distinct(rows: Rows) -> tuple[Indices, Indices]:
     slots = np.full(2**bits, -1, np.int32)
     firsts, numbers = np.empty(len(rows), np.int32), np.empty(len(rows), np.int32)
     width, count = rows.shape[1], 0
+    factors = np.empty(width, np.uint32)
+    for column in range(width):
+        factors[column] = (factors[column - 1] if column else 1) * 1_000_003 % 2**32
     for index in range(len(rows)):
-        code = np.uint64(0)
-        for column in range(width):
-            code = (code + np.uint64(rows[index, column])) * np.uint64(0x9E3779B97F4A7C15)
+        total, row = np.uint32(0), rows[index]
+        for column in range(width):  # independent terms, so that the loop is vectorised
+            total = np.uint32(total + np.uint32(row[column]) * factors[column])
+        code = np.uint64(total) * np.uint64(0x9E3779B97F4A7C15)
         slot = np.int64(code >> np.uint64(64 - bits))
         while slots[slot] >= 0:
-            other, differences = firsts[slots[slot]], 0
+            other, differences = rows[firsts[slots[slot]]], np.int16(0)
             for column in range(width):
-                differences |= rows[other, column] ^ rows[index, column]
+                differences = np.int16(differences | (other[column] ^ row[column]))
             if differences == 0:
                 break
             slot = (slot + 1) & (len(slots) - 1)

@@ -69,6 +69,12 @@ class SecondStage:
                 served[day] = round(flows.objective @ values)
         return served
 
+    def loaded(self, demand: Demand) -> Ints:
+        """What the kernel's first try loads on each day: quicker than `served`, and seldom less."""
+        self._clock.check()
+        work = make_workspace(self._table.rules, len(self._table.rides), demand.starts)
+        return load_days(self._table, demand.rows, demand.starts, 1, work)[0]
+
     def itineraries(self, parcels: Ints) -> list[Itinerary | None]:
         """A best loading of one day: each parcel's itinerary, or None if it is refused."""
         return self.load(*order_table(self._instance, parcels))

@@ -38,6 +38,29 @@ def tiny_instances(draw, vehicles=(1, 2), capacities=(1, 2), most_parcels=6):
     )
 
 
+@st.composite
+def long_tiny_instances(draw):
+    """Days of several promises, on which a ride or the way from the depot may outlast a block's window."""
+    random = draw(st.randoms(use_true_random=True))
+    fleet = random.choice((1, 1, 2))
+    hubs, horizon = (3, random.randint(9, 12)) if fleet == 1 else random.choice(((2, 9), (3, 7)))
+    travel = [[(i != j) * random.choice((1, 1, 2, 2, 5)) for j in range(hubs + 1)] for i in range(hubs + 1)]
+    days = [
+        [(random.randint(1, hubs), random.randint(1, hubs), random.randrange(horizon)) for _ in range(12)]
+        for _ in range(2)
+    ]
+    chance = random.random()
+    return Instance(
+        travel_steps=travel,
+        horizon_steps=horizon,
+        promise_steps=random.choice((2, 3, 4)),
+        vehicles=fleet,
+        vehicle_capacity=random.choice((1, 9)),
+        hub_capacity=random.choice((1, 9)),
+        scenarios=list(map(Scenario, days, (chance, 1 - chance))),
+    )
+
+
 def all_tours(instance):
     """One tour for each set of rides that a vehicle can drive."""
     travel, horizon, found = instance.travel_steps, instance.horizon_steps, {(): ()}

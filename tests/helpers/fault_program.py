@@ -25,11 +25,11 @@ def death_in_a_write():
 
 
 def exception_on_rank_1(on_rank_0=lambda: None):
-    def rule(run, opinions):
+    def rule(run, schedules, mean_flow):
         if run.team.rank == 1:
             raise ZeroDivisionError("only on one rank")
         on_rank_0()
-        return []
+        return run.schedule
 
     CONSENSUS_RULES.update(dict.fromkeys(CONSENSUS_RULES, rule))
 
@@ -40,10 +40,10 @@ def exception_while_rank_0_is_stuck():
 
 
 def signal_to_rank_1():
-    def rule(run, opinions):
+    def rule(run, schedules, mean_flow):
         if run.team.rank == 1:
             signal.raise_signal(signal.SIGTERM)
-        return []
+        return run.schedule
 
     CONSENSUS_RULES.update(dict.fromkeys(CONSENSUS_RULES, rule))
 

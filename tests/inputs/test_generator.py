@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support import case
 
-from decomp import generate
+from decomp import InputError, generate
 from models.heuristics.fixed_tour import fixed_schedule
 
 
@@ -47,3 +47,31 @@ def test_fixed_tours_fit_any_city(hubs, vehicles):
     schedule = fixed_schedule(instance)
     schedule.require_feasible(instance)
     assert hubs == 1 or all(tour[-1] == (0, 24) and len(tour) > 4 for tour in schedule.tours)
+
+
+def test_a_town_is_irregular_and_keeps_its_map_across_samples():
+    times = {"step_minutes": 5, "promise_minutes": 60, "horizon_minutes": 480}
+    town, other_days, other_town = (
+        generate("town", "clustered", 200, scenarios=50, hubs=9, vehicles=2, **times | stream)
+        for stream in ({"seed": 1}, {"seed": 1, "sample": 1}, {"seed": 2})
+    )
+    assert (town.step_minutes, town.promise_steps, town.horizon_steps, town.hubs) == (5, 12, 96, 9)
+    assert town.travel_steps == other_days.travel_steps != other_town.travel_steps
+    assert town.scenarios != other_days.scenarios
+    origins, _, releases = np.vstack([day.parcels for day in town.scenarios]).T
+    by_hub, by_hour = np.bincount(origins)[1:], np.bincount(releases // 12)[:7]
+    assert by_hub.max() > 2 * by_hub.min() and by_hour.max() > 1.3 * by_hour.min()
+
+
+@pytest.mark.parametrize(
+    ("design", "times", "message"),
+    [
+        ("fast", {"step_minutes": 5}, "step_minutes: only the design town"),
+        ("town", {"promise_minutes": 95}, "promise_minutes: 95 is no whole number of steps of 10"),
+        ("town", {"step_minutes": 0}, "step_minutes"),
+        ("town", {"step_minutes": 1, "horizon_minutes": 2000}, "horizon_minutes: number of steps"),
+    ],
+)
+def test_wrong_times_are_named(design, times, message):
+    with pytest.raises(InputError, match=message):
+        generate(design, "uniform", 10, **times)

@@ -18,11 +18,14 @@ from models.clock import Clock
 from models.formulation.demand import PINNED
 from models.formulation.network import hub_distances
 from models.formulation.paths import best_mixture, heaviest_path
+from models.heuristics.annealing import keep_trial, reach_value, try_routes
 from models.heuristics.fixed_tour import fixed_schedule
+from models.heuristics.routes import mutate
+from models.lanes import LANES
 from models.problem import Problem
 from models.relaxations.cut_sets import violated_cut_sets
 from models.relaxations.endings import EndingBounds
-from models.relaxations.first_order import take_steps
+from models.relaxations.first_order import Matrix, Sparse, take_steps
 from models.second_stage.exact import SecondStage
 
 generators = st.integers(0, 2**32).map(np.random.default_rng)
@@ -160,15 +163,67 @@ def test_cut_sets_are_minimum_cuts(instance, random):
 
 
 @given(generators)
-def test_first_order_steps_converge_to_the_lp_optimum(random):
-    matrix, objective = random.random((4, 6)), random.random(6)
-    rhs, values, prices = matrix @ random.random(6), np.zeros(6), np.zeros(4)
+def test_first_order_steps_converge_to_the_lp_optimum_in_every_lane(random):
+    matrix, objective = random.random((4, 6)).astype(np.float32), random.random(6)
+    rhs, sparse = (matrix @ random.random((6, LANES))).astype(np.float32), csr_array(matrix)
+    rows = Sparse(sparse.indptr.astype(np.uint32), sparse.indices.astype(np.uint32), sparse.data)
+    lane, start = random.integers(LANES), (np.zeros(6, np.float32), np.zeros(4, np.float32))
     for _ in range(100):
-        values, prices = take_steps(
-            csr_array(matrix), rhs, 1, objective, np.ones(6), values, prices, 1.0, 200
-        )
+        lp = (Matrix(rows, np.zeros(4, bool)), rhs, 1, objective, np.ones(6))
+        values, prices, _ = take_steps(*lp, start, (np.ones(6), np.ones(4)), 200)
+        start = values[:, lane].copy(), prices[:, lane].copy()
+    rhs, prices = rhs[:, lane].astype(float), start[1].astype(float)
     best = -linprog(-objective, matrix[1:], rhs[1:], matrix[:1], rhs[:1], (0, 1)).fun
     assert best - 1e-9 <= prices @ rhs + (objective - prices @ matrix).clip(min=0).sum() <= best + 1e-2
+
+
+@settings(max_examples=80)
+@given(generators, st.booleans())
+def test_a_move_is_valued_as_the_whole_day_would_be(random, is_metric):
+    hubs = int(random.integers(1, 11))
+    travel = random.integers(1, 6, (hubs + 1, hubs + 1))
+    if is_metric:
+        travel[1:, 1:] = hub_distances(travel)[1:, 1:]
+    drawn = generate("fast", "uniform", 60, scenarios=1, hubs=hubs, vehicles=int(random.integers(1, 4)))
+    problem = Problem(replace(drawn, travel_steps=travel, promise_steps=int(random.integers(1, 15))))
+    search, weights, prices = (
+        problem.local_search,
+        problem.demand.weights,
+        random.normal(size=len(problem.network)),
+    )
+    objective, fresh = (search._objective(weights, prices) for _ in range(2))
+    routes = search._routes(Schedule.at_depot(drawn.vehicles))
+    value, trial = reach_value(objective, routes), routes.copy()
+    for _ in range(150):
+        first, last = (
+            sorted(random.choice(37, 2, replace=False).tolist()) if random.random() < 0.5 else (0, 36)
+        )
+        start, end, touched = mutate(search._roads, routes, trial, np.empty(60, np.int64), first, last)
+        if start < end and random.random() < 0.7:
+            value += try_routes(objective, trial, start, end, np.inf)
+            keep_trial(objective, start, end)
+            routes[:, start:touched] = trial[:, start:touched]
+        trial[:, start:touched] = routes[:, start:touched]
+        assert (trial == routes).all() and value == pytest.approx(reach_value(fresh, routes), abs=1e-3)
+        search._schedule(routes).require_feasible(problem.instance)
+    schedule = search._schedule(routes)
+    assert search.connected(schedule, weights) == pytest.approx(
+        brute_force.connected(problem.instance, schedule)
+    )
+
+
+def test_finds_in_different_parts_of_the_day_are_merged():
+    problem = Problem(generate("town", "clustered", 150, hubs=7, vehicles=2, promise_minutes=60))
+    search, weights, random = problem.local_search, problem.demand.weights, np.random.default_rng(0)
+    base = search.anneal(Schedule.at_depot(2), weights, 300, random, Clock(), temperatures=(5.0, 5.0))
+    base = problem.network.schedule(problem.network.flow(base))
+    finds = [
+        search.anneal(base, weights, 5_000, random, Clock(), steps=steps) for steps in ((12, 24), (44, 56))
+    ]
+    old, morning, evening, both = (
+        search.connected(own, weights) for own in (base, *finds, problem.merged(base, finds))
+    )
+    assert min(morning, evening) > old and both == pytest.approx(morning + evening - old, abs=1e-3)
 
 
 @given(generators)
@@ -203,4 +258,5 @@ def test_nothing_compiles_after_the_warm_up():
         instance = generate("instant", "clustered", 60, scenarios=3, vehicles=vehicles, hub_capacity=4)
         for method in ("auto", "benders", "ph"):
             solve(instance, method=method, solver="highs", max_rounds=4)
+        solve(instance, method="benders", solver="highs", max_rounds=20, blocks=2)
     assert signatures() == before

@@ -73,3 +73,45 @@ print(solve(generate("instant", "uniform", 40), method="ph", checkpoint=sys.argv
 def test_a_stop_while_a_part_is_set_up_still_saves(tmp_path):
     done = run("-c", STOP_THE_ROOT, tmp_path / "saved.h5", ranks=2, program="python", timeout=60)
     assert done.stdout.count("interrupted") == 2 and (tmp_path / "saved.h5").exists(), done.stderr
+
+
+TAKE_TURNS = """
+import time
+from decomp.parallel.launch import find_team
+
+def work(seconds):
+    start = time.thread_time()
+    while time.thread_time() < start + seconds:
+        pass
+
+team = find_team()
+team.barrier()
+start = team.critical_seconds
+for rank in range(team.size):
+    work(0.1 * (rank == team.rank))
+    team.barrier()
+work(0.2)
+team.barrier()
+if team.is_root:
+    print(team.critical_seconds - start)
+"""
+
+
+def test_the_critical_path_adds_turns_and_counts_joint_work_once():
+    """It counts processor time, so a busy machine does not change it."""
+    done = run("-c", TAKE_TURNS, ranks=4, program="python")
+    assert float(done.stdout) == pytest.approx(4 * 0.1 + 0.2, abs=0.05), done.stderr
+
+
+def test_blocks_repeat_on_more_ranks_than_blocks_and_scenarios():
+    references = [case("small-03"), case("instant-10hubs-2vehicles-80")]
+    options = {
+        "method": "benders",
+        "solver": "highs",
+        "kernels": ["first-order"],
+        "blocks": 2,
+        "max_rounds": 30,
+    }
+    results = solve_all(references * 2, 5, **options)
+    for first, second, reference in zip(results, results[2:], references, strict=False):
+        assert first["trace"] == second["trace"] and first["bound"] >= reference.lower - 1e-6

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from decomp.runtime.result import RankUsage
+from decomp.runtime.result import RankUsage, critical_path
 from decomp.tools.report.drawing import COLOURS, MOST_PANELS, add_legend, looks, panels, plain_numbers
 from decomp.tools.report.exhibit import Exhibit
 from decomp.tools.report.outcomes import Outcome, grouped
@@ -57,7 +57,9 @@ def exhibits(outcomes: list[Outcome]) -> Iterator[Exhibit]:
         if series:
             explanation += (
                 " The run with the fewest ranks counts as fully efficient. Load balance is the ranks' mean "
-                "compute time over the longest. Times compare only where status and rounds agree."
+                "compute time over the longest. Times compare only where status and rounds agree. "
+                "The critical path is the time with a core for every rank and free messages. "
+                "Where ranks shared cores, it is simulated."
             )
             yield Exhibit(title, explanation, _table(series), _curves(series))
             explanation = "Where each rank's wall time went, in the run with the most ranks."
@@ -72,10 +74,34 @@ def _table(series: Series) -> Table:
             status = result.status + (" (resumed)" if run.was_resumed else "")
             row = [*labels, scaling.ranks, status, getattr(result, "rounds", None), run.seconds]
             row += [scaling.speed_up, scaling.efficiency, scaling.balance]
+            row += _by_critical_path(run, runs[0])
             row += [fmean(getattr(rank, f"{share}_seconds") for rank in usage) for share in _SHARES]
             rows.append([*row, round(max(rank.peak_memory_mb for rank in usage))])
     columns = ["setting", "method", "ranks", "status", "rounds", "seconds", "speed-up", "efficiency %"]
-    return Table([*columns, "balance %", *(f"{share} s" for share in _SHARES), "peak MB"], rows)
+    return Table(
+        [
+            *columns,
+            "balance %",
+            "critical path s",
+            "its speed-up",
+            "cores",
+            *(f"{share} s" for share in _SHARES),
+            "peak MB",
+        ],
+        rows,
+    )
+
+
+def _by_critical_path(run: Outcome, base: Outcome) -> list[Entry]:
+    path, base_path, usage = critical_path(_usage(run)), critical_path(_usage(base)), _usage(run)
+    if not path or not base_path:
+        return [None, None, None]
+    speed_up = base_path / path * len(usage if _is_weak(run) else _usage(base))
+    return [
+        path,
+        speed_up,
+        "shared: simulated" if any((rank.ranks_per_core or 0) > 1 for rank in usage) else "own",
+    ]
 
 
 def _curves(series: Series) -> Figure:

@@ -9,7 +9,7 @@ from typing import Any
 from instances import limits, storage
 from instances.errors import InputError, require_whole
 from instances.files import read_instance
-from instances.generator import generate
+from instances.generator import TOWN_MINUTES, generate
 from instances.instance import Instance
 
 # The generator's samples are shared out among the purposes, so no day can serve two of them.
@@ -35,6 +35,9 @@ class Generated:
     sample: int = 0
     test_days: int = 100
     validation_days: int = 100
+    step_minutes: int | None = None
+    promise_minutes: int | None = None
+    horizon_minutes: int | None = None
 
     def __post_init__(self) -> None:
         self._draw(0, 1)
@@ -53,8 +56,13 @@ class Generated:
         return asdict(self)
 
     def definition(self) -> dict[str, Any]:
-        """All that decides which days it gives."""
-        return asdict(self)
+        """All that decides which days it gives. A town's times are left out unless set, so that
+        results from before there were towns stay valid."""
+        return {
+            name: value
+            for name, value in asdict(self).items()
+            if value is not None or name not in TOWN_MINUTES
+        }
 
     def training(self, ranks: int) -> Instance:
         per_rank = self.scenarios_per_rank
@@ -81,6 +89,9 @@ class Generated:
             hub_capacity=self.hub_capacity,
             seed=self.seed,
             sample=sample,
+            step_minutes=self.step_minutes,
+            promise_minutes=self.promise_minutes,
+            horizon_minutes=self.horizon_minutes,
         )
 
 

@@ -9,19 +9,27 @@ from decomp.tools.cli.shared import Seed, all_ranks
 
 
 def generate(
-    design: Annotated[str, typer.Option(metavar="instant|fast|same-day", help="The promise and horizon.")],
+    design: Annotated[
+        str,
+        typer.Option(
+            metavar="instant|fast|same-day|town", help="The paper's promise and horizon, or a town."
+        ),
+    ],
     demand: Annotated[str, typer.Option(metavar="uniform|clustered", help="Where shops and customers are.")],
     parcels: Annotated[int, typer.Option(help="Orders a day.")],
     output: Annotated[Path, typer.Option(metavar="FILE", help="Where to write it, as .json or .h5.")],
     scenarios: Annotated[int, typer.Option(help="Days to draw.")] = 15,
-    hubs: Annotated[int, typer.Option(help="Hubs on the ring.")] = 5,
+    hubs: Annotated[int, typer.Option(help="Number of hubs.")] = 5,
     vehicles: Annotated[int, typer.Option(help="Size of the fleet.")] = 1,
     vehicle_capacity: Annotated[int, typer.Option(help="Parcels that a vehicle holds.")] = 20,
     hub_capacity: Annotated[int, typer.Option(help="Parcels that a hub holds.")] = 20,
     seed: Seed = 0,
     sample: Annotated[int, typer.Option(help="Another number gives other days of the same seed.")] = 0,
+    step_minutes: Annotated[int | None, typer.Option(help="Town: the length of a step; 10.")] = None,
+    promise_minutes: Annotated[int | None, typer.Option(help="Town: from release to deadline; 90.")] = None,
+    horizon_minutes: Annotated[int | None, typer.Option(help="Town: the length of the day; 720.")] = None,
 ) -> None:
-    """Draw an instance as the paper describes it."""
+    """Draw an instance as the paper describes it, or an irregular town."""
     from instances import files, generator, storage
 
     def write() -> None:
@@ -38,6 +46,9 @@ def generate(
             vehicle_capacity=vehicle_capacity,
             hub_capacity=hub_capacity,
             sample=sample,
+            step_minutes=step_minutes,
+            promise_minutes=promise_minutes,
+            horizon_minutes=horizon_minutes,
         )
         files.write_instance(instance, output)
         print(f"wrote {instance.name} with {scenarios} scenario(s) to {output}")

@@ -52,6 +52,9 @@ def solve(
     cuts: Annotated[str, typer.Option(metavar="LIST", help="Benders: cut families.")] = ",".join(
         choices.CUT_FAMILIES
     ),
+    blocks: Annotated[
+        int | None, typer.Option(help="Benders: blocks of the day to start with; by default, from the data.")
+    ] = None,
     consensus: Annotated[
         str, typer.Option(metavar="LIST", help=f"Hedging: any of {', '.join(choices.CONSENSUS_RULES)}.")
     ] = ",".join(choices.DEFAULT_CONSENSUS),
@@ -83,6 +86,7 @@ def solve(
             kernels=listed(kernels),
             kernel_memory_mb=kernel_memory_mb,
             cuts=listed(cuts),
+            blocks=blocks,
             consensus=listed(consensus),
             penalty_rule=penalty_rule,
             penalty=penalty,

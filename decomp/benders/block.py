@@ -1,0 +1,90 @@
+"""Bounding and splitting the nodes of one block of the day, by the first-order method."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from decomp.benders.branching import Branching, Split
+from decomp.benders.branching_sets import BranchingSets, sign_of
+from decomp.benders.tree import Limits, Node
+from instances.instance import Floats
+from models.lanes import LANES
+from models.relaxations.window_lp import Iterate, Lanes, WindowLp
+
+COLD_ROUNDS = 2  # before a node that starts from the root's iterate may branch
+# Rounds for a node whose point is nearly whole. Each doubles the prices' steps, in case it is infeasible.
+LAST_ROUNDS = 5
+# Strong branching takes the soft minimum of the children's gains, since the stronger child too may have
+# to be split one day. Both figures are parts of `Branching.first_rate`.
+SOFTNESS, LEAST_GAIN = 0.15, 0.005
+
+
+class Block:
+    """`start` is the iterate of its root, and `constant` is added to the bounds of its `lp`."""
+
+    def __init__(self, sets: BranchingSets, lp: WindowLp, start: Iterate, constant: float) -> None:
+        self._sets, self._lp, self._constant, self._start = sets, lp, constant, start
+        self._position = np.zeros(len(sets.network), np.int64)
+        self._position[lp.window.arcs] = np.arange(len(lp.window))
+        self.last_flow = self._flow(start)
+
+    @cached_property
+    def _branching(self) -> Branching:
+        earnings = self._start.cut_prices @ self._lp.cut_rides(self._start)
+        return Branching(self._sets, self._lp.window, earnings * self._flow(self._start))
+
+    def root(self) -> Node:
+        """Bounded by the prices that it starts with."""
+        return Node(self._constant + float(self._lp.solve_alone(self._start, steps=0).bounds[0]), {})
+
+    def expand(self, node: Node) -> tuple[list[Node], float]:
+        """The nodes that take its place, and the work. None do if it can be neither split nor improved."""
+        is_cold = node.warm_start is None or 0 < len(node.history) < COLD_ROUNDS
+        self.last_flow = self._flow(node.warm_start or self._start)
+        splits = [] if is_cold else self._branching.best_splits(self.last_flow, node.limits, LANES // 2)
+        if splits:
+            return self._strong_branching(node, splits)
+        return self._one_more_round(node) if len(node.history) < LAST_ROUNDS else ([], 0.0)
+
+    def _one_more_round(self, node: Node) -> tuple[list[Node], float]:
+        lanes = self._solve(node, {}, np.zeros((0, LANES)), 2.0 ** len(node.history))
+        return [
+            replace(node.after_round(self._constant + lanes.bounds[0]), warm_start=lanes.iterate(0))
+        ], lanes.work
+
+    def _strong_branching(self, node: Node, splits: list[Split]) -> tuple[list[Node], float]:
+        """Bound both children of every split at once, each in a lane, and keep the best pair."""
+        sides = dict(side for split in splits for side in split.sides)
+        limits = np.full((len(sides), LANES), self._sets.no_limit)
+        np.fill_diagonal(limits, list(sides.values()))
+        lanes = self._solve(node, sides, limits, 1.0)
+        bounds, unit = self._constant + lanes.bounds[: len(sides)], self._branching.first_rate
+        # The lanes share most of their error, so the weakest stands in for a parent that it has not reached.
+        gains = (max(node.bound, bounds.max()) - bounds + LEAST_GAIN * unit).reshape(-1, 2)
+        for split, both in zip(splits, gains.tolist(), strict=True):
+            for side, gain in enumerate(both):
+                self._branching.learn(split, side, gain)
+        best = int(np.exp(-gains / (SOFTNESS * unit)).sum(axis=1).argmin())
+        children, first = [], self._lp.flow_rows
+        for lane, (key, limit) in enumerate(splits[best].sides, start=2 * best):
+            rows = {own: first + row for row, own in enumerate(node.limits)} | {
+                key: first + len(node.limits) + lane
+            }
+            iterate = lanes.iterate(lane, np.concatenate([np.arange(first), list(rows.values())]))
+            children.append(Node(min(node.bound, float(bounds[lane])), node.limits | {key: limit}, iterate))
+        return children, lanes.work
+
+    def _solve(self, node: Node, extra: Limits, extra_limits: Floats, boldness: float) -> Lanes:
+        sums = [
+            (self._position[self._sets.members(key // 2)], sign_of(key)) for key in (*node.limits, *extra)
+        ]
+        limits = np.empty((len(sums), LANES))
+        limits[: len(node.limits)], limits[len(node.limits) :] = (
+            np.array([*node.limits.values()])[:, None],
+            extra_limits,
+        )
+        return self._lp.solve(node.warm_start or self._start, sums, limits, boldness)
+
+    def _flow(self, iterate: Iterate) -> Floats:
+        return iterate.values[: len(self._lp.window)].astype(float)

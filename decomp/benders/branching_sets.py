@@ -1,0 +1,118 @@
+"""The sums that a tree may branch on."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from decomp.benders.columns import Columns, Rows
+from decomp.benders.tree import Limits
+from instances.instance import Ints
+from models.formulation.day_flows import ones_at
+from models.formulation.network import DEPARTURE
+from models.heuristics.local_search import short_ring
+
+MOST_SECTORS = 10  # places at which the ring is cut; more would differ too little
+# The lengths of the intervals in which rides are counted, in rides to the nearest hub.
+INTERVAL_RIDES = (1, 1.5, 2, 3, 4, 6)
+HALF_RING, GATE, HUB, PAIR = range(4)  # the families
+
+
+class BranchingSets:
+    """Any sum of integer columns can be branched on. A single arc hardly moves the bound, as the LP
+    spreads each vehicle thinly over all ways and times. So a set is a *class* of arcs in an interval:
+
+    HALF_RING  the vehicles that go one way round in one half of the city, during one step
+    GATE       the rides that pass one point of the ring, one way round
+    HUB        the rides that leave one hub
+    PAIR       the rides from one hub to another
+
+    Checkpoints name the sets by number, so new ones go last. First come the half rings, then the master's
+    single columns, then the rows of `series` once for each length of interval. In a node's limits, key
+    2 * s stands for the sum over set s, and 2 * s + 1 for its negative.
+    """
+
+    def __init__(self, columns: Columns) -> None:
+        self._columns, self.network = columns, columns.problem.network
+        hubs = self.network.nodes - 1
+        self._sectors = np.unique(np.arange(MOST_SECTORS) * hubs // MOST_SECTORS)
+        self.first_column = 2 * len(self._sectors) * self.network.horizon
+        self._first_interval = self.first_column + columns.count
+
+    @cached_property
+    def _classes(self) -> tuple[csr_array, Ints]:
+        network, hubs = self.network, self.network.nodes - 1
+        position = np.argsort(np.r_[0, short_ring(network.instance.travel)]) - 1
+        tail, _, head, _ = network.arcs.T
+        ahead = (position[head] - position[tail]) % hubs
+        way_round = np.sign(hubs - 2 * ahead) * network.is_ride
+        halves, gates = [], []
+        for sector in self._sectors:
+            is_ahead = (sector - position[tail] - 1) % hubs < ahead
+            for way in (1, -1):
+                in_half = (position[head] - sector) % hubs < hubs // 2
+                halves.append(network.under_way.multiply(in_half & (way_round == way)))
+                gates.append(self._by_departure((way_round == way) & (is_ahead == (way == 1)), 0 * tail))
+        by_hub = self._by_departure(network.is_ride, tail)
+        by_pair = self._by_departure(network.is_ride, tail * network.nodes + head)
+        series = vstack([*halves, *gates, by_hub, by_pair], format="csr")
+        series.eliminate_zeros()
+        families = (halves, gates, [by_hub], [by_pair])
+        counts = [sum(rows.shape[0] for rows in family) // network.horizon for family in families]
+        return series, np.repeat([HALF_RING, GATE, HUB, PAIR], counts)
+
+    def _by_departure(self, chosen: np.ndarray, labels: Ints) -> csr_array:
+        """A class for each label among the chosen arcs."""
+        arcs, horizon = np.flatnonzero(chosen), self.network.horizon
+        distinct, classes = np.unique(labels[arcs], return_inverse=True)
+        rows = classes * horizon + self.network.arcs[arcs, DEPARTURE]
+        return ones_at(rows, arcs, (len(distinct) * horizon, len(self.network)))
+
+    @property
+    def series(self) -> csr_array:
+        """The row `class * horizon + step` has that class's arcs in that step."""
+        return self._classes[0]
+
+    def within(self, first: int, end: int) -> tuple[Ints, Ints, Ints, Ints]:
+        """The sets between two steps: their numbers, first rows in `series`, lengths and families."""
+        network, (series, families) = self.network, self._classes
+        travel = network.instance.travel[1:, 1:] + np.diag(np.full(network.nodes - 1, network.horizon))
+        ride = travel.min(axis=1).clip(max=network.horizon).mean()
+        parts = []
+        for length in sorted({1, *(round(ride * rides) for rides in INTERVAL_RIDES)}):
+            classes = np.flatnonzero((families != HALF_RING) | (length == 1))
+            rows = (classes[:, None] * network.horizon + np.arange(first, end - length + 1)).ravel()
+            rows = rows[series.indptr[rows + length] > series.indptr[rows]]
+            intervals = self._first_interval + (length - 1) * series.shape[0] + rows
+            numbers = np.where(rows < self.first_column, rows, intervals)
+            parts.append([numbers, rows, np.full(len(rows), length), families[rows // network.horizon]])
+        numbers, rows, lengths, own_families = np.concatenate(parts, axis=1)
+        return numbers, rows, lengths, own_families
+
+    def members(self, number: int) -> Ints:
+        """A set's columns in the master."""
+        if self.first_column <= number < self._first_interval:
+            return np.array([number - self.first_column])
+        series = self.series
+        extra, row = (
+            (0, number)
+            if number < self.first_column
+            else divmod(number - self._first_interval, series.shape[0])
+        )
+        return series.indices[series.indptr[row] : series.indptr[row + extra + 1]]
+
+    @property
+    def no_limit(self) -> float:
+        """More than any sum can be."""
+        return self.network.vehicles * self.network.horizon + 1.0
+
+    def rows(self, limits: Limits) -> Rows:
+        members = [self.members(key // 2) for key in limits]
+        signed = zip(members, limits.items(), strict=True)
+        return self._columns.rows(
+            [(own, np.full(len(own), sign_of(key)), limit) for own, (key, limit) in signed]
+        )
+
+
+def sign_of(key: int) -> float:
+    return -1.0 if key % 2 else 1.0

@@ -1,0 +1,107 @@
+"""The trees of the blocks of a day, with their nodes spread over the ranks."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, partial
+
+import numpy as np
+
+from decomp.benders.block import Block
+from decomp.benders.tree import Node, Tree
+from decomp.runtime.run import Run
+from instances.instance import Floats
+
+# Nominal. Steps start short, so that the first nodes soon reach all ranks, and grow with the work done.
+STEP_SHARE, LONGEST_STEP_SECONDS = 0.1, 0.25
+MOST_PASSED_NODES = 16  # of each block in one step: about what a rank expands
+# On each rank. A node takes about 1 KB, and its iterate ten to a hundred times that.
+MOST_ITERATE_BYTES, MOST_NODES = 400e6, 150_000
+KEPT_SHARE = 0.8  # of these, so that trimming is rare
+
+
+class Forest:
+    """Each rank works on its own best nodes of every block, and then passes half of its best on to
+    another rank (after Karp and Zhang). So no message grows with the trees or with the ranks' number.
+
+    `trees` has this rank's nodes, and `open_bounds` each block's highest open bound on any rank. A node
+    that the first-order method cannot close waits in `leaving` until all ranks hear of it.
+    """
+
+    def __init__(self, run: Run, count: int, make_block: Callable[[int], Block]) -> None:
+        self._run, self.block = run, cache(make_block)
+        self.trees, self.open_bounds = [Tree() for _ in range(count)], np.full(count, -math.inf)
+        self.leaving: list[tuple[int, Node]] = []
+        self.iterate_bytes = 0  # at most
+        self._spent, self._steps, self._work = np.zeros(count), 0, 0.0
+
+    def plant(self, block: int, nodes: Iterable[Node], highest: float) -> None:
+        """Give a block this rank's nodes. `highest` is their bound over all ranks."""
+        self.trees[block], self.open_bounds[block] = Tree(nodes), highest
+
+    def step(
+        self, shares: Floats, is_promising: Callable[[int, float], bool], least_bound: float = -math.inf
+    ) -> tuple[list[tuple[int, Node]], float]:
+        """Divide a step's work among the blocks by their `shares`. Nodes below `least_bound` leave at once.
+        Returns the nodes that left, each with its block, and the work. A collective call."""
+        work, budget = 0.0, min(LONGEST_STEP_SECONDS, STEP_SHARE * self._work)
+        while work <= budget and (open_ := self._pruned(is_promising)):
+            self._run.clock.check()
+            block = min(open_, key=lambda block: self._spent[block] / shares[block])
+            tree, node = self.trees[block], self.trees[block].open[-1]
+            successors, spent = self.block(block).expand(node) if node.bound >= least_bound else ([], 0.0)
+            tree.replace([node], successors)
+            self.iterate_bytes += _iterate_bytes(successors) - _iterate_bytes([node])
+            if not successors:
+                self.leaving.append((block, node))
+                break
+            self._spent[block], work = self._spent[block] + spent, work + spent
+        self._pruned(is_promising)
+        self._pass_on()
+        reports = self._run.team.allgather(([tree.open_bound for tree in self.trees], self.leaving, work))
+        self.open_bounds, self.leaving = np.max([bounds for bounds, _, _ in reports], axis=0), []
+        work = max(work for _, _, work in reports)
+        self._steps, self._work = self._steps + 1, self._work + work
+        return [left for _, leaving, _ in reports for left in leaving], work
+
+    def _pruned(self, is_promising: Callable[[int, float], bool]) -> list[int]:
+        """The blocks in which this rank has nodes left."""
+        for block, tree in enumerate(self.trees):
+            tree.prune(partial(is_promising, block))
+        return [block for block, tree in enumerate(self.trees) if tree.open]
+
+    def _pass_on(self) -> None:
+        """The distance runs through the powers of two, so a node can reach any rank in a few steps."""
+        team = self._run.team
+        if team.size > 1:
+            shift = 2 ** (self._steps % (team.size - 1).bit_length())
+            given = [tree.best(2 * MOST_PASSED_NODES)[1::2] for tree in self.trees]
+            for tree, gone, arrived in zip(self.trees, given, team.pass_on(given, shift), strict=True):
+                tree.replace(gone, arrived)
+                self.iterate_bytes += _iterate_bytes(arrived) - _iterate_bytes(gone)
+
+    def own_nodes(self, block: int) -> list[Node]:
+        return self.trees[block].open + [node for own, node in self.leaving if own == block]
+
+    def trim(self, kept_iterates: float, kept_nodes: float) -> None:
+        """Keep these shares. The worst nodes give up their iterates, and will start from their root's.
+        Beyond that they give way to one node without limits, whose bound covers them all."""
+        for tree in self.trees:
+            warm = [node for node in tree.open if node.warm_start is not None]
+            for node in warm[: round((1 - kept_iterates) * len(warm))]:
+                node.warm_start, node.history = None, ()
+            if dropped := tree.open[: round((1 - kept_nodes) * len(tree.open))]:
+                tree.open[: len(dropped)] = []
+                tree.replace([], [Node(dropped[-1].bound, {})])
+        self.iterate_bytes = sum(_iterate_bytes(tree.open) for tree in self.trees)
+
+
+def keep_within_memory(forests: Sequence[Forest]) -> None:
+    iterate_bytes = sum(forest.iterate_bytes for forest in forests)
+    nodes = sum(len(tree.open) for forest in forests for tree in forest.trees)
+    if iterate_bytes > MOST_ITERATE_BYTES or nodes > MOST_NODES:
+        for forest in forests:
+            forest.trim(KEPT_SHARE, KEPT_SHARE if nodes > MOST_NODES else 1.0)
+
+
+def _iterate_bytes(nodes: Iterable[Node]) -> int:
+    return sum(node.warm_start.nbytes for node in nodes if node.warm_start is not None)

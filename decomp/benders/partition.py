@@ -1,0 +1,79 @@
+"""A bound from a partition of the day into blocks, each with its own tree. `BlockPrices` has the proof."""
+
+import math
+
+import numpy as np
+
+from decomp.benders.block import Block
+from decomp.benders.block_prices import BlockPrices
+from decomp.benders.branching_sets import BranchingSets
+from decomp.benders.forest import Forest
+from decomp.benders.tree import packed, saved_nodes, tree_state
+from decomp.runtime.checkpoint import State, named, with_prefix
+from decomp.runtime.run import Run
+from models.root_lp import RootLp
+
+LEAST_SHARE = 0.1  # of the mean, for a block that has gained nothing yet
+
+
+class Partition:
+    """A tree gains about as much with each doubling of its work, so a block gets work in proportion to
+    what it has gained. It is closed once a node that cannot be split has its highest bound."""
+
+    def __init__(
+        self, run: Run, sets: BranchingSets, root: RootLp, prices: BlockPrices, saved: State
+    ) -> None:
+        self._run, self._sets, self._root, team = run, sets, root, run.team
+        self._prices = prices
+        blocks = range(len(self._prices.prices))
+        self.forest, self._constant = Forest(run, len(blocks), self._block), self._prices.constant(root)
+        self._closed_at = np.full(len(blocks), -math.inf)
+        if saved:
+            self._restore(saved)
+            return
+        roots = team.map(lambda block: self.forest.block(block).root(), blocks)
+        self._first_bounds = np.array([node.bound for node in roots])
+        for block, node in enumerate(roots):
+            self.forest.plant(block, [node] if block % team.size == team.rank else [], node.bound)
+
+    def _block(self, block: int) -> Block:
+        return Block(self._sets, *self._prices.block_lp(self._run.problem, self._root, block), 0.0)
+
+    @property
+    def block_bounds(self) -> np.ndarray:
+        return np.maximum(self.forest.open_bounds, self._closed_at)
+
+    @property
+    def bound(self) -> float:
+        return self._constant + float(self.block_bounds.sum())
+
+    @property
+    def is_open(self) -> bool:
+        return bool((self.forest.open_bounds > self._closed_at).any())
+
+    def step(self) -> float:
+        gains = (self._first_bounds - self.block_bounds).clip(min=0) + 1e-9
+        shares = gains + LEAST_SHARE * gains.mean()
+        left, work = self.forest.step(shares, lambda block, bound: bound > self._closed_at[block])
+        for block, node in left:
+            self._closed_at[block] = max(self._closed_at[block], node.bound)
+        return work
+
+    def state(self) -> State:
+        state = {
+            "edges": self._prices.edges,
+            "prices": self._prices.prices,
+            "first_bounds": self._first_bounds,
+        }
+        for block, closed_at in enumerate(self._closed_at):
+            if parts := self._run.team.gather(packed(self.forest.own_nodes(block))):
+                state |= with_prefix(f"block{block}", tree_state(parts, closed_at))
+        return state
+
+    def _restore(self, saved: State) -> None:
+        self._first_bounds, team = saved["first_bounds"], self._run.team
+        for block in range(len(self._closed_at)):
+            tree = named(f"block{block}", saved)
+            self._closed_at[block], bounds = tree["bounds"][0], tree["bounds"][1:]
+            own = np.argsort(-bounds, kind="stable")[team.rank :: team.size]
+            self.forest.plant(block, saved_nodes(tree, own), bounds.max(initial=-math.inf))

@@ -1,0 +1,196 @@
+"""The bound from blocks of the day, held against brute force. No heuristic runs, and most tests read the
+bound before a schedule's value can raise it."""
+
+import brute_force
+import numpy as np
+import pytest
+from brute_force import long_tiny_instances
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import linprog
+from support import run_json
+
+from decomp import Options, generate, solve, write_instance
+from decomp.benders import forest
+from decomp.benders.block_prices import BlockPrices
+from decomp.benders.branching_sets import BranchingSets
+from decomp.benders.columns import Columns
+from decomp.benders.partition import Partition
+from decomp.benders.race import Race, block_counts
+from decomp.parallel.team import Team
+from decomp.runtime.checkpoint import Checkpoint
+from decomp.runtime.run import Run
+from models.clock import Clock
+from models.problem import Problem
+from models.relaxations.cut_sets import violated_cut_sets
+from models.root_lp import RootLp
+from models.solvers import Backend
+
+generators = st.integers(0, 2**32).map(np.random.default_rng)
+BOUNDS_ONLY = {"method": "benders", "solver": "highs", "kernels": ["first-order"]}
+TOWN = generate("town", "clustered", 80, hubs=6, vehicles=2, promise_minutes=60, horizon_minutes=300, seed=3)
+
+
+def rooted(instance, rounds, with_crowds=False):
+    run = Run(Problem(instance), Options(), Team(), Clock(), Backend())
+    root = RootLp(run.problem, with_crowds)
+    for _ in range(rounds):
+        root.improve()
+    return run, BranchingSets(Columns(run.problem)), root
+
+
+def block_maxima(run, root, prices):
+    """By listing all schedules: each block's most connected weight less its prices."""
+    network, instance, maxima = (
+        run.problem.network,
+        run.problem.instance,
+        np.full(len(prices.prices), -np.inf),
+    )
+    _, destinations, _, releases, origins, _ = run.problem.demand.kinds[root.kinds].T
+    blocks = np.searchsorted(prices.edges, releases, "right") - 1
+    for schedule in dict.fromkeys(
+        network.schedule(network.flow(own)) for own in brute_force.all_schedules(instance)
+    ):
+        rides, parcels = set(schedule.rides()), zip(origins, destinations, releases, strict=True)
+        connected = [bool(brute_force.ways_of(instance, rides, parcel)) for parcel in parcels]
+        values = np.bincount(blocks, root.lp.weights * connected, len(maxima)) - prices.prices @ network.flow(
+            schedule
+        )
+        maxima = np.maximum(maxima, values)
+    return maxima
+
+
+@settings(max_examples=50)
+@given(long_tiny_instances(), generators)
+def test_every_block_is_bounded_at_any_prices_and_after_any_step(instance, random):
+    run, sets, root = rooted(instance, random.integers(1, 12), with_crowds=True)
+    if not len(root.kinds):
+        return
+    prices = BlockPrices.from_root(run.problem, root, int(random.integers(2, 12)))
+    for block, own in enumerate(prices.prices):
+        inside = prices.block_lp(run.problem, root, block)[0].window.arcs
+        assert not np.delete(own, inside).any()
+        own[inside] += random.normal(0, random.choice([0, 0.3]), len(inside))
+    partition = Partition(run, sets, root, prices, {})
+    maxima, optimum = block_maxima(run, root, prices), brute_force.optimum(instance)
+    for _ in range(60):
+        assert (partition.block_bounds >= maxima - 1e-9).all() and partition.bound >= optimum - 1e-9
+        partition.step()
+        if random.random() < 0.1:
+            partition.forest.trim(0.5, 0.5)
+        if random.random() < 0.1:
+            partition = Partition(run, sets, root, prices, partition.state())
+
+
+@settings(max_examples=30)
+@given(long_tiny_instances(), st.integers(2, 12))
+def test_benders_with_blocks_proves_the_optimum(instance, blocks):
+    result, optimum = solve(instance, blocks=blocks, **BOUNDS_ONLY), brute_force.optimum(instance)
+    assert result.status == "optimal" and result.objective == pytest.approx(optimum, abs=1e-6)
+    assert all(event.bound is None or event.bound >= optimum - 1e-6 for event in result.trace)
+
+
+@given(long_tiny_instances(), generators)
+def test_threshold_cuts_hold_for_all_schedules_and_show_all_that_one_misses(instance, random):
+    run, _, root = rooted(instance, 0)
+    network, schedules, lp = run.problem.network, brute_force.all_schedules(instance), root.lp
+    chosen = [
+        network.schedule(network.flow(schedules[index])) for index in random.integers(len(schedules), size=4)
+    ]
+    parcels = run.problem.demand.kinds[root.kinds][:, [4, 1, 3]].tolist()
+    connects = [
+        np.array([bool(brute_force.ways_of(instance, set(own.rides()), parcel)) for parcel in parcels], bool)
+        for own in chosen
+    ]
+    for flow in (network.flow(chosen[0]), np.mean([network.flow(own) for own in chosen], axis=0)):
+        start = lp.first_iterate()
+        start.values[: len(flow)] = flow
+        lanes = lp.solve_alone(start, steps=0)
+        lanes.prices[:] = 1
+        cuts = lanes.iterate(0)
+        for own, connected in zip(chosen, connects, strict=True):
+            assert (lp.cut_rides(cuts) @ network.flow(own) >= connected[cuts.owners]).all()
+        kinds = run.problem.demand.kinds[root.kinds]
+        violated = violated_cut_sets(
+            network.arcs, network.distance, kinds, np.ones(len(kinds)), flow, False, 0.0
+        )[0]
+        assert cuts.owners.tolist() == violated.tolist()
+
+
+def test_the_root_lp_comes_near_that_of_simplex_on_its_cuts():
+    run, _, root = rooted(TOWN, 60)
+    (balance, supply), iterate, kinds = run.problem.network.flow_rows, root.iterate, len(root.kinds)
+    cuts = np.hstack([-root.lp.cut_rides(iterate).toarray(), np.eye(kinds)[iterate.owners]])
+    flows = np.hstack([balance.toarray(), np.zeros((len(supply), kinds))])
+    objective, upper = (
+        np.r_[np.zeros(balance.shape[1]), root.lp.weights],
+        [(0, 2)] * balance.shape[1] + [(0, 1)] * kinds,
+    )
+    exact = root.constant - linprog(-objective, cuts, np.zeros(len(cuts)), flows, supply, upper).fun
+    assert exact - 1e-6 <= root.history[-1] <= exact * 1.001
+
+
+def test_blocks_start_at_the_root_bound_and_their_gains_add_up():
+    run, sets, root = rooted(TOWN, 30)
+    partition = Partition(run, sets, root, BlockPrices.from_root(run.problem, root, 4), {})
+    first = partition.block_bounds
+    assert partition.bound == pytest.approx(root.history[-1], abs=1e-4)
+    for _ in range(40):
+        partition.step()
+    gains = first - partition.block_bounds
+    assert (gains > 0.01).sum() > 1 and partition.bound == pytest.approx(
+        root.history[-1] - gains.sum(), abs=1e-4
+    )
+
+
+def test_blocks_resume_on_other_ranks_with_all_their_nodes(tmp_path):
+    path, settings = tmp_path / "saved.h5", BOUNDS_ONLY | {"blocks": 4}
+    write_instance(TOWN, tmp_path / "town.json")
+    first = solve(TOWN, max_rounds=30, checkpoint=path, **settings)
+    before = Checkpoint.read(path, TOWN).parts["benders"]
+    flags = (
+        "--method=benders",
+        "--solver=highs",
+        "--kernels=first-order",
+        "--blocks=4",
+        "--checkpoint",
+        path,
+    )
+    second = run_json("solve", tmp_path / "town.json", *flags, "--max-rounds=8", ranks=3)
+    after = Checkpoint.read(path, TOWN).parts["benders"]
+    for block in range(4):
+        earlier, later = (saved[f"partition4_block{block}_bounds"] for saved in (before, after))
+        assert later.max() <= earlier.max() < before["partition4_first_bounds"][block]
+    assert (after["partition4_prices"] == before["partition4_prices"]).all() and second[
+        "bound"
+    ] <= first.bound
+    assert solve(TOWN, max_rounds=25, checkpoint=path, **settings).bound < first.bound
+
+
+def test_nodes_beyond_the_memory_budget_cost_no_truth(monkeypatch):
+    monkeypatch.setattr(forest, "MOST_NODES", 12)
+    monkeypatch.setattr(forest, "MOST_ITERATE_BYTES", 20_000)
+    best = solve(TOWN, solver="highs", max_rounds=8).objective
+    assert solve(TOWN, blocks=1, max_rounds=40, **BOUNDS_ONLY).bound >= best
+
+
+def test_long_days_start_with_blocks_and_short_ones_with_one_tree():
+    assert block_counts(96, 12, None) == [8, 4, 2, 1] and block_counts(13, 6, None) == [1]
+    assert (
+        block_counts(13, 6, 2) == [2, 1]
+        and block_counts(96, 12, 1) == [1]
+        and block_counts(3, 6, 9) == [3, 1]
+    )
+
+
+def test_the_race_moves_on_to_longer_blocks_once_the_short_ones_stop_gaining():
+    race, work = Race(2), np.zeros(2)
+    for step in range(4_000):
+        entrant = race.next([0, 1])
+        work[entrant] += 0.25
+        race.record(
+            entrant, 0.25, 100 - min(np.log2(4 * work[entrant]) * (1.0, 0.8)[entrant], (8, 99)[entrant])
+        )
+        if step == 100:
+            assert work[0] > 3 * work[1] > 0
+    assert work[1] > 3 * work[0]
