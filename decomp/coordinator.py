@@ -15,6 +15,7 @@ from decomp.hedging.algorithm import Hedging
 from decomp.hedging.subproblems import proves_bounds
 from decomp.runtime.run import Part, Run
 from decomp.search.local_search import ParallelLocalSearch
+from decomp.search.morning_search import morning_search
 from decomp.search.tour_search import TourSearch
 
 # In kinds x arcs. Up to here Benders' rounds are quick enough to rival the tour search.
@@ -67,6 +68,9 @@ def tasks_for(run: Run) -> list[Task]:
         Task(_tour_search, share=1.0),
         Task(ParallelLocalSearch, share=0.2 if is_small else 0.5, virtual_time=0.05, essential=False),
         Task(Benders, share=2.0 if is_small else 0.1, virtual_time=0.5 if is_small else 10.0),
+        # Most are proven before these start.
+        Task(ParallelLocalSearch, share=4.0, virtual_time=2.0, essential=False, fades_after=2.0),
+        Task(morning_search, share=4.0, virtual_time=2.0, essential=False),
         Task(_light_hedging, share=0.03, virtual_time=5.0, essential=False),
     ]
 

@@ -47,7 +47,7 @@ class Strategies:
     """Anneals on what a schedule connects. Where capacities bind, it also loads days."""
 
     def __init__(self, run: Run) -> None:
-        self._run, self._random, demand = run, run.random(1), run.problem.demand
+        self._run, self._random, demand = run, run.random(1 + len(run.parts)), run.problem.demand
         self._day_rows = max(SMALL_DAY, len(demand.rows) / demand.days)
         self._seconds_per_row = SECONDS_PER_ROW * self._day_rows / SMALL_DAY
         self._unit_seconds = (
@@ -69,6 +69,9 @@ class Strategies:
                 self._connected(found) + SINGLE_PRECISION_ERROR,
                 SECONDS_PER_STEP + effort * self._unit_seconds,
             )
+        # What crowds lose is known to annealing already.
+        weights, constant = run.problem.crowd_relaxation
+        loss = max(0.0, constant + run.problem.local_search.connected(run.schedule, weights) - run.objective)
         days = self._drawn_days()
         may_climb = len(days) >= min(run.problem.demand.days, LEAST_CLIMBING_DAYS)
         if may_climb and (turn == CLIMBING or (turn == REHEATING and loss > RULING_SHARE * gap)):

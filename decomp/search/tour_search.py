@@ -11,7 +11,8 @@ from decomp.runtime.checkpoint import State
 from decomp.runtime.run import Run
 from instances.instance import Ints
 from instances.schedule import Schedule
-from models.problem import TOLERANCE
+from models.formulation.mirror import unmirrored
+from models.problem import TOLERANCE, Problem
 from models.relaxations.endings import EndingBounds
 from models.relaxations.reach import END_OF_DAY, ReachGraph
 
@@ -50,15 +51,15 @@ class TourSearch:
     So the highest bound among the open endings is a bound on the optimum.
     """
 
-    name = "tour search"
-
-    def __init__(self, run: Run, graph: ReachGraph) -> None:
-        self._run, self._graph = run, graph
-        network, demand = run.problem.network, run.problem.demand
+    def __init__(self, run: Run, graph: ReachGraph, mirror: Problem | None = None) -> None:
+        """With a `mirror` of the run's problem, the graph is that one's."""
+        self._run, self._graph, self._problem = run, graph, mirror or run.problem
+        self.name = "tour search" if mirror is None else "morning search"
+        network, demand = self._problem.network, self._problem.demand
         self._connected = self._priced = graph.solve(demand.kinds, demand.weights)
         self._constant = 0.0
-        if run.uses("crowds") and run.problem.crowd_relaxation[1] > 0:
-            weights, self._constant = run.problem.crowd_relaxation
+        if run.uses("crowds") and self._problem.crowd_relaxation[1] > 0:
+            weights, self._constant = self._problem.crowd_relaxation
             self._priced = graph.solve(demand.kinds, weights)
         self._bounds = EndingBounds(network, demand)
         self._steps, self._dropped = 0, -math.inf
@@ -174,8 +175,10 @@ class TourSearch:
         self._offer([[*table.best_path(ending.state), *ending.arcs] for table in tables])
 
     def _offer(self, paths: list[list[int]]) -> None:
-        tour = self._run.problem.network.tour
-        self._run.offer([Schedule([tour(path)]) for path in paths], self.name)
+        run, schedules = self._run, [Schedule([self._problem.network.tour(path)]) for path in paths]
+        if self._problem is not run.problem:
+            schedules = [unmirrored(own, run.problem.instance, self._problem.instance) for own in schedules]
+        run.offer(schedules, self.name)
 
     def _publish_bound(self) -> None:
         self._run.tighten(max(self._dropped, self._open[0].bound if self._open else -math.inf), self.name)

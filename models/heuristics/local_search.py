@@ -21,7 +21,8 @@ MOST_LOST = 1.5  # likewise: a move that disconnects more is seldom worth a load
 STAGES = 30  # temperatures of one anneal, at least
 CLIMBING_SLICE = 30_000
 # Temperatures, as parts of what one step of one vehicle earns.
-FIRST_TEMPERATURE, LAST_TEMPERATURE, CLIMBING_TEMPERATURE = 0.25, 0.01, 0.2
+FIRST_TEMPERATURE, LAST_TEMPERATURE = 0.25, 0.01
+CLIMBING_TEMPERATURES = (0.02, 0.06, 0.2)  # drawn from: plateaus want the first, and heavy losses the last
 SINGLE_PRECISION_ERROR = 1e-3  # at most, in `connected`
 
 
@@ -124,7 +125,7 @@ class LocalSearch:
         )
         best, best_value = routes.copy(), float(demand.probabilities @ served)
         unit = best_value / (network.vehicles * network.horizon)
-        temperature = CLIMBING_TEMPERATURE * unit
+        temperature = random.choice(CLIMBING_TEMPERATURES) * unit
         for first in range(0, loadings, size):
             clock.check()
             effort = (

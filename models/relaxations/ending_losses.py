@@ -1,7 +1,7 @@
 """Bounds, with true capacities, on all single-vehicle tours that share an ending.
 
 The unknown beginning is relaxed: by the time the ending opens, a parcel may be at any hub to which
-the vehicle could have taken it, and it has held no place so far.
+the vehicle could have taken it, and it has held no place so far. Only pinned parcels hold theirs all day.
 """
 
 import numpy as np
@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from instances.instance import Floats, Ints
 from models.compiling import kernel
-from models.formulation.demand import COUNT, DEADLINE, ORIGIN, RELEASE
+from models.formulation.demand import COUNT, DEADLINE, ORIGIN
 from models.second_stage.loading import Workspace, count_reachable, load_day
-from models.second_stage.timetable import Timetable, cheapest_entry, cheapest_ways, commodity_end
+from models.second_stage.timetable import Timetable, cheapest_entry, cheapest_ways, commodity_end, known_from
 
 
 @kernel
@@ -20,10 +20,10 @@ def _way_costs(table: Timetable, day: Ints, from_origin: bool, work: Workspace) 
     rules, costs, first = table.rules, np.full(len(day), np.inf), 0
     while first < len(day):
         end = commodity_end(day, first)
-        if day[first, DEADLINE] > rules.opens:
+        if day[first, DEADLINE] > known_from(rules, day, first):
             cheapest_ways(table, day, first, work.toll, work.cost, work.choice)
             for row in range(first, end):
-                origin = max(day[row, RELEASE], rules.opens) * rules.nodes + day[row, ORIGIN]
+                origin = known_from(rules, day, row) * rules.nodes + day[row, ORIGIN]
                 costs[row] = work.cost[origin if from_origin else cheapest_entry(rules, day, row, work.cost)]
         first = end
     return costs

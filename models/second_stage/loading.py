@@ -20,6 +20,7 @@ from models.second_stage.timetable import (
     cheapest_ways,
     commodity_end,
     follow_way,
+    known_from,
 )
 
 MOST_BASIS_ROWS = 2_000  # the dense inverse then takes 32 MB
@@ -79,7 +80,7 @@ def count_reachable(table: Timetable, day: Ints, work: Workspace) -> tuple[int, 
     reachable = first = 0
     while first < len(day):
         end = commodity_end(day, first)
-        if day[first, DEADLINE] > table.rules.opens:
+        if day[first, DEADLINE] > known_from(table.rules, day, first):
             cheapest_ways(table, day, first, work.toll, work.cost, work.choice)
             for row in range(first, end):
                 if work.cost[cheapest_entry(table.rules, day, row, work.cost)] == 0:
@@ -140,7 +141,7 @@ def sweep(table: Timetable, day: Ints, size: int, work: Workspace) -> tuple[int,
         wanting = False
         for row in range(first, end):
             wanting = wanting or basis.price[shared + row] < work.worth[row] - SMALLEST_GAIN
-        if wanting and deadline > table.rules.opens:
+        if wanting and deadline > known_from(table.rules, day, first):
             _update_tolls(table, day, first, work)
             cheapest_ways(table, day, first, work.toll, work.cost, work.choice)
             for row in range(first, end):
@@ -179,7 +180,7 @@ def _priced_bound(table: Timetable, day: Ints, work: Workspace) -> int:
         bound += work.toll[place] * work.capacity[place]
     while first < len(day):
         end = commodity_end(day, first)
-        if day[first, DEADLINE] > table.rules.opens:
+        if day[first, DEADLINE] > known_from(table.rules, day, first):
             cheapest_ways(table, day, first, work.toll, work.cost, work.choice)
             for row in range(first, end):
                 bound += day[row, COUNT] * max(
@@ -212,7 +213,7 @@ def _round_to_loads(size: int, work: Workspace) -> int:
 @inner_kernel
 def load_day(table: Timetable, day: Ints, ceiling: int, seed: int, work: Workspace) -> tuple[int, int]:
     """Returns (loaded, bound) with loaded <= most that can be served <= bound <= `ceiling`, which
-    must be a bound already. Parcels that are due by the step `opens` are left out."""
+    must be a bound already. Parcels that are due before their way is known are left out."""
     _set_capacities(table, work)
     start_empty(table, day, seed, work)
     size, packed, updates = 0, 0.0, 0

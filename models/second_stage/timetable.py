@@ -74,6 +74,12 @@ def commodity_end(day: Ints, first: int) -> int:
 
 
 @inner_kernel
+def known_from(rules: Rules, day: Ints, row: int) -> int:
+    """The step from which the row's way is known. A pinned parcel's is, whatever the schedule."""
+    return int(day[row, RELEASE] if day[row, PINNED] else max(day[row, RELEASE], rules.opens))
+
+
+@inner_kernel
 def cheapest_ways(table: Timetable, day: Ints, first: int, toll: Floats, cost: Floats, choice: Ints) -> None:
     """For the commodity that starts at row `first`: each hub and step's least `cost` of being at
     the destination at the deadline, and the place to take next."""
@@ -81,7 +87,7 @@ def cheapest_ways(table: Timetable, day: Ints, first: int, toll: Floats, cost: F
     for hub in range(nodes):
         cost[deadline * nodes + hub] = np.inf
     cost[deadline * nodes + day[first, DESTINATION]] = 0.0
-    for step in range(deadline - 1, max(day[first, RELEASE], table.rules.opens) - 1, -1):
+    for step in range(deadline - 1, known_from(table.rules, day, first) - 1, -1):
         for here in range(step * nodes + 1, (step + 1) * nodes):
             cost[here] = toll[here] + cost[here + nodes]
             choice[here] = here
@@ -99,16 +105,12 @@ def cheapest_ways(table: Timetable, day: Ints, first: int, toll: Floats, cost: F
 def cheapest_entry(rules: Rules, day: Ints, row: int, cost: Floats) -> int:
     """Where and when the parcels of a row enter, as `step * nodes + hub`."""
     origin, release = day[row, ORIGIN], day[row, RELEASE]
-    if release >= rules.opens:
+    if release == known_from(rules, day, row):
         return release * rules.nodes + origin
     best = rules.opens * rules.nodes + origin
     for hub in range(1, rules.nodes):
         here = rules.opens * rules.nodes + hub
-        if (
-            not day[row, PINNED]
-            and release + rules.lead[origin, hub] <= rules.opens
-            and cost[here] < cost[best]
-        ):
+        if release + rules.lead[origin, hub] <= rules.opens and cost[here] < cost[best]:
             best = here
     return best
 

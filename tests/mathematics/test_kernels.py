@@ -16,6 +16,7 @@ from scipy.sparse.csgraph import maximum_flow
 from decomp import Schedule, generate, solve
 from models.clock import Clock
 from models.formulation.demand import PINNED
+from models.formulation.mirror import mirrored, unmirrored
 from models.formulation.network import hub_distances
 from models.formulation.paths import best_mixture, heaviest_path
 from models.heuristics.annealing import keep_trial, reach_value, try_routes
@@ -260,3 +261,13 @@ def test_nothing_compiles_after_the_warm_up():
             solve(instance, method=method, solver="highs", max_rounds=4)
         solve(instance, method="benders", solver="highs", max_rounds=20, blocks=2)
     assert signatures() == before
+
+
+@given(st.one_of(tiny_instances(), brute_force.long_tiny_instances()), generators)
+def test_a_mirrored_instance_has_the_same_schedules_and_values(instance, random):
+    mirror = mirrored(instance)
+    assert len(brute_force.all_tours(mirror)) == len(brute_force.all_tours(instance))
+    for schedule in some_schedules(mirror, random, 5):
+        original = unmirrored(schedule, instance, mirror)
+        original.require_feasible(instance)
+        assert brute_force.value(instance, original) == brute_force.value(mirror, schedule)

@@ -8,7 +8,14 @@ import pytest
 from brute_force import tiny_instances
 from hypothesis import given, settings
 
-from decomp import Scenario, daily, solve
+from decomp import Options, Scenario, daily, solve
+from decomp.parallel.team import Team
+from decomp.runtime.run import Run
+from decomp.search.tour_search import TourSearch
+from models.clock import Clock
+from models.formulation.mirror import mirrored
+from models.problem import Problem
+from models.solvers import Backend
 
 SOLVERS = ("highs", "gurobi")
 TEXTBOOK = {"method": "benders", "cuts": ["capacity", "integer"], "kernels": []}
@@ -67,6 +74,17 @@ def test_approximate_nodes_prove_the_optimum(instance):
         result = solve(instance, method="benders", solver="highs", kernels=["first-order"])
     assert result.status == "optimal"
     assert_true_numbers(instance, result, brute_force.optimum(instance))
+
+
+@given(tiny_instances(vehicles=(1,)))
+def test_the_morning_search_alone_proves_the_optimum(instance):
+    run = Run(Problem(instance), Options(), Team(), Clock(), Backend())
+    mirror, optimum = Problem(mirrored(instance), 1e9), brute_force.optimum(instance)
+    run.offer([run.schedule], "start")
+    search = TourSearch(run, mirror.graph(Clock()), mirror)
+    while search.step() is not None:
+        assert run.bound >= optimum - 1e-6
+    assert run.objective == run.bound == pytest.approx(optimum, abs=1e-6)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
