@@ -5,7 +5,6 @@ per round and the memory. Run as `python benchmarks/scaling.py`, on two idle cor
 """
 
 import json
-import math
 import os
 import subprocess
 import sys
@@ -19,7 +18,6 @@ from decomp import generate, write_instance
 
 SCENARIOS, FEW_SCENARIOS, REPEATS = 200, 20, 2
 LEAST_SPEED_UP, MOST_GROWTH = 1.7, 12
-ESTIMATED_RANKS = (16, 32, 64, 128, 256, 512, 1024)
 # A number of rounds, since a time limit would hide the speed-up.
 WORK = {"ph": ("solve", "--method=ph", "--max-rounds=8"), "daily": ("daily", "--max-rounds=8")}
 PATH = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
@@ -46,22 +44,6 @@ def quickest(method: str, launches: list[tuple[Path, int]]) -> list[dict[str, An
     """The launches take turns, so that a busy spell of the machine hits them alike."""
     turns = [[measure(method, *launch) for launch in launches] for _ in range(REPEATS)]
     return [min(runs, key=lambda run: run["seconds"]) for runs in zip(*turns, strict=True)]
-
-
-def estimated_speed_up(serial_share: float, ranks: int) -> float:
-    """Amdahl's law, where a scenario cannot be divided between ranks."""
-    return 1 / (serial_share + (1 - serial_share) * math.ceil(SCENARIOS / ranks) / SCENARIOS)
-
-
-def print_estimates(speed_ups: dict[str, float]) -> None:
-    print(f"\nEstimated speed-up with {SCENARIOS} scenarios; only 1 and 2 ranks were measured\n")
-    print("| method | serial share |", " | ".join(map(str, ESTIMATED_RANKS)), "| half the cores idle past |")
-    print("| --- " * (len(ESTIMATED_RANKS) + 3) + "|")
-    for method, speed_up in speed_ups.items():
-        share = min(1.0, max(0.0, 2 / speed_up - 1))
-        estimates = " | ".join(f"{estimated_speed_up(share, ranks):.1f}" for ranks in ESTIMATED_RANKS)
-        paying = max(ranks for ranks in range(1, 1025) if estimated_speed_up(share, ranks) >= ranks / 2)
-        print(f"| {method} | {share:.1%} | {estimates} | {paying} ranks |")
 
 
 def main() -> int:
@@ -93,7 +75,6 @@ def main() -> int:
                 f"| x {time_growth:.1f} | x {memory_growth:.2f}, to {alone['peak_memory_mb']:.0f} MB |",
                 flush=True,
             )
-    print_estimates(speed_ups)
     print("\nall targets met" if met else "\na target is missed")
     return 0 if met else 1
 

@@ -66,10 +66,16 @@ def tasks_for(run: Run) -> list[Task]:
     is_small = master_size(run.problem) <= QUICK_MASTER
     return [
         Task(_tour_search, share=1.0),
-        Task(ParallelLocalSearch, share=0.2 if is_small else 0.5, virtual_time=0.05, essential=False),
+        Task(
+            ParallelLocalSearch,
+            share=0.2 if is_small else 0.5,
+            virtual_time=0.05,
+            essential=False,
+            fades_after=5.0,
+        ),
         Task(Benders, share=2.0 if is_small else 0.1, virtual_time=0.5 if is_small else 10.0),
         # Most are proven before these start.
-        Task(ParallelLocalSearch, share=4.0, virtual_time=2.0, essential=False, fades_after=2.0),
+        Task(ParallelLocalSearch, share=2.5, virtual_time=2.0, essential=False, fades_after=1.0),
         Task(morning_search, share=4.0, virtual_time=2.0, essential=False),
         Task(_light_hedging, share=0.03, virtual_time=5.0, essential=False),
     ]

@@ -79,7 +79,7 @@ class Benders:
         if count not in self._levels:
             run, root = self._run, self._root
             assert root is not None
-            prices = run.team.on_root(lambda: BlockPrices.from_root(run.problem, root, count))
+            prices = run.team.on_root(lambda: BlockPrices.from_root(run.problem, root, count, run.clock))
             self._levels[count] = Partition(run, self._sets, root, prices, {})
         return self._levels[count]
 
@@ -100,9 +100,7 @@ class Benders:
         for entrant, count in enumerate(self._counts):
             self._race.restore(entrant, saved.get(f"race{count}", np.zeros((0, 2))))
             if own := named(f"partition{count}", saved):
-                self._levels[count] = Partition(
-                    self._run, self._sets, root, BlockPrices(own["edges"], own["prices"]), own
-                )
+                self._levels[count] = Partition(self._run, self._sets, root, BlockPrices.restored(own), own)
 
 
 def _root_lp(run: Run) -> RootLp | None:

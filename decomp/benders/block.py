@@ -25,8 +25,6 @@ class Block:
 
     def __init__(self, sets: BranchingSets, lp: WindowLp, start: Iterate, constant: float) -> None:
         self._sets, self._lp, self._constant, self._start = sets, lp, constant, start
-        self._position = np.zeros(len(sets.network), np.int64)
-        self._position[lp.window.arcs] = np.arange(len(lp.window))
         self.last_flow = self._flow(start)
 
     @cached_property
@@ -77,7 +75,8 @@ class Block:
 
     def _solve(self, node: Node, extra: Limits, extra_limits: Floats, boldness: float) -> Lanes:
         sums = [
-            (self._position[self._sets.members(key // 2)], sign_of(key)) for key in (*node.limits, *extra)
+            (self._lp.window.arcs.searchsorted(self._sets.members(key // 2)), sign_of(key))
+            for key in (*node.limits, *extra)
         ]
         limits = np.empty((len(sums), LANES))
         limits[: len(node.limits)], limits[len(node.limits) :] = (

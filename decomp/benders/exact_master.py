@@ -74,13 +74,16 @@ class ExactMaster:
             ]
             self.add(columns.rows(links), LEVEL_LINK)
 
-    def solve(self, limits: Limits, sets: BranchingSets, clock: Clock) -> Solution:
-        """The LP under a node's limits. A long one comes back unfinished, and the next call goes on."""
+    def set_limits(self, limits: Limits, sets: BranchingSets) -> None:
+        """Switch these branching rows on, and all others off."""
         new = {key: limit for key, limit in limits.items() if key not in self._keys}
         self.add(sets.rows(new), list(new))
         branching_rows = np.flatnonzero(self._keys >= 0)
         rhs = np.array([limits.get(key, sets.no_limit) for key in self._keys[branching_rows]])
         self.model.set_rhs(self._flow_rows + branching_rows, rhs)
+
+    def solve(self, clock: Clock) -> Solution:
+        """A long LP comes back unfinished, and the next call goes on."""
         per_pivot = SECONDS_PER_ROW_AND_PIVOT * (self._flow_rows + len(self._rows) + OVERHEAD_ROWS)
         solution = self.model.solve_lp(clock, pivots=round(self._step_seconds / per_pivot) + 1)
         self._step_seconds = STEP_SECONDS if solution.finished else STEP_GROWTH * self._step_seconds

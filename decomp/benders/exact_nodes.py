@@ -87,7 +87,8 @@ class ExactNodes:
 
     def _solve(self, node: Node) -> Solved:
         master = self._master
-        return Solved(master.solve(node.limits, self._sets, self._run.clock), master.arc_prices, master.work)
+        master.set_limits(node.limits, self._sets)
+        return Solved(master.solve(self._run.clock), master.arc_prices, master.work)
 
     def _bounded(self, node: Node, solution: Solution) -> Node:
         """The node after its LP, which takes its place in the tree."""
@@ -105,6 +106,7 @@ class ExactNodes:
         if not point.is_integral and not node.limits:
             self._master.fix_by_reduced_cost(solved.solution, run.can_beat)
             if run.backend.has_lazy_rows:
+                self._master.set_limits({}, self._sets)  # the root rank may have solved another node
                 found = search_with_lazy_rows(
                     run, self._master, self._separation, self._columns, self._source
                 )

@@ -13,11 +13,11 @@ from decomp.runtime.checkpoint import State, named, with_prefix
 from decomp.runtime.run import Run
 from models.root_lp import RootLp
 
-LEAST_SHARE = 0.1  # of the mean, for a block that has gained nothing yet
+LEAST_SHARE = 1.0  # of the mean gain, for every block; else whichever gains first would keep all the work
 
 
 class Partition:
-    """A tree gains about as much with each doubling of its work, so a block gets work in proportion to
+    """A tree gains about as much with each doubling of its work, so a block gets work by
     what it has gained. It is closed once a node that cannot be split has its highest bound."""
 
     def __init__(
@@ -26,7 +26,10 @@ class Partition:
         self._run, self._sets, self._root, team = run, sets, root, run.team
         self._prices = prices
         blocks = range(len(self._prices.prices))
-        self.forest, self._constant = Forest(run, len(blocks), self._block), self._prices.constant(root)
+        self.forest, self._constant = (
+            Forest(run, len(blocks), self._block),
+            self._prices.constant(run.problem, root),
+        )
         self._closed_at = np.full(len(blocks), -math.inf)
         if saved:
             self._restore(saved)
@@ -60,11 +63,7 @@ class Partition:
         return work
 
     def state(self) -> State:
-        state = {
-            "edges": self._prices.edges,
-            "prices": self._prices.prices,
-            "first_bounds": self._first_bounds,
-        }
+        state = self._prices.state() | {"first_bounds": self._first_bounds}
         for block, closed_at in enumerate(self._closed_at):
             if parts := self._run.team.gather(packed(self.forest.own_nodes(block))):
                 state |= with_prefix(f"block{block}", tree_state(parts, closed_at))

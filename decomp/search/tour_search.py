@@ -19,7 +19,8 @@ from models.relaxations.reach import END_OF_DAY, ReachGraph
 # Nominal. Steps double from the first, since an easy instance needs only a few endings.
 FIRST_STEP_SECONDS, STEP_SECONDS = 0.002, 0.05
 SECONDS_PER_ENDING, SECONDS_PER_ROW, COUNTING_COST = 2e-4, 1.5e-6, 0.1  # nominal; counting against loading
-ENDINGS_PER_RANK = 4  # between two collective calls
+# Between two collective calls. Costly endings go one by one, as the later ones might not be needed.
+ENDINGS_PER_RANK, BATCH_SECONDS = 4, 0.02
 STEPS_PER_COMPLETION = 4  # the best ending changes slowly, and each completion costs an evaluation
 # Shared prices show nearly all of an ending's loss: loading every day adds about this much to it.
 UNSEEN_LOSS = 0.1
@@ -62,7 +63,7 @@ class TourSearch:
             weights, self._constant = self._problem.crowd_relaxation
             self._priced = graph.solve(demand.kinds, weights)
         self._bounds = EndingBounds(network, demand)
-        self._steps, self._dropped = 0, -math.inf
+        self._steps, self._dropped, self._batch = 0, -math.inf, 1
         self._taken: list[Ending] = []
         saved = run.saved.get(self.name)
         # Saved bounds are of use only under the same crowd relaxation.
@@ -82,7 +83,7 @@ class TourSearch:
             self._offer_completions(self._open[0])
         budget, work = min(STEP_SECONDS, FIRST_STEP_SECONDS * 2 ** min(self._steps, 10)), 0.0
         self._steps += 1
-        while work < budget and self._take(ENDINGS_PER_RANK * run.team.size):
+        while work < budget and self._take(self._batch * run.team.size):
             work += self._examine_taken()
         self._publish_bound()
         return work or None
@@ -95,21 +96,28 @@ class TourSearch:
     def _examine_taken(self) -> float:
         run, team = self._run, self._run.team
         rival = self._open[0].bound if self._open else -math.inf
-        following, outcomes = [], team.map(lambda ending: self._tightened(ending, rival), self._taken)
-        for ending, is_settled, _ in outcomes:
-            if not run.can_beat(ending.bound):
-                continue
-            if not is_settled:
-                following.append(ending)
-            elif ending.state == self._graph.states - 1:
-                self._offer([list(ending.arcs)])
-            else:
-                following += self._extend(ending)
+        outcomes = team.map(lambda ending: self._examined(ending, rival), self._taken)
+        for tour in (tour for _, tours, _ in outcomes for tour in tours if run.can_beat(tour.bound)):
+            self._offer([list(tour.arcs)])
+        following = [ending for endings, _, _ in outcomes for ending in endings if run.can_beat(ending.bound)]
         self._taken = []
         for ending in following:
             heapq.heappush(self._open, ending)
         self._keep_within_memory()
-        return sum(work for _, _, work in outcomes) / min(team.size, len(outcomes))
+        work = sum(work for _, _, work in outcomes)
+        self._batch = round(np.clip(BATCH_SECONDS * len(outcomes) / work, 1, ENDINGS_PER_RANK))
+        return work / min(team.size, len(outcomes))
+
+    def _examined(self, ending: Ending, rival: float) -> tuple[list[Ending], list[Ending], float]:
+        """The endings that take this one's place, the whole tour if it is one, and the work."""
+        ending, is_settled, work = self._tightened(ending, rival)
+        if not is_settled or not self._run.can_beat(ending.bound):
+            return [ending], [], work
+        return (
+            ([], [ending], work)
+            if ending.state == self._graph.states - 1
+            else (self._extend(ending), [], work)
+        )
 
     def _tightened(self, ending: Ending, rival: float) -> tuple[Ending, bool, float]:
         """Take the bound by counting, and that by loading too unless the ending has dropped behind `rival`.

@@ -28,7 +28,7 @@ from models.solvers import Backend
 
 generators = st.integers(0, 2**32).map(np.random.default_rng)
 BOUNDS_ONLY = {"method": "benders", "solver": "highs", "kernels": ["first-order"]}
-TOWN = generate("town", "clustered", 80, hubs=6, vehicles=2, promise_minutes=60, horizon_minutes=300, seed=3)
+TOWN = generate("town", "clustered", 100, hubs=7, vehicles=2, promise_minutes=80, horizon_minutes=360, seed=3)
 
 
 def rooted(instance, rounds, with_crowds=False):
@@ -47,13 +47,16 @@ def block_maxima(run, root, prices):
         np.full(len(prices.prices), -np.inf),
     )
     _, destinations, _, releases, origins, _ = run.problem.demand.kinds[root.kinds].T
+    arc_prices = np.zeros((len(maxima), len(network)))
+    for block, own in enumerate(prices.prices):
+        arc_prices[block, prices.block_lp(run.problem, root, block)[0].window.arcs] = own
     blocks = np.searchsorted(prices.edges, releases, "right") - 1
     for schedule in dict.fromkeys(
         network.schedule(network.flow(own)) for own in brute_force.all_schedules(instance)
     ):
         rides, parcels = set(schedule.rides()), zip(origins, destinations, releases, strict=True)
         connected = [bool(brute_force.ways_of(instance, rides, parcel)) for parcel in parcels]
-        values = np.bincount(blocks, root.lp.weights * connected, len(maxima)) - prices.prices @ network.flow(
+        values = np.bincount(blocks, root.lp.weights * connected, len(maxima)) - arc_prices @ network.flow(
             schedule
         )
         maxima = np.maximum(maxima, values)
@@ -66,11 +69,9 @@ def test_every_block_is_bounded_at_any_prices_and_after_any_step(instance, rando
     run, sets, root = rooted(instance, random.integers(1, 12), with_crowds=True)
     if not len(root.kinds):
         return
-    prices = BlockPrices.from_root(run.problem, root, int(random.integers(2, 12)))
-    for block, own in enumerate(prices.prices):
-        inside = prices.block_lp(run.problem, root, block)[0].window.arcs
-        assert not np.delete(own, inside).any()
-        own[inside] += random.normal(0, random.choice([0, 0.3]), len(inside))
+    prices = BlockPrices.from_root(run.problem, root, int(random.integers(2, 12)), Clock())
+    for own in prices.prices:
+        own += random.normal(0, random.choice([0, 0.3]), len(own))
     partition = Partition(run, sets, root, prices, {})
     maxima, optimum = block_maxima(run, root, prices), brute_force.optimum(instance)
     for _ in range(40):
@@ -132,7 +133,7 @@ def test_the_root_lp_comes_near_that_of_simplex_on_its_cuts():
 
 def test_blocks_start_at_the_root_bound_and_their_gains_add_up():
     run, sets, root = rooted(TOWN, 30)
-    partition = Partition(run, sets, root, BlockPrices.from_root(run.problem, root, 4), {})
+    partition = Partition(run, sets, root, BlockPrices.from_root(run.problem, root, 4, Clock()), {})
     first = partition.block_bounds
     assert partition.bound == pytest.approx(root.history[-1], abs=1e-4)
     for _ in range(40):

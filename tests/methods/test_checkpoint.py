@@ -10,7 +10,7 @@ from decomp import InputError, solve, write_run
 from decomp.runtime.checkpoint import Checkpoint
 
 METHODS = ("auto", "benders", "ph")
-MEDIUM = case("instant-5hubs-2vehicles-80")
+MEDIUM = case("instant-10hubs-2vehicles-80")
 
 
 def assert_is_no_worse(later, earlier):
@@ -64,7 +64,8 @@ def test_a_run_resumed_with_no_time_keeps_all_that_was_saved(method, good_bytes,
 
 def test_saved_cuts_carry_benders_on_from_where_it_was(tmp_path):
     settings = {"method": "benders", "solver": "highs", "max_rounds": 2, "checkpoint": tmp_path / "saved.h5"}
-    bounds = [solve(MEDIUM.load(), **settings).bound for _ in range(3)]
+    instance = case("instant-5hubs-2vehicles-80").load()
+    bounds = [solve(instance, kernels=[], **settings).bound for _ in range(3)]
     assert bounds[2] < bounds[0]
 
 

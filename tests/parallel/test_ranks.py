@@ -115,3 +115,32 @@ def test_blocks_repeat_on_more_ranks_than_blocks_and_scenarios():
     results = solve_all(references * 2, 5, **options)
     for first, second, reference in zip(results, results[2:], references, strict=False):
         assert first["trace"] == second["trace"] and first["bound"] >= reference.lower - 1e-6
+
+
+BESIDE_A_DEEPER_NODE = """
+from decomp import generate, solve
+from decomp.benders.exact_nodes import ExactNodes
+from decomp.benders.tree import Node
+
+step = ExactNodes.step
+
+def step_with_an_idle_fleet_first(self, bound_elsewhere):
+    for node in self.tree.best(1):
+        if not node.limits:
+            self.tree.replace([], [Node(node.bound, {2 * self._sets.first_column + 1: -2.0})])
+    return step(self, bound_elsewhere)
+
+for seed in range(5, 9):
+    times = {"promise_minutes": 60, "horizon_minutes": 200}
+    town = generate("town", "uniform", 12, scenarios=4, hubs=4, vehicles=2, seed=seed, **times)
+    ExactNodes.step = step
+    optimum = solve(town, solver="highs").objective
+    ExactNodes.step = step_with_an_idle_fleet_first
+    assert solve(town, method="benders", solver="gurobi", kernels=[]).bound >= optimum - 1e-6
+"""
+
+
+def test_gurobi_searches_the_whole_problem_when_the_root_rank_has_another_node():
+    """Trimming for memory leaves a node without limits beside others."""
+    done = run("-c", BESIDE_A_DEEPER_NODE, ranks=2, program="python")
+    assert done.returncode == 0, done.stderr

@@ -1,0 +1,80 @@
+"""Beside an earlier release, on 2 ranks: python benchmarks/against_release.py COMMIT [SECTION ...]"""
+
+import json
+import os
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from common import ROOT, expect, main, say, table
+
+from decomp import generate, write_instance
+
+TOWN_SECONDS = 60
+# Hubs, vehicles, parcels, and the minutes of a step, the promise and the day.
+TOWNS = (
+    (7, 2, 150, 10, 60, 720),
+    (9, 2, 200, 5, 60, 480),
+    (11, 1, 150, 10, 120, 840),
+    (12, 2, 250, 10, 90, 600),
+)
+FRESH_SEED = 1000  # no town from here on was used in tuning
+SOLVE_ALL = """
+import json, sys
+from mpi4py import MPI
+from decomp import read_instance, solve
+
+options = {"solver": "highs", "time_limit": float(sys.argv[1])}
+found = [solve(read_instance(path), **options).summary() for path in sys.argv[2:]]
+if MPI.COMM_WORLD.rank == 0:
+    print(json.dumps(found))
+"""
+
+
+def solve_all(code: Path, seconds: float, paths: list[Path]) -> list[dict[str, Any]]:
+    launcher = Path(sysconfig.get_path("scripts"), "mpiexec")
+    words = [launcher, "-n", "2", sys.executable, "-P", "-c", SOLVE_ALL, str(seconds), *paths]
+    return json.loads(subprocess.check_output(words, env=os.environ | {"PYTHONPATH": str(code)}))
+
+
+def paper_cases() -> None:
+    paths = sorted((ROOT / "benchmarks" / "cases" / "paper").glob("*.json"))
+    turns = [[solve_all(code, 60, paths) for code in (release, ROOT)] for _ in range(3)]
+    before, now = (
+        min(sum(run["seconds"] for run in runs) for runs in own) for own in zip(*turns, strict=True)
+    )
+    say(f"all 18, the best of three turns: {before:.1f} s before, {now:.1f} s now")
+    expect(
+        "all 18 proven, no slower", now <= before and all(run["status"] == "optimal" for run in turns[0][1])
+    )
+
+
+def towns() -> None:
+    rows, gaps = [], []
+    for seed, (hubs, vehicles, parcels, step, promise, day) in enumerate(TOWNS, FRESH_SEED):
+        minutes = {"step_minutes": step, "promise_minutes": promise, "horizon_minutes": day}
+        town = generate(
+            "town", "clustered", parcels, hubs=hubs, vehicles=vehicles, scenarios=20, seed=seed, **minutes
+        )
+        write_instance(town, release / "town.json")
+        gaps.append(
+            [solve_all(code, TOWN_SECONDS, [release / "town.json"])[0]["gap"] for code in (release, ROOT)]
+        )
+        rows.append((town.name, town.horizon_steps, town.promise_steps, *(f"{gap:.2%}" for gap in gaps[-1])))
+    before, now = map(fmean, zip(*gaps, strict=True))
+    table(
+        ("town", "steps", "promise", "gap before", "gap now"),
+        [*rows, ("mean", "", "", f"{before:.2%}", f"{now:.2%}")],
+    )
+    expect("the towns' mean gap is 30% smaller", now <= 0.7 * before)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        release, archive = Path(folder), subprocess.check_output(["git", "archive", sys.argv[1]], cwd=ROOT)
+        subprocess.run(["tar", "-x"], input=archive, cwd=release, check=True)
+        sys.exit(main([paper_cases, towns], sys.argv[2:]))
