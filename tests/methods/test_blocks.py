@@ -1,6 +1,8 @@
 """The bound from blocks of the day, held against brute force. No heuristic runs, and most tests read the
 bound before a schedule's value can raise it."""
 
+import shutil
+
 import brute_force
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ from brute_force import long_tiny_instances
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
-from support import run_json
+from support import SAMPLES, run_json
 
 from decomp import Options, generate, solve, write_instance
 from decomp.benders import forest
@@ -195,3 +197,18 @@ def test_the_race_moves_on_to_longer_blocks_once_the_short_ones_stop_gaining():
         if step == 100:
             assert work[0] > 3 * work[1] > 0
     assert work[1] > 3 * work[0]
+
+
+def test_staying_at_the_depot_is_far_from_the_best_in_every_block():
+    """Else a tree would find that whole solution in a few nodes, and its block could gain no more."""
+    run, sets, root = rooted(TOWN, 30)
+    prices = BlockPrices.from_root(run.problem, root, 4, Clock())
+    idle_values = [-TOWN.vehicles * own[0] for own in prices.prices]
+    assert (idle_values < Partition(run, sets, root, prices, {}).block_bounds - 1).all()
+
+
+def test_the_sample_checkpoint_with_blocks_resumes(tmp_path):
+    path = shutil.copy(SAMPLES / "checkpoint-v2.h5", tmp_path)
+    saved = Checkpoint.read(path, TOWN)
+    assert len(saved.parts["benders"]["partition4_block1_bounds"]) > 1
+    assert solve(TOWN, blocks=4, max_rounds=30, checkpoint=path, **BOUNDS_ONLY).bound < saved.bound
