@@ -70,6 +70,8 @@ class Benders:
         self._is_rooted = (
             not run.can_beat(root.bound) or rounds >= ROUNDS or (rounds >= LEAST_ROOT_ROUNDS and is_slow)
         )
+        if self._is_rooted:
+            self._whole_day.start_from(root)
         return work
 
     def _is_open(self, count: int) -> bool:

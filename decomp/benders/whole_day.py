@@ -42,6 +42,12 @@ class WholeDay:
         assert self._root is not None
         return Block(self._sets, self._root.lp, self._root.iterate, self._root.constant)
 
+    def start_from(self, root: RootLp) -> None:
+        """Let the tree's root node go on from the finished LP."""
+        tree = self.forest.trees[0]
+        for node in [node for node in tree.open if not node.limits]:
+            tree.replace([node], [Node(min(node.bound, root.bound), {}, root.iterate)])
+
     def _add(self, nodes: list[Node], are_exact: bool) -> None:
         if are_exact:
             self._exact.tree.replace([], nodes)
@@ -68,10 +74,6 @@ class WholeDay:
         if self._exact.tree.open_bound >= self._approximate_bound:
             return self._exact.step(self._approximate_bound)
         run, forest = self._run, self.forest
-        assert self._root is not None
-        for node in forest.trees[0].best(1) if self._approximate_bound > self._root.bound else ():
-            if not node.limits:
-                forest.trees[0].replace([node], [Node(self._root.bound, {}, self._root.iterate)])
         left, work = forest.step(np.ones(1), lambda _, bound: run.can_beat(bound), self._capacity_bound())
         self._add([Node(node.bound, node.limits, node.warm_start) for _, node in left], are_exact=True)
         offer_rounded(run, forest.block(0).last_flow, self._source)

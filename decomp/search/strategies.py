@@ -29,7 +29,8 @@ STRETCH = 2  # promises; the parts of a long day are nearly independent, so they
 # second part, reheating would undo what climbing has gained.
 BINDING_SHARE, RULING_SHARE = 0.1, 0.5
 SAMPLE_EFFORT, SAMPLE_SECONDS = 5, 0.05  # for one anneal of `_sample`, and for loading a sample of days
-# The ranges of its distortions, which apply in full where capacities lose this part of the objective.
+# The ranges of its distortions. These, the number of anneals and climbing all shrink with the loss to
+# capacities, where that is less than this part of the objective.
 BONUSES, HASTES, HEAVY_LOSS = (0.0, 0.1), (-0.15, 0.35), 0.03
 LEAST_CLIMBING_DAYS = 8  # if fewer fit into a sample, climbing gets through too few moves
 
@@ -73,15 +74,14 @@ class Strategies:
         weights, constant = run.problem.crowd_relaxation
         loss = max(0.0, constant + run.problem.local_search.connected(run.schedule, weights) - run.objective)
         days = self._drawn_days()
+        severity = min(1.0, loss / (HEAVY_LOSS * run.objective + 1e-9))
         may_climb = len(days) >= min(run.problem.demand.days, LEAST_CLIMBING_DAYS)
         if may_climb and (turn == CLIMBING or (turn == REHEATING and loss > RULING_SHARE * gap)):
-            return self._climb(start, effort, days)
-        sampled = self._sample(
-            start, effort, turn, days, min(1.0, loss / (HEAVY_LOSS * run.objective + 1e-9))
-        )
+            return self._climb(start, effort * max(severity, 1 / CLIMBING_FACTOR), days)
+        sampled = self._sample(start, effort, turn, days, severity)
         if not may_climb:
             return sampled
-        climbed = self._climb(sampled.schedule, effort / 2, days)
+        climbed = self._climb(sampled.schedule, effort * severity / 2, days)
         return Find(climbed.schedule, climbed.value, sampled.work + climbed.work)
 
     def _drawn_days(self) -> Ints:
@@ -124,17 +124,17 @@ class Strategies:
             )
         return schedule
 
-    def _sample(self, start: Schedule, effort: float, turn: int, days: Ints, distortion: float) -> Find:
+    def _sample(self, start: Schedule, effort: float, turn: int, days: Ints, severity: float) -> Find:
         """Schedules that connect alike differ widely in what they can load. So make many short anneals,
         each with some haste and a bonus for leaving busy hubs, and load the days on each."""
         run, random, demand = self._run, self._random, self._demand_of(days)
         count, incumbent = (
-            max(1, math.ceil(effort / SAMPLE_EFFORT)),
+            max(1, math.ceil(severity**2 * effort / SAMPLE_EFFORT)),
             float(demand.probabilities @ run.served[days]),
         )
         best, best_value = start, incumbent if turn != AFRESH and start is run.schedule else -math.inf
         for _ in range(count):
-            bonus, haste = (distortion * max(0.0, random.uniform(*span)) for span in (BONUSES, HASTES))
+            bonus, haste = (severity * max(0.0, random.uniform(*span)) for span in (BONUSES, HASTES))
             schedule = self._anneal(best, effort / count, turn, bonus * self._departure_bonus, haste)
             value = float(demand.probabilities @ self._loaded(schedule, demand))
             if value > best_value:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from instances.instance import Floats, Ints
 from models.compiling import inner_kernel, kernel
-from models.heuristics.routes import RoadNetwork, copy_steps, mutate, next_stop
+from models.heuristics.routes import MOST_SHORT_DRAFT, RoadNetwork, copy_steps, mutate, next_stop
 from models.lanes import LANES, load, smaller, splat, store, total, unless_above
 
 LATE = 1e9
@@ -99,7 +99,7 @@ def anneal(
     """Make moves within the `steps`, at one temperature. Updates `routes` and `best` in place."""
     np.random.seed(seed)
     best_value, value = reach_value(objective, best), reach_value(objective, routes)
-    trial, hubs = routes.copy(), np.empty(routes.shape[1] + 20, np.int64)
+    trial, hubs = routes.copy(), np.empty(routes.shape[1] + MOST_SHORT_DRAFT, np.int64)
     for _ in range(moves):
         start, end, touched = mutate(roads, routes, trial, hubs, steps[0], steps[1])
         least_gain = temperature * np.log(np.random.random())

@@ -5,7 +5,7 @@ import numpy as np
 from instances.instance import Floats, Ints
 from models.compiling import kernel
 from models.heuristics.annealing import ReachObjective, keep_trial, reach_value, try_routes
-from models.heuristics.routes import RoadNetwork, copy_steps, mutate, next_stop
+from models.heuristics.routes import MOST_SHORT_DRAFT, RoadNetwork, copy_steps, mutate, next_stop
 from models.second_stage.loading import Workspace, count_reachable, load_day
 from models.second_stage.timetable import Rules, Timetable, make_timetable
 
@@ -54,7 +54,7 @@ def climb(
         value += probabilities[day] * served[day]
     best, best_value = routes.copy(), value
     ceiling = reach_value(objective, routes) + constant_part
-    trial, hubs = routes.copy(), np.empty(routes.shape[1] + 20, np.int64)
+    trial, hubs = routes.copy(), np.empty(routes.shape[1] + MOST_SHORT_DRAFT, np.int64)
     while budget > 0:
         budget -= 1
         start, end, touched = mutate(roads, routes, trial, hubs, 0, rules.horizon)

@@ -13,8 +13,9 @@ from instances.instance import Ints
 from models.compiling import inner_kernel
 
 UNDER_WAY = -1
+MOST_SHORT_DRAFT = 20  # stops; a long one has up to a stop for each step, and two more
 DETOUR_TRIES = 6  # in a row, before a bridge fills its spare time with waiting
-# Each kind of move is drawn below its number and from the one before: see `_draft`.
+# A move is a number below TURN. Each kind has those below its own, down to the kind before.
 BRIDGE, SHIFT, REVERSAL, RING, COPY, SWAP, TURN = 25, 55, 63, 78, 90, 98, 100
 
 

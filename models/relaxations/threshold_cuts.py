@@ -1,4 +1,4 @@
-"""Cut-set cuts in a short form, found by coordinate descent many times quicker than by maximum flow.
+"""Cut-set cuts in a short form, found for many kinds at once, far quicker than by maximum flow.
 
 A cut has a threshold for each hub, and its set S holds the hub from that step on. The origin's
 threshold is the release, and the destination's lies past the deadline. So a connected parcel starts in
@@ -22,7 +22,7 @@ Thresholds = NDArray[np.int16]  # [cut, node], in steps from the release
 CREEP = 2e-4  # creep flow: added to every ride, it makes minimum cuts short
 LEAST_VIOLATION = 1e-2  # about the error of a first-order point
 BATCH = 64  # kinds whose flows are levelled together; they then fit the second-level cache
-LEVELLING_SWEEPS, OVER_RELAXATION = 24, 1.8
+LEVELLING_SWEEPS, OVER_RELAXATION = 24, 1.8  # so many cost half as much as the steps between two searches
 TERMINAL_EXCESS = 1e3  # more than any flow can take away
 MOST_SWEEPS = 4  # the descent nearly always ends sooner
 
