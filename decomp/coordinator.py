@@ -56,7 +56,7 @@ def tasks_for(run: Run) -> list[Task]:
             Task(ParallelLocalSearch, share=0.2, essential=False),
             Task(_tour_search, share=1.0, virtual_time=10.0, essential=False),
         ]
-    if run.problem.graph(run.clock) is None:
+    if run.reach_graph() is None:
         return [
             Task(ParallelLocalSearch, share=1.5, essential=False, fades_after=6.0),
             Task(Benders, share=1.0, virtual_time=0.1, fades_after=3.0),
@@ -83,7 +83,6 @@ def tasks_for(run: Run) -> list[Task]:
 
 def coordinate(run: Run) -> None:
     run.check_limits()
-    run.problem.graph(run.clock, run.team.map)  # built by all ranks together, if the instance has one
     tasks = tasks_for(run)
     while any(task.essential for task in tasks):
         task, objective, bound = min(tasks, key=lambda task: task.virtual_time), run.objective, run.bound
@@ -104,7 +103,7 @@ def coordinate(run: Run) -> None:
 
 
 def _tour_search(run: Run) -> Part | None:
-    graph = run.problem.graph(run.clock)
+    graph = run.reach_graph()
     return None if graph is None else TourSearch(run, graph)
 
 

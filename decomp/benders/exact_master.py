@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from decomp.benders.branching_sets import BranchingSets
-from decomp.benders.columns import Columns, Point, Rows, widened
+from decomp.benders.columns import VIOLATION, Columns, Point, Rows, widened
 from decomp.benders.tree import Limits
 from models.clock import Clock
 from models.formulation.demand import COUNT, PINNED
@@ -108,7 +108,7 @@ class ExactMaster:
         self._slack_rounds = (self._slack_rounds + 1) * is_slack
         stays = self._slack_rounds < ROUNDS_TO_RETIRE * max(1, SMALL_LP // max(1, len(is_slack)))
         # Only after the bound has moved: else the same cuts could come and go for ever.
-        if not stays.all() and abs(bound - self._retired_at) > 1e-6:
+        if not stays.all() and abs(bound - self._retired_at) > VIOLATION:
             self.model.delete_rows(self._flow_rows + np.flatnonzero(~stays))
             self._rows, self._keys, self._slack_rounds = (
                 self._rows[stays],

@@ -36,7 +36,7 @@ def union(run: Run, own: list[Schedule], mean_flow: Floats) -> Schedule:
     problem, weights = run.problem, run.problem.guiding_weights
     used = run.team.allreduce(sum(map(problem.network.flow, dict.fromkeys(own)), 0 * mean_flow))
     barrier = np.where(used, 0.0, -1 - weights.sum())
-    if graph := problem.graph(run.clock):
+    if graph := run.reach_graph():
         return Schedule(
             [problem.network.tour(graph.solve(problem.demand.kinds, weights, barrier).best_path())]
         )

@@ -97,7 +97,7 @@ class ByAnnealing(_Relaxed):
 class ByMip:
     """The bundle's own MIP, with true capacities, started from its last solution."""
 
-    seconds = 0.3
+    seconds = 0.3  # nominal, for a MIP near the size limit
 
     def __init__(self, run: Run, demand: Demand) -> None:
         self._run, self._demand, self._network = run, demand, run.problem.network
@@ -121,7 +121,7 @@ class ByMip:
 
 def choose_subproblem(run: Run, may_use_mip: bool) -> Callable[[Run, Demand], Subproblem]:
     """The reach DP where it applies, else the MIP where it is small, else annealing."""
-    if graph := run.problem.graph(run.clock):
+    if graph := run.reach_graph():
         return partial(ByReachDp, graph)
     demand = run.problem.demand
     largest = demand.day(int(np.diff(demand.starts).argmax()))

@@ -45,7 +45,8 @@ class RankUsage:
 
 def critical_path(usage: Sequence[RankUsage]) -> float | None:
     """The seconds that the run would take with a core for every rank and free messages."""
-    return max((rank.critical_seconds for rank in usage if rank.critical_seconds is not None), default=None)
+    known = [rank.critical_seconds for rank in usage if rank.critical_seconds is not None]
+    return max(known) if len(known) == len(usage) else None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,6 +15,7 @@ from instances.schedule import Schedule
 from instances.storage import PathLike
 from models.clock import Clock, Stopped
 from models.problem import TOLERANCE, Problem
+from models.relaxations.reach import ReachGraph
 from models.second_stage.exact import SecondStage
 from models.solvers import Backend
 
@@ -77,6 +78,10 @@ class Run:
 
     def uses(self, kernel: str) -> bool:
         return kernel in self.options.kernels
+
+    def reach_graph(self) -> ReachGraph | None:
+        """The reach DP's graph, if the instance has one. The first call builds it, on all ranks together."""
+        return self.problem.graph(self.clock, self.team.map)
 
     def own_served(self, schedule: Schedule, clock: Clock | None = None) -> Ints:
         """The parcels served, exactly, on each of this rank's days."""

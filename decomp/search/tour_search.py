@@ -24,7 +24,8 @@ ENDINGS_PER_RANK, BATCH_SECONDS = 4, 0.02
 STEPS_PER_COMPLETION = 4  # the best ending changes slowly, and each completion costs an evaluation
 # Shared prices show nearly all of an ending's loss: loading every day adds about this much to it.
 UNSEEN_LOSS = 0.1
-ENDING_BYTES, LEAST_ENDINGS = 600, 1000
+ENDING_BYTES, LEAST_ENDINGS = 600, 1000  # without its limits; and what is kept however small the budget
+BYTES_PER_BUDGET_MB = 0.15 * 2**20  # for each search's endings; two may run, beside their graphs
 
 
 @dataclass(order=True)
@@ -193,7 +194,7 @@ class TourSearch:
 
     def _keep_within_memory(self) -> None:
         """Give up the worse half of the endings. Their bound still counts, so no proof is false."""
-        most = LEAST_ENDINGS + self._run.options.kernel_memory_mb * 2**19 / (
+        most = LEAST_ENDINGS + self._run.options.kernel_memory_mb * BYTES_PER_BUDGET_MB / (
             ENDING_BYTES + 2 * self._run.problem.demand.days
         )
         if len(self._open) > most:

@@ -14,9 +14,9 @@ from models.formulation.network import DEPARTURE, TAIL
 
 SEAT_SHORTAGE_LOSS = 0.3  # an order that finds a ride full can often take another
 LEAST_FEE_TO_PRICE = 0.75  # fees roughly count the orders pushed out, and pricing every order is slow
-SAMPLED_DAYS = 16
+SAMPLED_DAYS = 16  # each costs an LP at every pricing
 ACCEPTED_WORTH = 3.0  # high enough that a sampled day hardly ever drops an accepted parcel
-ROWS_PRICED_FOR_EVERY_ORDER = 120
+ROWS_PRICED_FOR_EVERY_ORDER = 120  # larger days cost far more to price, so their orders share prices
 
 
 class Anticipatory:

@@ -6,9 +6,9 @@ from instances.instance import Floats, Ints
 from models.dynamic.day import Day
 from models.dynamic.places import Places
 
-MOST_ROOM_LEVELS = 256
-HUB_FEE = 0.1
-SEAT_FEE = 0.4
+MOST_ROOM_LEVELS = 256  # with more room left, the fee is next to nothing
+# For the last place. A seat is costlier, as it is taken for a whole ride and a hub's place for one step.
+HUB_FEE, SEAT_FEE = 0.1, 0.4
 
 
 def crowding_fees(places: Places) -> Floats:

@@ -8,7 +8,7 @@ from models.formulation.demand import ORIGIN, RELEASE
 from models.second_stage.loading import make_workspace, start_empty, sweep
 from models.second_stage.timetable import Timetable, cheapest_ways
 
-MOST_SWEEPS = 20
+MOST_SWEEPS = 20  # the prices are only estimates, so the simplex need not finish
 
 
 @kernel

@@ -11,7 +11,7 @@ from models.formulation.network import ARRIVAL, HEAD
 from models.second_stage.timetable import Timetable, cheapest_ways
 
 MOST_SWEEPS = 8
-SMALLEST_SAVING = 1e-12
+SMALLEST_SAVING = 1e-12  # less is rounding noise, on which plans could cycle
 
 
 class Plan(NamedTuple):

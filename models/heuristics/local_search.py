@@ -15,14 +15,14 @@ from models.second_stage.exact import rules_of
 from models.second_stage.loading import make_workspace
 
 # Work between two looks at the clock: table entries swept, and rows of days loaded.
-ANNEALING_SLICE = 10**9
-RECOVERY = 0.7  # in the same unit: see `ReachObjective`. It saves up to a quarter of the time
-MOST_LOST = 1.5  # likewise: a move that disconnects more is seldom worth a loading
+ANNEALING_SLICE, CLIMBING_SLICE = 10**9, 30_000
+ENTRIES_PER_ROW = 100  # a row costs about as much to load as so many entries to sweep
 STAGES = 30  # temperatures of one anneal, at least
-CLIMBING_SLICE = 30_000
-# Temperatures, as parts of what one step of one vehicle earns.
-FIRST_TEMPERATURE, LAST_TEMPERATURE = 0.25, 0.01
+# These are in parts of what one step of one vehicle earns.
+FIRST_TEMPERATURE, LAST_TEMPERATURE = 0.25, 0.01  # from where routes melt to where they are frozen
 CLIMBING_TEMPERATURES = (0.02, 0.06, 0.2)  # drawn from: plateaus want the first, and heavy losses the last
+RECOVERY = 0.7  # see `ReachObjective`; it saves up to a quarter of the time
+MOST_LOST = 1.5  # a move that disconnects more is seldom worth a loading
 SINGLE_PRECISION_ERROR = 1e-3  # at most, in `connected`
 
 
@@ -70,15 +70,9 @@ class LocalSearch:
     ) -> Schedule:
         """Maximise the weights of the kinds connected plus the arcs' prices, by moves within `steps`.
         `haste` is a part of the promise that parcels must be early by."""
-        objective, routes, network = (
-            self._objective(weights, prices, haste),
-            self._routes(start),
-            self._network,
-        )
-        best, unit = (
-            routes.copy(),
-            max(float(objective.weights.sum()), 1e-9) / (network.vehicles * network.horizon),
-        )
+        objective, network = self._objective(weights, prices, haste), self._network
+        routes, best = self._routes(start), self._routes(start)
+        unit = max(float(objective.weights.sum()), 1e-9) / (network.vehicles * network.horizon)
         stages = max(min(STAGES, moves), moves * objective.weights.size // ANNEALING_SLICE)
         for temperature in unit * np.geomspace(*temperatures, stages):
             clock.check()
@@ -121,7 +115,7 @@ class LocalSearch:
             1,
             CLIMBING_SLICE
             * demand.days
-            // max(len(demand.rows), objective.weights.size * demand.days // 100, 1),
+            // max(len(demand.rows), objective.weights.size * demand.days // ENTRIES_PER_ROW, 1),
         )
         best, best_value = routes.copy(), float(demand.probabilities @ served)
         unit = best_value / (network.vehicles * network.horizon)
@@ -131,7 +125,7 @@ class LocalSearch:
             effort = (
                 min(size, loadings - first),
                 temperature * (1 - first / loadings),
-                MOST_LOST * unit + 1e-3,
+                MOST_LOST * unit + SINGLE_PRECISION_ERROR,
             )
             found, value = climb(
                 self._roads,

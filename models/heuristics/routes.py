@@ -13,7 +13,10 @@ from instances.instance import Ints
 from models.compiling import inner_kernel
 
 UNDER_WAY = -1
-MOST_SHORT_DRAFT = 20  # stops; a long one has up to a stop for each step, and two more
+MOST_SHORT_STOPS, MOST_SHORT_DRAFT = 14, 20  # a longer stretch seldom fits; the draft adds a few stops
+# One draw in so many waits, as good routes seldom do. Only moves that reach the start or the end of the day
+# can change a route's phase, so some edits and many new stretches go that far.
+WAIT_ODDS, MORNING_ODDS, LONG_ODDS, NEW_ROUTE_ODDS = 24, 6, 8, 2
 DETOUR_TRIES = 6  # in a row, before a bridge fills its spare time with waiting
 # A move is a number below TURN. Each kind has those below its own, down to the kind before.
 BRIDGE, SHIFT, REVERSAL, RING, COPY, SWAP, TURN = 25, 55, 63, 78, 90, 98, 100
@@ -61,7 +64,7 @@ def _near(roads: RoadNetwork, hub: int) -> int:
     hubs = len(roads.ring)
     if hub == 0:
         return 1 + _below(hubs)
-    if hubs == 1 or _below(24) == 0:
+    if hubs == 1 or _below(WAIT_ODDS) == 0:
         return hub
     one, other = roads.nearest[hub, _below(1 + _below(hubs - 1))], roads.nearest[hub, _below(hubs - 1)]
     return one if roads.travel[hub, one] < roads.travel[hub, other] else other
@@ -121,7 +124,11 @@ def _rejoin(roads: RoadNetwork, route: Ints, step: int, old: Ints, earliest: int
 def _draft(roads: RoadNetwork, move: int, routes: Ints, old: Ints, step: int, hubs: Ints) -> int:
     """Write the hubs to visit after the stop at `step`, and return their number."""
     horizon, hub, count = len(old) - 1, old[step], 0
-    stops = horizon if _below(2 if move >= REVERSAL else 8) == 0 else 2 + _below(1 + _below(14))
+    stops = (
+        horizon
+        if _below(NEW_ROUTE_ODDS if move >= REVERSAL else LONG_ODDS) == 0
+        else 2 + _below(1 + _below(MOST_SHORT_STOPS))
+    )
     if move < BRIDGE:  # none: the bridge is the move
         return 0
     if RING > move >= REVERSAL:  # round the ring
@@ -217,7 +224,7 @@ def mutate(
     if move >= COPY and len(routes) > 1:
         start, end = _swap_tails(roads, routes, trial, step, last)
         return start, end, horizon + 1
-    vehicle, step = _below(len(routes)), first if move >= BRIDGE and _below(6) == 0 else step
+    vehicle, step = _below(len(routes)), first if move >= BRIDGE and _below(MORNING_ODDS) == 0 else step
     old, route = routes[vehicle], trial[vehicle]
     start, latest = _last_stop(old, step), next_stop(old, last)
     drafted = _draft(roads, move, routes, old, start, hubs)

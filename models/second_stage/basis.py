@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from instances.instance import Floats, Ints
 from models.compiling import inner_kernel, kernel
 
-TOLERANCE = 1e-9
+TOLERANCE = 1e-9  # below this, an entry is rounding noise
+LEAST_PIVOT = 1e-7  # dividing by less would ruin the inverse
 
 
 class Basis(NamedTuple):
@@ -105,12 +106,12 @@ def pivot(basis: Basis, size: int, slack_row: int, gain: float) -> tuple[int, fl
     touched = _trace_direction(basis, size, slack_row)
     amount, leaving, blocking = np.inf, -1, -1
     for column in range(size):
-        if direction[column] > 1e-7 and basis.amounts[column] < amount * direction[column]:
+        if direction[column] > LEAST_PIVOT and basis.amounts[column] < amount * direction[column]:
             amount, leaving = basis.amounts[column] / direction[column], column
     for index in range(touched):
         place = basis.touched[index]
         change = basis.change[place]
-        if change > 1e-7 and basis.place_row[place] < 0 and basis.room[place] < amount * change:
+        if change > LEAST_PIVOT and basis.place_row[place] < 0 and basis.room[place] < amount * change:
             amount, leaving, blocking = basis.room[place] / change, size, place
     stuck = leaving < 0 or leaving == entering
     amount = 0.0 if stuck else max(amount, 0.0)
