@@ -59,7 +59,7 @@ def tasks_for(run: Run) -> list[Task]:
     if run.reach_graph() is None:
         return [
             Task(ParallelLocalSearch, share=1.5, essential=False, fades_after=6.0),
-            Task(Benders, share=1.0, virtual_time=0.1, fades_after=3.0),
+            Task(Benders, share=1.0, virtual_time=0.1, fades_after=0.3),
             Task(_light_hedging, share=0.02, virtual_time=20.0, essential=False),
         ]
     # The tour search sees only what an ending loses. Benders sees the whole day, if its master is small.

@@ -29,8 +29,10 @@ class Block:
 
     @cached_property
     def _branching(self) -> Branching:
-        earnings = self._start.cut_prices @ self._lp.cut_rides(self._start)
-        return Branching(self._sets, self._lp.window, earnings * self._flow(self._start))
+        return Branching(self._sets, self._lp.window, self._earnings(self._start))
+
+    def _earnings(self, iterate: Iterate) -> Floats:
+        return (iterate.cut_prices @ self._lp.cut_rides(iterate)) * self._flow(iterate)
 
     def root(self) -> Node:
         """Bounded by the prices that it starts with."""
@@ -40,6 +42,8 @@ class Block:
         """The nodes that take its place, and the work. None do if it can be neither split nor improved."""
         is_cold = node.warm_start is None or 0 < len(node.history) < COLD_ROUNDS
         self.last_flow = self._flow(node.warm_start or self._start)
+        if node.warm_start is not None and self._branching.is_flat:
+            self._branching.focus(self._earnings(node.warm_start))
         splits = [] if is_cold else self._branching.best_splits(self.last_flow, node.limits, LANES // 2)
         if splits:
             return self._strong_branching(node, splits)

@@ -14,6 +14,7 @@ from models.relaxations.window import Window
 CLEARLY_FRACTIONAL = 0.08  # nearer to a whole number, one child would repeat its parent
 SHORTLIST = 60  # sets, among which those of different classes are preferred
 SMOOTHING_STEPS = 2  # a vehicle's place matters for this long before and after
+LEAST_EARNINGS = 0.1  # of the parcels
 FAMILY_WEIGHT = 1.4  # a family's mean counts as so many trials of each of its sets
 # Rates, as parts of what the fleet earns around the busiest step, and as multiples of that first rate.
 FIRST_RATE, MOST_RATE_FACTOR = 0.2, 3.0
@@ -55,16 +56,23 @@ class Branching:
         self._ends = self._starts + lengths
         _, self._families = np.unique(lengths * (families.max(initial=0) + 1) + families, return_inverse=True)
         # Times count in half steps here, since a ride's middle may lie between two steps.
-        middles = window.network.arcs[window.arcs][:, [DEPARTURE, ARRIVAL]].sum(axis=1)
-        by_time = np.bincount(middles, earnings.clip(min=0), 2 * window.network.horizon + 2)
-        smoothed = np.convolve(by_time, np.ones(4 * SMOOTHING_STEPS + 1))[2 * SMOOTHING_STEPS :]
-        importance = smoothed[2 * steps + lengths + 1] + 1e-9
-        self._priors = (importance / importance.max(initial=1e-9)) ** 2 + 1e-3
+        self._arc_times = window.network.arcs[window.arcs][:, [DEPARTURE, ARRIVAL]].sum(axis=1)
+        self._set_times, self._times = 2 * steps + lengths + 1, 2 * window.network.horizon + 2
+        peak, least = self.focus(earnings), LEAST_EARNINGS * sets.parcels_per_step * 2 * SMOOTHING_STEPS
+        self.is_flat = peak < least  # an LP that connects every parcel has no prices to go by
         self._gains, self._trials = np.zeros((2, len(steps))), np.zeros(len(steps))
         # Each family starts with a hopeful rate, so that all get tried.
         count = self._families.max(initial=0) + 1
-        self.first_rate = FIRST_RATE * smoothed.max() + 1e-9
+        self.first_rate = FIRST_RATE * max(peak, least) + 1e-9
         self._family_gains, self._family_trials = np.full((2, count), self.first_rate), np.ones(count)
+
+    def focus(self, earnings: Floats) -> float:
+        """Weight the sets by what is earned at their time of day, and return the most at any time."""
+        by_time = np.bincount(self._arc_times, earnings.clip(min=0), self._times)
+        smoothed = np.convolve(by_time, np.ones(4 * SMOOTHING_STEPS + 1))[2 * SMOOTHING_STEPS :]
+        importance = smoothed[self._set_times] + 1e-9
+        self._priors = (importance / importance.max(initial=1e-9)) ** 2 + 1e-3
+        return float(smoothed.max())
 
     def best_splits(self, flow: Floats, limits: Limits, count: int) -> list[Split]:
         """At most `count`, by the gain to be expected of the weaker child."""

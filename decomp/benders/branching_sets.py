@@ -37,6 +37,7 @@ class BranchingSets:
         hubs = self.network.nodes - 1
         self._sectors = np.unique(np.arange(MOST_SECTORS) * hubs // MOST_SECTORS)
         self.first_column = 2 * len(self._sectors) * self.network.horizon
+        self.parcels_per_step = float(columns.problem.demand.weights.sum()) / self.network.horizon
         self._first_interval = self.first_column + columns.count
 
     @cached_property

@@ -28,6 +28,9 @@ SECONDS_PER_SOLVE, SECONDS_PER_ENTRY_AND_STEP, SECONDS_PER_CUT_AND_HUB_PAIR = (
     1.8e-8,
 )  # nominal
 
+# In arcs, summed over the kinds. In a larger window the search for cuts outweighs the costs above.
+SMALL_SEARCH, SECONDS_PER_SEARCHED_ARC = 11_000_000, 8e-9
+
 # A limit on a sum of arcs: the arcs, by their numbers in the window, and +1 or -1 for the sum's sign.
 Sum = tuple[Ints, float]
 
@@ -56,11 +59,9 @@ class Iterate:
 
 @dataclass(frozen=True)
 class Lanes:
-    """A solve's outcome, with a column for each lane. `bounds` are proven, and `earnings` are the
-    prices of the cuts and limits on each arc."""
+    """A solve's outcome, with a column for each lane. `bounds` are proven."""
 
     bounds: Floats
-    earnings: Floats
     work: float
     values: Singles
     prices: Singles
@@ -92,6 +93,8 @@ class WindowLp:
         self._rides = Rides(window.rides, network.instance.travel.copy(), network.distance, own_kinds)
         self._by_release = np.argsort(kinds[:, RELEASE], kind="stable")
         self._flow_matrix = flow_rows
+        searched = network.nodes**2 * int((kinds[:, DEADLINE] - kinds[:, RELEASE]).sum())
+        self._search_seconds = SECONDS_PER_SEARCHED_ARC * max(0, searched - SMALL_SEARCH)
         self._upper = np.r_[np.full(len(window), network.vehicles), np.ones(len(kinds))]
         self._mean_weight = float(weights.sum() + 1e-9) / max(1, len(weights))
         self._flow_scales = np.where(self._supply == 0, BALANCE_SCALE, FLEET_SCALE) * self._mean_weight
@@ -137,7 +140,8 @@ class WindowLp:
         hub_pairs = self.window.network.nodes**2
         work = SECONDS_PER_SOLVE + SECONDS_PER_ENTRY_AND_STEP * steps * int(matrix.rows.starts[-1])
         work += SECONDS_PER_CUT_AND_HUB_PAIR * hub_pairs * len(owners)
-        return Lanes(*self._bounds(matrix, rhs, found[1]), work, *found, owners, thresholds)
+        work += self._search_seconds
+        return Lanes(self._bounds(matrix, rhs, found[1]), work, *found, owners, thresholds)
 
     def _renewed_cuts(self, start: Iterate, values: Singles) -> tuple[Ints, np.ndarray, Singles]:
         """The iterate's cuts and new ones, sorted by their owners, with their prices."""
@@ -150,7 +154,7 @@ class WindowLp:
         kept = merged_cuts(owners, thresholds, np.argsort(owners, kind="stable"))
         return owners[kept], thresholds[kept], prices[kept]
 
-    def _bounds(self, matrix: Matrix, rhs: Singles, prices: Singles) -> tuple[Floats, Floats]:
+    def _bounds(self, matrix: Matrix, rhs: Singles, prices: Singles) -> Floats:
         """Lagrangian, so they hold however rough the prices are. Limits and cuts are relaxed at prices
         >= 0. Then each vehicle takes the path that earns most, and each kind its better end."""
         relaxed, arcs = prices.astype(float), len(self.window)
@@ -159,7 +163,7 @@ class WindowLp:
         unconnected = np.maximum(-self.weights[:, None] - costs[arcs:], 0).sum(axis=0)
         fleet = self.window.most_earned(-self.arc_prices[:, None] - costs[:arcs])
         bounds = self.weights.sum() + np.einsum("rl,rl->l", relaxed, rhs) + unconnected + fleet
-        return np.where(np.isfinite(bounds), bounds, np.inf), -costs[:arcs]
+        return np.where(np.isfinite(bounds), bounds, np.inf)
 
     def solve_alone(self, start: Iterate, boldness: float = 1.0, steps: int = STEPS) -> Lanes:
         """`solve` without limits."""
