@@ -14,7 +14,7 @@ from support import case
 
 from decomp import Schedule, evaluate
 
-# No method closes it within minutes, so a run on it is still going when a test steps in.
+# It takes every method many rounds, so a run on it is still going when a test steps in.
 HARD = case("instant-10hubs-3vehicles-120")
 
 needs_proc = pytest.mark.skipif(
