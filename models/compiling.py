@@ -62,8 +62,3 @@ def kernel(function: Function, **options: Any) -> Function:
 def inner_kernel(function: Function) -> Function:
     """A kernel for a hot loop that allocates nothing and returns no array: it counts no references."""
     return kernel(function, _nrt=False)
-
-
-def vector_kernel(function: Function) -> Function:
-    """An inner kernel whose sums may be reordered. For heuristics only, never for a bound."""
-    return kernel(function, _nrt=False, fastmath=True)

@@ -21,7 +21,7 @@ KEPT_SHARE = 0.8  # of these, so that trimming is rare
 
 class Forest:
     """Each rank works on its own best nodes of every block, and then passes half of its best on to
-    another rank (after Karp and Zhang). So no message grows with the trees or with the ranks' number.
+    another rank (after Karp and Zhang). Only bounds, and the nodes that leave, go to all ranks.
 
     `trees` has this rank's nodes, and `open_bounds` each block's highest open bound on any rank. A node
     that the first-order method cannot close waits in `leaving` until all ranks hear of it.
