@@ -7,6 +7,7 @@ column in every subproblem of hedging. Whoever closes the gap ends the run.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from decomp.benders.algorithm import Benders
 from decomp.benders.columns import master_size
@@ -50,16 +51,18 @@ def tasks_for(run: Run) -> list[Task]:
             Task(_root_bound, share=1.0, essential=False),
         ]
         return [*([] if proves_bounds(run) else helpers), Task(_hedging, share=1.0)]
+    search = ParallelLocalSearch(run)
+    benders = partial(Benders, search=search)
     if run.options.method == "benders":
         return [
-            Task(Benders, share=1.0),
-            Task(ParallelLocalSearch, share=0.2, essential=False),
+            Task(benders, share=1.0),
+            Task(lambda _: search, share=0.2, essential=False),
             Task(_tour_search, share=1.0, virtual_time=10.0, essential=False),
         ]
     if run.reach_graph() is None:
         return [
-            Task(ParallelLocalSearch, share=1.5, essential=False, fades_after=6.0),
-            Task(Benders, share=1.0, virtual_time=0.1, fades_after=0.3),
+            Task(lambda _: search, share=1.5, essential=False, fades_after=6.0),
+            Task(benders, share=1.0, virtual_time=0.1, fades_after=0.3),
             Task(_light_hedging, share=0.02, virtual_time=20.0, essential=False),
         ]
     # The tour search sees only what an ending loses. Benders sees the whole day, if its master is small.
@@ -67,13 +70,13 @@ def tasks_for(run: Run) -> list[Task]:
     return [
         Task(_tour_search, share=1.0),
         Task(
-            ParallelLocalSearch,
+            lambda _: search,
             share=0.2 if is_small else 0.5,
             virtual_time=0.05,
             essential=False,
             fades_after=5.0,
         ),
-        Task(Benders, share=2.0 if is_small else 0.1, virtual_time=0.5 if is_small else 10.0),
+        Task(benders, share=2.0 if is_small else 0.1, virtual_time=0.5 if is_small else 10.0),
         # Most are proven before these start.
         Task(ParallelLocalSearch, share=2.5, virtual_time=2.0, essential=False, fades_after=1.0),
         Task(morning_search, share=4.0, virtual_time=2.0, essential=False),
@@ -109,7 +112,7 @@ def _tour_search(run: Run) -> Part | None:
 
 def _root_bound(run: Run) -> Part | None:
     """For hedging whose subproblems are too large to prove anything."""
-    return RootBound(run) if run.uses("first-order") else None
+    return RootBound(run, ParallelLocalSearch(run)) if run.uses("first-order") else None
 
 
 def _hedging(run: Run) -> Part:

@@ -14,7 +14,7 @@ from decomp.benders.root_bound import ROUNDS, improve_root
 from decomp.benders.tree import tails_off
 from decomp.benders.whole_day import WholeDay
 from decomp.runtime.checkpoint import State, named, with_prefix
-from decomp.runtime.run import Run
+from decomp.runtime.run import Run, Search
 from models.formulation.demand import RELEASE
 from models.root_lp import RootLp
 
@@ -30,8 +30,13 @@ class Benders:
 
     name = "benders"
 
-    def __init__(self, run: Run) -> None:
-        self._run, columns, saved = run, Columns(run.problem), run.saved.get(self.name, {})
+    def __init__(self, run: Run, search: Search) -> None:
+        self._run, self._search, columns, saved = (
+            run,
+            search,
+            Columns(run.problem),
+            run.saved.get(self.name, {}),
+        )
         self._sets, self._root, self._counts = BranchingSets(columns), _root_lp(run), [1]
         self._is_rooted = self._root is None
         if self._root is not None and len(self._root.kinds):
@@ -53,7 +58,7 @@ class Benders:
             )
             level = self._level(self._counts[entrant])
             work = level.step()
-            self._race.record(entrant, work, min(level.bound, self._root_bound))
+            self._race.record(entrant, work * self._run.team.size, min(level.bound, self._root_bound))
             keep_within_memory([level.forest for level in self._levels.values()])
         self._run.tighten(min(self._root_bound, *(level.bound for level in self._levels.values())), self.name)
         return work
@@ -65,7 +70,9 @@ class Benders:
     def _improve_root(self) -> float:
         run, root = self._run, self._root
         assert root is not None
-        work = improve_root(run, root, max(LEAST_ROOT_ROUNDS, len(root.history) + ROOT_PATIENCE))
+        work = improve_root(
+            run, self._search, root, max(LEAST_ROOT_ROUNDS, len(root.history) + ROOT_PATIENCE)
+        )
         rounds, is_slow = len(root.history), tails_off(root.history, ROOT_PATIENCE, run.objective)
         self._is_rooted = (
             not run.can_beat(root.bound) or rounds >= ROUNDS or (rounds >= LEAST_ROOT_ROUNDS and is_slow)

@@ -1,11 +1,12 @@
 """Bounding and splitting the nodes of one block of the day, by the first-order method."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from decomp.benders.branching import Branching, Split
+from decomp.benders.branching import Branching, Lesson, Split
 from decomp.benders.branching_sets import BranchingSets, sign_of
 from decomp.benders.tree import Limits, Node
 from instances.instance import Floats
@@ -18,36 +19,77 @@ LAST_ROUNDS = 5
 # Strong branching takes the soft minimum of the children's gains, since the stronger child too may have
 # to be split one day. Both figures are parts of `Branching.first_rate`.
 SOFTNESS, LEAST_GAIN = 0.15, 0.005
+# A split near the root serves much of the tree, so it gets more solves: up to so many nominal seconds'
+# worth at the root, and fewer by a factor at each depth.
+ROOT_SECONDS, SOLVES_DECAY = 0.25, 1.6
+POLISHING_SHARE = 0.35  # of a node's solves go to its own point, and the others to candidates
 
 
 class Block:
-    """`start` is the iterate of its root, and `constant` is added to the bounds of its `lp`."""
+    """`start` is the iterate of its root, and `constant` is added to the bounds of its `lp`.
+    `root_solves` is what its first split would be worth."""
 
-    def __init__(self, sets: BranchingSets, lp: WindowLp, start: Iterate, constant: float) -> None:
+    def __init__(
+        self, sets: BranchingSets, lp: WindowLp, start: Iterate, constant: float, root_solves: int = 1
+    ) -> None:
         self._sets, self._lp, self._constant, self._start = sets, lp, constant, start
         self.last_flow = self._flow(start)
+        self._root_solves, self._solve_seconds = root_solves, 1e-9
+        self.lessons: list[Lesson] = []  # what the other ranks have not heard yet
 
     @cached_property
-    def _branching(self) -> Branching:
+    def branching(self) -> Branching:
         return Branching(self._sets, self._lp.window, self._earnings(self._start))
 
     def _earnings(self, iterate: Iterate) -> Floats:
         return (iterate.cut_prices @ self._lp.cut_rides(iterate)) * self._flow(iterate)
 
-    def root(self) -> Node:
-        """Bounded by the prices that it starts with."""
-        return Node(self._constant + float(self._lp.solve_alone(self._start, steps=0).bounds[0]), {})
+    def root(self) -> tuple[Node, float]:
+        """Bounded by the prices that it starts with; and the work."""
+        lanes = self._lp.solve_alone(self._start, steps=0)
+        return Node(self._constant + float(lanes.bounds[0]), {}), lanes.work
 
     def expand(self, node: Node) -> tuple[list[Node], float]:
         """The nodes that take its place, and the work. None do if it can be neither split nor improved."""
-        is_cold = node.warm_start is None or 0 < len(node.history) < COLD_ROUNDS
-        self.last_flow = self._flow(node.warm_start or self._start)
-        if node.warm_start is not None and self._branching.is_flat:
-            self._branching.focus(self._earnings(node.warm_start))
-        splits = [] if is_cold else self._branching.best_splits(self.last_flow, node.limits, LANES // 2)
-        if splits:
-            return self._strong_branching(node, splits)
-        return self._one_more_round(node) if len(node.history) < LAST_ROUNDS else ([], 0.0)
+        if node.warm_start is None or 0 < len(node.history) < COLD_ROUNDS:
+            return self._one_more_round(node)
+        works: list[float] = []
+        while len(works) + 1 <= POLISHING_SHARE * self._solves_for(node):
+            lanes = self._solve(node, {}, np.zeros((0, LANES)), 1.0)
+            bound = min(node.bound, self._constant + float(lanes.bounds[0]))
+            node = replace(node, bound=bound, warm_start=lanes.iterate(0))
+            works.append(lanes.work)
+        if children := self._best_children(node, works):
+            return children, sum(works)
+        successors, work = self._one_more_round(node) if len(node.history) < LAST_ROUNDS else ([], 0.0)
+        return successors, work + sum(works)
+
+    def _solves_for(self, node: Node) -> int:
+        at_root = min(self._root_solves, ROOT_SECONDS / self._solve_seconds)
+        return max(1, round(at_root * SOLVES_DECAY ** -len(node.limits)))
+
+    def _best_children(self, node: Node, works: list[float]) -> list[Node]:
+        """Try new splits until the node has had its solves. Each solve's work is added to `works`."""
+        assert node.warm_start is not None
+        self.last_flow = self._flow(node.warm_start)
+        if self.branching.is_flat:
+            self.branching.focus(self._earnings(node.warm_start))
+        tried: list[Split] = []
+        pairs: list[list[Node]] = []
+        while not pairs or len(works) < self._solves_for(node):
+            splits = self.branching.best_splits(self.last_flow, node.limits, LANES // 2, tried)
+            if not splits:
+                break
+            children, work = self._strong_branching(node, splits)
+            tried += splits
+            pairs.append(children)
+            works.append(work)
+        softness = SOFTNESS * self.branching.first_rate
+        return min(
+            pairs,
+            key=lambda pair: sum(math.exp((child.bound - node.bound) / softness) for child in pair),
+            default=[],
+        )
 
     def _one_more_round(self, node: Node) -> tuple[list[Node], float]:
         lanes = self._solve(node, {}, np.zeros((0, LANES)), 2.0 ** len(node.history))
@@ -61,12 +103,12 @@ class Block:
         limits = np.full((len(sides), LANES), self._sets.no_limit)
         np.fill_diagonal(limits, list(sides.values()))
         lanes = self._solve(node, sides, limits, 1.0)
-        bounds, unit = self._constant + lanes.bounds[: len(sides)], self._branching.first_rate
+        bounds, unit = self._constant + lanes.bounds[: len(sides)], self.branching.first_rate
         # The lanes share most of their error, so the weakest stands in for a parent that it has not reached.
         gains = (max(node.bound, bounds.max()) - bounds + LEAST_GAIN * unit).reshape(-1, 2)
         for split, both in zip(splits, gains.tolist(), strict=True):
             for side, gain in enumerate(both):
-                self._branching.learn(split, side, gain)
+                self.lessons += self.branching.learn(split, side, gain)
         best = int(np.exp(-gains / (SOFTNESS * unit)).sum(axis=1).argmin())
         children, first = [], self._lp.flow_rows
         for lane, (key, limit) in enumerate(splits[best].sides, start=2 * best):
@@ -87,7 +129,9 @@ class Block:
             np.array([*node.limits.values()])[:, None],
             extra_limits,
         )
-        return self._lp.solve(node.warm_start or self._start, sums, limits, boldness)
+        lanes = self._lp.solve(node.warm_start or self._start, sums, limits, boldness)
+        self._solve_seconds = lanes.work
+        return lanes
 
     def _flow(self, iterate: Iterate) -> Floats:
         return iterate.values[: len(self._lp.window)].astype(float)

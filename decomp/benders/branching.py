@@ -1,6 +1,7 @@
 """Choosing what to branch on, by pseudocosts: what each set, and each family of sets, has gained so far."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,8 @@ LEAST_EARNINGS = 0.1  # of the parcels
 FAMILY_WEIGHT = 1.4  # a family's mean counts as so many trials of each of its sets
 # Rates, as parts of what the fleet earns around the busiest step, and as multiples of that first rate.
 FIRST_RATE, MOST_RATE_FACTOR = 0.2, 3.0
+
+Lesson = tuple[int, int, float]  # a set's index, a side, and the rate that its child gained
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,6 +69,11 @@ class Branching:
         self.first_rate = FIRST_RATE * max(peak, least) + 1e-9
         self._family_gains, self._family_trials = np.full((2, count), self.first_rate), np.ones(count)
 
+    @property
+    def gain_per_doubling(self) -> float:
+        """Of a tree's nodes: what a split gains that moves its sum by a half."""
+        return self.first_rate / 4
+
     def focus(self, earnings: Floats) -> float:
         """Weight the sets by what is earned at their time of day, and return the most at any time."""
         by_time = np.bincount(self._arc_times, earnings.clip(min=0), self._times)
@@ -74,11 +82,14 @@ class Branching:
         self._priors = (importance / importance.max(initial=1e-9)) ** 2 + 1e-3
         return float(smoothed.max())
 
-    def best_splits(self, flow: Floats, limits: Limits, count: int) -> list[Split]:
-        """At most `count`, by the gain to be expected of the weaker child."""
+    def best_splits(
+        self, flow: Floats, limits: Limits, count: int, tried: Sequence[Split] = ()
+    ) -> list[Split]:
+        """At most `count` that were not `tried`, by the gain to be expected of the weaker child."""
         running = np.concatenate([[0], np.cumsum(self._series @ flow)])
         sums = running[self._ends] - running[self._starts]
         above = sums - np.floor(sums)
+        above[[split.index for split in tried if split.index is not None]] = 0
         open_ = np.flatnonzero(np.abs(above - 0.5) < 0.5 - CLEARLY_FRACTIONAL)
         above, families = above[open_], self._families[open_]
         prior, family_rates = FAMILY_WEIGHT * self._priors[open_], self._family_gains / self._family_trials
@@ -95,13 +106,20 @@ class Branching:
                 splits.append(split)
         return splits
 
-    def learn(self, split: Split, side: int, gain: float) -> None:
-        """Record what one child gained; two make a trial."""
-        if split.index is not None and math.isfinite(gain):
-            index, family = split.index, self._families[split.index]
-            distance = abs(side - split.value % 1)
-            # A child that is nearly infeasible must not outweigh all others.
-            rate = min(gain / distance**2, MOST_RATE_FACTOR * self.first_rate)
+    def learn(self, split: Split, side: int, gain: float) -> list[Lesson]:
+        """Record what one child gained. Returns that as a lesson for other ranks, if it is one."""
+        if split.index is None or not math.isfinite(gain):
+            return []
+        # A child that is nearly infeasible must not outweigh all others.
+        rate = min(gain / (side - split.value % 1) ** 2, MOST_RATE_FACTOR * self.first_rate)
+        lessons = [(split.index, side, float(rate))]
+        self.hear(lessons)
+        return lessons
+
+    def hear(self, lessons: Sequence[Lesson]) -> None:
+        """Two lessons make a trial."""
+        for index, side, rate in lessons:
+            family = self._families[index]
             self._gains[side, index] += rate
             self._family_gains[side, family] += rate
             self._trials[index] += 0.5

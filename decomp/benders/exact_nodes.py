@@ -38,7 +38,7 @@ class Solved:
 
 class ExactNodes:
     """All ranks hold the same tree, and each has a master of its own, which gets every cut. In a round,
-    each rank solves one node's LP. Then all ranks separate each point, on their own scenarios."""
+    each rank solves one node's LP. Then all ranks separate all points, on their own scenarios."""
 
     def __init__(
         self, run: Run, columns: Columns, sets: BranchingSets, root: RootLp | None, source: str
@@ -64,25 +64,29 @@ class ExactNodes:
         own = outcomes[run.team.rank if run.team.rank < len(nodes) else 0].solution
         flow = None if own.values is None else own.values[: self._columns.connected].clip(min=0)
         offer_rounded(run, flow, self._source)
-        work, new_cuts = max(solved.work for solved in outcomes), []
-        for node, solved in zip(nodes, outcomes, strict=True):
-            if solved.solution.values is not None and run.can_beat(node.bound):
-                point = Point(self._columns, solved.solution.values)
-                cuts, separating = self._separation.cuts(
-                    point, is_stalling=tails_off(node.history, 1, run.objective)
-                )
-                new_cuts.append((node, solved, point, cuts))
-                work += separating
+        still_open = [
+            (node, solved, Point(self._columns, solved.solution.values))
+            for node, solved in zip(nodes, outcomes, strict=True)
+            if solved.solution.values is not None and run.can_beat(node.bound)
+        ]
+        separating = self._cut_or_branch(still_open, own)
+        tree.prune(run.can_beat)
+        return max(solved.work for solved in outcomes) + separating
+
+    def _cut_or_branch(self, solved_nodes: list[tuple[Node, Solved, Point]], own: Solution) -> float:
+        """Add the points' cuts, and split the nodes for which more would not pay. Returns the work."""
+        objective = self._run.objective
+        cuts, work = self._separation.cuts(
+            [point for *_, point in solved_nodes],
+            [tails_off(node.history, 1, objective) for node, *_ in solved_nodes],
+        )
         if own.values is not None:
             self._master.retire_slack_cuts(Point(self._columns, own.values), own.bound)
-        self._master.add(self._columns.join([cuts for *_, cuts in new_cuts]))
-        for node, solved, point, cuts in new_cuts:
-            is_slow = not point.is_integral and tails_off(
-                node.history, _patience(node, solved.work), run.objective
-            )
-            if is_slow or not cuts:
-                tree.replace([node], self._close_or_branch(node, point, solved))
-        tree.prune(run.can_beat)
+        self._master.add(self._columns.join(cuts))
+        for (node, solved, point), own_cuts in zip(solved_nodes, cuts, strict=True):
+            patience = _patience(node, solved.work)
+            if not own_cuts or (not point.is_integral and tails_off(node.history, patience, objective)):
+                self.tree.replace([node], self._close_or_branch(node, point, solved))
         return work
 
     def _solve(self, node: Node) -> Solved:

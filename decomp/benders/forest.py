@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from decomp.benders.block import Block
+from decomp.benders.branching import Lesson
 from decomp.benders.tree import Node, Tree
 from decomp.runtime.run import Run
 from instances.instance import Floats
@@ -14,14 +16,35 @@ from instances.instance import Floats
 # Nominal. Steps start short, so that the first nodes soon reach all ranks, and grow with the work done.
 STEP_SHARE, LONGEST_STEP_SECONDS = 0.1, 0.25
 MOST_PASSED_NODES = 16  # of each block in one step: about what a rank expands
+MOST_LESSON_BATCHES = 128  # in one step; more would teach little, and grow with the ranks
 # On each rank. A node takes about 1 KB, and its iterate ten to a hundred times that.
 MOST_ITERATE_BYTES, MOST_NODES = 400e6, 150_000
 KEPT_SHARE = 0.8  # of these, so that trimming is rare
 
 
+class News(NamedTuple):
+    """What ranks tell each other after a step. `spent` is the work of all on each block, and `work`
+    that of the busiest. `lessons` has the rank and the block of each batch."""
+
+    bounds: Floats
+    spent: Floats
+    work: float
+    leaving: list[tuple[int, Node]]
+    lessons: list[tuple[int, int, list[Lesson]]]
+
+    def joined(self, other: "News") -> "News":
+        return News(
+            np.maximum(self.bounds, other.bounds),
+            self.spent + other.spent,
+            max(self.work, other.work),
+            self.leaving + other.leaving,
+            (self.lessons + other.lessons)[:MOST_LESSON_BATCHES],
+        )
+
+
 class Forest:
     """Each rank works on its own best nodes of every block, and then passes half of its best on to
-    another rank (after Karp and Zhang). Only bounds, and the nodes that leave, go to all ranks.
+    another rank (after Karp and Zhang). Only `News` goes to all ranks.
 
     `trees` has this rank's nodes, and `open_bounds` each block's highest open bound on any rank. A node
     that the first-order method cannot close waits in `leaving` until all ranks hear of it.
@@ -43,25 +66,41 @@ class Forest:
     ) -> tuple[list[tuple[int, Node]], float]:
         """Divide a step's work among the blocks by their `shares`. Nodes below `least_bound` leave at once.
         Returns the nodes that left, each with its block, and the work. A collective call."""
-        work, budget = 0.0, min(LONGEST_STEP_SECONDS, STEP_SHARE * self._work)
-        while work <= budget and (open_ := self._pruned(is_promising)):
+        spent, budget = np.zeros(len(self.trees)), min(LONGEST_STEP_SECONDS, STEP_SHARE * self._work)
+        while spent.sum() <= budget and (open_ := self._pruned(is_promising)):
             self._run.clock.check()
-            block = min(open_, key=lambda block: self._spent[block] / shares[block])
+            expected = (self._spent + self._run.team.size * spent + 1e-3) / shares
+            block = min(open_, key=lambda block: math.log2(expected[block]) + self._doublings_ahead(block))
             tree, node = self.trees[block], self.trees[block].open[-1]
-            successors, spent = self.block(block).expand(node) if node.bound >= least_bound else ([], 0.0)
+            successors, work = self.block(block).expand(node) if node.bound >= least_bound else ([], 0.0)
             tree.replace([node], successors)
             self.iterate_bytes += _iterate_bytes(successors) - _iterate_bytes([node])
+            spent[block] += work
             if not successors:
                 self.leaving.append((block, node))
                 break
-            self._spent[block], work = self._spent[block] + spent, work + spent
         self._pruned(is_promising)
         self._pass_on()
-        reports = self._run.team.allgather(([tree.open_bound for tree in self.trees], self.leaving, work))
-        self.open_bounds, self.leaving = np.max([bounds for bounds, _, _ in reports], axis=0), []
-        work = max(work for _, _, work in reports)
-        self._steps, self._work = self._steps + 1, self._work + work
-        return [left for _, leaving, _ in reports for left in leaving], work
+        news = self._exchange_news(spent)
+        return news.leaving, news.work
+
+    def _doublings_ahead(self, block: int) -> float:
+        """About how often the block's work must double before its bound depends on this rank's best node."""
+        highest, own = self.open_bounds[block], self.trees[block].open_bound
+        return 0.0 if own >= highest else (highest - own) / self.block(block).branching.gain_per_doubling
+
+    def _exchange_news(self, spent: Floats) -> News:
+        team, bounds = self._run.team, np.array([tree.open_bound for tree in self.trees])
+        lessons = [(team.rank, block, self.block(block).lessons) for block in np.flatnonzero(spent).tolist()]
+        news = team.combine(News(bounds, spent, float(spent.sum()), self.leaving, lessons), News.joined)
+        self.open_bounds, self.leaving, self._spent = news.bounds, [], self._spent + news.spent
+        self._steps, self._work = self._steps + 1, self._work + news.work
+        for _, block, _ in lessons:
+            self.block(block).lessons = []
+        for rank, block, heard in news.lessons:
+            if rank != team.rank:
+                self.block(block).branching.hear(heard)
+        return news
 
     def _pruned(self, is_promising: Callable[[int, float], bool]) -> list[int]:
         """The blocks in which this rank has nodes left."""

@@ -25,7 +25,7 @@ def search_with_lazy_rows(
         if values is not None:
             point = Point(columns, values)
             run.offer([run.problem.network.schedule(point.flow)], source)
-            cuts, _ = separation.cuts(point, is_stalling=False)
+            (cuts,), _ = separation.cuts([point], [False])
             run.end_round(source)
         run.check_limits()
         return cuts

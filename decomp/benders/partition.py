@@ -14,6 +14,7 @@ from decomp.runtime.run import Run
 from models.root_lp import RootLp
 
 LEAST_SHARE = 1.0  # of the mean gain, for every block; else whichever gains first would keep all the work
+ROOT_SOLVES = 16  # see `Block`; more pay only after hundreds of nodes a block, and delay the first gains
 
 
 class Partition:
@@ -31,16 +32,20 @@ class Partition:
             self._prices.constant(run.problem, root),
         )
         self._closed_at = np.full(len(blocks), -math.inf)
+        self._uncounted_work = 0.0
         if saved:
             self._restore(saved)
             return
-        roots = team.map(lambda block: self.forest.block(block).root(), blocks)
+        roots, works = zip(*team.map(lambda block: self.forest.block(block).root(), blocks), strict=True)
+        self._uncounted_work = sum(works) / min(team.size, len(blocks))
         self._first_bounds = np.array([node.bound for node in roots])
         for block, node in enumerate(roots):
             self.forest.plant(block, [node] if block % team.size == team.rank else [], node.bound)
 
     def _block(self, block: int) -> Block:
-        return Block(self._sets, *self._prices.block_lp(self._run.problem, self._root, block), 0.0)
+        return Block(
+            self._sets, *self._prices.block_lp(self._run.problem, self._root, block), 0.0, ROOT_SOLVES
+        )
 
     @property
     def block_bounds(self) -> np.ndarray:
@@ -60,6 +65,7 @@ class Partition:
         left, work = self.forest.step(shares, lambda block, bound: bound > self._closed_at[block])
         for block, node in left:
             self._closed_at[block] = max(self._closed_at[block], node.bound)
+        work, self._uncounted_work = work + self._uncounted_work, 0.0
         return work
 
     def state(self) -> State:

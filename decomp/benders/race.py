@@ -10,7 +10,7 @@ from instances.instance import Floats
 
 LEAST_FIRST_BLOCKS = 3  # two blocks gain no more than one tree, and cannot prove the optimum
 HORIZON = 4  # forecasts are for so many times the work done
-FIRST_SECONDS = 1.0  # nominal: a tree shows nothing before
+FIRST_SECONDS = 1.0  # nominal, summed over the ranks: a tree shows nothing before
 RIVAL_SHARE = (
     0.1  # of the leader's work, if both gain as much with each doubling; more if the rival gains more
 )

@@ -1,14 +1,14 @@
-"""The rounds of the root LP, which the root rank makes for all."""
+"""The rounds of the root LP, which the root rank makes for all. The other ranks search meanwhile."""
 
 from decomp.runtime.checkpoint import State
-from decomp.runtime.run import Run
+from decomp.runtime.run import Run, Search
 from models.root_lp import RootLp
 
 ROUNDS = 60  # by then the bound has settled
 STEP_SECONDS = 0.2  # nominal; then the other parts get their turn
 
 
-def improve_root(run: Run, root: RootLp, most_rounds: int) -> float:
+def improve_root(run: Run, search: Search, root: RootLp, most_rounds: int) -> float:
     """Returns the work. A collective call."""
 
     def take_rounds() -> tuple[State, float]:
@@ -18,9 +18,13 @@ def improve_root(run: Run, root: RootLp, most_rounds: int) -> float:
             work += root.improve()
         return root.state(), work
 
+    if not run.team.is_root:
+        search.search_alone(STEP_SECONDS)
     state, work = run.team.on_root(take_rounds)
     if not run.team.is_root:
         root.restore(state)
+    if run.team.size > 1:
+        search.offer_finds()
     return work
 
 
@@ -29,11 +33,11 @@ class RootBound:
 
     name = "cut-set bound"
 
-    def __init__(self, run: Run) -> None:
-        self._run, self._root = run, RootLp(run.problem, "crowd" in run.options.cuts)
+    def __init__(self, run: Run, search: Search) -> None:
+        self._run, self._search, self._root = run, search, RootLp(run.problem, "crowd" in run.options.cuts)
 
     def step(self) -> float | None:
-        work = improve_root(self._run, self._root, ROUNDS)
+        work = improve_root(self._run, self._search, self._root, ROUNDS)
         self._run.tighten(self._root.bound, self.name)
         return work or None
 

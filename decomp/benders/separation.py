@@ -1,6 +1,6 @@
 """Asking the cut families, the cheap ones first."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -32,31 +32,48 @@ class Separation:
             switched_on(integer=integer_cuts),
         )
 
-    def cuts(self, point: Point, *, is_stalling: bool) -> tuple[Rows, float]:
-        """Cuts that `point` violates, and the work. A collective call, which gives all ranks the same.
+    def cuts(self, points: Sequence[Point], stalling: Sequence[bool]) -> tuple[list[Rows], float]:
+        """For each point, cuts that it violates; and the work. A collective call.
 
-        The scenarios' LPs are asked only when the cheap families have little left to say.
+        The scenarios' LPs are asked only when the cheap families have little left to say. Their cuts are
+        deeper if made halfway to the earlier points (in-out separation), unless none of those is violated.
         """
-        work_before = self._scenario_lps.work
-        cuts = self._violated(self._cheap, point, point)
-        if not cuts or (is_stalling and not point.is_integral):
-            cuts = self._columns.join([cuts, self._capacity_cuts(point)])
-        cuts = cuts or self._violated(self._integer, point, point)
-        return cuts, max(self._run.team.allgather(self._scenario_lps.work - work_before))
+        work_before, everyone = self._scenario_lps.work, dict(enumerate(points))
+        cuts = self._violated(self._cheap, everyone, points)
+        wanting = {
+            index: point
+            for index, point in everyone.items()
+            if not cuts[index] or (stalling[index] and not point.is_integral)
+        }
+        centres = {index: centre for index, point in wanting.items() if (centre := self._next_centre(point))}
+        deep = self._violated(self._capacity, centres, points)
+        deep |= self._violated(
+            self._capacity, {index: point for index, point in wanting.items() if not deep.get(index)}, points
+        )
+        cuts |= {index: self._columns.join([cuts[index], own]) for index, own in deep.items()}
+        cuts |= self._violated(
+            self._integer, {index: point for index, point in everyone.items() if not cuts[index]}, points
+        )
+        return list(cuts.values()), self._run.team.combine(self._scenario_lps.work - work_before, max)
 
-    def _capacity_cuts(self, point: Point) -> Rows:
-        """In-out separation: cuts made halfway to the earlier points are deeper. If none of them cuts
-        off the point, they are made at the point itself."""
-        if not point.is_integral and self._centre is not None:
-            self._centre = Point(self._columns, (self._centre.values + point.values) / 2)
-            if cuts := self._violated(self._capacity, self._centre, point):
-                return cuts
-        self._centre = self._centre or point
-        return self._violated(self._capacity, point, point)
+    def _next_centre(self, point: Point) -> Point | None:
+        if self._centre is None or point.is_integral:
+            self._centre = self._centre or point
+            return None
+        self._centre = Point(self._columns, (self._centre.values + point.values) / 2)
+        return self._centre
 
-    def _violated(self, families: list[Family], made_at: Point, point: Point) -> Rows:
-        own = self._columns.join([family(self._run, self._columns, made_at) for family in families])
-        return self._columns.join(self._run.team.allgather(point.violated(own)))
+    def _violated(
+        self, families: list[Family], made_at: dict[int, Point], points: Sequence[Point]
+    ) -> dict[int, Rows]:
+        """By a point's index: the cuts made at `made_at` that it violates. One message serves all points."""
+        run, columns = self._run, self._columns
+        own = {
+            index: points[index].violated(columns.join([family(run, columns, place) for family in families]))
+            for index, place in made_at.items()
+        }
+        parts = run.team.allgather(own) if own else []
+        return {index: columns.join([part[index] for part in parts]) for index in own}
 
 
 def _ask(family: CutFamily, run: Run, columns: Columns, point: Point) -> Rows:

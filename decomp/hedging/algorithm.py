@@ -1,7 +1,6 @@
 """Progressive hedging on x, plain or in the Frank-Wolfe variant of Boland et al. (2018)."""
 
 import math
-from typing import Protocol
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from decomp.hedging.subproblems import Answer, choose_subproblem
 from decomp.runtime.checkpoint import State
 from decomp.runtime.options import name_of
 from decomp.runtime.plugins import ConsensusRule, Opinions, Residuals
-from decomp.runtime.run import Run
+from decomp.runtime.run import Run, Search
 from instances.errors import InputError, located
 from instances.schedule import Schedule
 
@@ -24,16 +23,6 @@ CONVERGED = 1e-4  # in vehicles; far below any difference between two schedules
 SEARCH_SHARE = 0.5  # of the subproblems' work
 # Local search starts short, as early consensus tours are poor, and grows by one unit in so many rounds.
 ROUNDS_PER_EFFORT, MOST_EFFORT = 8, 8.0
-
-
-class Search(Protocol):
-    """Local search, as `ParallelLocalSearch` offers it."""
-
-    def improve(self, start: Schedule, effort: float) -> float | None: ...
-
-    def search_alone(self, seconds: float) -> None: ...
-
-    def offer_finds(self) -> None: ...
 
 
 class Hedging:

@@ -57,6 +57,9 @@ class MpiTeam(Team):
 
         return self._collective(find)
 
+    def combine(self, value: Value, join: Callable[[Value, Value], Value]) -> Value:
+        return self._collective(lambda: self._comm.allreduce(value, join))
+
     def barrier(self) -> None:
         self._roll_call(None)
 

@@ -43,6 +43,10 @@ class Team:
         """The root's value on every rank."""
         return value
 
+    def combine(self, value: Value, join: Callable[[Value, Value], Value]) -> Value:
+        """All ranks' values, joined pairwise in rank order, on every rank."""
+        return value
+
     def pass_on(self, value: Value, shift: int) -> Value:
         """Send the value to the rank that is `shift` further on, in a circle, and return what arrives."""
         return value

@@ -36,6 +36,16 @@ class Part(Protocol):
         """What a checkpoint must hold, at least on the root. The part finds it in `run.saved`."""
 
 
+class Search(Protocol):
+    """Local search, as `ParallelLocalSearch` offers it to the other parts."""
+
+    def improve(self, start: Schedule, effort: float) -> float | None: ...
+
+    def search_alone(self, seconds: float) -> None: ...
+
+    def offer_finds(self) -> None: ...
+
+
 class Run:
     """Every rank holds the same values here. Methods that change them are called by all ranks."""
 

@@ -20,14 +20,18 @@ class ParallelLocalSearch:
         self._run, self._strategies, self._steps = run, Strategies(run), 0
         self._is_on = run.uses("annealing") or run.uses("climbing")
         self._find: Find | None = None
+        self._turns_alone = 0
+        self._spare_work = 0.0  # of ranks that would have been idle; it counts with the next step
 
     def step(self) -> float | None:
         """Each rank takes the three turns of `Strategies` in order, from another one on."""
         run, steps = self._run, self._steps
         effort = min(GROWTH ** min(steps, MOST_EFFORT), 1 + LATE_GROWTH * steps, MOST_EFFORT)
-        return self._search_together(
+        work = self._search_together(
             run.schedule, effort * math.sqrt(run.problem.network.vehicles), self._next_turn()
         )
+        spare, self._spare_work = self._spare_work, 0.0
+        return None if work is None else work + spare
 
     def improve(self, start: Schedule, effort: float) -> float | None:
         """Reheat a schedule on all ranks. Returns the work, or None if local search is switched off."""
@@ -37,10 +41,12 @@ class ParallelLocalSearch:
         """For a rank that would else be idle for so many nominal seconds. `offer_finds` must follow."""
         if self._is_on:
             effort = self._strategies.effort_for(seconds)
-            self._find = self._strategies.search(self._run.schedule, effort, self._next_turn())
+            self._turns_alone += 1
+            turn = (self._turns_alone + self._run.team.rank) % 3
+            self._find = self._strategies.search(self._run.schedule, effort, turn)
 
     def offer_finds(self) -> None:
-        self._trade(self._run.schedule)
+        self._spare_work += self._trade(self._run.schedule) * (1 - 1 / self._run.team.size)
 
     def _next_turn(self) -> int:
         self._steps += 1

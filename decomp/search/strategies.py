@@ -56,14 +56,18 @@ class Strategies:
         )
 
     def effort_for(self, seconds: float) -> float:
-        return seconds / self._unit_seconds / CLIMBING_FACTOR
+        return seconds / self._unit_seconds / (CLIMBING_FACTOR if self._loads_days() else 1)
+
+    def _loads_days(self) -> bool:
+        run = self._run
+        loss, gap = self._connected(run.schedule) - run.objective, run.bound - run.objective
+        return run.uses("climbing") and loss > max(SINGLE_PRECISION_ERROR, BINDING_SHARE * gap)
 
     def search(self, start: Schedule, effort: float, turn: int) -> Find:
         run = self._run
         if not run.uses("annealing"):
             return self._climb(start, effort, self._drawn_days())
-        loss, gap = self._connected(run.schedule) - run.objective, run.bound - run.objective
-        if not run.uses("climbing") or loss <= max(SINGLE_PRECISION_ERROR, BINDING_SHARE * gap):
+        if not self._loads_days():
             found = self._anneal(start, effort, turn)
             return Find(
                 found,
@@ -73,7 +77,7 @@ class Strategies:
         # What crowds lose is known to annealing already.
         weights, constant = run.problem.crowd_relaxation
         loss = max(0.0, constant + run.problem.local_search.connected(run.schedule, weights) - run.objective)
-        days = self._drawn_days()
+        days, gap = self._drawn_days(), run.bound - run.objective
         severity = min(1.0, loss / (HEAVY_LOSS * run.objective + 1e-9))
         may_climb = len(days) >= min(run.problem.demand.days, LEAST_CLIMBING_DAYS)
         if may_climb and (turn == CLIMBING or (turn == REHEATING and loss > RULING_SHARE * gap)):

@@ -29,7 +29,7 @@ class Anticipatory:
         self._sample = training.subset(range(min(training.days, SAMPLED_DAYS)))
         self._shortage_loss = _shortage_loss(places)
         self._capacity = _shaved_capacity(places)
-        # On large days one more parcel changes little, and pricing is dear.
+        # On large days one more parcel changes little, and pricing is costly.
         rows = len(self._sample.rows) / self._sample.days
         self._orders_per_pricing = max(1, round((rows / ROWS_PRICED_FOR_EVERY_ORDER) ** 3))
         self._prices, self._uses_left = np.empty((0, 0)), 0
