@@ -1,10 +1,9 @@
 """An instance together with all that the algorithms derive from it."""
 
 import math
-from collections.abc import Sequence
 from copy import copy
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from models.clock import Clock
 from models.formulation.demand import COUNT, RELEASE, Demand
 from models.formulation.network import ARRIVAL, DEPARTURE, Network
 from models.formulation.paths import heaviest_path
+from models.heuristics.crossover import crossed
 from models.heuristics.local_search import LocalSearch
 from models.relaxations.crowds import Crowds
 from models.relaxations.reach import ReachGraph, Spread
@@ -86,18 +86,11 @@ class Problem:
             bound + TOLERANCE / 10, math.floor((bound + 10 * TOLERANCE) / self.granularity) * self.granularity
         )
 
-    def merged(self, base: Schedule, variants: Sequence[Schedule]) -> Schedule:
-        """The first variant of `base`, with the changes of each other that fit and connect more. The
-        difference of two flows is a circulation, so adding it gives a flow unless some arc falls below 0."""
-        network, weights = self.network, self.guiding_weights
-        best, base_flow = variants[0], network.flow(base)
-        for variant in variants[1:]:
-            flow = network.flow(best) + network.flow(variant) - base_flow
-            if flow.min() >= 0:
-                best = max(
-                    best, network.schedule(flow), key=lambda own: self.local_search.connected(own, weights)
-                )
-        return best
+    def merged(self, one: Schedule, other: Schedule) -> Schedule:
+        """The schedule that connects more, with the parts in which the other one does."""
+        value = partial(self.local_search.connected, weights=self.guiding_weights)
+        kept, given = sorted((one, other), key=value, reverse=True)
+        return crossed(self.network, kept, given, value)
 
     def heaviest_flow(self, flow: Floats) -> Schedule:
         """Round a fractional flow: each vehicle in turn takes the path with most of what is left.

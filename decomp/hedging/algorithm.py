@@ -23,6 +23,7 @@ CONVERGED = 1e-4  # in vehicles; far below any difference between two schedules
 SEARCH_SHARE = 0.5  # of the subproblems' work
 # Local search starts short, as early consensus tours are poor, and grows by one unit in so many rounds.
 ROUNDS_PER_EFFORT, MOST_EFFORT = 8, 8.0
+LONGEST_PAUSE = 8  # rounds from one local search to the next
 
 
 class Hedging:
@@ -37,16 +38,15 @@ class Hedging:
     def __init__(self, run: Run, search: Search, *, may_use_mip: bool = True) -> None:
         self._run, network, demand = run, run.problem.network, run.problem.demand
         days, size = np.flatnonzero(demand.probabilities > 0), run.options.bundle_size
-        groups = [days[first : first + size] for first in range(0, len(days), size)]
-        self._probabilities = np.array([demand.probabilities[group].sum() for group in groups])
+        firsts = np.arange(0, len(days), size)
+        self._probabilities = np.add.reduceat(demand.probabilities[days], firsts)
         subproblem, sizes = choose_subproblem(run, may_use_mip), np.diff(demand.starts)
         self._bundles: dict[int, Bundle] = {}
         # A DP costs the same on any day, and a MIP grows with its parcels.
-        for index in run.team.own_share([sizes[group].sum() + sizes.mean() for group in groups]):
+        for index in run.team.own_share(np.add.reduceat(sizes[days], firsts) + sizes.mean()):
             run.clock.check()
-            own = demand.subset(
-                groups[index], demand.probabilities[groups[index]] / self._probabilities[index]
-            )
+            group = days[index * size : (index + 1) * size]
+            own = demand.subset(group, demand.probabilities[group] / self._probabilities[index])
             self._bundles[index] = Bundle(
                 network, subproblem(run, own), self._probabilities[index], run.schedule
             )
@@ -168,11 +168,13 @@ class Hedging:
 
     def _search_from(self, schedule: Schedule, round_seconds: float) -> float:
         """Local search, whenever the rounds have earned it some time. All ranks search at once, so more
-        ranks do that in fewer of the rounds. Returns the work."""
+        ranks do that in fewer of the rounds, and many ranks each do less. Returns the work."""
+        ranks = self._run.team.size
+        pause = min(ranks, LONGEST_PAUSE)
         self._search_credit += SEARCH_SHARE * round_seconds
-        if self._search_credit < 0 or (self._round - 1) % self._run.team.size or self._run.is_closed:
+        if self._search_credit < 0 or (self._round - 1) % pause or self._run.is_closed:
             return 0.0
-        effort = min(MOST_EFFORT, 1 + self._round / ROUNDS_PER_EFFORT)
+        effort = min(MOST_EFFORT, 1 + self._round / ROUNDS_PER_EFFORT) * pause / ranks
         work = self._search.improve(schedule, effort) or 0.0
         self._search_credit -= work
         return work

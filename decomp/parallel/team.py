@@ -86,9 +86,9 @@ class Team:
     def own_share(self, costs: Sequence[float] | Floats) -> list[int]:
         """This rank's items, when each in turn, costliest first, goes to the least loaded rank."""
         loads, own = [(0.0, 0, rank) for rank in range(self.size)], []
-        for item in sorted(range(len(costs)), key=lambda item: -costs[item]):
+        for item, cost in sorted(enumerate(map(float, costs)), key=lambda entry: -entry[1]):
             load, count, rank = loads[0]
-            heapq.heapreplace(loads, (load + costs[item], count + 1, rank))
+            heapq.heapreplace(loads, (load + cost, count + 1, rank))
             if rank == self.rank:
                 own.append(item)
         return sorted(own)

@@ -1,6 +1,7 @@
 """Local search on all ranks. Each searches in its own way, and their finds are merged."""
 
 import math
+from typing import NamedTuple
 
 from decomp.runtime.checkpoint import State
 from decomp.runtime.run import Run
@@ -10,7 +11,15 @@ from instances.schedule import Schedule
 # Easy instances need only short steps, and hard ones gain from long ones. So the effort grows by
 # a factor with each of the first steps, and later by so many units.
 GROWTH, LATE_GROWTH, MOST_EFFORT = 1.4, 1.5, 100
-EVALUATED_FINDS, MERGED_FINDS = 2, 8  # the best of a step; an evaluation costs far more than a merge
+EVALUATED_FINDS = 2  # the best of a step; an evaluation costs far more than a merge
+
+
+class Haul(NamedTuple):
+    """What some ranks found in a step: the best finds, the best parts of all, and the longest work."""
+
+    finds: list[Find]
+    merged: Schedule
+    work: float
 
 
 class ParallelLocalSearch:
@@ -59,21 +68,21 @@ class ParallelLocalSearch:
         return self._trade(start)
 
     def _trade(self, start: Schedule) -> float:
-        """Offer the best finds, and what they give together. Returns the longest work."""
-        run, own, self._find = self._run, self._find, None
-        finds = [find for find in run.team.gather(own) if find is not None]
+        """Offer the best finds, and what all give together. Returns the longest work."""
+        run, problem, own, self._find = self._run, self._run.problem, self._find, None
+        haul = Haul([], start, 0.0)
+        if own is not None:
+            better = [own] if own.value > run.objective + 1e-9 else []
+            haul = Haul(better, problem.merged(start, own.schedule), own.work)
 
-        def choose() -> tuple[list[Schedule], float]:
-            better = sorted(
-                (find for find in finds if find.value > run.objective + 1e-9), key=lambda find: -find.value
-            )
-            schedules = list(dict.fromkeys(find.schedule for find in better))
-            merged = [run.problem.merged(start, schedules[:MERGED_FINDS])] if len(schedules) > 1 else []
-            return schedules[:EVALUATED_FINDS] + merged, max((find.work for find in finds), default=0.0)
+        def joined(one: Haul, other: Haul) -> Haul:
+            finds = {find.schedule: find for find in one.finds + other.finds}.values()
+            best = sorted(finds, key=lambda find: -find.value)[:EVALUATED_FINDS]
+            return Haul(best, problem.merged(one.merged, other.merged), max(one.work, other.work))
 
-        chosen, work = run.team.on_root(choose)
-        run.offer(chosen, self.name)
-        return work
+        haul = run.team.combine(haul, joined)
+        run.offer([*(find.schedule for find in haul.finds), haul.merged], self.name)
+        return haul.work
 
     def state(self) -> State:
         return {}

@@ -23,8 +23,9 @@ SECONDS_PER_STEP, SECONDS_PER_MOVE, SECONDS_PER_ROW = 1e-3, 2e-6, 4e-6  # nomina
 SMALL_NETWORK = 5_000  # nodes x nodes x steps; beyond this, a move's cost grows with the network
 SMALL_DAY = 100  # rows; a smaller day is hardly quicker to load, and a larger one's rows each cost more
 # First temperatures are drawn from ranges, as instances freeze at different ones. See `LocalSearch.anneal`.
-FRESH_TEMPERATURES, REHEATING_TEMPERATURES, LAST_TEMPERATURE = (0.3, 0.5), (0.1, 0.3), 0.02
+FRESH_TEMPERATURES, REHEATING_TEMPERATURES, LAST_TEMPERATURE = (0.18, 0.32), (0.08, 0.22), 0.02
 STRETCH = 2  # promises; the parts of a long day are nearly independent, so they are reheated one by one
+LONG_DAY = 3 * STRETCH
 # Loading is slow, so it guides the search only if capacities lose the first part of the gap. Beyond the
 # second part, reheating would undo what climbing has gained.
 BINDING_SHARE, RULING_SHARE = 0.1, 0.5
@@ -49,6 +50,7 @@ class Strategies:
 
     def __init__(self, run: Run) -> None:
         self._run, self._random, demand = run, run.random(1 + len(run.parts)), run.problem.demand
+        self._challenger: Schedule | None = None
         self._day_rows = max(SMALL_DAY, len(demand.rows) / demand.days)
         self._seconds_per_row = SECONDS_PER_ROW * self._day_rows / SMALL_DAY
         self._unit_seconds = (
@@ -68,7 +70,7 @@ class Strategies:
         if not run.uses("annealing"):
             return self._climb(start, effort, self._drawn_days())
         if not self._loads_days():
-            found = self._anneal(start, effort, turn)
+            found = self._anneal_for_connections(start, effort, turn)
             return Find(
                 found,
                 self._connected(found) + SINGLE_PRECISION_ERROR,
@@ -87,6 +89,21 @@ class Strategies:
             return sampled
         climbed = self._climb(sampled.schedule, effort * severity / 2, days)
         return Find(climbed.schedule, climbed.value, sampled.work + climbed.work)
+
+    def _anneal_for_connections(self, start: Schedule, effort: float, turn: int) -> Schedule:
+        """The climbing turn is free. On a short day it starts afresh, as such anneals differ widely.
+        On a long one it reheats the challenger: this rank's own line, whose best parts the run takes over."""
+        problem, challenger = self._run.problem, self._challenger
+        if turn == REHEATING:
+            return self._anneal(start, effort, turn)
+        if problem.network.horizon < LONG_DAY * problem.instance.promise_steps:
+            return self._anneal(start, effort, AFRESH)
+        if challenger is not None and turn == CLIMBING:
+            found = self._challenger = self._anneal(challenger, effort, REHEATING)
+        else:
+            found = self._anneal(start, effort, AFRESH)
+            self._challenger = found if challenger in (None, start) else problem.merged(found, challenger)
+        return found
 
     def _drawn_days(self) -> Ints:
         """All days if they load quickly, or else a new sample of them."""
@@ -112,6 +129,8 @@ class Strategies:
         problem, random = self._run.problem, self._random
         horizon, stretch = problem.network.horizon, STRETCH * problem.instance.promise_steps
         stretches = 1 if turn == AFRESH else max(1, horizon // stretch)
+        if turn == AFRESH:  # else a start that connects more would hide a find that loads better
+            schedule = Schedule.at_depot(problem.network.vehicles)
         for _ in range(stretches):
             first = int(random.integers(horizon)) - stretch // 2
             temperature = random.uniform(*(FRESH_TEMPERATURES if turn == AFRESH else REHEATING_TEMPERATURES))

@@ -42,11 +42,18 @@ class Demand:
     @classmethod
     def of(cls, instance: Instance) -> "Demand":
         days = [scenario.parcels for scenario in instance.scenarios]
-        kinds, parcel_kind = order_table(instance, np.vstack(days))
+        # Counting is far quicker than sorting all parcels, so only one of each kind is sorted.
+        shape = (instance.hubs + 1, instance.hubs + 1, instance.horizon_steps)
+        codes = np.ravel_multi_index(tuple(np.concatenate(days).T), shape)
+        ordered = np.bincount(codes)
+        known, numbers = np.flatnonzero(ordered), np.zeros(len(ordered), np.int64)
+        kinds, numbers[known] = order_table(instance, np.column_stack(np.unravel_index(known, shape)))
+        kinds[numbers[known], COUNT], parcel_kind = ordered[known], numbers[codes]
         parcel_day = np.repeat(np.arange(len(days)), [len(day) for day in days])
         keys, counts = np.unique(parcel_day * len(kinds) + parcel_kind, return_counts=True)
         row_day, row_kind = np.divmod(keys, max(1, len(kinds)))
-        rows = np.column_stack([kinds[row_kind, :COUNT], counts])
+        rows = kinds.take(row_kind, axis=0)
+        rows[:, COUNT] = counts
         starts = np.searchsorted(row_day, np.arange(len(days) + 1))
         return cls(kinds, rows, row_kind, starts, instance.probabilities)
 
@@ -84,7 +91,7 @@ class Demand:
     def subset(self, days: Sequence[int] | Ints, probabilities: Floats | None = None) -> "Demand":
         """Some of the days, with the same kinds and, unless others are given, their probabilities."""
         chosen = np.asarray(days, np.int64)
-        sizes = np.diff(self.starts)[chosen]
+        sizes = self.starts[chosen + 1] - self.starts[chosen]
         starts = np.concatenate([[0], np.cumsum(sizes)])
         picked = np.repeat(self.starts[chosen] - starts[:-1], sizes) + np.arange(starts[-1])
         chances = self.probabilities[chosen] if probabilities is None else probabilities

@@ -18,6 +18,8 @@ from models.second_stage.loading import make_workspace
 ANNEALING_SLICE, CLIMBING_SLICE = 10**9, 30_000
 ENTRIES_PER_ROW = 100  # a row costs about as much to load as so many entries to sweep
 STAGES = 30  # temperatures of one anneal, at least
+# Routes take shape early, so this part of the moves goes to this part of the cooling. The rest tidies up.
+SLOW_MOVES, SLOW_COOLING = 0.85, 0.45
 # These are in parts of what one step of one vehicle earns.
 FIRST_TEMPERATURE, LAST_TEMPERATURE = 0.25, 0.01  # from where routes melt to where they are frozen
 CLIMBING_TEMPERATURES = (0.02, 0.06, 0.2)  # drawn from: plateaus want the first, and heavy losses the last
@@ -74,7 +76,8 @@ class LocalSearch:
         routes, best = self._routes(start), self._routes(start)
         unit = max(float(objective.weights.sum()), 1e-9) / (network.vehicles * network.horizon)
         stages = max(min(STAGES, moves), moves * objective.weights.size // ANNEALING_SLICE)
-        for temperature in unit * np.geomspace(*temperatures, stages):
+        cooled = np.interp(np.linspace(0, 1, stages), (0, SLOW_MOVES, 1), (0, SLOW_COOLING, 1))
+        for temperature in unit * temperatures[0] * (temperatures[1] / temperatures[0]) ** cooled:
             clock.check()
             anneal(
                 self._roads,

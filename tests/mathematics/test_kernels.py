@@ -222,9 +222,22 @@ def test_finds_in_different_parts_of_the_day_are_merged():
         search.anneal(base, weights, 5_000, random, Clock(), steps=steps) for steps in ((12, 24), (44, 56))
     ]
     old, morning, evening, both = (
-        search.connected(own, weights) for own in (base, *finds, problem.merged(base, finds))
+        search.connected(own, weights) for own in (base, *finds, problem.merged(*finds))
     )
-    assert min(morning, evening) > old and both == pytest.approx(morning + evening - old, abs=1e-3)
+    assert min(morning, evening) > old and both >= morning + evening - old - 1e-3
+
+
+@given(generators)
+def test_crossover_gives_a_schedule_of_its_parents_arcs_and_no_worse(random):
+    problem = Problem(generate("town", "clustered", 40, hubs=4, vehicles=3, scenarios=2, promise_minutes=60))
+    search, weights, flow = problem.local_search, problem.guiding_weights, problem.network.flow
+    parents = [search.anneal(Schedule.at_depot(3), weights, 400, random, Clock()) for _ in range(2)]
+    child = problem.merged(*parents)
+    child.require_feasible(problem.instance)
+    assert search.connected(child, weights) >= max(search.connected(own, weights) for own in parents)
+    assert set(child.rides()) <= {
+        tuple(arc) for arc in problem.network.arcs[flow(parents[0]) + flow(parents[1]) > 0].tolist()
+    }
 
 
 @given(generators)
