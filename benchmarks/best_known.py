@@ -2,13 +2,14 @@
 
 It draws each instance anew from its seed, has the independent checker count what the schedule serves,
 and proves the bound again. With `--update`, it takes in the runs of the study `growth` instead.
+With `--search SECONDS`, it gives each open instance a run of that length, from its best known schedule.
 """
 
 import json
 import sys
 from typing import Any
 
-from common import ROOT, TEAM, checked_value, expect, main, outcome, table
+from common import ROOT, TEAM, checked_value, expect, main, outcome, run, say, table
 
 from decomp import Instance, Result, Schedule, solve
 from decomp.tools.study.definition import read_study
@@ -63,6 +64,28 @@ def verify() -> None:
     )
 
 
+def take_in(record: dict[str, Any], result: Result) -> None:
+    if result.objective > record["objective"]:
+        record |= {"objective": result.objective, "tours": result.schedule.as_lists()}
+    if result.bound < record["bound"] and result.method != "extensive":
+        record |= {"bound": result.bound, "bound_by": result.method}
+
+
+def write_records(records: dict[str, dict[str, Any]]) -> None:
+    lines = ",\n".join(f"{json.dumps(name)}: {json.dumps(record)}" for name, record in records.items())
+    text = f'{{"format": "{FORMAT}", "version": 1, "instances": {{\n{lines}\n}}}}\n'
+    TEAM.on_root(lambda: storage.write_bytes(FILE, text.encode()))
+
+
+def search() -> None:
+    records = read_records()
+    for instance in instances().values():
+        if (record := records[instance.name])["bound"] > record["objective"] + 1e-6:
+            take_in(record, run(instance, starts=[Schedule(record["tours"])], time_limit=float(sys.argv[2])))
+            say(f"{instance.name}: {record['objective']:.2f}, at most {record['bound']:.2f}")
+            write_records(records)
+
+
 def update() -> None:
     """Also prints each method's gap, or its time to a proof."""
     records, rows = read_records() if FILE.exists() else {}, []
@@ -75,19 +98,14 @@ def update() -> None:
         record = records.setdefault(
             instance.name, {"instance_hash": instance.fingerprint, "objective": -1.0, "bound": 1e18}
         )
-        for method, result in ((method, run.result) for method, run in runs.items() if run):
-            if result.objective > record["objective"]:
-                record |= {"objective": result.objective, "tours": result.schedule.as_lists()}
-            if result.bound < record["bound"] and method != "extensive":
-                record |= {"bound": result.bound, "bound_by": method}
-        cells = (outcome(run.result) if run else "refused" for run in runs.values())
+        for found in filter(None, runs.values()):
+            take_in(record, found.result)
+        cells = (outcome(found.result) if found else "refused" for found in runs.values())
         best = (f"{record[name]:.2f}" for name in ("objective", "bound"))
         rows.append((instance.name, source.scenarios, source.hub_capacity, *best, *cells))
     table(("instance", "scenarios", "capacities", "best", "bound", *runs), rows)
-    lines = ",\n".join(f"{json.dumps(name)}: {json.dumps(record)}" for name, record in records.items())
-    text = f'{{"format": "{FORMAT}", "version": 1, "instances": {{\n{lines}\n}}}}\n'
-    TEAM.on_root(lambda: storage.write_bytes(FILE, text.encode()))
+    write_records(records)
 
 
 if __name__ == "__main__":
-    sys.exit(main([update if sys.argv[1:] == ["--update"] else verify], []))
+    sys.exit(main([{"--update": update, "--search": search}.get("".join(sys.argv[1:2]), verify)], []))

@@ -92,7 +92,7 @@ def plan_days(
     """Give every day a schedule at once, then a short search, and the days still open a long one.
     Days are dealt out anew for each pass, since only the one before shows which are hard."""
     run = Run(problem, options, team, Clock(), backend)
-    candidates, bounds = [run.schedule, *starts], problem.opening_bounds()
+    candidates, bounds = [run.schedule, *starts], problem.opening_bounds(problem.demand)
     for schedule in candidates:
         schedule.require_feasible(problem.instance)
     served = np.array([run.own_served(schedule) for schedule in candidates])

@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from decomp.baselines.best_scenario import best_scenario
 from decomp.baselines.extensive import solve_extensive
 from decomp.coordinator import coordinate
@@ -24,6 +26,7 @@ from models.clock import Clock, Stopped
 from models.formulation.joint_model import ExtensiveForm
 from models.heuristics.fixed_tour import fixed_schedule
 from models.problem import Problem
+from models.relaxations.crowds import Crowds
 
 DECOMPOSITIONS = ("auto", "benders", "ph")
 HEURISTICS = ("fixed", "best-scenario")
@@ -104,9 +107,19 @@ def _search(run: Run) -> None:
         run.check_limits()
         solve_extensive(run)
     elif options.method in DECOMPOSITIONS:
-        run.tighten(run.problem.instance.expectation(run.problem.opening_bounds(run.uses("crowds"))), "start")
+        _open_bound(run)
         run.offer([fixed_schedule(run.problem.instance)], "start")
         coordinate(run)
+
+
+def _open_bound(run: Run) -> None:
+    """The first bound and the crowd relaxation are sums over the days, so each rank adds its own."""
+    problem, own = run.problem, run.own_demand
+    weights, constant = Crowds.among(problem.network, own, problem.servable).relaxation()
+    bound = own.probabilities @ problem.opening_bounds(own, run.uses("crowds"))
+    sums = run.team.allreduce(np.r_[weights, constant, bound])
+    problem.crowd_relaxation = sums[:-2], float(sums[-2])
+    run.tighten(float(sums[-1]), "start")
 
 
 def _result(run: Run, job: Job) -> Result:

@@ -29,6 +29,7 @@ class Problem:
         self.servable = self.network.servable(self.demand.kinds).astype(float)
         self.local_search = LocalSearch(self.network, self.demand.kinds)
         self._kernel_bytes = kernel_bytes
+        self._guiding_path: list[int] | None = None
         self._graph: list[ReachGraph | None] = []  # shared with the problems of single days
 
     def one_day(self, day: int) -> "Problem":
@@ -36,6 +37,7 @@ class Problem:
         alone = copy(self)
         alone.instance = self.instance.with_days([self.instance.scenarios[day]])
         alone.demand = self.demand.subset([day], np.ones(1))
+        alone._guiding_path = None
         for derived in ("granularity", "crowd_relaxation", "guiding_weights"):
             vars(alone).pop(derived, None)
         return alone
@@ -59,9 +61,14 @@ class Problem:
         """For heuristics: a crowd's parcels earn little, but a tour must still want to reach them."""
         return CROWD_WEIGHT * self.demand.weights + (1 - CROWD_WEIGHT) * self.crowd_relaxation[0]
 
-    def opening_bounds(self, with_crowds: bool = True) -> Floats:
-        """For each day: every parcel that some schedule can serve, less what the crowds must lose."""
-        demand = self.demand
+    def guiding_path(self, graph: ReachGraph) -> list[int]:
+        """The arcs of the tour that connects most by the `guiding_weights`."""
+        if self._guiding_path is None:
+            self._guiding_path = graph.solve(self.demand.kinds, self.guiding_weights).best_path()
+        return self._guiding_path
+
+    def opening_bounds(self, demand: Demand, with_crowds: bool = True) -> Floats:
+        """For each of these days: every parcel that some schedule can serve, less what crowds must lose."""
         crowds = Crowds.among(self.network, demand, self.servable * with_crowds)
         return crowds.places + demand.per_day(
             demand.rows[:, COUNT] * self.servable[demand.row_kind] * ~crowds.members

@@ -37,9 +37,10 @@ def union(run: Run, own: list[Schedule], mean_flow: Floats) -> Schedule:
     used = run.team.allreduce(sum(map(problem.network.flow, dict.fromkeys(own)), 0 * mean_flow))
     barrier = np.where(used, 0.0, -1 - weights.sum())
     if graph := run.reach_graph():
-        return Schedule(
-            [problem.network.tour(graph.solve(problem.demand.kinds, weights, barrier).best_path())]
-        )
+        path = problem.guiding_path(graph)  # the union of many tours mostly holds it
+        if not used[path].all():
+            path = graph.solve(problem.demand.kinds, weights, barrier).best_path()
+        return Schedule([problem.network.tour(path)])
     random = np.random.default_rng([run.options.seed, run.rounds, run.team.rank])
     found = problem.local_search.anneal(
         own[0] if own else run.schedule, weights, UNION_MOVES, random, run.clock, prices=barrier

@@ -68,7 +68,7 @@ class TourSearch:
         self._taken: list[Ending] = []
         saved = run.saved.get(self.name)
         # Saved bounds are of use only under the same crowd relaxation.
-        if saved is not None and saved["places"][0] == self._constant:
+        if saved is not None and abs(saved["places"][0] - self._constant) < 1e-9:
             self._open = self._restore(saved)
         else:
             priced = self._priced.best + self._constant

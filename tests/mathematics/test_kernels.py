@@ -115,7 +115,7 @@ def test_crowds_bound_every_schedule(instance, random):
     weights, places = problem.crowd_relaxation
     for schedule in some_schedules(instance, random, 5):
         served = [brute_force.most_served(instance, schedule, day.parcels) for day in instance.scenarios]
-        assert (problem.opening_bounds() >= served).all()
+        assert (problem.opening_bounds(problem.demand) >= served).all()
         reduced = problem.network.schedule(problem.network.flow(schedule))
         assert (
             places + problem.local_search.connected(reduced, weights) >= instance.expectation(served) - 1e-5
