@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint wheel-check
+.PHONY: demo test lint wheel-check test-oldest
 
 demo: $(VENV)/installed
 	$(BIN)/mpiexec -n 2 $(BIN)/microhub compare benchmarks/cases/paper/instant-uniform-40.json
@@ -18,6 +18,13 @@ lint: $(VENV)/installed-dev
 
 wheel-check:
 	PYTHON=$(PYTHON) bash .ci/wheel-check
+
+# The tests, with the oldest version that setup.cfg allows of each package.
+test-oldest:
+	$(PYTHON) -m venv --clear $(VENV)-oldest
+	sed -n 's/^ *\([a-z0-9-]*\)>=/\1==/p' setup.cfg >$(VENV)-oldest/pins.txt
+	$(VENV)-oldest/bin/python -m pip install --quiet --constraint $(VENV)-oldest/pins.txt --editable ".[mpich,dev]"
+	$(VENV)-oldest/bin/python -m pytest -n 2 --dist loadfile
 
 $(VENV)/installed: setup.cfg pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -8,8 +8,22 @@ trap 'warned=yes; kill -USR1 "$launcher" 2>/dev/null' USR1
 # SIGTERM reaches the ranks by itself. This shell must live until they have saved their work.
 trap : TERM
 
+# A job inherits the variables of the job or rank that submitted it, and srun would take them for options.
+unset SLURM_MEM_PER_{NODE,CPU,GPU} SLURM_NPROCS "${!SLURM_NTASKS_PER@}" "${!SLURM_CPU_BIND@}" \
+    "${!SLURM_STEP@}" "${!SLURM_PTY@}" "${!PMI_@}" "${!OMPI_COMM_WORLD@}" PMIX_RANK SLURM_DISTRIBUTION
+
 source "${MICROHUB_JOBS:-cluster_jobs}/site.sh" || exit
 
+# However ranks were asked for, SLURM lists them by node, such as 2(x3),1.
+export SLURM_NTASKS=0
+for entry in ${SLURM_TASKS_PER_NODE//,/ }; do
+    [[ $entry =~ ^([0-9]+)(\(x([0-9]+))? ]] && ((SLURM_NTASKS += BASH_REMATCH[1] * ${BASH_REMATCH[3]:-1}))
+done
+((SLURM_NTASKS)) || SLURM_NTASKS=1
+if described=$(scontrol show job "${SLURM_JOB_ID:?this needs a SLURM job}"); then
+    [[ $described =~ CPUs/Task=([0-9]+) ]] && export SLURM_CPUS_PER_TASK=${BASH_REMATCH[1]}
+    [[ $described == *ArrayJobId=* ]] || unset "${!SLURM_ARRAY@}"
+fi
 # Some versions of srun do not take this over from the job.
 export SRUN_CPUS_PER_TASK=${SLURM_CPUS_PER_TASK:-1}
 
@@ -17,7 +31,11 @@ export SRUN_CPUS_PER_TASK=${SLURM_CPUS_PER_TASK:-1}
 launch() {
     local status
     [[ $warned ]] && return $UNFINISHED
-    "${LAUNCHER[@]}" -n "$1" microhub "${@:2}" &
+    (
+        # srun would spread even a few ranks over all the job's nodes.
+        (($1 < SLURM_NTASKS)) && unset SLURM_JOB_NUM_NODES SLURM_NNODES
+        exec "${LAUNCHER[@]}" -n "$1" microhub "${@:2}"
+    ) &
     launcher=$!
     # A trap ends a wait early.
     while kill -0 "$launcher" 2>/dev/null; do wait "$launcher"; done
@@ -26,6 +44,8 @@ launch() {
     launcher=''
     # Past 2, the warning hit a process that was still starting.
     [[ $warned && $status -gt 2 ]] && return $UNFINISHED
+    ((status > 2 && status != UNFINISHED)) && echo "microhub: ${LAUNCHER[*]} ended with status $status." \
+        "If the ranks never started, check LAUNCHER in site.sh with: salloc -N2 microhub doctor" >&2
     return $status
 }
 
@@ -35,11 +55,13 @@ solve() {
     mkdir -p -- "$2" || return
     launch "${SLURM_NTASKS:-1}" solve --output "$2/run.h5" --json "${@:3}" -- "$1" >"$printed"
     status=$?
-    if [[ -s $printed ]]; then
-        grep -q '"status": "interrupted"' -- "$printed" && status=$UNFINISHED
-        mv -- "$printed" "$2/result.json"
+    # MPI libraries and launchers write to standard output too.
+    grep -v '^{"status".*}$' -- "$printed" >&2
+    if grep '^{"status".*}$' -- "$printed" >"$printed.whole"; then
+        grep -q '^{"status": "interrupted"' -- "$printed" && status=$UNFINISHED
+        mv -- "$printed.whole" "$2/result.json"
     fi
-    rm -f -- "$printed"
+    rm -f -- "$printed" "$printed.whole"
     return $status
 }
 

@@ -3,9 +3,8 @@
 #   sbatch --dependency=afterany:JOB cluster_jobs/report.sbatch STUDY FOLDER
 #SBATCH --job-name=microhub-report
 #SBATCH --ntasks=1
-#SBATCH --mem-per-cpu=2G
 #SBATCH --time=00:20:00
 
-source "${MICROHUB_JOBS:-cluster_jobs}/site.sh" || exit
+source "${MICROHUB_JOBS:-cluster_jobs}/job.sh" || exit
 
 exec microhub report --output "${2:?name a study and its folder}" -- "$1"

@@ -1,12 +1,10 @@
 #!/bin/bash
 # Strong or weak scaling, and its report. The cells run one after another on nodes that no other job
-# shares, so that their times compare. Cells that need more ranks than --ntasks are left out.
+# shares, so that their times compare. Cells that need more ranks than the job has are left out.
 #   sbatch --ntasks=64 cluster_jobs/scaling.sbatch cluster_jobs/studies/strong-scaling.toml FOLDER
 #   sbatch --ntasks=64 cluster_jobs/scaling.sbatch cluster_jobs/studies/weak-scaling.toml FOLDER
 #SBATCH --job-name=microhub-scaling
-#SBATCH --ntasks=16
 #SBATCH --exclusive
-#SBATCH --mem-per-cpu=2G
 #SBATCH --time=04:00:00
 #SBATCH --signal=B:USR1@120
 #SBATCH --requeue

@@ -13,8 +13,10 @@ if [[ -f $MICROHUB_JOBS/../.venv/bin/activate ]]; then
     source "$MICROHUB_JOBS/../.venv/bin/activate"
 fi
 
-# What starts the ranks; "-n RANKS" is added. MPICH and Intel MPI take pmi2, Open MPI takes pmix.
+# What starts the ranks; "-n RANKS" is added. MPICH takes pmi2, and Open MPI takes pmix.
 LAUNCHER=(srun --mpi=pmi2 --kill-on-bad-exit=1)
+# Intel MPI takes pmi2, and must be told where SLURM's library is.
+# export I_MPI_PMI_LIBRARY=/usr/lib64/libpmi2.so
 
 # export GRB_LICENSE_FILE=/opt/gurobi/gurobi.lic
 

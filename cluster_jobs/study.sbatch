@@ -1,9 +1,7 @@
 #!/bin/bash
 # A study as a job array, one cell a task. `microhub submit` queues it for the cells that need it.
-#   sbatch --array=0-17 cluster_jobs/study.sbatch STUDY FOLDER [CELL OF TASK 0]
+#   sbatch --array=0-17 --ntasks=2 --mem-per-cpu=2G cluster_jobs/study.sbatch STUDY FOLDER [CELL OF TASK 0]
 #SBATCH --job-name=microhub-study
-#SBATCH --ntasks=2
-#SBATCH --mem-per-cpu=2G
 #SBATCH --time=01:00:00
 #SBATCH --signal=B:USR1@120
 #SBATCH --requeue
@@ -12,5 +10,5 @@
 source "${MICROHUB_JOBS:-cluster_jobs}/job.sh" || exit
 
 cell=$((${3:-0} + ${SLURM_ARRAY_TASK_ID:?submit with --array}))
-launch "${SLURM_NTASKS:-1}" study --output "${2:?name a study and its folder}" --cell "$cell" -- "$1"
+launch "$SLURM_NTASKS" study --output "${2:?name a study and its folder}" --cell "$cell" -- "$1"
 finish $?

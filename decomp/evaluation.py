@@ -48,7 +48,7 @@ def evaluate(
     _check_policy(instance, dynamic, training)
     plans = None
     try:
-        with started_job(Options(solver=solver), comm, searches=False) as job:
+        with started_job(Options(method="fixed", solver=solver), comm, searches=False) as job:
             team, second_stage = job.team, SecondStage(instance, schedule, job.backend, job.clock)
             own = team.own_share([len(day.parcels) + 1 for day in instance.scenarios])
             if dynamic is not None:

@@ -1,7 +1,7 @@
 """`solve`: one entry for all methods."""
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -52,6 +52,21 @@ def solve(
     `best-scenario` chooses. A run resumes from `checkpoint` if that file exists.
     """
     options = (options or Options()).changed(**changes)
+    with solved(instance, options, starts, validation, checkpoint, listener, comm) as result:
+        return result
+
+
+@contextmanager
+def solved(
+    instance: Instance,
+    options: Options,
+    starts: Sequence[Schedule],
+    validation: Instance | None,
+    checkpoint: PathLike | None,
+    listener: Callable[[Event], None] | None,
+    comm: Any,
+) -> Iterator[Result]:
+    """Yields the result ahead of the checkpoint's bulky part, for which a job may have no time left."""
     if options.method not in DECOMPOSITIONS and (checkpoint is not None or starts):
         name = "starts" if starts else "checkpoint"
         raise InputError(f"{name}: works with {', '.join(DECOMPOSITIONS)}, not with {options.method}")
@@ -75,12 +90,17 @@ def solve(
             run.resume(saved)
         # A run ends with an exact value however early it is stopped, so no limit applies to these.
         run.offer([_first_schedule(run, validation), *starts], "start", Clock())
-        with suppress(Stopped), job.team.together():
-            _search(run)
+        try:
+            with suppress(Stopped), job.team.together():
+                _search(run)
+        finally:
+            run.save_best()
         result = _result(run, job)
-        run.save()
-        run.parts.clear()  # they point back at the run, and hold much memory
-        return result
+        try:
+            yield result
+        finally:
+            run.save()
+            run.parts.clear()  # they point back at the run, and hold much memory
 
 
 def _read_checkpoint(path: PathLike | None, instance: Instance) -> Checkpoint | None:

@@ -1,6 +1,7 @@
 """Reading and writing files safely: encodings, size limits, atomic writes and versioned HDF5."""
 
 import codecs
+import io
 import json
 import os
 import uuid
@@ -19,6 +20,11 @@ PathLike = str | os.PathLike[str]
 
 HDF5_SUFFIXES = (".h5", ".hdf5")
 _BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
+_CHECKED, _CHUNK_BYTES = {"fletcher32": True, "compression": "gzip", "compression_opts": 1}, 2**16
+
+
+class WriteError(InputError):
+    """A file could not be written. What was there before is unchanged."""
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -117,7 +123,7 @@ def written_aside(path: PathLike) -> Iterator[Path]:
             os.fsync(file.fileno())
         os.replace(scratch, target)
     except OSError as error:
-        raise InputError(f"{path}: cannot write: {error.strerror or error}") from None
+        raise WriteError(f"{path}: cannot write: {error.strerror or error}") from None
     finally:
         scratch.unlink(missing_ok=True)
 
@@ -127,27 +133,48 @@ def write_bytes(path: PathLike, content: bytes) -> None:
         scratch.write_bytes(content)
 
 
+class _Unfailing(io.FileIO):
+    """Keeps a failed write to itself, as HDF5 can neither go on nor close a file after one."""
+
+    failure: OSError | None = None
+
+    def write(self, content: Any) -> int:
+        rest = whole = memoryview(content).cast("B")
+        while rest and self.failure is None:
+            try:
+                rest = rest[super().write(rest) :]
+            except OSError as error:
+                self.failure = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return 0
+
+
 @contextmanager
 def writing_hdf5(path: PathLike, name: str, version: int) -> Iterator[h5py.File]:
-    """Build an HDF5 file in memory and write it in one piece, which needs no file lock."""
-    # The 1.10 layout adds checksums to HDF5's own structures.
-    with h5py.File(
-        uuid.uuid4().hex, "w", driver="core", backing_store=False, libver=("v110", "v110")
-    ) as file:
-        put_attributes(file, format=name, version=version)
-        yield file
-        file.flush()
-        image = file.id.get_file_image()
-    write_bytes(path, image)
+    """Write through a plain file, which needs no file lock."""
+    with written_aside(path) as scratch, _Unfailing(scratch, "w+") as raw:
+        try:
+            # The 1.10 layout adds checksums to HDF5's own structures.
+            with h5py.File(raw, "w", libver=("v110", "v110")) as file:
+                put_attributes(file, format=name, version=version)
+                yield file
+        finally:
+            if raw.failure is not None:
+                raise raw.failure
 
 
 @contextmanager
-def reading_hdf5(path: PathLike, name: str, newest: int) -> Iterator[h5py.File]:
-    """Open a file of the format `name`. Whatever proves to be wrong inside becomes an InputError."""
+def opened_hdf5(path: PathLike, name: str = "microhub") -> Iterator[h5py.File]:
+    """Whatever proves to be wrong inside becomes an InputError."""
     with located(path):
         try:
             with h5py.File(path, "r", locking=False) as file:
-                require_format(get_attributes(file), name, newest)
                 yield file
         except InputError:
             raise
@@ -157,10 +184,33 @@ def reading_hdf5(path: PathLike, name: str, newest: int) -> Iterator[h5py.File]:
             raise InputError(f"damaged, or not a {name} file in HDF5: {error}") from None
 
 
+@contextmanager
+def reading_hdf5(path: PathLike, name: str, newest: int) -> Iterator[h5py.File]:
+    with opened_hdf5(path, name) as file:
+        require_format(get_attributes(file), name, newest)
+        yield file
+
+
 def put_array(group: h5py.Group, name: str, values: Any) -> None:
     """Store an array compressed and with a checksum, so that damage shows when it is read."""
-    checked = {"fletcher32": True, "compression": "gzip", "compression_opts": 1} if values.size else {}
-    group.create_dataset(name, data=values, **checked)
+    group.create_dataset(name, data=values, **(_CHECKED if values.size else {}))
+
+
+def append_array(group: h5py.Group, name: str, values: Any) -> None:
+    """Add rows to an array that is stored like those of `put_array`."""
+    if name in group and group[name].size:
+        dataset, rows = group[name], len(group[name])
+        dataset.resize(rows + len(values), axis=0)
+        if len(values):
+            dataset[rows:] = values
+        return
+    if name in group:
+        del group[name]
+    if not values.size:
+        return put_array(group, name, values)
+    row = values.shape[1:]
+    chunks = (max(1, _CHUNK_BYTES // values[0].nbytes), *row)
+    group.create_dataset(name, data=values, maxshape=(None, *row), chunks=chunks, **_CHECKED)
 
 
 def put_attributes(item: h5py.HLObject, **values: Any) -> None:

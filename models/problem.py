@@ -51,6 +51,11 @@ class Problem:
             )
         return self._graph[0]
 
+    @property
+    def has_graph(self) -> bool:
+        """Whether `graph` has built one."""
+        return bool(self._graph) and self._graph[0] is not None
+
     @cached_property
     def crowd_relaxation(self) -> tuple[Floats, float]:
         """(weights, constant), as `Crowds.relaxation` explains them."""

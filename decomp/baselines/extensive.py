@@ -17,11 +17,13 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
 
+from decomp.parallel.signals import QUIT_SIGNAL
 from decomp.runtime.run import Run
 from instances.errors import InputError
 from models.clock import Stopped
 
 _NAME = "extensive"
+GRACE_SECONDS = 0.3  # for the worker to give its licence back
 
 
 def solve_extensive(run: Run) -> None:
@@ -38,6 +40,7 @@ def solve_extensive(run: Run) -> None:
 def _news(run: Run) -> Any:
     """Yields (schedule or None, bound, memory) from the worker, and ends it when closed."""
     remaining = run.clock.remaining()
+    run.backend.close()  # the worker needs the token
     job = (
         run.problem.instance,
         run.backend,
@@ -64,7 +67,7 @@ def _news(run: Run) -> Any:
         listener.start()
         stack.callback(_close_input, worker)
         stack.callback(listener.join)
-        stack.callback(worker.kill)
+        stack.callback(_end, worker, GRACE_SECONDS if run.backend.name == "gurobi" else 0.0)
         yield from _until_done(run, inbox, worker)
 
 
@@ -94,6 +97,13 @@ def _death_of(worker: subprocess.Popen[bytes], run: Run) -> Exception:
         f"{run.helper_memory_mb:,.0f} MB, with objective {run.objective:g} and bound {run.bound:g}); "
         "ask for more memory, or use --method auto"
     )
+
+
+def _end(worker: subprocess.Popen[bytes], grace_seconds: float) -> None:
+    worker.send_signal(QUIT_SIGNAL)
+    with suppress(subprocess.TimeoutExpired):
+        worker.wait(grace_seconds)
+    worker.kill()
 
 
 def _close_input(worker: Any) -> None:

@@ -8,9 +8,10 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import closing
 
 from decomp.parallel.resources import peak_memory_mb
-from decomp.parallel.signals import STOP_SIGNALS
+from decomp.parallel.signals import QUIT_SIGNAL, STOP_SIGNALS
 from instances.instance import Floats, Instance
 from models.clock import Clock
 from models.formulation.joint_model import ExtensiveForm
@@ -18,9 +19,9 @@ from models.solvers import Backend
 
 
 def solve(
-    instance: Instance, backend: Backend, seconds: float | None, gap: float, send: Callable[[object], None]
+    instance: Instance, backend: Backend, clock: Clock, gap: float, send: Callable[[object], None]
 ) -> bool:
-    clock, form = Clock(seconds), ExtensiveForm(instance)
+    form = ExtensiveForm(instance)
     program = form.program()
     model, sent_bound = backend.load(program), math.inf
 
@@ -55,10 +56,14 @@ def main() -> None:
         finally:
             os._exit(1)
 
-    job = pickle.load(sys.stdin.buffer)
+    instance, backend, seconds, gap = pickle.load(sys.stdin.buffer)
+    clock = Clock(seconds)
+    signal.signal(QUIT_SIGNAL, lambda *_: clock.interrupt())
     threading.Thread(target=watch_parent, daemon=True).start()
     try:
-        send("finished" if solve(*job, send) else "stopped")  # type: ignore[call-arg]
+        with closing(backend):
+            is_finished = solve(instance, backend, clock, gap, send)
+        send("finished" if is_finished else "stopped")
     except Exception as error:
         send(error)
 

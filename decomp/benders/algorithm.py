@@ -1,6 +1,7 @@
 """Benders decomposition as branch-and-cut over the tour variables x. docs/benders.md has the formulas."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,8 +14,8 @@ from decomp.benders.race import Race, block_counts
 from decomp.benders.root_bound import ROUNDS, improve_root
 from decomp.benders.tree import tails_off
 from decomp.benders.whole_day import WholeDay
-from decomp.runtime.checkpoint import State, named, with_prefix
 from decomp.runtime.run import Run, Search
+from decomp.runtime.state import State, named, with_prefix
 from models.formulation.demand import RELEASE
 from models.root_lp import RootLp
 
@@ -59,7 +60,7 @@ class Benders:
             level = self._level(self._counts[entrant])
             work = level.step()
             self._race.record(entrant, work * self._run.team.size, min(level.bound, self._root_bound))
-            keep_within_memory([level.forest for level in self._levels.values()])
+            keep_within_memory([level.forest for level in self._levels.values()], self._run.problem.has_graph)
         self._run.tighten(min(self._root_bound, *(level.bound for level in self._levels.values())), self.name)
         return work
 
@@ -92,16 +93,16 @@ class Benders:
             self._levels[count] = Partition(run, self._sets, root, prices, {})
         return self._levels[count]
 
-    def state(self) -> State:
-        state = self._whole_day.state()
+    def state(self) -> Iterator[State]:
+        yield from self._whole_day.state()
         if self._root is not None:
-            state |= with_prefix(
-                "lp", self._root.state() | {"is_final": np.array([self._is_rooted], np.int8)}
+            yield from with_prefix(
+                "lp", [self._root.state(), {"is_final": np.array([self._is_rooted], np.int8)}]
             )
         for entrant, count in enumerate(self._counts):
-            own = self._levels[count].state() if count > 1 and count in self._levels else {}
-            state |= with_prefix(f"partition{count}", own) | {f"race{count}": self._race.history(entrant)}
-        return state
+            yield {f"race{count}": self._race.history(entrant)}
+            if count > 1 and count in self._levels:
+                yield from with_prefix(f"partition{count}", self._levels[count].state())
 
     def _restore(self, root: RootLp, saved: State) -> None:
         root.restore(named("lp", saved))

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from decomp.runtime.checkpoint import State
+from decomp.runtime.state import State
 from instances.instance import Floats, Ints
 from models.clock import Clock
 from models.formulation.demand import RELEASE

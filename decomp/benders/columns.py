@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from decomp.runtime.checkpoint import State
+from decomp.runtime.state import State
 from instances.instance import Floats, Ints
 from models.formulation.demand import COUNT
 from models.problem import Problem

@@ -15,8 +15,8 @@ from decomp.benders.lazy_search import search_with_lazy_rows
 from decomp.benders.rounding import offer_rounded
 from decomp.benders.separation import Separation
 from decomp.benders.tree import Node, Tree, tails_off
-from decomp.runtime.checkpoint import State
 from decomp.runtime.run import Run
+from decomp.runtime.state import State
 from instances.instance import Floats
 from models.formulation.day_flows import ones_at
 from models.relaxations.window import Window
@@ -109,7 +109,7 @@ class ExactNodes:
         run = self._run
         if not point.is_integral and not node.limits:
             self._master.fix_by_reduced_cost(solved.solution, run.can_beat)
-            if run.backend.has_lazy_rows:
+            if run.team.broadcast(run.backend.has_lazy_rows):
                 self._master.set_limits({}, self._sets)  # the root rank may have solved another node
                 found = search_with_lazy_rows(
                     run, self._master, self._separation, self._columns, self._source

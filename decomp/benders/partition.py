@@ -1,6 +1,7 @@
 """A bound from a partition of the day into blocks, each with its own tree. `BlockPrices` has the proof."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,9 +9,9 @@ from decomp.benders.block import Block
 from decomp.benders.block_prices import BlockPrices
 from decomp.benders.branching_sets import BranchingSets
 from decomp.benders.forest import Forest
-from decomp.benders.tree import packed, saved_nodes, tree_state
-from decomp.runtime.checkpoint import State, named, with_prefix
+from decomp.benders.tree import saved_nodes, tree_state
 from decomp.runtime.run import Run
+from decomp.runtime.state import State, named, with_prefix
 from models.root_lp import RootLp
 
 LEAST_SHARE = 1.0  # of the mean gain, for every block; else whichever gains first would keep all the work
@@ -68,12 +69,11 @@ class Partition:
         work, self._uncounted_work = work + self._uncounted_work, 0.0
         return work
 
-    def state(self) -> State:
-        state = self._prices.state() | {"first_bounds": self._first_bounds}
+    def state(self) -> Iterator[State]:
+        yield self._prices.state() | {"first_bounds": self._first_bounds}
         for block, closed_at in enumerate(self._closed_at):
-            if parts := self._run.team.gather(packed(self.forest.own_nodes(block))):
-                state |= with_prefix(f"block{block}", tree_state(parts, closed_at))
-        return state
+            tree = tree_state(self._run.team, self.forest.own_nodes(block), closed_at)
+            yield from with_prefix(f"block{block}", tree)
 
     def _restore(self, saved: State) -> None:
         self._first_bounds, team = saved["first_bounds"], self._run.team
@@ -81,4 +81,4 @@ class Partition:
             tree = named(f"block{block}", saved)
             self._closed_at[block], bounds = tree["bounds"][0], tree["bounds"][1:]
             own = np.argsort(-bounds, kind="stable")[team.rank :: team.size]
-            self.forest.plant(block, saved_nodes(tree, own), bounds.max(initial=-math.inf))
+            self.forest.plant(block, saved_nodes(team, tree, own), bounds.max(initial=-math.inf))

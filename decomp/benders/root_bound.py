@@ -1,7 +1,7 @@
 """The rounds of the root LP, which the root rank makes for all. The other ranks search meanwhile."""
 
-from decomp.runtime.checkpoint import State
 from decomp.runtime.run import Run, Search
+from decomp.runtime.state import State
 from models.root_lp import RootLp
 
 ROUNDS = 60  # by then the bound has settled
@@ -41,5 +41,5 @@ class RootBound:
         self._run.tighten(self._root.bound, self.name)
         return work or None
 
-    def state(self) -> State:
-        return {}
+    def state(self) -> list[State]:
+        return []

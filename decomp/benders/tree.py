@@ -2,14 +2,15 @@
 
 import math
 from bisect import bisect_left, insort
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from decomp.runtime.checkpoint import State
+from decomp.parallel.team import Team
+from decomp.runtime.state import State, collected, slices
 from models.relaxations.window_lp import Iterate
 
 # A node's branching decisions: an upper limit for each key of `BranchingSets`.
@@ -80,29 +81,24 @@ def _priority(node: Node) -> tuple[float, int]:
     return node.bound, len(node.limits)
 
 
-def packed(nodes: Sequence[Node]) -> tuple[np.ndarray, np.ndarray]:
-    """The nodes' bounds, and rows of (node, key, limit)."""
-    owners = np.repeat(np.arange(len(nodes)), [len(node.limits) for node in nodes])
-    keys = np.fromiter(chain.from_iterable(node.limits for node in nodes), float)
-    limits = np.fromiter(chain.from_iterable(node.limits.values() for node in nodes), float)
-    return np.array([node.bound for node in nodes], float), np.column_stack([owners, keys, limits])
+def tree_state(team: Team, own: Sequence[Node], given_up: float) -> Iterator[State]:
+    """One tree of all ranks' nodes, in rank order: `bounds`, after that of the nodes given up, and
+    `limits` as rows of (node, key, limit). A collective call."""
+    first = sum(team.allgather(len(own))[: team.rank])
+    owners = np.repeat(first + np.arange(len(own)), [len(node.limits) for node in own])
+    keys = np.fromiter(chain.from_iterable(node.limits for node in own), float)
+    limits = np.fromiter(chain.from_iterable(node.limits.values() for node in own), float)
+    bounds = np.array([node.bound for node in own], float)
+    yield {"bounds": np.array([given_up])}
+    yield from collected(
+        team, {team.rank: {"bounds": bounds, "limits": np.column_stack([owners, keys, limits])}}
+    )
 
 
-def tree_state(parts: Sequence[tuple[np.ndarray, np.ndarray]], given_up: float) -> State:
-    """One tree for a checkpoint, from `packed` nodes."""
-    firsts = np.cumsum([0, *(len(bounds) for bounds, _ in parts)])
-    return {
-        "bounds": np.concatenate([[given_up], *(bounds for bounds, _ in parts)]),
-        "limits": np.vstack(
-            [rows + np.array([first, 0, 0]) for (_, rows), first in zip(parts, firsts, strict=False)]
-        ),
-    }
-
-
-def saved_nodes(saved: State, chosen: np.ndarray) -> list[Node]:
-    """The nodes of a `tree_state` with the `chosen` numbers."""
-    bounds, rows = saved["bounds"][1:], saved["limits"]
-    nodes = {number: Node(float(bounds[number]), {}) for number in chosen.tolist()}
-    for number, key, limit in rows[np.isin(rows[:, 0], chosen)].tolist():
-        nodes[int(number)].limits[int(key)] = limit
+def saved_nodes(team: Team, saved: State, chosen: np.ndarray) -> list[Node]:
+    """The nodes of a `tree_state` with the numbers that this rank has `chosen`. A collective call."""
+    nodes = {number: Node(float(saved["bounds"][1 + number]), {}) for number in chosen.tolist()}
+    for _, rows in slices(team, saved["limits"]):
+        for number, key, limit in rows[np.isin(rows[:, 0], chosen)].tolist():
+            nodes[int(number)].limits[int(key)] = limit
     return list(nodes.values())

@@ -1,6 +1,7 @@
 """The one tree over the whole day, which can prove the optimum."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,9 +11,9 @@ from decomp.benders.columns import Columns, master_size
 from decomp.benders.exact_nodes import ExactNodes
 from decomp.benders.forest import Forest
 from decomp.benders.rounding import connected_weight, offer_rounded
-from decomp.benders.tree import Node, packed, saved_nodes, tree_state
-from decomp.runtime.checkpoint import State
+from decomp.benders.tree import Node, saved_nodes, tree_state
 from decomp.runtime.run import Run
+from decomp.runtime.state import State
 from models.root_lp import RootLp
 
 # In kinds x arcs. From here on simplex is too slow to help, whatever capacities lose.
@@ -35,7 +36,11 @@ class WholeDay:
         if saved and not run.can_beat(saved["bounds"][0]):
             self._restore(saved)
         else:
-            self._add([Node(float(saved["bounds"].max()) if saved else math.inf, {})], root is None)
+            first = Node(float(saved["bounds"].max()) if saved else math.inf, {})
+            if root is None:
+                self._exact.tree.replace([], [first])
+            else:
+                self.forest.plant(0, [first] if run.team.is_root else [], first.bound)
         self._exact.restore(saved)
 
     def _block(self, _: int) -> Block:
@@ -47,15 +52,6 @@ class WholeDay:
         tree = self.forest.trees[0]
         for node in [node for node in tree.open if not node.limits]:
             tree.replace([node], [Node(min(node.bound, root.bound), {}, root.iterate)])
-
-    def _add(self, nodes: list[Node], are_exact: bool) -> None:
-        if are_exact:
-            self._exact.tree.replace([], nodes)
-        else:
-            team = self._run.team
-            self.forest.plant(
-                0, nodes[team.rank :: team.size], max([-math.inf, *(node.bound for node in nodes)])
-            )
 
     @property
     def _approximate_bound(self) -> float:
@@ -75,7 +71,7 @@ class WholeDay:
             return self._exact.step(self._approximate_bound)
         run, forest = self._run, self.forest
         left, work = forest.step(np.ones(1), lambda _, bound: run.can_beat(bound), self._capacity_bound())
-        self._add([Node(node.bound, node.limits, node.warm_start) for _, node in left], are_exact=True)
+        self._exact.tree.replace([], [Node(node.bound, node.limits, node.warm_start) for _, node in left])
         offer_rounded(run, forest.block(0).last_flow, self._source)
         return work
 
@@ -87,17 +83,19 @@ class WholeDay:
         loss = constant + connected_weight(run, run.schedule, weights) - run.objective
         return run.objective + loss / CAPACITY_SHARE
 
-    def state(self) -> State:
-        exact = self._exact.tree
-        parts = [packed(exact.open), *self._run.team.gather(packed(self.forest.own_nodes(0)))]
-        state = tree_state(parts, exact.given_up)
-        is_exact = np.arange(len(state["bounds"]) - 1) < len(exact.open)
-        return state | {"is_exact": is_exact.astype(np.int8)} | self._exact.state()
+    def state(self) -> Iterator[State]:
+        """All ranks hold the exact nodes, so the root hands them in."""
+        team, approximate = self._run.team, self.forest.own_nodes(0)
+        exact = self._exact.tree.open if team.is_root else []
+        yield from tree_state(team, exact + approximate, self._exact.tree.given_up)
+        is_exact = np.repeat(np.array([1, 0], np.int8), [len(exact), sum(team.allgather(len(approximate)))])
+        yield {"is_exact": is_exact} | self._exact.state()
 
     def _restore(self, saved: State) -> None:
-        is_exact, best_first = (
-            saved["is_exact"] | (self._root is None),
-            np.argsort(-saved["bounds"][1:], kind="stable"),
-        )
-        for exact in (True, False):
-            self._add(saved_nodes(saved, best_first[is_exact[best_first] == exact]), exact)
+        team, bounds = self._run.team, saved["bounds"][1:]
+        best_first = np.argsort(-bounds, kind="stable")
+        is_exact = (saved["is_exact"][best_first] > 0) | (self._root is None)
+        self._exact.tree.replace([], saved_nodes(team, saved, best_first[is_exact]))
+        approximate = best_first[~is_exact]
+        own = saved_nodes(team, saved, approximate[team.rank :: team.size])
+        self.forest.plant(0, own, bounds[approximate].max(initial=-math.inf))

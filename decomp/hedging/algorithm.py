@@ -1,6 +1,7 @@
 """Progressive hedging on x, plain or in the Frank-Wolfe variant of Boland et al. (2018)."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,10 +10,10 @@ from decomp.hedging.consensus import CONSENSUS_RULES
 from decomp.hedging.fixing import ArcFixing
 from decomp.hedging.penalty import PENALTY_RULES
 from decomp.hedging.subproblems import Answer, choose_subproblem
-from decomp.runtime.checkpoint import State
 from decomp.runtime.options import name_of
 from decomp.runtime.plugins import ConsensusRule, Opinions, Residuals
 from decomp.runtime.run import Run, Search
+from decomp.runtime.state import State, collected, own_rows
 from instances.errors import InputError, located
 from instances.schedule import Schedule
 
@@ -118,6 +119,7 @@ class Hedging:
 
     def _update_flows(self, answers: list[Answer]) -> None:
         for bundle, answer in zip(self._bundles.values(), answers, strict=True):
+            self._run.clock.check()
             bundle.adopt(answer)
             if self._run.options.frank_wolfe:
                 bundle.remember(answer.flow, answer.value)
@@ -182,21 +184,23 @@ class Hedging:
     def _settings(self) -> list[int]:
         return [self._run.options.bundle_size, self._run.options.frank_wolfe]
 
-    def state(self) -> State:
-        parts = self._run.team.gather({index: bundle.state() for index, bundle in self._bundles.items()})
-        states = [state for _, state in sorted(item for part in parts for item in part.items())]
-        joined = {
-            name: np.concatenate([state[name] for state in states]) for name in (states[0] if states else ())
-        }
-        return joined | {
-            "settings": np.array(self._settings()),
-            "progress": np.array([self._round, self._penalty]),
-        }
+    def state(self) -> Iterator[State]:
+        yield {"settings": np.array(self._settings()), "progress": np.array([self._round, self._penalty])}
+        yield from collected(
+            self._run.team, {index: bundle.state() for index, bundle in self._bundles.items()}
+        )
 
     def _restore(self, saved: State) -> None:
         self._round, self._penalty = int(saved["progress"][0]), float(saved["progress"][1])
-        shares = self._probabilities / self._probabilities.sum()
-        self._mean = shares @ saved["flows"]
-        centred = saved | {"multipliers": saved["multipliers"] - shares @ saved["multipliers"]}
+        team, shares = self._run.team, self._probabilities / self._probabilities.sum()
+        one_each, mixtures = np.arange(len(shares) + 1, dtype=np.int64), np.r_[0, saved["counts"].cumsum()]
+        starts = {"multipliers": one_each, "flows": one_each}
+        starts |= {"used": mixtures, "values": mixtures, "shares": mixtures}
+        rows = {name: own_rows(team, saved[name], starts[name], list(self._bundles)) for name in starts}
+        sums = np.zeros((2, len(self._mean)))
         for index, bundle in self._bundles.items():
-            bundle.restore(centred, index)
+            bundle.restore({name: rows[name].pop(index) for name in rows})
+            sums += shares[index] * np.array([bundle.flow, bundle.multipliers])
+        self._mean, drift = team.allreduce(sums)
+        for bundle in self._bundles.values():
+            bundle.multipliers -= drift

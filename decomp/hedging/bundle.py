@@ -57,9 +57,6 @@ class Bundle:
             "shares": self._shares[mixed],
         }
 
-    def restore(self, saved: dict[str, np.ndarray], index: int) -> None:
-        self.multipliers, self.flow = saved["multipliers"][index].copy(), saved["flows"][index].copy()
-        own = slice(saved["counts"][:index].sum(), saved["counts"][: index + 1].sum())
-        self._used, self._values, self._shares = (
-            saved[name][own].copy() for name in ("used", "values", "shares")
-        )
+    def restore(self, saved: dict[str, np.ndarray]) -> None:
+        (self.multipliers,), (self.flow,) = saved["multipliers"], saved["flows"]
+        self._used, self._values, self._shares = saved["used"], saved["values"], saved["shares"]

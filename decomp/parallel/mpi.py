@@ -7,10 +7,12 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
+from mpi4py.util import pkl5
 
 from decomp.parallel.team import Team, Value
 from instances.errors import InputError
@@ -21,12 +23,24 @@ from models.clock import Stopped
 PATIENCE_SECONDS = 20.0
 # A waiting rank spins at first, as most waits are short. Then it sleeps, for a small part of its wait so far.
 SPIN_SECONDS, SLEEP_SHARE, LONGEST_SLEEP = 0.002, 0.02, 0.005
+LARGE_BYTES = 2**28  # of all ranks together
 PASSING_TAG = 32_767  # the highest that MPI guarantees, and so unlikely to be one of the caller's
 
 
-def library_name() -> str:
-    name, version = MPI.get_vendor()
-    return f"{name} {'.'.join(map(str, version))}"
+Opener = Callable[[Any], Any]
+
+
+def _packed(value: Any, most_bytes: int) -> bytes | None:
+    """The value as a pickle, or None if that would be larger."""
+    array_bytes = 0
+
+    def fits(array: pickle.PickleBuffer) -> bool:
+        nonlocal array_bytes
+        array_bytes += array.raw().nbytes
+        return array_bytes <= most_bytes
+
+    packed = pickle.dumps(value, 5, buffer_callback=fits)
+    return packed if max(len(packed), array_bytes) <= most_bytes else None
 
 
 class MpiTeam(Team):
@@ -42,35 +56,39 @@ class MpiTeam(Team):
         self.rank, self.size = self._comm.Get_rank(), self._comm.Get_size()
 
     def allgather(self, value: Value) -> list[Value]:
-        return self._collective(lambda: self._comm.allgather(value))
+        return self._exchange(value, lambda comm, sent, opened: list(map(opened, comm.allgather(sent))))
 
     def gather(self, value: Value) -> list[Value]:
-        return self._collective(lambda: self._comm.gather(value)) or []
+        return self._exchange(value, lambda comm, sent, opened: list(map(opened, comm.gather(sent) or ())))
 
     def broadcast(self, value: Any) -> Any:
-        return self._collective(lambda: self._comm.bcast(value))
+        return self._exchange(
+            value if self.is_root else None, lambda comm, sent, opened: opened(comm.bcast(sent))
+        )
 
     def best(self, score: float, value: Value) -> tuple[float, Value]:
-        def find() -> tuple[float, Value]:
-            highest, rank = self._comm.allreduce((score, self.rank), MPI.MAXLOC)
-            return highest, self._comm.bcast(value, rank)
+        def find(comm: Any, sent: Any, opened: Opener) -> tuple[float, Value]:
+            highest, rank = comm.allreduce((score, self.rank), MPI.MAXLOC)
+            return highest, opened(comm.bcast(sent, rank))
 
-        return self._collective(find)
+        return self._exchange(value, find)
 
     def combine(self, value: Value, join: Callable[[Value, Value], Value]) -> Value:
-        return self._collective(lambda: self._comm.allreduce(value, join))
+        def join_all(comm: Any, *_: Any) -> Value:
+            return comm.allreduce(value, join) if comm is self._comm else reduce(join, comm.allgather(value))
+
+        return self._exchange(value, join_all)
 
     def barrier(self) -> None:
         self._roll_call(None)
 
     def pass_on(self, value: Value, shift: int) -> Value:
         target, source = (self.rank + shift) % self.size, (self.rank - shift) % self.size
-        return self._collective(
-            lambda: self._comm.sendrecv(value, target, PASSING_TAG, source=source, recvtag=PASSING_TAG)
-        )
+        route = {"dest": target, "sendtag": PASSING_TAG, "source": source, "recvtag": PASSING_TAG}
+        return self._exchange(value, lambda comm, sent, opened: opened(comm.sendrecv(sent, **route)))
 
     def allreduce(self, values: Floats) -> Floats:
-        def add_up() -> Floats:
+        def add_up(_: bool) -> Floats:
             # MPI only advises that Allreduce give all ranks the same bits.
             result = np.empty_like(values)
             self._comm.Reduce(values, result)
@@ -91,17 +109,28 @@ class MpiTeam(Team):
 
     @contextmanager
     def split(self, is_member: bool) -> Iterator[Team | None]:
-        comm = self._collective(lambda: self._comm.Split(int(is_member), self.rank))
+        comm = self._collective(lambda _: self._comm.Split(int(is_member), self.rank))
         try:
             yield (MpiTeam(comm) if comm.Get_size() > 1 else Team()) if is_member else None
         finally:
             comm.Free()
 
-    def _collective(self, call: Callable[[], Any]) -> Any:
-        self._roll_call(None)
-        start = time.perf_counter()
+    def _exchange(self, value: Any, call: Callable[[Any, Any, Opener], Any]) -> Any:
+        """`call` gets a communicator, what to send for the value, and what opens that on arrival.
+        Before MPI 4 a call carries at most 2 GiB. `pkl5` lifts that and copies no array, but is slower."""
+        packed = _packed(value, LARGE_BYTES // self.size)
+
+        def send(any_is_large: bool) -> Any:
+            if any_is_large:
+                return call(pkl5.Intracomm(self._comm), value, lambda arrived: arrived)
+            return call(self._comm, packed, pickle.loads)
+
+        return self._collective(send, is_large=packed is None)
+
+    def _collective(self, call: Callable[[bool], Any], is_large: bool = False) -> Any:
+        any_is_large, start = self._roll_call(None, is_large), time.perf_counter()
         try:
-            return call()
+            return call(any_is_large)
         except Exception:
             # The others are inside the call already, where no roll call reaches them.
             self._abort()
@@ -109,8 +138,9 @@ class MpiTeam(Team):
             self.communication_seconds += time.perf_counter() - start
             self._resumed_at = time.thread_time()
 
-    def _roll_call(self, failure: BaseException | None) -> None:
-        own, highest = np.array([failure is not None, self.critical_seconds]), np.zeros(2)
+    def _roll_call(self, failure: BaseException | None, is_large: bool = False) -> bool:
+        """Returns whether any rank has a large message."""
+        own, highest = np.array([failure is not None, self.critical_seconds, is_large]), np.zeros(3)
         request, start = self._comm.Iallreduce(own, highest, MPI.MAX), time.perf_counter()
         while not request.Test():
             waited = time.perf_counter() - start
@@ -127,6 +157,7 @@ class MpiTeam(Team):
             first: Any = min(errors, key=lambda error: isinstance(error, Stopped))
             first.known_to = self._comm
             raise first
+        return bool(highest[2])
 
     def _portable(self, failure: BaseException | None) -> BaseException | None:
         """A copy that another rank can raise, with this rank's traceback as a note."""

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from models.clock import Clock
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
+QUIT_SIGNAL = signal.SIGUSR2  # for a helper process, which ignores those
 
 _listening: list[Clock] = []
 

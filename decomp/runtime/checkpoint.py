@@ -1,12 +1,18 @@
 """The checkpoint file. Nothing in it depends on the number of ranks."""
 
 import logging
-from dataclasses import dataclass
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
+import h5py
 import numpy as np
 
+from decomp.runtime import state
 from decomp.runtime.result import Event
 from decomp.runtime.run_file import get_records, put_records
+from decomp.runtime.state import State, Stored
 from instances import files, storage
 from instances.errors import InputError
 from instances.instance import Instance
@@ -15,54 +21,57 @@ from instances.storage import PathLike
 
 CHECKPOINT_FORMAT, CHECKPOINT_VERSION = "microhub-checkpoint", 2
 
-# What one part of an algorithm needs to go on. It refers to arcs, kinds, branching sets and the
-# reach DP's states by number, so a change to any of these orders needs a new version of the format.
-State = dict[str, np.ndarray]
-
-
-def with_prefix(prefix: str, state: State) -> State:
-    return {f"{prefix}_{name}": values for name, values in state.items()}
-
-
-def named(prefix: str, state: State) -> State:
-    """Undoes `with_prefix`."""
-    return {
-        name.removeprefix(f"{prefix}_"): values
-        for name, values in state.items()
-        if name.startswith(f"{prefix}_")
-    }
+# The endings of the arrays whose rows are shared out among the ranks.
+_SHARED_OUT = ("multipliers", "flows", "used", "limits")
 
 
 @dataclass(frozen=True)
 class Checkpoint:
+    """Writing the parts can take longer than a job has left. So the rest goes ahead, into a file of its
+    own if there is an earlier checkpoint, whose parts stay of use with any later schedule and bound."""
+
     schedule: Schedule
     bound: float
     rounds: int
     seconds: float
     trace: tuple[Event, ...]
-    parts: dict[str, State]
+    parts: dict[str, State] = field(default_factory=dict)
 
-    def write(self, path: PathLike, instance: Instance) -> None:
+    def write_ahead(self, path: PathLike, instance: Instance) -> None:
+        with suppress(InputError):  # `write` follows, and warns
+            self._write(_ahead(path) if Path(path).exists() else path, instance, ())
+
+    def write(self, path: PathLike, instance: Instance, pieces: Iterable[tuple[str, State]]) -> None:
         """A failure is only a warning: ending the run would lose the work that the file is there to keep."""
         try:
-            self._write(path, instance)
-        except InputError as error:
+            self._write(path, instance, pieces)
+        except storage.WriteError as error:
             logging.getLogger("microhub").warning("microhub: warning: no new checkpoint: %s", error)
+        else:
+            _ahead(path).unlink(missing_ok=True)
 
-    def _write(self, path: PathLike, instance: Instance) -> None:
+    def _write(self, path: PathLike, instance: Instance, pieces: Iterable[tuple[str, State]]) -> None:
         with storage.writing_hdf5(path, CHECKPOINT_FORMAT, CHECKPOINT_VERSION) as file:
             file.attrs.update(bound=self.bound, rounds=self.rounds, seconds=self.seconds)
             file.attrs["instance_hash"] = np.bytes_(instance.fingerprint)
             files.put_schedule(file, self.schedule)
             put_records(file.create_group("trace"), Event, self.trace)
             parts = file.create_group("parts")
-            for part, state in self.parts.items():
-                group = parts.create_group(part)
-                for name, values in state.items():
-                    storage.put_array(group, name, values)
+            for part, piece in pieces:
+                for name, values in piece.items():
+                    storage.append_array(parts.require_group(part), name, values)
 
     @classmethod
     def read(cls, path: PathLike, instance: Instance) -> "Checkpoint":
+        saved = cls._read(path, instance)
+        with suppress(InputError):
+            later = cls._read(_ahead(path), instance)
+            if later.trace[: len(saved.trace)] == saved.trace and later.rounds >= saved.rounds:
+                return replace(later, parts=saved.parts)
+        return saved
+
+    @classmethod
+    def _read(cls, path: PathLike, instance: Instance) -> "Checkpoint":
         with storage.reading_hdf5(path, CHECKPOINT_FORMAT, CHECKPOINT_VERSION) as file:
             if file.attrs["instance_hash"].decode() != instance.fingerprint:
                 raise InputError(
@@ -71,8 +80,25 @@ class Checkpoint:
             schedule = files.get_schedule(file)
             schedule.require_feasible(instance)
             parts = {
-                part: {name: file["parts"][part][name][()] for name in file["parts"][part]}
+                part: {name: _array(path, file["parts"][part][name]) for name in file["parts"][part]}
                 for part in file["parts"]
             }
             bound, rounds, seconds = (file.attrs[name].item() for name in ("bound", "rounds", "seconds"))
             return cls(schedule, bound, rounds, seconds, get_records(file["trace"], Event), parts)
+
+
+def remove_checkpoint(path: PathLike) -> None:
+    for file in (_ahead(path), Path(path)):
+        file.unlink(missing_ok=True)
+
+
+def _ahead(path: PathLike) -> Path:
+    return Path(path).with_name(f"{Path(path).name}.best")
+
+
+def _array(path: PathLike, dataset: h5py.Dataset) -> np.ndarray | Stored:
+    if dataset.nbytes <= state.PIECE_BYTES or not dataset.name.endswith(_SHARED_OUT):
+        return dataset[()]
+    for chunk in dataset.iter_chunks():
+        dataset[chunk]  # damage shows now, before the file is touched
+    return Stored(Path(path).absolute(), dataset.name, len(dataset), dataset.nbytes // len(dataset))

@@ -2,7 +2,7 @@
 
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,7 @@ from decomp.runtime.options import Options
 from decomp.runtime.result import RankUsage
 from decomp.runtime.warm_up import warm_up
 from models.clock import Clock
-from models.solvers import Backend, choose_solver
+from models.solvers import Backend, licence_file
 
 
 @dataclass(frozen=True)
@@ -49,12 +49,11 @@ class Job:
 def started_job(options: Options, comm: Any, *, searches: bool = True) -> Iterator[Job]:
     """Inside, a signal stops the clock, and an exception on one rank is raised on all."""
     team = find_team(comm)
-    with stop_signals() as signals, team.together():
-        solvers = set(team.allgather(choose_solver(options.solver)))
+    with stop_signals() as signals, team.together(), closing(Backend(seed=options.seed)) as backend:
         shared, alone, ranks_per_core = granted_threads(team)
-        threads = options.threads or (alone if options.method == "extensive" else shared)
-        backend = Backend(solvers.pop() if len(solvers) == 1 else "highs", threads, options.seed)
+        backend.threads = options.threads or (alone if options.method == "extensive" else shared)
         warm_up(team, signals, searches=searches)
+        _choose_solver(backend, options, team)
         reset_peak_memory()
         yield Job(
             team,
@@ -65,3 +64,16 @@ def started_job(options: Options, comm: Any, *, searches: bool = True) -> Iterat
             team.critical_seconds,
             ranks_per_core,
         )
+
+
+def _choose_solver(backend: Backend, options: Options, team: Team) -> None:
+    """For "auto", the root tries the licence, if there is one. Valuing one schedule is not worth a token."""
+
+    def tried() -> str:
+        if licence_file() and options.method != "fixed":
+            backend.name = "gurobi"
+            backend.licence()
+        return backend.name
+
+    backend.is_optional = options.solver == "auto"
+    backend.name = team.on_root(tried) if backend.is_optional else options.solver

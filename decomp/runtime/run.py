@@ -1,15 +1,17 @@
 """A run in progress: the best schedule and bound so far, which all parts of an algorithm share."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from typing import Protocol
 
 import numpy as np
 
 from decomp.parallel.team import Team
-from decomp.runtime.checkpoint import Checkpoint, State
+from decomp.runtime.checkpoint import Checkpoint
 from decomp.runtime.options import Options
 from decomp.runtime.result import Event
+from decomp.runtime.state import State, slices
 from instances.instance import Ints
 from instances.schedule import Schedule
 from instances.storage import PathLike
@@ -32,8 +34,8 @@ class Part(Protocol):
         """Return the work done, or None if there is no more. Work is in nominal seconds: it comes
         from counts, never from a clock, so that runs repeat."""
 
-    def state(self) -> State:
-        """What a checkpoint must hold, at least on the root. The part finds it in `run.saved`."""
+    def state(self) -> Iterable[State]:
+        """What a checkpoint must hold, in pieces on the root. The part finds them joined in `run.saved`."""
 
 
 class Search(Protocol):
@@ -148,17 +150,34 @@ class Run:
         self._emit(source, "")
         due = self.clock.elapsed() - self._last_saved >= self.options.checkpoint_seconds
         if self._checkpoint is not None and self.team.broadcast(due):
+            self.save_best()
             self.save()
 
+    def save_best(self) -> None:
+        """The quick part of a checkpoint. It waits for no other rank."""
+        if self._checkpoint is not None and self.team.is_root and math.isfinite(self.objective):
+            self._without_parts().write_ahead(self._checkpoint, self.problem.instance)
+
     def save(self) -> None:
-        path = self._checkpoint
-        if path is not None:
-            parts = self.saved | {part.name: state for part in self.parts if (state := part.state())}
-            checkpoint = Checkpoint(
-                self.schedule, self.bound, self.rounds, self._seconds(), tuple(self.trace), parts
-            )
-            self.team.on_root(lambda: checkpoint.write(path, self.problem.instance))
+        if self._checkpoint is not None:
+            pieces = self._pieces()
+            if self.team.is_root:
+                self._without_parts().write(self._checkpoint, self.problem.instance, pieces)
+            deque(pieces, maxlen=0)  # all ranks hand in all theirs, even if the root's write has failed
+            self.team.barrier()
             self._last_saved = self.clock.elapsed()
+
+    def _without_parts(self) -> Checkpoint:
+        return Checkpoint(self.schedule, self.bound, self.rounds, self._seconds(), tuple(self.trace))
+
+    def _pieces(self) -> Iterator[tuple[str, State]]:
+        """A part that has had no turn keeps what it saved before."""
+        for part in self.parts:
+            self.saved.pop(part.name, None)
+            yield from ((part.name, piece) for piece in part.state())
+        for owner, saved in self.saved.items():
+            for name, values in saved.items():
+                yield from ((owner, {name: rows}) for _, rows in slices(self.team, values))
 
     def resume(self, checkpoint: Checkpoint) -> None:
         self.rounds = self._earlier_rounds = checkpoint.rounds

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from decomp.runtime.checkpoint import State
 from decomp.runtime.run import Run
+from decomp.runtime.state import State
 from decomp.search.strategies import AFRESH, REHEATING, Find, Strategies
 from instances.schedule import Schedule
 
@@ -84,5 +84,5 @@ class ParallelLocalSearch:
         run.offer([*(find.schedule for find in haul.finds), haul.merged], self.name)
         return haul.work
 
-    def state(self) -> State:
-        return {}
+    def state(self) -> list[State]:
+        return []

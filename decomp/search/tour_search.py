@@ -2,13 +2,14 @@
 
 import heapq
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
 
-from decomp.runtime.checkpoint import State
 from decomp.runtime.run import Run
+from decomp.runtime.state import State
 from instances.instance import Ints
 from instances.schedule import Schedule
 from models.formulation.mirror import unmirrored
@@ -25,7 +26,7 @@ STEPS_PER_COMPLETION = 4  # the best ending changes slowly, and each completion 
 # Shared prices show nearly all of an ending's loss: loading every day adds about this much to it.
 UNSEEN_LOSS = 0.1
 ENDING_BYTES, LEAST_ENDINGS = 600, 1000  # without its limits; and what is kept however small the budget
-BYTES_PER_BUDGET_MB = 0.15 * 2**20  # for each search's endings; two may run, beside their graphs
+BYTES_PER_BUDGET_MB = 0.1 * 2**20  # for each search's endings; two may run, beside their graphs
 
 
 @dataclass(order=True)
@@ -202,9 +203,9 @@ class TourSearch:
             self._dropped = max(self._dropped, self._open[len(self._open) // 2].bound)
             del self._open[len(self._open) // 2 :]
 
-    def state(self) -> State:
+    def state(self) -> Iterator[State]:
         endings = [ending for ending in self._taken + self._open if self._run.can_beat(ending.bound)]
-        return {
+        yield {
             "arcs": np.array([arc for ending in endings for arc in ending.arcs], np.int32),
             "lengths": np.array([len(ending.arcs) for ending in endings], np.int32),
             "states": np.array([ending.state for ending in endings], np.int32),

@@ -1,39 +1,77 @@
-"""Choosing a back end."""
+"""Choosing a back end, and holding Gurobi's licence no longer than it is needed."""
 
-from dataclasses import dataclass
+import logging
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from models.solvers.interface import Model, Program
+from instances.errors import InputError
+from models.solvers.interface import WAY_OUT, Model, NoLicence, Program
+
+if TYPE_CHECKING:
+    from models.solvers.gurobi import Licence
 
 
-@dataclass(frozen=True)
+@dataclass
 class Backend:
-    """A solver with its settings."""
+    """A solver with its settings. Gurobi starts with the first model. If it will not, an `is_optional`
+    one gives way to HiGHS on this process."""
 
     name: str = "highs"
     threads: int = 1
     seed: int = 0
+    is_optional: bool = False
+    _licence: "Licence | None" = field(default=None, init=False, repr=False)
+
+    def load(self, program: Program) -> Model:
+        if licence := self.licence():
+            from models.solvers.gurobi import GurobiModel
+
+            return GurobiModel(licence, program, self.threads, self.seed)
+        from models.solvers.highs import HighsModel
+
+        return HighsModel(program, self.threads, self.seed)
 
     @property
     def has_lazy_rows(self) -> bool:
         return self.name == "gurobi"
 
-    def load(self, program: Program) -> Model:
-        if self.name == "gurobi":
-            from models.solvers.gurobi import GurobiModel
+    def licence(self) -> "Licence | None":
+        """Start Gurobi if it is the solver."""
+        if self.name == "gurobi" and self._licence is None:
+            try:
+                self._licence = open_licence(full=self.is_optional)
+            except NoLicence as error:
+                if not self.is_optional:
+                    raise InputError(f"--solver gurobi: no usable licence. {error}; {WAY_OUT}") from None
+                logging.getLogger("microhub").warning(
+                    "microhub: warning: --solver auto takes HiGHS, "
+                    "although there is a Gurobi licence in %s. %s",
+                    licence_file(),
+                    error,
+                )
+                self.name = "highs"
+        return self._licence
 
-            return GurobiModel(program, self.threads, self.seed)
-        from models.solvers.highs import HighsModel
+    def close(self) -> None:
+        if self._licence is not None:
+            self._licence.close()
+            self._licence = None
 
-        return HighsModel(program, self.threads, self.seed)
+
+def open_licence(*, full: bool) -> "Licence":
+    from models.solvers.gurobi import Licence
+
+    licence = Licence()
+    if full:
+        licence.require_full()
+    return licence
 
 
-def choose_solver(name: str) -> str:
-    """Resolve "auto": Gurobi where a full licence is found, else HiGHS."""
-    if name == "highs":
-        return name
-    from models.solvers import gurobi
-
-    if name == "gurobi":
-        gurobi.environment()
-        return name
-    return "gurobi" if gurobi.licence() == "full" else "highs"
+def licence_file() -> str | None:
+    """The Gurobi licence that the user has set up, in the places where Gurobi looks."""
+    folders = [Path(os.path.expanduser("~")), Path.cwd()]
+    folders += [folder for root in ("/opt", "/Library") for folder in sorted(Path(root).glob("gurobi*"))]
+    files = (str(folder / "gurobi.lic") for folder in folders)
+    return os.environ.get("GRB_LICENSE_FILE") or next(filter(os.path.isfile, files), None)

@@ -4,8 +4,8 @@ import math
 import signal
 import threading
 from collections.abc import Callable
-from functools import cache
 from typing import Any
+from weakref import WeakSet
 
 import gurobipy
 import numpy as np
@@ -15,39 +15,56 @@ from scipy.sparse import csr_array
 from instances.errors import InputError
 from instances.instance import Floats, Ints
 from models.clock import Clock
-from models.solvers.interface import LazyRows, Program, Progress, Solution
+from models.solvers.interface import WAY_OUT, LazyRows, NoLicence, Program, Progress, Solution
 
 BUNDLED_LICENCE_SIZE = 2_000
-_WAY_OUT = "use --solver highs, or point GRB_LICENSE_FILE at a full licence"
+WAIT_SECONDS = 20  # for a licence server's answer, and for a place in its queue
 _LIMITS = (GRB.TIME_LIMIT, GRB.INTERRUPTED, GRB.NODE_LIMIT, GRB.ITERATION_LIMIT)
 _INFEASIBLE = (GRB.INFEASIBLE, GRB.INF_OR_UNBD)
 
 
-@cache
-def environment() -> gurobipy.Env:
-    try:
-        return gurobipy.Env(params={"OutputFlag": 0})
-    except gurobipy.GurobiError as error:
-        raise InputError(f"--solver gurobi: no usable licence ({error}); {_WAY_OUT}") from None
+class Licence:
+    """One Gurobi environment. It holds a token, or a place on a server, until it is closed."""
 
+    def __init__(self) -> None:
+        self._models: WeakSet[Any] = WeakSet()
+        self._environment = gurobipy.Env(empty=True)
+        try:
+            self._environment.setParam("OutputFlag", 0)
+            self._environment.setParam("ServerTimeout", WAIT_SECONDS)
+            # By default a job waits in a Compute Server's queue for ever. The licence file may set a limit.
+            if float(self._environment.getParam("CSQueueTimeout")) < 0:
+                self._environment.setParam("CSQueueTimeout", WAIT_SECONDS)
+            self._environment.start()
+        except gurobipy.GurobiError as error:
+            self.close()
+            raise NoLicence(f"Gurobi says: {error}") from None
 
-@cache
-def licence() -> str:
-    """Return "full", "size-limited" or "none", found by solving a model just past the bundled size."""
-    try:
-        with gurobipy.Model(env=environment()) as probe:
-            probe.addVars(BUNDLED_LICENCE_SIZE + 1)
-            probe.optimize()
-    except InputError:
-        return "none"
-    except gurobipy.GurobiError as error:
-        return "size-limited" if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED else "none"
-    return "full"
+    def new_model(self) -> Any:
+        model = gurobipy.Model(env=self._environment)
+        self._models.add(model)
+        return model
+
+    def require_full(self) -> None:
+        """Solves a model just past the bundled licence's size."""
+        try:
+            with self.new_model() as probe:
+                probe.addVars(BUNDLED_LICENCE_SIZE + 1)
+                probe.optimize()
+        except gurobipy.GurobiError as error:
+            self.close()
+            raise NoLicence(f"Gurobi says: {error}") from None
+
+    def close(self) -> None:
+        """Gurobi gives the token back only once all models are gone."""
+        for model in list(self._models):
+            model.dispose()
+        self._environment.dispose()
 
 
 class GurobiModel:
-    def __init__(self, program: Program, threads: int, seed: int) -> None:
-        model: Any = gurobipy.Model(env=environment())
+    def __init__(self, licence: Licence, program: Program, threads: int, seed: int) -> None:
+        model = licence.new_model()
         model.Params.Threads, model.Params.Seed = threads, seed % 2_000_000_000
         model.ModelSense = GRB.MAXIMIZE
         kinds = np.where(program.integer, GRB.INTEGER, GRB.CONTINUOUS)
@@ -165,7 +182,7 @@ class GurobiModel:
                 raise
             raise InputError(
                 f"--solver gurobi: a model of {len(self._columns):,} variables and {len(self._rows):,} rows "
-                f"is too large for this Gurobi licence ({BUNDLED_LICENCE_SIZE:,} of each); {_WAY_OUT}"
+                f"is too large for this Gurobi licence ({BUNDLED_LICENCE_SIZE:,} of each); {WAY_OUT}"
             ) from None
         if failures:
             raise failures[0]

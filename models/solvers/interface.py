@@ -11,6 +11,12 @@ from scipy.sparse import csr_array
 from instances.instance import Floats, Ints
 from models.clock import Clock
 
+WAY_OUT = "use --solver highs, or point GRB_LICENSE_FILE at a full licence"
+
+
+class NoLicence(Exception):
+    """A solver would not start. The message is its own."""
+
 
 @dataclass(frozen=True)
 class Program:

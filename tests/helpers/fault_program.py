@@ -8,6 +8,7 @@ import time
 from decomp.hedging.consensus import CONSENSUS_RULES
 from decomp.parallel import mpi
 from decomp.parallel.launch import find_team
+from decomp.runtime.run import Run
 from decomp.tools.cli.main import main
 
 FILE_BYTES = 4096
@@ -22,6 +23,11 @@ def death_in_a_write():
     full_disk()
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
+
+
+def killed_while_saving_the_parts():
+    if find_team().is_root:
+        Run._pieces = lambda self: signal.raise_signal(signal.SIGKILL)
 
 
 def exception_on_rank_1(on_rank_0=lambda: None):

@@ -1,44 +1,51 @@
-"""A real SLURM of one node, on loopback, that lives in a scratch folder."""
+"""A real SLURM of three nodes, in a network namespace of its own and a scratch folder."""
 
 import os
 import shutil
-import socket
 import subprocess
 import tempfile
 import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import pytest
 from process_support import wait_until
 from support import BIN, ROOT
 
 SEARCH_PATH = os.pathsep.join([str(BIN), os.environ["PATH"], "/usr/sbin"])
-PROGRAMS = ("munged", "slurmctld", "slurmd", "sbatch", "srun", "squeue", "scontrol", "scancel", "sinfo")
+PROGRAMS = ("munged", "slurmctld", "slurmd", "sbatch", "srun", "mpiexec.openmpi", "ip", "unshare", "nsenter")
+NODES = ("n1", "n2", "n3")
+# Open MPI must be allowed to run as root, and over loopback.
+OPEN_MPI = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_btl": "self,vader,tcp",
+    "OMPI_MCA_btl_tcp_if_include": "lo",
+    "OMPI_MCA_oob_tcp_if_include": "lo",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+}
 
-# The node claims more than it has, so that the shipped scripts' requests fit as they are.
 CONFIGURATION = """\
 ClusterName=microhub
 SlurmctldHost={host}(127.0.0.1)
-SlurmctldPort={ports[0]}
-SlurmdPort={ports[1]}
 SlurmUser=root
 AuthInfo=socket={folder}/munge.socket
-CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 MpiDefault=none
 MailProg=/bin/true
 SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU
+SelectTypeParameters=CR_CPU_Memory
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 SlurmdParameters=config_overrides
 StateSaveLocation={folder}/state
-SlurmdSpoolDir={folder}/spool
+SlurmdSpoolDir={folder}/%n
+TmpFS={folder}/%n
 SlurmctldPidFile={folder}/slurmctld.pid
-SlurmdPidFile={folder}/slurmd.pid
+SlurmdPidFile={folder}/%n.pid
 SlurmctldLogFile={folder}/slurmctld.log
-SlurmdLogFile={folder}/slurmd.log
-NodeName={host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=200000
+SlurmdLogFile={folder}/%n.log
+NodeName=n[1-3] NodeAddr=127.0.0.1,127.0.0.1,127.0.0.1 Port=[17001-17003] CPUs=2 RealMemory=4500
 PartitionName=main Nodes=ALL Default=YES State=UP
 PartitionName=closed Nodes=ALL State=DOWN
 """
@@ -47,19 +54,25 @@ PartitionName=closed Nodes=ALL State=DOWN
 def why_no_slurm():
     missing = [name for name in PROGRAMS if not shutil.which(name, path=SEARCH_PATH)]
     if missing:
-        return f"needs Debian's slurmctld, slurmd, slurm-client and munge; not found: {', '.join(missing)}"
+        return f"needs the Debian packages that .ci/run installs; not found: {', '.join(missing)}"
     return None if os.geteuid() == 0 else "only root can start the SLURM daemons"
+
+
+def require_slurm_and_open_mpi():
+    if reason := why_no_slurm():
+        (pytest.fail if os.environ.get("MICROHUB_REQUIRE_SLURM") else pytest.skip)(reason)
 
 
 class Slurm:
     def __init__(self, folder):
         foreign = ("SLURM", "SBATCH", "SRUN", "SQUEUE", "SCANCEL", "MICROHUB")
         self.env = {name: value for name, value in os.environ.items() if not name.startswith(foreign)}
-        self.env |= {"SLURM_CONF": str(folder / "slurm.conf"), "PATH": SEARCH_PATH}
+        self.env |= OPEN_MPI | {"SLURM_CONF": str(folder / "slurm.conf"), "PATH": SEARCH_PATH}
+        self.inside = []
 
     def run(self, *words, cwd=ROOT, check=True):
         done = subprocess.run(
-            list(map(str, words)),
+            [*self.inside, *map(str, words)],
             env=self.env,
             cwd=cwd,
             capture_output=True,
@@ -67,7 +80,7 @@ class Slurm:
             stdin=subprocess.DEVNULL,
             timeout=300,
         )
-        assert done.returncode == 0 or not check, done.stderr
+        assert done.returncode == 0 or not check, done.stdout + done.stderr
         return done
 
     def sbatch(self, log, *words):
@@ -91,38 +104,49 @@ class Slurm:
         self.run("scontrol", "update", f"JobId={job}", "StartTime=now")
 
 
-def _free_ports():
-    with socket.create_server(("127.0.0.1", 0)) as first, socket.create_server(("127.0.0.1", 0)) as second:
-        return first.getsockname()[1], second.getsockname()[1]
-
-
 @contextmanager
 def _daemon(slurm, *words):
-    quiet = subprocess.DEVNULL
-    with subprocess.Popen(words, env=slurm.env, stdin=quiet, stdout=quiet, stderr=quiet) as process:
+    quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    with subprocess.Popen([*slurm.inside, *words], env=slurm.env, **quiet) as process:
         try:
-            yield
+            yield process
         finally:
             process.terminate()
 
 
 @contextmanager
-def one_machine_slurm():
+def three_node_slurm():
     with ExitStack() as stack:
         # A socket's path must be short, which pytest's folders are not.
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm-")))
         folder.chmod(0o755)
-        host, slurm = socket.gethostname().partition(".")[0], Slurm(folder)
-        (folder / "slurm.conf").write_text(
-            CONFIGURATION.format(host=host, folder=folder, ports=_free_ports())
-        )
+        host, slurm = os.uname().nodename.partition(".")[0], Slurm(folder)
+        (folder / "slurm.conf").write_text(CONFIGURATION.format(host=host, folder=folder))
         (folder / "munge.key").touch(0o600)
         (folder / "munge.key").write_bytes(os.urandom(128))
         files = [f"--{kind}-file={folder}/munge.{kind}" for kind in ("key", "pid", "log", "seed")]
-        stack.enter_context(_daemon(slurm, "munged", "-F", f"--socket={folder}/munge.socket", *files))
+        socket = f"--socket={folder}/munge.socket"
+        munge = stack.enter_context(_daemon(slurm, "unshare", "--net", "munged", "-F", socket, *files))
         wait_until((folder / "munge.socket").exists, seconds=30)
+        slurm.inside = ["nsenter", f"--net=/proc/{munge.pid}/ns/net"]
+        # With no address but 127.0.0.1, the C library resolves none at all.
+        slurm.run("sh", "-ec", "ip link set lo up; ip addr add 127.0.0.2/8 dev lo")
         stack.enter_context(_daemon(slurm, "slurmctld", "-D"))
-        stack.enter_context(_daemon(slurm, "slurmd", "-D"))
-        wait_until(lambda: "idle" in slurm.run("sinfo", "-h", "-o%T", check=False).stdout.split(), seconds=60)
+        for node in NODES:
+            (folder / node).mkdir()
+            start = f"hostname {node}; exec slurmd -D -N {node}"
+            stack.enter_context(_daemon(slurm, "unshare", "--uts", "sh", "-c", start))
+        idle = ("sinfo", "-hN", "-pmain", "-o%T")
+        wait_until(
+            lambda: slurm.run(*idle, check=False).stdout.split() == ["idle"] * 3, seconds=60, pause=0.2
+        )
         stack.callback(slurm.cancel_all)
         yield slurm
+
+
+def site_for(library, folder):
+    """A copy of the batch scripts: as shipped for MPICH, and with one line edited for Open MPI."""
+    site = shutil.copytree(ROOT / "cluster_jobs", folder / "cluster_jobs") / "site.sh"
+    if library == "Open MPI":
+        site.write_text(site.read_text().replace("srun --mpi=pmi2", "srun --mpi=pmix"))
+    return site

@@ -22,6 +22,7 @@ from decomp.benders.race import Race, block_counts
 from decomp.parallel.team import Team
 from decomp.runtime.checkpoint import Checkpoint
 from decomp.runtime.run import Run
+from decomp.runtime.state import joined
 from models.clock import Clock
 from models.problem import Problem
 from models.relaxations.cut_sets import violated_cut_sets
@@ -82,7 +83,7 @@ def test_every_block_is_bounded_at_any_prices_and_after_any_step(instance, rando
         if random.random() < 0.1:
             partition.forest.trim(0.5, 0.5)
         if random.random() < 0.1:
-            partition = Partition(run, sets, root, prices, partition.state())
+            partition = Partition(run, sets, root, prices, joined(partition.state()))
 
 
 @settings(max_examples=30)

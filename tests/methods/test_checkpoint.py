@@ -141,3 +141,30 @@ def test_a_flipped_bit_is_refused_or_changes_nothing(good_bytes, tmp_path):
 def test_a_checkpoint_has_no_part_without_a_checksum(good_bytes):
     """HDF5 keeps strings of variable length in a global heap, where one wrong bit can hang the reader."""
     assert b"GCOL" not in good_bytes
+
+
+IN_SMALL_PIECES = """
+import sys
+import numpy as np
+from decomp import read_instance, solve
+from decomp.runtime import state
+from decomp.runtime.checkpoint import Checkpoint
+
+instance, whole = read_instance(sys.argv[1]), state.PIECE_BYTES
+for steps in ([("ph", 2), ("benders", 1), ("ph", 2)], [("benders", 25), ("ph", 1), ("benders", 3)]):
+    parts = []
+    for piece_bytes in (whole, 200):
+        path, state.PIECE_BYTES = f"{sys.argv[2]}/{steps[0][0]}-{piece_bytes}.h5", piece_bytes
+        for method, rounds in steps:
+            solve(instance, method=method, max_rounds=rounds, blocks=2, checkpoint=path)
+        stored = Checkpoint.read(path, instance).parts[steps[0][0].replace("ph", "hedging")].values()
+        assert any(isinstance(values, state.Stored) for values in stored) == (piece_bytes < whole)
+        state.PIECE_BYTES = whole
+        parts.append(Checkpoint.read(path, instance).parts)
+    np.testing.assert_equal(*parts)
+"""
+
+
+def test_state_that_travels_in_many_pieces_is_saved_carried_over_and_restored_the_same(tmp_path):
+    done = run("-c", IN_SMALL_PIECES, MEDIUM.path, tmp_path, ranks=2, program="python")
+    assert done.returncode == 0, done.stderr

@@ -5,7 +5,7 @@ from decomp import InputError, Schedule, evaluate, generate, solve
 from models.clock import Clock
 from models.formulation.joint_model import ExtensiveForm, compact_program
 from models.problem import Problem
-from models.solvers import Backend, choose_solver, gurobi
+from models.solvers import Backend, licence_file
 
 
 @pytest.mark.parametrize("solver", ["highs", "gurobi"])
@@ -14,7 +14,7 @@ def test_both_formulations_reach_the_optimum(reference, solver):
     instance, backend = reference.load(), Backend(solver)
     form, problem = ExtensiveForm(instance), Problem(instance)
     program = form.program()
-    if solver == "gurobi" and max(program.matrix.shape) > 2000 and gurobi.licence() != "full":
+    if solver == "gurobi" and max(program.matrix.shape) > 2000 and not licence_file():
         pytest.skip("the model is too large for the bundled Gurobi licence")
     solution = backend.load(program).solve_mip(Clock(), start=form.stay_at_depot(program))
     assert solution.bound == pytest.approx(reference.upper, abs=1e-6)
@@ -35,9 +35,9 @@ def test_the_starting_solution_is_feasible_and_stays_at_the_depot():
 
 
 def test_a_model_past_the_gurobi_licence_names_the_way_out():
-    if gurobi.licence() == "full":
+    if licence_file():
         pytest.skip("a full Gurobi licence takes any size")
-    assert choose_solver("auto") == "highs"
+    assert solve(case("small-07").load()).solver == "highs"
     with pytest.raises(InputError, match=r"too large for this Gurobi licence.*--solver highs"):
         solve(case("instant-uniform-40").load(), method="extensive", solver="gurobi")
 

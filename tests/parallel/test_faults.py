@@ -64,6 +64,21 @@ def test_death_during_a_checkpoint_leaves_the_one_before(resuming, earlier_files
     assert solve(HARD.load(), method="ph", time_limit=0, checkpoint=tmp_path / "checkpoint.h5").rounds == 1
 
 
+@pytest.mark.parametrize("has_earlier_files", [False, True])
+def test_a_kill_during_the_last_checkpoint_costs_neither_schedule_nor_bound(
+    has_earlier_files, resuming, tmp_path
+):
+    saved, output = tmp_path / "checkpoint.h5", tmp_path / "run.h5"
+    if not has_earlier_files:
+        saved.unlink()
+    words = (*resuming, "--checkpoint-seconds=1e6", "--max-rounds=3", "--output", output)
+    assert run_with("killed_while_saving_the_parts", *words).returncode != 0
+    result, kept = read_run(output).result, solve(HARD.load(), method="ph", time_limit=0, checkpoint=saved)
+    assert result.rounds == kept.rounds == 3 + has_earlier_files
+    assert (kept.schedule, kept.bound) == (result.schedule, result.bound)
+    assert not list(tmp_path.glob("*.best"))
+
+
 def test_failing_writes_lose_neither_the_result_nor_earlier_files(resuming, earlier_files, tmp_path):
     done = run_with("full_disk", *resuming, "--max-rounds=2", "--output", tmp_path / "run.h5")
     result = json.loads(done.stdout)

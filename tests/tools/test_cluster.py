@@ -7,12 +7,13 @@ import shutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROOT
+from support import ROOT, SAMPLES
 from typer.testing import CliRunner
 
 from decomp import InputError
 from decomp.tools.cli.main import make_app
 from decomp.tools.cluster.campaign import as_ranges
+from decomp.tools.cluster.request import Request, read_request
 from decomp.tools.study.definition import read_study
 from decomp.tools.study.status import CellFiles
 
@@ -115,3 +116,41 @@ def test_broken_or_missing_settings_are_named(place):
 def test_ranges_name_exactly_their_numbers(numbers):
     ends = [list(map(int, span.split("-"))) for span in as_ranges(sorted(numbers)).split(",")]
     assert [number for span in ends for number in range(span[0], span[-1] + 1)] == sorted(numbers)
+
+
+def test_the_usual_ways_of_asking_for_ranks_and_memory_replace_the_defaults(place):
+    array, _ = place.planned()
+    assert {"--ntasks=2", "--mem-per-cpu=2G"} <= set(array)
+    array, report = place.planned("--", "-N", "3", "--ntasks-per-node=2", "--mem", "4G")
+    assert array[1:6] == ["-N", "3", "--ntasks-per-node=2", "--mem", "4G"]
+    assert not any(word.startswith(("--ntasks=", "--mem-per-cpu")) for word in array)
+    assert report[1:4] == ["--mem", "4G", "--ntasks=1"]
+
+
+def test_a_resubmission_changes_only_what_it_names():
+    first = read_request(SAMPLES / "submission-v1.json")
+    assert first.changed(Request()) == first and first.words(None) == [
+        "--time=30",
+        "--mem",
+        "8G",
+        "--ntasks=4",
+    ]
+    later = first.changed(Request(options=("--mem-per-cpu=1G", "--nodes=2", "--time=60")))
+    assert later.site == first.site
+    assert later.words(None) == ["--time=30", "--mem-per-cpu=1G", "--nodes=2", "--time=60"]
+
+
+@pytest.mark.parametrize(("key", "value"), [("site", 1), ("ranks", 0), ("options", "-N2"), ("version", 2)])
+def test_a_spoilt_submission_file_is_named(key, value, place):
+    place.output.mkdir()
+    record = json.loads((SAMPLES / "submission-v1.json").read_text()) | {key: value}
+    (place.output / "submission.json").write_text(json.dumps(record))
+    with pytest.raises(InputError, match=rf"submission\.json: {key}"):
+        place.call("status")
+
+
+def test_writing_the_batch_scripts_keeps_a_site_s_settings(place):
+    place.site.with_name("job.sh").unlink()
+    printed = CliRunner().invoke(make_app(), ["cluster-jobs", str(place.site.parent)]).stdout
+    assert f"kept {place.site}" in printed and place.site.read_text() == "PATH=/nowhere\n"
+    assert place.site.with_name("job.sh").read_text() == (ROOT / "cluster_jobs" / "job.sh").read_text()

@@ -1,49 +1,59 @@
-"""`microhub doctor` on a sound machine, and on ones with something to fix."""
+"""`microhub doctor` fails when a solve would, and only then. test_slurm.py has it in an allocation."""
 
 import json
 import os
 
+from slurm_support import OPEN_MPI, require_slurm_and_open_mpi
 from support import BIN, run
 
 
-def examine(**settings):
-    done = run("doctor", "--json", **settings)
+def examine(*words, **settings):
+    done = run("doctor", "--json", *words, **settings)
     report = json.loads(done.stdout)
     assert done.returncode == (1 if report["problems"] else 0)
     return {finding["topic"]: finding for finding in report["findings"]}
 
 
-def test_a_sound_install_is_ready():
-    done = run("doctor", env={"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"})
+def problems(found):
+    return {topic for topic, finding in found.items() if finding["verdict"] == "problem"}
+
+
+def copying_launcher(folder):
+    (folder / "mpiexec").write_text('#!/bin/sh\nshift 2\n"$@" & "$@"\nwait\n')
+    (folder / "mpiexec").chmod(0o755)
+    return {"PATH": f"{folder}{os.pathsep}{os.environ['PATH']}"}
+
+
+def test_a_sound_install_is_ready_and_a_foreign_mpiexec_in_path_is_named(tmp_path):
+    done = run("doctor", env=copying_launcher(tmp_path))
     assert done.returncode == 0, done.stdout
-    for expected in ("MPICH", "starts 2 ranks as one team", "HiGHS", "licence", "cores", "ready to run"):
+    for expected in ("MPICH", f"{BIN}/mpiexec starts", f"another one, {tmp_path}", "licence", "ready to run"):
         assert expected in done.stdout
 
 
-def test_more_ranks_than_cores_is_a_problem():
-    found = examine(ranks=3)
-    assert "one team of 3" in found["launcher"]["found"]
-    assert found["cores"]["verdict"] == ("problem" if len(os.sched_getaffinity(0)) < 3 else "ok")
+def test_a_sound_open_mpi_is_ready():
+    require_slurm_and_open_mpi()
+    found = examine(env=OPEN_MPI | {"MPI4PY_LIBMPI": "libmpi.so.40"})
+    assert "Open MPI" in found["MPI"]["found"] and not problems(found)
+    assert "ranks as one team" in found["launcher"]["found"]
 
 
-def test_a_missing_mpi_library_limits_runs_but_is_no_problem():
-    found = examine(env={"MPI4PY_LIBMPI": "/nowhere/libmpi.so"})
-    assert found["MPI"]["verdict"] == "note" and "[mpich]" in found["MPI"]["fix"]
-    assert all(finding["verdict"] != "problem" for finding in found.values())
+def test_what_only_wastes_time_is_a_note(tmp_path):
+    found = examine(ranks=3, env={"GRB_LICENSE_FILE": str(tmp_path / "gurobi.lic")})
+    assert "one team of 3" in found["launcher"]["found"] and not problems(found)
+    assert found["cores"]["verdict"] == ("note" if len(os.sched_getaffinity(0)) < 3 else "ok")
+    assert "auto takes HiGHS" in found["Gurobi"]["fix"]
 
 
-def test_a_foreign_launcher_a_lost_licence_and_no_cache_are_problems(tmp_path):
-    launcher = tmp_path / "mpiexec"
-    launcher.write_text('#!/bin/sh\nshift 2\n"$@" & "$@"\nwait\n')
-    launcher.chmod(0o755)
-    found = examine(
-        env={
-            "PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}",
-            "GRB_LICENSE_FILE": str(tmp_path / "gurobi.lic"),
-            "NUMBA_CACHE_DIR": str(launcher / "not a folder"),
-        }
-    )
-    problems = {topic for topic, finding in found.items() if finding["verdict"] == "problem"}
-    assert problems == {"launcher", "Gurobi", "kernel cache"}
-    assert "separate copies" in found["launcher"]["found"]
-    assert "gurobi.lic, which is no file" in found["Gurobi"]["fix"]
+def test_neither_mpi_nor_a_kernel_cache_is_needed():
+    found = examine(env={"MPI4PY_LIBMPI": "/nowhere/libmpi.so", "NUMBA_CACHE_DIR": "/dev/null/folder"})
+    assert "[mpich]" in found["MPI"]["fix"] and "NUMBA_CACHE_DIR" in found["kernel cache"]["fix"]
+    assert not problems(found)
+
+
+def test_a_launcher_of_copies_and_a_lost_licence_that_is_asked_for_are_problems(tmp_path):
+    library = {"MPI4PY_LIBMPI": str(BIN.with_name("lib") / "libmpi.so")}
+    licence = {"GRB_LICENSE_FILE": str(tmp_path / "gurobi.lic")}
+    found = examine("--solver=gurobi", env=copying_launcher(tmp_path) | library | licence)
+    assert problems(found) == {"launcher", "Gurobi"}
+    assert "separate copies" in found["launcher"]["found"] and "gurobi.lic" in found["Gurobi"]["found"]

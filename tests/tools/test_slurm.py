@@ -1,12 +1,11 @@
-"""The shipped batch scripts, `submit` and `status` on a real SLURM."""
+"""The shipped batch scripts, `submit`, `status` and `doctor` on a real SLURM of three nodes."""
 
 import json
 import os
-import shutil
 
 import pytest
 from process_support import HARD, assert_is_true_result, wait_until
-from slurm_support import one_machine_slurm, why_no_slurm
+from slurm_support import NODES, require_slurm_and_open_mpi, site_for, three_node_slurm
 from support import ROOT, case
 
 from decomp import read_run
@@ -14,6 +13,7 @@ from decomp.runtime.checkpoint import Checkpoint
 
 AWKWARD = """it's a "name" $(touch oops) `touch oops`; 100%j *"""
 EASY = case("small-07")
+both_libraries = pytest.mark.parametrize("library", ["MPICH", "Open MPI"])
 STUDY = """
 format = "microhub-study"
 version = 1
@@ -28,9 +28,8 @@ instances = {{ design = "instant", demand = "uniform", parcels = 20, scenarios =
 
 @pytest.fixture(scope="module")
 def cluster():
-    if reason := why_no_slurm():
-        (pytest.fail if os.environ.get("MICROHUB_REQUIRE_SLURM") else pytest.skip)(reason)
-    with one_machine_slurm() as started:
+    require_slurm_and_open_mpi()
+    with three_node_slurm() as started:
         yield started
 
 
@@ -51,30 +50,89 @@ def result_in(folder):
     return json.loads((folder / "result.json").read_text())
 
 
-def start_hard_solve(slurm, folder, *words):
-    log = folder.parent / "log"
-    options = ("--method=ph", "--checkpoint-seconds=0")
-    job = slurm.sbatch(log, "cluster_jobs/solve.sbatch", HARD.path, folder, *options, *words)
+def hosts(run_file):
+    return [rank.host for rank in read_run(run_file).result.usage]
+
+
+def start_hard_solve(slurm, folder, *words, library="MPICH"):
+    site_for(library, folder.parent)
+    options = ("--method=ph", "--checkpoint-seconds=0", *words)
+    script = ("cluster_jobs/solve.sbatch", HARD.path, folder, *options)
+    job = slurm.run(
+        "sbatch", "--parsable", "--nodes=3", "--ntasks=3", *script, cwd=folder.parent
+    ).stdout.strip()
     wait_until((folder / "checkpoint.h5").exists)
     return job
 
 
-def test_two_ranks_under_srun_use_the_threads_granted(slurm, tmp_path):
-    words = ("microhub", "solve", EASY.path, "--json", "--output", tmp_path / "run.h5")
-    result = json.loads(slurm.run("srun", "--mpi=pmi2", "-n2", *words).stdout)
-    assert (result["status"], result["ranks"]) == ("optimal", 2)
-    assert result["objective"] == pytest.approx(EASY.lower)
-    assert [rank.threads for rank in read_run(tmp_path / "run.h5").result.usage] == [1, 1]
+@pytest.mark.parametrize(
+    ("library", "memory"),
+    [("MPICH", "--mem=3G"), ("Open MPI", "--mem-per-cpu=1G")],
+    ids=["MPICH", "Open MPI"],
+)
+def test_a_solve_gets_the_ranks_asked_for_even_from_inside_another_job(library, memory, slurm, tmp_path):
+    site_for(library, tmp_path)
+    other = "SLURM_MEM_PER_CPU=100" if memory == "--mem=3G" else "SLURM_MEM_PER_NODE=100"
+    inherited = ("env", other, "SLURM_NTASKS=1", "SLURM_CPUS_PER_TASK=2", "PMI_SIZE=1", "PMI_RANK=0")
+    asked = ("--nodes=3", "--ntasks-per-node=2", memory, "--output=log")
+    slurm.run(*inherited, "sbatch", *asked, "cluster_jobs/solve.sbatch", EASY.path, ".", cwd=tmp_path)
+    slurm.wait_for_empty_queue()
+    assert (tmp_path / "result.json").exists(), (tmp_path / "log").read_text()
+    result = read_run(tmp_path / "run.h5").result
+    assert result_in(tmp_path)["status"] == "optimal" and result.objective == pytest.approx(EASY.lower)
+    assert [(rank.host, rank.threads) for rank in result.usage] == [(node, 1) for node in sorted(NODES * 2)]
 
 
-def test_srun_without_its_mpi_plugin_is_refused_with_the_remedy(slurm):
-    done = slurm.run("srun", "--mpi=none", "-n2", "microhub", "solve", EASY.path, "--json", check=False)
-    assert (done.returncode, done.stdout) == (2, "")
-    assert "2 separate copies" in done.stderr and "--mpi=pmi2" in done.stderr
+@pytest.mark.parametrize(
+    ("plugin", "library", "remedy"),
+    [("none", "", "--mpi=pmi2"), ("pmi2", "MPI4PY_LIBMPI=libmpi.so.40", "--mpi=pmix")],
+    ids=["MPICH", "Open MPI"],
+)
+def test_a_launch_that_cannot_work_names_the_remedy_and_leaves_no_result(
+    plugin, library, remedy, slurm, tmp_path
+):
+    site = site_for("MPICH", tmp_path)
+    launcher = f"LAUNCHER=(sh -c 'echo noise; exec \"$@\"' sh env {library} srun --mpi={plugin})"
+    site.write_text(f"{site.read_text()}\n{launcher}\n")
+    script = ("cluster_jobs/solve.sbatch", EASY.path, "out")
+    job = slurm.run(
+        "sbatch", "--parsable", "-N2", "-n2", "--output=log", *script, cwd=tmp_path
+    ).stdout.strip()
+    slurm.wait_for_empty_queue()
+    log = (tmp_path / "log").read_text()
+    assert slurm.field(job, "State") == "FAILED" and not list((tmp_path / "out").iterdir())
+    assert "2 separate copies" in log and f"needs srun {remedy}" in log and "noise" in log
 
 
-def test_a_warned_job_saves_is_requeued_and_finishes(slurm, folder):
-    job = start_hard_solve(slurm, folder, "--max-rounds=8")
+def test_doctor_launches_across_the_nodes_of_its_allocation_as_the_scripts_do(slurm, tmp_path):
+    def findings(*words):
+        done = slurm.run(
+            "salloc", "-N3", "-n3", *words, "microhub", "doctor", "--json", cwd=tmp_path, check=False
+        )
+        report = json.loads(done.stdout)
+        assert done.returncode == min(1, report["problems"])
+        return {finding["topic"]: finding for finding in report["findings"]}
+
+    site = site_for("Open MPI", tmp_path)
+    found = findings()
+    assert "Open MPI" in found["MPI"]["found"] and "on 3 host(s)" in found["cores"]["found"]
+    assert found["launcher"]["verdict"] == "ok" and "--mpi=pmix" in found["launcher"]["found"]
+    site.write_text(site.read_text().replace("srun --mpi=pmix", "srun --mpi=none"))
+    found = findings()["launcher"]
+    assert found["verdict"] == "problem" and "separate copies" in found["found"]
+
+
+@pytest.mark.parametrize("plugin", ["none", "pmi2"])
+def test_a_command_typed_into_a_shell_from_srun_runs_alone(plugin, slurm, tmp_path):
+    typed = f"microhub solve {EASY.path} --method=fixed --json >result.json; exit"
+    terminal = ("script", "-qec", f"srun --mpi={plugin} -n2 --pty bash --norc", "/dev/null")
+    slurm.run("sh", "-c", 'echo "$1" | (shift; "$@")', "sh", typed, *terminal, cwd=tmp_path)
+    assert result_in(tmp_path)["ranks"] == 1
+
+
+@both_libraries
+def test_a_warned_job_saves_is_requeued_and_finishes(library, slurm, folder):
+    job = start_hard_solve(slurm, folder, "--max-rounds=8", library=library)
     slurm.run("scancel", "--batch", "--signal=USR1", job)
     wait_until((folder / "result.json").exists)
     first = result_in(folder)
@@ -83,7 +141,8 @@ def test_a_warned_job_saves_is_requeued_and_finishes(slurm, folder):
     second = result_in(folder)
     assert (slurm.field(job, "State"), slurm.field(job, "RestartCnt")) == ("COMPLETED", "1")
     assert (first["status"], second["status"]) == ("interrupted", "iteration_limit")
-    assert (second["ranks"], second["rounds"]) == (2, first["rounds"] + 8)
+    assert (second["ranks"], second["rounds"]) == (3, first["rounds"] + 8)
+    assert hosts(folder / "run.h5") == list(NODES)
     assert second["objective"] >= first["objective"] and second["bound"] <= first["bound"]
     assert_is_true_result(second)
     assert sorted(path.name for path in folder.iterdir()) == ["checkpoint.h5", "result.json", "run.h5"]
@@ -101,7 +160,9 @@ def test_a_cancelled_job_saves_and_stays_cancelled(slurm, folder):
 
 def test_the_extensive_form_runs_on_one_node(slurm, folder):
     script = "cluster_jobs/extensive.sbatch"
-    job = slurm.sbatch(folder.parent / "log", "--cpus-per-task=2", script, EASY.path, folder)
+    job = slurm.sbatch(
+        folder.parent / "log", "--cpus-per-task=2", "--mem-per-cpu=1G", script, EASY.path, folder
+    )
     slurm.wait_for_empty_queue()
     assert slurm.field(job, "State") == "COMPLETED"
     result = read_run(folder / "run.h5").result
@@ -110,13 +171,14 @@ def test_the_extensive_form_runs_on_one_node(slurm, folder):
     assert result.usage[0].threads == min(2, len(os.sched_getaffinity(0)))
 
 
-def test_a_study_goes_from_submit_to_its_report(slurm, folder):
-    jobs = shutil.copytree(ROOT / "cluster_jobs", folder / "jobs")
+@both_libraries
+def test_a_study_goes_from_submit_to_its_report(library, slurm, folder):
+    jobs = site_for(library, folder).parent
     study = folder / "study.toml"
     study.write_text(STUDY.format('method = ["auto", "fixed"]'))
 
     def microhub(command, *words):
-        shared = (study, "--site", jobs / "site.sh", "--output", folder)
+        shared = (study, "--output", folder)
         return slurm.run("microhub", command, *shared, *words, cwd=folder.parent).stdout
 
     def states(*words):
@@ -125,20 +187,21 @@ def test_a_study_goes_from_submit_to_its_report(slurm, folder):
     # A partition that is down keeps the jobs waiting, and shows that site.sh is read.
     settings = (jobs / "site.sh").read_text()
     (jobs / "site.sh").write_text(f"{settings}\nexport SBATCH_PARTITION=closed\n")
-    array = microhub("submit").split()[1].rstrip(":")
-    assert "nothing to submit" in microhub("submit")
+    slurm.run("scontrol", "update", "PartitionName=closed", "State=DOWN")
+    request = ("--site", jobs / "site.sh", "--", "--nodes=3", "--ntasks-per-node=1", "--mem=1G")
+    array = microhub("submit", *request).split()[1].rstrip(":")
+    assert "nothing to submit" in microhub("submit", *request)
     slurm.run("scancel", f"{array}_0")
     assert states() == ["missing", "queued"]
 
     (jobs / "site.sh").write_text(settings)
-    assert "cell(s) 0\n" in microhub("status", "--resubmit", "--ranks=1")
+    assert "cell(s) 0\n" in microhub("status", "--resubmit")
     slurm.run("scontrol", "update", "PartitionName=closed", "State=UP")
     slurm.wait_for_empty_queue()
     cells = json.loads(microhub("status", "--json"))["cells"]
     assert [cell["state"] for cell in cells] == ["done", "done"]
     assert all(cell["log"] for cell in cells)
-    runs = [read_run(path) for path in (folder / "cells").iterdir()]
-    assert {run.result.method: run.result.ranks for run in runs} == {"auto": 1, "fixed": 2}
+    assert [hosts(path) for path in (folder / "cells").iterdir()] == [list(NODES)] * 2
     report = folder / "report" / "index.html"
     assert report.exists(), (folder / "logs" / "report.log").read_text()
     assert all(report.stat().st_mtime >= path.stat().st_mtime for path in (folder / "cells").iterdir())
@@ -148,9 +211,21 @@ def test_a_study_goes_from_submit_to_its_report(slurm, folder):
 def test_a_scaling_study_runs_each_cell_on_its_own_ranks(slurm, folder):
     study, log = folder / "scaling.toml", folder.parent / "log"
     study.write_text(STUDY.format('method = "ph"\nranks = [1, 2, 64]\noptions = { max_rounds = 2 }'))
-    job = slurm.sbatch(log, "--ntasks=2", "cluster_jobs/scaling.sbatch", study, folder)
+    job = slurm.sbatch(log, "--nodes=3", "cluster_jobs/scaling.sbatch", study, folder)
     slurm.wait_for_empty_queue()
     assert slurm.field(job, "State") == "COMPLETED", log.read_text()
-    assert sorted(read_run(path).result.ranks for path in (folder / "cells").iterdir()) == [1, 2]
-    assert "it needs 64 ranks" in log.read_text()
+    assert sorted(hosts(path) for path in (folder / "cells").iterdir()) == [["n1"], ["n1", "n1"]]
+    assert "it needs 64 ranks, and this job has 6" in log.read_text()
     assert (folder / "report" / "index.html").exists()
+
+
+def test_a_cell_that_slurm_holds_after_a_special_exit_is_not_missing(slurm, folder):
+    study = folder / "study.toml"
+    study.write_text(STUDY.format('method = "fixed"'))
+    shared = (study, "--output", folder)
+    array = slurm.run("microhub", "submit", *shared).stdout.split()[1].rstrip(":")
+    wait_until(lambda: slurm.field(array, "State") == "RUNNING")
+    slurm.run("scontrol", "requeuehold", "State=SpecialExit", f"{array}_0")
+    wait_until(lambda: slurm.field(array, "State") == "SPECIAL_EXIT", pause=0.2)
+    (cell,) = json.loads(slurm.run("microhub", "status", *shared, "--json").stdout)["cells"]
+    assert cell["state"] == "queued" and "scontrol release" in cell["note"]

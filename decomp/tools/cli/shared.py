@@ -41,6 +41,15 @@ def all_ranks() -> Iterator["Team"]:
         raise
 
 
+def acts_for_all() -> bool:
+    """For a command that needs no ranks, and so starts no MPI: of the copies that a launcher started, the
+    first does the work. A script in between may give each other words, so there all do."""
+    from decomp.parallel.launch import current_launch
+
+    launch = current_launch()
+    return launch is None or launch.rank == 0 or not launch.is_direct
+
+
 def load_instance(team: "Team", path: Path) -> "Instance":
     """One rank reads, which spares a shared file system."""
     from instances.files import read_instance

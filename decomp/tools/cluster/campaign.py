@@ -1,17 +1,18 @@
 """A study on a cluster: where each cell stands, and the jobs that would finish it.
 
-Nothing is remembered between calls. The study's files say what has ended, and the queue what has not.
+The study's files say what has ended, and the queue what has not.
 """
 
 import hashlib
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+from decomp.tools.cluster.request import REQUEST_FILE, Request, read_request
 from decomp.tools.cluster.slurm import NoSlurm, QueuedJob, Site
 from decomp.tools.study.definition import read_study
 from decomp.tools.study.status import describe, make_folder
@@ -46,9 +47,14 @@ class Submission:
 
 
 class Campaign:
-    def __init__(self, study_file: Path, output: Path | None, site: Site) -> None:
+    def __init__(self, study_file: Path, output: Path | None, request: Request, *, remembers: bool) -> None:
+        """If it `remembers`, the request only changes the one with which the study was submitted."""
         study = read_study(study_file, output)
         self.name, self.folder = study.name, study.folder.resolve()
+        if remembers and (self.folder / REQUEST_FILE).exists():
+            request = read_request(self.folder / REQUEST_FILE).changed(request)
+        site = Site.found(request.site)
+        self._request = replace(request, site=site.settings)
         self._study_file, self._site = study_file.absolute(), site
         self._job_name = f"microhub-{hashlib.sha256(os.fsencode(self.folder)).hexdigest()[:10]}"
         try:
@@ -67,31 +73,34 @@ class Campaign:
     def report(self) -> Path:
         return self.folder / "report" / "index.html"
 
-    def submit(self, ranks: int | None, options: Sequence[str], dry_run: bool) -> Iterator[Submission]:
-        """Queue the failed and missing cells, and a report after them. Yields each job once it is queued.
-
-        `ranks` is for cells that do not fix their own, and `options` are more options of sbatch.
-        """
+    def submit(self, dry_run: bool) -> Iterator[Submission]:
+        """Queue the failed and missing cells, and a report after them. Yields each job once it is queued."""
         cell_script, report_script = self._site.script("study.sbatch"), self._site.script("report.sbatch")
-        if options and not options[0].startswith("-"):
-            raise InputError(f"{options[0]}: expected an option of sbatch, such as --time=2:00:00")
         if "\\" in str(self.folder):
             raise InputError(f"{self.folder}: SLURM cannot write logs to a path with a backslash")
         logs, study = str(self.folder / "logs").replace("%", "%%"), (self._study_file, self.folder)
 
-        def queued(what: str, *own: object) -> Submission:
+        def queued(what: str, ranks: int | None, *own: object) -> Submission:
             # The last of two options wins, so the user's cannot hide a job from `microhub status`.
-            words = (*options, f"--job-name={self._job_name}", "--export=ALL", *map(str, own))
-            if not dry_run:
-                make_folder(self.folder / "logs")
-            return Submission(what, words, None if dry_run else self._site.sbatch(words))
+            words = (
+                *self._request.words(ranks),
+                f"--job-name={self._job_name}",
+                "--export=ALL",
+                *map(str, own),
+            )
+            if dry_run:
+                return Submission(what, words, None)
+            make_folder(self.folder / "logs")
+            job = self._site.sbatch(words)
+            self._request.write(self.folder)
+            return Submission(what, words, job)
 
-        arrays, awaited = self._arrays(ranks), {job.job for job in self._queue if job.task is not None}
+        arrays, awaited = self._arrays(), {job.job for job in self._queue if job.task is not None}
         for (tasks, block), indices in arrays.items():
             array = queued(
                 f"cell(s) {as_ranges(indices)}",
+                tasks,
                 f"--array={as_ranges([index % ARRAY_SIZE for index in indices])}",
-                *([f"--ntasks={tasks}"] if tasks else []),
                 f"--comment={block * ARRAY_SIZE}",
                 f"--output={logs}/cell-{block}%3a.log",
                 cell_script,
@@ -103,15 +112,14 @@ class Campaign:
         report_is_queued = any(job.task is None for job in self._queue)
         if arrays or not (report_is_queued or (self.report.exists() and not awaited)):
             after = [f"--dependency=afterany:{':'.join(sorted(awaited))}"] if awaited else []
-            own = ("--nodes=1", "--ntasks=1", f"--output={logs}/report.log")
-            yield queued("the report", *after, *own, report_script, *study)
+            yield queued("the report", 1, *after, f"--output={logs}/report.log", report_script, *study)
 
-    def _arrays(self, ranks: int | None) -> dict[tuple[int | None, int], list[int]]:
-        """The cells to run, by their ranks and their block of indices."""
+    def _arrays(self) -> dict[tuple[int | None, int], list[int]]:
+        """The cells to run, by the ranks that they fix and their block of indices."""
         arrays = defaultdict(list)
         for cell in self.cells:
             if cell.state in ("failed", "missing"):
-                arrays[cell.ranks or ranks, cell.index // ARRAY_SIZE].append(cell.index)
+                arrays[cell.ranks, cell.index // ARRAY_SIZE].append(cell.index)
         return arrays
 
     def _status(self, cell: dict[str, Any], job: QueuedJob | None) -> CellStatus:

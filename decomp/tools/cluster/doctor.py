@@ -4,26 +4,30 @@ import os
 import platform
 import shutil
 import socket
-import subprocess
-import sys
-import sysconfig
 from collections import Counter
-from dataclasses import dataclass
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
 from importlib import metadata
 
-from decomp.parallel.launch import GET_MPI, launched_ranks
+from decomp.parallel import library
+from decomp.parallel.launcher import find_mpiexec
+from decomp.parallel.library import GET_MPI
 from decomp.parallel.resources import granted_threads, usable_cores
 from decomp.parallel.team import Team
+from decomp.solving import solve
+from decomp.tools.cluster.slurm import Site
+from decomp.tools.cluster.trial import FailedLaunch, launched_report
+from instances.generator import generate
 from models.compiling import cache_folder
-from models.solvers import choose_solver
+from models.solvers.backend import licence_file, open_licence
+from models.solvers.interface import WAY_OUT, NoLicence
 
-TRIAL_SECONDS = 60
 OK, NOTE, PROBLEM = "ok", "note", "problem"
 
 
 @dataclass(frozen=True)
 class Finding:
-    """A "note" limits what can be run. A "problem" makes runs fail or waste time."""
+    """A "problem" makes a solve fail. A "note" limits what can be run, or wastes time."""
 
     topic: str
     verdict: str
@@ -31,94 +35,86 @@ class Finding:
     fix: str = ""
 
 
-def examine(team: Team) -> list[Finding]:
+def examine_launch(site: Site, solver: str) -> tuple[list[Finding], int]:
+    """For a process that no launcher started: the findings of ranks that it launches, and their number."""
+    try:
+        launched = launched_report(site, ["doctor", "--json", f"--solver={solver}", "--as-launched"])
+    except FailedLaunch as failure:
+        fix = library.remedy() if library.name() else GET_MPI
+        return examine(Team(), solver, Finding("launcher", PROBLEM, str(failure), fix)), 1
+    if launched is None:
+        found = f"{find_mpiexec()} has no library" if find_mpiexec() else "no mpiexec"
+        return examine(Team(), solver, Finding("launcher", NOTE, found, GET_MPI)), 1
+    launcher, report = launched
+    finding = Finding("launcher", OK, f"{launcher} starts {report['ranks']} ranks as one team")
+    typed = shutil.which("mpiexec")
+    if launcher == find_mpiexec() and typed and not os.path.samefile(typed, launcher):
+        finding = replace(finding, verdict=NOTE, fix=f"the mpiexec in PATH is another one, {typed}")
+    findings = [finding if found["topic"] == "launcher" else Finding(**found) for found in report["findings"]]
+    return findings, report["ranks"]
+
+
+def examine(team: Team, solver: str, launcher: Finding | None = None) -> list[Finding]:
     """A collective call."""
     places = team.allgather((socket.gethostname(), granted_threads(team)[0], usable_cores()))
-    library = _mpi_library()
     found = [
-        Finding("microhub", OK, f"{metadata.version('microhub')} on Python {platform.python_version()}"),
-        Finding("MPI", OK, library)
-        if library
+        _small_solve(team),
+        Finding("MPI", OK, name)
+        if (name := library.name())
         else Finding("MPI", NOTE, "no library loads, so runs use one process", GET_MPI),
-        _launcher(team, library),
-        _slurm(library),
+        launcher or Finding("launcher", OK, f"this launch made one team of {team.size} rank(s)"),
+        _slurm(),
         Finding("HiGHS", OK, metadata.version("highspy")),
-        _gurobi(),
+        _gurobi(team, solver),
         _cores(places),
         _kernel_cache(),
     ]
-    # Of each topic, the root's finding, unless another rank has a problem.
+    # Of each topic, the worst finding of any rank.
     return [
-        next((finding for finding in findings if finding.verdict == PROBLEM), findings[0])
+        max(findings, key=lambda finding: (OK, NOTE, PROBLEM).index(finding.verdict))
         for findings in zip(*team.allgather(found), strict=True)
     ]
 
 
-def _mpi_library() -> str | None:
+def _small_solve(team: Team) -> Finding:
+    version = f"{metadata.version('microhub')} on Python {platform.python_version()}"
     try:
-        from decomp.parallel.mpi import library_name
-    except (ImportError, RuntimeError):
-        return None
-    return library_name()
+        solve(generate("instant", "uniform", 4, scenarios=team.size), method="fixed", comm=team)
+    except Exception as error:
+        return Finding("microhub", PROBLEM, version, f"a small solve fails: {error!r}")
+    return Finding("microhub", OK, version)
 
 
-def _launcher(team: Team, library: str | None) -> Finding:
-    if team.size > 1 or "SLURM_STEP_ID" in os.environ or launched_ranks(unknown=0):
-        return Finding("launcher", OK, f"this launch made one team of {team.size} rank(s)")
-    mpiexec = shutil.which("mpiexec") or shutil.which("mpiexec", path=sysconfig.get_path("scripts"))
-    if mpiexec is None or library is None:
-        return Finding("launcher", NOTE, f"{mpiexec} has no library" if mpiexec else "no mpiexec", GET_MPI)
-    if "SLURM_JOB_ID" in os.environ:
-        return Finding("launcher", NOTE, f"{mpiexec}, not tried", "run microhub doctor under your launcher")
-    failure = _try_two_ranks(mpiexec)
-    if failure is None:
-        return Finding("launcher", OK, f"{mpiexec} starts 2 ranks as one team")
-    fix = f"put the mpiexec of {library} first in PATH"
-    return Finding("launcher", PROBLEM, f"{mpiexec} does not start 2 ranks as one team: {failure}", fix)
-
-
-def _try_two_ranks(mpiexec: str) -> str | None:
-    """What went wrong, if anything."""
-    program = "from decomp.parallel.launch import find_team; print('team of', find_team().size)"
-    try:
-        done = subprocess.run(
-            [mpiexec, "-n", "2", sys.executable, "-P", "-c", program],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            errors="replace",
-            timeout=TRIAL_SECONDS,
-        )
-    except (OSError, subprocess.TimeoutExpired) as error:
-        return getattr(error, "strerror", f"no answer in {TRIAL_SECONDS} s")
-    if done.returncode == 0 and "team of" in done.stdout:
-        return None if "team of 2" in done.stdout else "it starts separate copies"
-    lines = [line for line in done.stdout.splitlines() if line.strip("-= ")]
-    return lines[-1] if lines else f"status {done.returncode}"
-
-
-def _slurm(library: str | None) -> Finding:
+def _slurm() -> Finding:
     sbatch = shutil.which("sbatch")
     if sbatch is None:
         return Finding("SLURM", NOTE, "no sbatch, which only microhub submit and the batch scripts need")
-    job = f", in job {os.environ['SLURM_JOB_ID']}" if "SLURM_JOB_ID" in os.environ else ""
-    plugin = "pmix" if library and "Open MPI" in library else "pmi2"
+    if "SLURM_JOB_ID" in os.environ:
+        return Finding("SLURM", OK, f"{sbatch}, in job {os.environ['SLURM_JOB_ID']}")
     return Finding(
-        "SLURM", OK, f"{sbatch}{job}" + (f"; this MPI takes srun --mpi={plugin}" if library else "")
+        "SLURM", NOTE, f"{sbatch}, not tried", "to try a launch across nodes: salloc -N2 microhub doctor"
     )
 
 
-def _gurobi() -> Finding:
-    from models.solvers import gurobi
-
-    licence, named = gurobi.licence(), os.environ.get("GRB_LICENSE_FILE")
-    found = f"{metadata.version('gurobipy')}, licence: {licence}; --solver auto takes {choose_solver('auto')}"
-    if licence == "full":
-        return Finding("Gurobi", OK, found)
-    if named:
-        cause = "is no full licence for this machine" if os.path.isfile(named) else "is no file"
-        return Finding("Gurobi", PROBLEM, found, f"GRB_LICENSE_FILE names {named}, which {cause}")
+def _gurobi(team: Team, solver: str) -> Finding:
+    """As in a solve: for "auto" the root tries a licence that is set up; for "gurobi" all ranks do."""
+    version, needs_it = metadata.version("gurobipy"), solver == "gurobi"
+    failure = None
+    with ExitStack() as held:
+        if needs_it or (solver == "auto" and team.is_root and licence_file()):
+            try:
+                held.enter_context(closing(open_licence(full=licence_file() is not None)))
+            except NoLicence as error:
+                failure = f"{version}, licence {licence_file() or 'of gurobipy'}. {error}"
+        team.barrier()  # so that too few tokens show
+    if failure:
+        fix = WAY_OUT if needs_it else "--solver auto takes HiGHS, and --solver gurobi fails"
+        return Finding("Gurobi", PROBLEM if needs_it else NOTE, failure, fix)
+    if licence_file():
+        return Finding(
+            "Gurobi", OK, f"{version}, licence {licence_file()}{', not tried' * (solver == 'highs')}"
+        )
+    found = f"{version}, licence: size-limited; --solver auto takes highs"
     return Finding("Gurobi", NOTE, found, "to use Gurobi, point GRB_LICENSE_FILE at a full licence")
 
 
@@ -130,7 +126,7 @@ def _cores(places: list[tuple[str, int, frozenset[int]]]) -> Finding:
     found = f"{cores.total()} on {len(ranks)} host(s) for {len(places)} rank(s), {threads} thread(s) each"
     for host in ranks - cores:
         fix = f"{host} has {ranks[host]} ranks on {cores[host]} core(s); start fewer, or ask for more cores"
-        return Finding("cores", PROBLEM, found, fix)
+        return Finding("cores", NOTE, found, fix)
     return Finding("cores", OK, found)
 
 
@@ -138,4 +134,4 @@ def _kernel_cache() -> Finding:
     if folder := cache_folder():
         return Finding("kernel cache", OK, str(folder))
     found = "no writable folder, so every run compiles anew"
-    return Finding("kernel cache", PROBLEM, found, "point NUMBA_CACHE_DIR at a folder that you can write")
+    return Finding("kernel cache", NOTE, found, "point NUMBA_CACHE_DIR at a folder that you can write")

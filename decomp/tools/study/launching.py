@@ -1,13 +1,12 @@
 """Giving a cell just the ranks that it asks for."""
 
-import shutil
 import signal
 import subprocess
-import sys
-import sysconfig
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from decomp.parallel.launcher import MICROHUB, find_mpiexec, fresh_environment
+from decomp.parallel.library import GET_MPI
 from decomp.parallel.resources import usable_cores
 from decomp.parallel.team import Team
 from decomp.tools.study.definition import Study
@@ -35,28 +34,25 @@ def first_ranks(team: Team, ranks: int | None) -> Iterator[Team | None]:
 def launch(study: Study, index: int, signals: Clock) -> str:
     """Run a cell under mpiexec, and pass a stop signal on. Returns how it ended, and its messages."""
     ranks, cores = study.cells[index].ranks or 1, len(usable_cores())
-    launcher = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
+    launcher = find_mpiexec()
     if launcher is None:
-        raise InputError(
-            f"ranks: this cell needs {ranks} ranks, and there is no mpiexec; "
-            'load your MPI module, or install with the extra: pip install ".[mpich]"'
-        )
+        raise InputError(f"ranks: this cell needs {ranks} ranks, and there is no mpiexec; {GET_MPI}")
     if ranks > cores:
         raise InputError(
             f"ranks: this cell needs {ranks} ranks, and with {cores} core(s) its times would mislead; "
             f"run it on a cluster, or all the same with mpiexec -n {ranks} microhub study"
         )
-    program = [sys.executable, "-P", "-c", "from decomp.tools.cli.main import main; main()"]
     words = ["study", str(study.path.absolute()), f"--output={study.folder.absolute()}", f"--cell={index}"]
     # In a session of its own, Ctrl-C does not reach mpiexec, which would kill the ranks.
     with subprocess.Popen(
-        [launcher, "-n", str(ranks), *program, *words],
+        [launcher, "-n", str(ranks), *MICROHUB, *words],
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
         errors="replace",
         start_new_session=True,
+        env=fresh_environment(),
     ) as process:
         was_told = False
         while True:

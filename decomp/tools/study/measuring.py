@@ -5,7 +5,7 @@ from typing import Any
 
 from decomp.evaluation import evaluate
 from decomp.parallel.team import Team
-from decomp.runtime.checkpoint import Checkpoint
+from decomp.runtime.checkpoint import Checkpoint, remove_checkpoint
 from decomp.runtime.options import Options
 from decomp.runtime.result import Result
 from decomp.runtime.run_file import write_run
@@ -60,7 +60,7 @@ def measure(files: CellFiles, team: Team) -> None:
         for number in range(cell.replications)
     ]
     team.on_root(lambda: write_run(files.run, instance, result, notes))
-    team.on_root(lambda: files.checkpoint.unlink(missing_ok=True))
+    team.on_root(lambda: remove_checkpoint(files.checkpoint))
 
 
 def _solve(files: CellFiles, instance: Instance, team: Team) -> tuple[Result, float]:

@@ -1,22 +1,42 @@
 """microhub doctor"""
 
 from dataclasses import asdict
+from typing import Annotated
 
 import typer
 
-from decomp.tools.cli.shared import AsJson, all_ranks, print_json
+from decomp.runtime import choices
+from decomp.tools.cli.commands.submit import SiteFile
+from decomp.tools.cli.shared import AsJson, Solver, all_ranks, print_json
+from instances.errors import require_choice
 
 
-def doctor(as_json: AsJson = False) -> None:
-    """Check MPI, the launcher, solvers, licence and cores, and say what to fix."""
+def doctor(
+    as_json: AsJson = False,
+    solver: Solver = "auto",
+    site: SiteFile = None,
+    as_launched: Annotated[bool, typer.Option("--as-launched", hidden=True)] = False,
+) -> None:
+    """Launch a small solve as a job would, and say what to fix. Exits 1 if a solve would fail."""
+    from decomp.parallel.launch import current_launch
     from decomp.tools.cli import display
-    from decomp.tools.cluster.doctor import PROBLEM, examine
+    from decomp.tools.cluster.doctor import PROBLEM, examine, examine_launch
+    from decomp.tools.cluster.slurm import Site
 
+    require_choice("solver", solver, choices.SOLVERS)
+    launch = current_launch()
     with all_ranks() as team:
-        findings = examine(team)
+        if (
+            as_launched
+            or team.size > 1
+            or (launch is not None and launch.is_direct and not launch.is_inherited)
+        ):
+            findings, ranks = examine(team, solver), team.size
+        else:
+            findings, ranks = examine_launch(Site.found(site), solver)
         problems = sum(finding.verdict == PROBLEM for finding in findings)
         if team.is_root and as_json:
-            print_json({"problems": problems, "ranks": team.size, "findings": list(map(asdict, findings))})
+            print_json({"problems": problems, "ranks": ranks, "findings": list(map(asdict, findings))})
         elif team.is_root:
             rows = [(finding.topic, finding.verdict, finding.found) for finding in findings]
             fixes = [f"{finding.topic}: {finding.fix}" for finding in findings if finding.fix]
@@ -26,4 +46,4 @@ def doctor(as_json: AsJson = False) -> None:
 
 
 def register(app: typer.Typer) -> None:
-    app.command(epilog="Example: srun --mpi=pmi2 -n 2 microhub doctor")(doctor)
+    app.command(epilog="Example: salloc --nodes=2 microhub doctor")(doctor)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from decomp.tools.cli.shared import InstanceFile, ScheduleFile, Solver, all_ranks, load_instance
+from decomp.tools.cli.shared import InstanceFile, ScheduleFile, Solver, acts_for_all
 from instances.errors import InputError, require_whole
 
 SheetFile = Annotated[Path, typer.Option(metavar="FILE.csv", help="Where to write it.")]
@@ -35,8 +35,8 @@ def timetable(instance_file: InstanceFile, schedule_file: ScheduleFile, output: 
         sheets.write_sheet(output, sheets.TIMETABLE_COLUMNS, rows)
         print(f"wrote {len(rows)} stop(s) to {output}")
 
-    with all_ranks() as team:
-        team.on_root(write)
+    if acts_for_all():
+        write()
 
 
 def loading(
@@ -48,21 +48,20 @@ def loading(
 ) -> None:
     """Where each parcel of a day is loaded and unloaded."""
     from decomp.evaluation import evaluate
+    from decomp.parallel.team import Team
     from decomp.tools.export import sheets
     from instances import files
 
-    with all_ranks() as team:
-        team.on_root(lambda: _require_sheet(output, instance_file, schedule_file))
-        instance = load_instance(team, instance_file)
-        schedule = team.on_root(lambda: files.read_schedule(schedule_file, instance))
+    if acts_for_all():
+        _require_sheet(output, instance_file, schedule_file)
+        instance = files.read_instance(instance_file)
+        schedule = files.read_schedule(schedule_file, instance)
         require_whole(f"{instance_file}: --day", day, 0, len(instance.scenarios) - 1)
         one_day = instance.with_days([instance.scenarios[day]])
-        found = evaluate(one_day, schedule, itineraries=True, solver=solver, comm=team)
-        if team.is_root and found.itineraries is not None:
-            (plan,) = found.itineraries
-            rows = sheets.loading_rows(instance, schedule, day, plan)
-            sheets.write_sheet(output, sheets.LOADING_COLUMNS, rows)
-            print(f"wrote day {day}, with {found.served[0]} of {len(plan)} parcel(s) served, to {output}")
+        found = evaluate(one_day, schedule, itineraries=True, solver=solver, comm=Team())
+        (plan,) = found.itineraries or ()
+        sheets.write_sheet(output, sheets.LOADING_COLUMNS, sheets.loading_rows(instance, schedule, day, plan))
+        print(f"wrote day {day}, with {found.served[0]} of {len(plan)} parcel(s) served, to {output}")
 
 
 def model(
@@ -79,8 +78,8 @@ def model(
         write_extensive_form(files.read_instance(instance_file), output, compact=compact)
         print(f"wrote the extensive form to {output}")
 
-    with all_ranks() as team:
-        team.on_root(write)
+    if acts_for_all():
+        write()
 
 
 def scenarios(
@@ -96,8 +95,8 @@ def scenarios(
         write_scenario_models(files.read_instance(instance_file), output, compact=compact)
         print(f"wrote the scenario models to {output}; they minimise minus the parcels served")
 
-    with all_ranks() as team:
-        team.on_root(write)
+    if acts_for_all():
+        write()
 
 
 def register(app: typer.Typer) -> None:

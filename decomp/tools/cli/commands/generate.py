@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from decomp.tools.cli.shared import Seed, all_ranks
+from decomp.tools.cli.shared import Seed, acts_for_all
 
 
 def generate(
@@ -53,8 +53,8 @@ def generate(
         files.write_instance(instance, output)
         print(f"wrote {instance.name} with {scenarios} scenario(s) to {output}")
 
-    with all_ranks() as team:
-        team.on_root(write)
+    if acts_for_all():
+        write()
 
 
 def register(app: typer.Typer) -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from decomp.tools.cli.shared import AsJson, Seed, all_ranks, print_json
+from decomp.tools.cli.shared import AsJson, Seed, acts_for_all, print_json
 from instances.errors import InputError
 
 if TYPE_CHECKING:
@@ -105,8 +105,8 @@ def import_orders(
         else:
             print(*_report_lines(imported, output, test_output), sep="\n")
 
-    with all_ranks() as team:
-        team.on_root(write)
+    if acts_for_all():
+        write()
 
 
 def _headers_by_role(pairs: list[str]) -> dict[str, str]:

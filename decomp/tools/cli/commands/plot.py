@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from decomp.tools.cli.shared import all_ranks
+from decomp.tools.cli.shared import acts_for_all
 from instances.errors import require_choice
 
 
@@ -14,19 +14,18 @@ def plot(
     output: Annotated[Path, typer.Option(metavar="FILE", help="The figure, as .png, .pdf or .svg.")],
 ) -> None:
     """Draw a run's route map, time-space diagram and progress."""
-    with all_ranks() as team:
-        if team.is_root:
-            from decomp.runtime.run_file import read_run
-            from decomp.tools.report.drawing import house_style, rendered
-            from decomp.tools.report.run_plots import run_figure
-            from instances import storage
+    if acts_for_all():
+        from decomp.runtime.run_file import read_run
+        from decomp.tools.report.drawing import house_style, rendered
+        from decomp.tools.report.run_plots import run_figure
+        from instances import storage
 
-            ending = output.suffix.lower()
-            require_choice(f"{output}: file ending", ending, (".png", ".pdf", ".svg"))
-            storage.require_writable(output, run_file)
-            run = read_run(run_file)
-            with house_style():
-                storage.write_bytes(output, rendered(run_figure(run.instance, run.result), ending[1:]))
+        ending = output.suffix.lower()
+        require_choice(f"{output}: file ending", ending, (".png", ".pdf", ".svg"))
+        storage.require_writable(output, run_file)
+        run = read_run(run_file)
+        with house_style():
+            storage.write_bytes(output, rendered(run_figure(run.instance, run.result), ending[1:]))
 
 
 def register(app: typer.Typer) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from decomp.tools.cli.shared import all_ranks
+from decomp.tools.cli.shared import acts_for_all
 from instances.errors import InputError
 
 
@@ -16,14 +16,13 @@ def report(
     ] = None,
 ) -> None:
     """Write a study's tables and figures, finished or not, to DIR/report/index.html."""
-    with all_ranks() as team:
-        if team.is_root:
-            from decomp.tools.report.page import write_report
-            from decomp.tools.study.definition import read_study
+    if acts_for_all():
+        from decomp.tools.report.page import write_report
+        from decomp.tools.study.definition import read_study
 
-            if study_file.is_dir():
-                raise InputError(f"{study_file}: is a folder; give the study file, and this as --output")
-            print(write_report(read_study(study_file, output)), flush=True)
+        if study_file.is_dir():
+            raise InputError(f"{study_file}: is a folder; give the study file, and this as --output")
+        print(write_report(read_study(study_file, output)), flush=True)
 
 
 def register(app: typer.Typer) -> None:

@@ -1,5 +1,6 @@
 """microhub solve"""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -101,26 +102,21 @@ def solve(
             team.on_root(lambda: storage.require_writable(output, instance_file, checkpoint, validation))
         starts = team.on_root(lambda: [files.read_schedule(start, instance)] if start else [])
         days = load_instance(team, validation) if validation else None
-        with display.progress(team.is_root) as listener:
-            result = solving.solve(
-                instance,
-                options,
-                starts=starts,
-                validation=days,
-                checkpoint=checkpoint,
-                listener=listener,
-                comm=team,
+        with ExitStack() as run, ExitStack() as live:
+            listener = live.enter_context(display.progress(team.is_root))
+            result = run.enter_context(
+                solving.solved(instance, options, starts, days, checkpoint, listener, team)
             )
-        if team.is_root:
-            # Printed first, so that a full disk does not lose the result.
-            if as_json:
-                print_json(result.summary())
-            else:
-                display.show(
-                    "", display.timetable(instance, result.schedule), "", display.outcome(instance, result)
-                )
-            if output is not None:
-                run_file.write_run(output, instance, result)
+            try:
+                if team.is_root and output is not None:
+                    run_file.write_run(output, instance, result)
+            finally:  # neither the file nor the printed result may cost the other
+                live.close()
+                if team.is_root and as_json:
+                    print_json(result.summary())
+                elif team.is_root:
+                    timetable = display.timetable(instance, result.schedule)
+                    display.show("", timetable, "", display.outcome(instance, result))
 
 
 def register(app: typer.Typer) -> None:

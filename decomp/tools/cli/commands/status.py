@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from decomp.tools.cli.commands.submit import (
-    SHIPPED_SITE,
     Folder,
     Ranks,
     SbatchOptions,
@@ -25,22 +24,23 @@ def status(
     study_file: StudyFile,
     sbatch_options: SbatchOptions = None,
     output: Folder = None,
-    site: SiteFile = SHIPPED_SITE,
+    site: SiteFile = None,
     resubmit: Annotated[
-        bool, typer.Option("--resubmit", help="Then queue the failed and missing cells, as submit does.")
+        bool,
+        typer.Option("--resubmit", help="Then queue the failed and missing cells, as they were submitted."),
     ] = False,
     ranks: Ranks = None,
     as_json: AsJson = False,
 ) -> None:
     """Show which cells of a study are done, running, queued, failed and missing."""
     from decomp.tools.cluster.campaign import STATES, Campaign
-    from decomp.tools.cluster.slurm import Site
+    from decomp.tools.cluster.request import Request
 
     if (ranks or sbatch_options) and not resubmit:
         raise InputError(f"{sbatch_options[0] if sbatch_options else '--ranks'}: works only with --resubmit")
-    campaign = Campaign(study_file, output, Site(site))
+    campaign = Campaign(study_file, output, Request(site, ranks, tuple(sbatch_options or ())), remembers=True)
     counts = {state: sum(cell.state == state for cell in campaign.cells) for state in STATES}
-    submissions = campaign.submit(ranks, sbatch_options or [], dry_run=False) if resubmit else iter(())
+    submissions = campaign.submit(dry_run=False) if resubmit else iter(())
     if as_json:
         print_json(
             {

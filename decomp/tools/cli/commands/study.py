@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from decomp.tools.cli.shared import AsJson, all_ranks, print_json
+from decomp.tools.cli.shared import AsJson, acts_for_all, all_ranks, print_json
 from instances.errors import InputError
 
 
@@ -24,17 +24,24 @@ def study(
     """Run the cells of a study that are not done. Exits 1 if one failed, and 75 if interrupted."""
     from decomp.parallel.signals import stop_signals
 
-    with all_ranks() as team, stop_signals():
+    if only_list and cell is not None:
+        raise InputError("--list: shows all cells, and does not go with --cell")
+    if only_list:
+        from decomp.tools.study import definition, status
+
+        if acts_for_all():
+            listing = status.describe(definition.read_study(study_file, output))
+            print_json(listing) if as_json else _show(listing, all_cells=True)
+        return
+    with stop_signals(), all_ranks() as team:
         from decomp.tools.study import definition, runner, status
 
-        if only_list and cell is not None:
-            raise InputError("--list: shows all cells, and does not go with --cell")
         plan = team.on_root(lambda: definition.read_study(study_file, output))
-        exit_status = runner.DONE if only_list else runner.run_study(plan, team, cell)
+        exit_status = runner.run_study(plan, team, cell)
         if team.is_root and as_json:
             print_json(status.describe(plan))
         elif team.is_root and cell is None:
-            _show(status.describe(plan), only_list)
+            _show(status.describe(plan), all_cells=False)
         if team.is_root and exit_status == runner.INTERRUPTED:
             typer.echo("interrupted; the same command resumes", err=True)
     raise typer.Exit(exit_status)

@@ -21,9 +21,8 @@ Ranks = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="Ranks for each cell that does not fix its own.")
 ]
 SiteFile = Annotated[
-    Path, typer.Option(metavar="FILE", help="The site's settings, with the batch scripts beside them.")
+    Path | None, typer.Option(metavar="FILE", help="The site's settings; by default, cluster_jobs/site.sh.")
 ]
-SHIPPED_SITE = Path("cluster_jobs/site.sh")
 
 
 def submit(
@@ -31,17 +30,19 @@ def submit(
     sbatch_options: SbatchOptions = None,
     output: Folder = None,
     ranks: Ranks = None,
-    site: SiteFile = SHIPPED_SITE,
+    site: SiteFile = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print the commands, and queue nothing.")
     ] = False,
 ) -> None:
     """Queue a study's failed and missing cells on SLURM, and its report after them."""
     from decomp.tools.cluster.campaign import Campaign
-    from decomp.tools.cluster.slurm import Site
+    from decomp.tools.cluster.request import Request
 
-    campaign = Campaign(study_file, output, Site(site))
-    print_submissions(campaign.submit(ranks, sbatch_options or [], dry_run))
+    campaign = Campaign(
+        study_file, output, Request(site, ranks, tuple(sbatch_options or ())), remembers=False
+    )
+    print_submissions(campaign.submit(dry_run))
 
 
 def print_submissions(submissions: Iterable["Submission"]) -> None:

@@ -1,0 +1,34 @@
+"""microhub cluster-jobs"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from decomp.tools.cli.shared import acts_for_all
+
+
+def cluster_jobs(
+    folder: Annotated[Path, typer.Argument(metavar="[FOLDER]", help="Where to put them.")] = Path(
+        "cluster_jobs"
+    ),
+) -> None:
+    """Write the batch scripts and study files. A file that is there already is kept."""
+    from decomp.tools.cluster.slurm import SHIPPED_JOBS
+    from decomp.tools.study.status import make_folder
+    from instances import storage
+
+    if not acts_for_all():
+        return
+    for source in sorted(path for path in SHIPPED_JOBS.resolve().rglob("*") if path.is_file()):
+        target = folder / source.relative_to(SHIPPED_JOBS.resolve())
+        if not target.exists():
+            make_folder(target.parent)
+            storage.write_bytes(target, source.read_bytes())
+        elif storage.read_bytes(target) != source.read_bytes():
+            print(f"kept {target}, which differs from this version's")
+    print(f"the batch scripts and studies are in {folder}; your site's settings go into {folder / 'site.sh'}")
+
+
+def register(app: typer.Typer) -> None:
+    app.command("cluster-jobs", epilog="Example: microhub cluster-jobs")(cluster_jobs)
