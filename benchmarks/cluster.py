@@ -54,13 +54,13 @@ if team.is_root:
 
 
 def launches() -> None:
-    """Solves in a row through the shipped script, each with a rank on each of three nodes."""
+    """Solves in a row through the shipped script, each with two ranks on each of three nodes."""
     with three_node_slurm() as slurm:
         for library in ("MPICH", "Open MPI"):
             folder, good = site_for(library, scratch / library).parents[1], 0
             for number in range(LAUNCHES):
                 script = ("cluster_jobs/solve.sbatch", case("small-07").path, number)
-                slurm.run("sbatch", "--nodes=3", "--ntasks=3", *script, cwd=folder)
+                slurm.run("sbatch", "--nodes=3", "--ntasks-per-node=2", *script, cwd=folder)
                 slurm.wait_for_empty_queue()
                 if (path := folder / str(number) / "run.h5").exists():
                     result = read_run(path).result

@@ -1,11 +1,10 @@
 #!/bin/bash
 # The extensive form on one fat node. It has no checkpoint, so it is not requeued:
 # before the wall time it writes the best schedule and bound that it has.
-#   sbatch cluster_jobs/extensive.sbatch INSTANCE FOLDER [options of microhub solve]
+#   sbatch --mem=128G cluster_jobs/extensive.sbatch INSTANCE FOLDER [options of microhub solve]
 #SBATCH --job-name=microhub-extensive
 #SBATCH --ntasks=1
 #SBATCH --cpus-per-task=16
-#SBATCH --mem=128G
 #SBATCH --time=24:00:00
 #SBATCH --signal=B:USR1@120
 

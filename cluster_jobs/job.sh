@@ -16,8 +16,12 @@ source "${MICROHUB_JOBS:-cluster_jobs}/site.sh" || exit
 
 # However ranks were asked for, SLURM lists them by node, such as 2(x3),1.
 export SLURM_NTASKS=0
+ranks_so_far=()
 for entry in ${SLURM_TASKS_PER_NODE//,/ }; do
-    [[ $entry =~ ^([0-9]+)(\(x([0-9]+))? ]] && ((SLURM_NTASKS += BASH_REMATCH[1] * ${BASH_REMATCH[3]:-1}))
+    [[ $entry =~ ^([0-9]+)(\(x([0-9]+))? ]] || continue
+    for ((node = 0; node < ${BASH_REMATCH[3]:-1}; node++)); do
+        ranks_so_far+=($((SLURM_NTASKS += BASH_REMATCH[1])))
+    done
 done
 ((SLURM_NTASKS)) || SLURM_NTASKS=1
 if described=$(scontrol show job "${SLURM_JOB_ID:?this needs a SLURM job}"); then
@@ -32,8 +36,10 @@ launch() {
     local status
     [[ $warned ]] && return $UNFINISHED
     (
-        # srun would spread even a few ranks over all the job's nodes.
-        (($1 < SLURM_NTASKS)) && unset SLURM_JOB_NUM_NODES SLURM_NNODES
+        # srun takes these for its number of nodes, and would spread even a few ranks over all.
+        nodes=1
+        while ((nodes < ${#ranks_so_far[@]} && ranks_so_far[nodes - 1] < $1)); do ((nodes++)); done
+        export SLURM_JOB_NUM_NODES=$nodes SLURM_NNODES=$nodes
         exec "${LAUNCHER[@]}" -n "$1" microhub "${@:2}"
     ) &
     launcher=$!

@@ -98,6 +98,8 @@ def _fit_wheel_to_launcher() -> None:
     elif "SLURM_STEP_ID" in os.environ:
         # With UCX, the default, some launches hang: its addresses seem too long for SLURM's PMI.
         os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
+        # So do some with several ranks on a node over libfabric's old provider, which MPICH prefers to tcp.
+        os.environ.setdefault("FI_PROVIDER", "^sockets")
 
 
 def _reaches_open_mpi() -> bool:

@@ -4,6 +4,7 @@ import math
 import signal
 import threading
 from collections.abc import Callable
+from concurrent.futures import Future
 from typing import Any
 from weakref import WeakSet
 
@@ -35,10 +36,29 @@ class Licence:
             # By default a job waits in a Compute Server's queue for ever. The licence file may set a limit.
             if float(self._environment.getParam("CSQueueTimeout")) < 0:
                 self._environment.setParam("CSQueueTimeout", WAIT_SECONDS)
-            self._environment.start()
+            self._start(2 * WAIT_SECONDS + float(self._environment.getParam("CSQueueTimeout")))
         except gurobipy.GurobiError as error:
             self.close()
             raise NoLicence(f"Gurobi says: {error}") from None
+
+    def _start(self, seconds: float) -> None:
+        """A token server that takes the call and never answers is beyond Gurobi's own limits. So a
+        thread waits for it, and gives back a token that comes too late."""
+        started: Future[None] = Future()
+
+        def start() -> None:
+            try:
+                self._environment.start()
+                started.set_result(None)
+            except Exception as error:
+                started.set_exception(error)
+
+        threading.Thread(target=start, daemon=True).start()
+        try:
+            started.result(min(seconds, threading.TIMEOUT_MAX))
+        except TimeoutError:
+            started.add_done_callback(lambda _: self.close())
+            raise NoLicence(f"Gurobi's licence server has not answered in {seconds:g} s") from None
 
     def new_model(self) -> Any:
         model = gurobipy.Model(env=self._environment)

@@ -11,7 +11,7 @@ from decomp.parallel.launch import find_team
 from decomp.runtime.run import Run
 from decomp.tools.cli.main import main
 
-FILE_BYTES = 4096
+FILE_BYTES = 1024
 
 
 def full_disk():

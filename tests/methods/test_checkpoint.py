@@ -151,7 +151,7 @@ from decomp.runtime import state
 from decomp.runtime.checkpoint import Checkpoint
 
 instance, whole = read_instance(sys.argv[1]), state.PIECE_BYTES
-for steps in ([("ph", 2), ("benders", 1), ("ph", 2)], [("benders", 25), ("ph", 1), ("benders", 3)]):
+for steps in ([("ph", 6), ("benders", 1), ("ph", 2)], [("benders", 25), ("ph", 1), ("benders", 3)]):
     parts = []
     for piece_bytes in (whole, 200):
         path, state.PIECE_BYTES = f"{sys.argv[2]}/{steps[0][0]}-{piece_bytes}.h5", piece_bytes

@@ -52,7 +52,7 @@ def test_neither_mpi_nor_a_kernel_cache_is_needed():
 
 
 def test_a_launcher_of_copies_and_a_lost_licence_that_is_asked_for_are_problems(tmp_path):
-    library = {"MPI4PY_LIBMPI": str(BIN.with_name("lib") / "libmpi.so")}
+    library = {"MPI4PY_LIBMPI": str(BIN.with_name("lib") / "libmpi.so.12")}
     licence = {"GRB_LICENSE_FILE": str(tmp_path / "gurobi.lic")}
     found = examine("--solver=gurobi", env=copying_launcher(tmp_path) | library | licence)
     assert problems(found) == {"launcher", "Gurobi"}

@@ -127,7 +127,7 @@ def test_a_cell_resumes_with_what_is_left_of_its_limits(tmp_path):
     files, instance = CellFiles(study.folder, study.cells[0]), study.cells[0].source.training(1)
     files.prepare()
     best = solve(instance)
-    Checkpoint(best.schedule, 12.0, 4, 20.0, (), {}).write(files.checkpoint, instance)
+    Checkpoint(best.schedule, 12.0, 4, 20.0, (), {}).write(files.checkpoint, instance, ())
     resumed = states(finished(study.path))[0].run
     assert (resumed.result.options["time_limit"], resumed.result.options["max_rounds"]) == (30, 5)
     assert (resumed.result.objective, resumed.notes["earlier_seconds"]) == (best.objective, 20)
