@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from decomp.runtime.job import started_job
+from decomp.runtime.agreement import called_team, require_agreement
+from decomp.runtime.job import Job, started_job
 from decomp.runtime.options import Options
 from decomp.runtime.warm_up import compile_once
-from instances.errors import InputError, require_choice
+from instances.errors import InputError, require_choice, require_kind
 from instances.instance import Instance
 from instances.schedule import Schedule
 from models.clock import Stopped
@@ -44,31 +45,26 @@ def evaluate(
     With `dynamic`, orders are accepted or refused as they arrive. "myopic" accepts whatever can still
     be served. "anticipatory" learns from the days of `training`, or else from the other scenarios.
     """
-    schedule.require_feasible(instance)
-    _check_policy(instance, dynamic, training)
-    plans = None
-    try:
-        with started_job(Options(method="fixed", solver=solver), comm, searches=False) as job:
-            team, second_stage = job.team, SecondStage(instance, schedule, job.backend, job.clock)
-            own = team.own_share([len(day.parcels) + 1 for day in instance.scenarios])
-            if dynamic is not None:
-                compile_once(team, job.clock, [compile_policies])
-                days = play_days(instance, schedule, own, dynamic, training, job.backend, job.clock)
-                if itineraries:
-                    plans = team.merge({day: tuple(plan) for day, plan in days})
-                    served = [_count_served(plan) for plan in plans]
-                else:
-                    served = team.merge({day: _count_served(plan) for day, plan in days})
-            elif itineraries:
-                plans = team.merge(
-                    {day: tuple(second_stage.itineraries(instance.scenarios[day].parcels)) for day in own}
-                )
-                served = [_count_served(plan) for plan in plans]
-            else:
-                counts = second_stage.served(Demand.of(instance).subset(own)).tolist()
-                served = team.merge(dict(zip(own, counts, strict=True)))
-    except Stopped:
-        raise KeyboardInterrupt from None
+    with called_team(comm) as team:
+        require_kind("instance", instance, Instance)
+        require_kind("schedule", schedule, Schedule)
+        options, given = Options(method="fixed", solver=solver), {"instance": instance, "schedule": schedule}
+        require_agreement(
+            team,
+            "evaluate",
+            options,
+            **given,
+            dynamic=dynamic,
+            training=training,
+            itineraries=bool(itineraries),
+        )
+        schedule.require_feasible(instance)
+        _check_policy(instance, dynamic, training)
+        try:
+            with started_job(options, team, searches=False) as job:
+                served, plans = _load_days(job, instance, schedule, dynamic, training, itineraries)
+        except Stopped:
+            raise KeyboardInterrupt from None
     objective, ordered = instance.expectation(served), instance.expected_parcels
     return Evaluation(
         objective=objective,
@@ -76,6 +72,30 @@ def evaluate(
         served=tuple(served),
         itineraries=None if plans is None else tuple(plans),
     )
+
+
+def _load_days(
+    job: Job,
+    instance: Instance,
+    schedule: Schedule,
+    dynamic: str | None,
+    training: Instance | None,
+    itineraries: bool,
+) -> tuple[list[int], list[DayItineraries] | None]:
+    team, second_stage = job.team, SecondStage(instance, schedule, job.backend, job.clock)
+    own = team.own_share([len(day.parcels) + 1 for day in instance.scenarios])
+    if dynamic is not None:
+        compile_once(team, job.clock, [compile_policies])
+        days = play_days(instance, schedule, own, dynamic, training, job.backend, job.clock)
+    elif itineraries:
+        days = ((day, second_stage.itineraries(instance.scenarios[day].parcels)) for day in own)
+    else:
+        counts = second_stage.served(Demand.of(instance).subset(own)).tolist()
+        return team.merge(dict(zip(own, counts, strict=True))), None
+    if not itineraries:
+        return team.merge({day: _count_served(plan) for day, plan in days}), None
+    plans = team.merge({day: tuple(plan) for day, plan in days})
+    return [_count_served(plan) for plan in plans], plans
 
 
 def _check_policy(instance: Instance, dynamic: str | None, training: Instance | None) -> None:

@@ -10,12 +10,13 @@ import numpy as np
 
 from decomp.coordinator import coordinate
 from decomp.parallel.team import Team
+from decomp.runtime.agreement import called_team, require_agreement
 from decomp.runtime.job import started_job
 from decomp.runtime.options import Options
 from decomp.runtime.result import RankUsage
 from decomp.runtime.run import Run
 from instances.instance import Instance
-from instances.schedule import Schedule
+from instances.schedule import Schedule, checked_starts
 from models.clock import Clock, Stopped
 from models.heuristics.fixed_tour import fixed_schedule
 from models.problem import TOLERANCE, Problem
@@ -60,8 +61,14 @@ def daily(
 
     `time_limit` is for all days together, and `max_rounds` for each.
     """
-    options = (options or Options()).changed(**changes)
-    with started_job(options, comm) as job:
+    with called_team(comm) as team:
+        options, starts = (options or Options()).changed(**changes), checked_starts(instance, starts)
+        require_agreement(team, "daily", options, instance=instance, starts=starts)
+        return _daily(instance, options, starts, team)
+
+
+def _daily(instance: Instance, options: Options, starts: Sequence[Schedule], team: Team) -> DailyResult:
+    with started_job(options, team) as job:
         plans = plan_days(
             Problem(instance, options.kernel_bytes), options, job.team, job.clock, job.backend, starts
         )
@@ -93,8 +100,6 @@ def plan_days(
     Days are dealt out anew for each pass, since only the one before shows which are hard."""
     run = Run(problem, options, team, Clock(), backend)
     candidates, bounds = [run.schedule, *starts], problem.opening_bounds(problem.demand)
-    for schedule in candidates:
-        schedule.require_feasible(problem.instance)
     served = np.array([run.own_served(schedule) for schedule in candidates])
     with suppress(Stopped):
         candidates.append(fixed_schedule(problem.instance))

@@ -11,7 +11,8 @@ import numpy as np
 from decomp.baselines.best_scenario import best_scenario
 from decomp.baselines.extensive import solve_extensive
 from decomp.coordinator import coordinate
-from decomp.parallel.launch import find_team
+from decomp.parallel.team import Team
+from decomp.runtime.agreement import called_team, require_agreement
 from decomp.runtime.checkpoint import Checkpoint
 from decomp.runtime.job import Job, started_job
 from decomp.runtime.options import Options
@@ -20,7 +21,7 @@ from decomp.runtime.run import Run
 from decomp.single_days import plan_days
 from instances.errors import InputError
 from instances.instance import Instance
-from instances.schedule import Schedule
+from instances.schedule import Schedule, checked_starts
 from instances.storage import PathLike, require_writable
 from models.clock import Clock, Stopped
 from models.formulation.joint_model import ExtensiveForm
@@ -51,9 +52,10 @@ def solve(
     on the root. `starts` are schedules to beat, and `validation` holds the days on which
     `best-scenario` chooses. A run resumes from `checkpoint` if that file exists.
     """
-    options = (options or Options()).changed(**changes)
-    with solved(instance, options, starts, validation, checkpoint, listener, comm) as result:
-        return result
+    with called_team(comm) as team:
+        options = (options or Options()).changed(**changes)
+        with solved(instance, options, starts, validation, checkpoint, listener, team) as result:
+            return result
 
 
 @contextmanager
@@ -64,9 +66,12 @@ def solved(
     validation: Instance | None,
     checkpoint: PathLike | None,
     listener: Callable[[Event], None] | None,
-    comm: Any,
+    team: Team,
 ) -> Iterator[Result]:
     """Yields the result ahead of the checkpoint's bulky part, for which a job may have no time left."""
+    starts = checked_starts(instance, starts)
+    given = {"instance": instance, "starts": starts, "validation": validation}
+    require_agreement(team, "solve", options, **given, checkpoint=checkpoint is not None)
     if options.method not in DECOMPOSITIONS and (checkpoint is not None or starts):
         name = "starts" if starts else "checkpoint"
         raise InputError(f"{name}: works with {', '.join(DECOMPOSITIONS)}, not with {options.method}")
@@ -74,8 +79,8 @@ def solved(
         ExtensiveForm(instance)  # refuses a model past the size limit before any work
     if options.method == "ph" and options.time_limit is None and options.max_rounds is None:
         options = options.changed(max_rounds=HEDGING_ROUNDS_WITHOUT_LIMITS)
-    saved = find_team(comm).on_root(lambda: _read_checkpoint(checkpoint, instance))
-    with started_job(options, comm, searches=options.method not in ("fixed", "extensive")) as job:
+    saved = team.on_root(lambda: _read_checkpoint(checkpoint, instance))
+    with started_job(options, team, searches=options.method not in ("fixed", "extensive")) as job:
         run = Run(
             Problem(instance, options.kernel_bytes),
             options,
@@ -101,6 +106,7 @@ def solved(
         finally:
             run.save()
             run.parts.clear()  # they point back at the run, and hold much memory
+            run.schedule_checks.clear()
 
 
 def _read_checkpoint(path: PathLike | None, instance: Instance) -> Checkpoint | None:

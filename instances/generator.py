@@ -47,12 +47,12 @@ def generate(
     """
     require_choice("design", design, [*DESIGNS, TOWN])
     require_choice("demand", demand, DEMANDS)
-    require_whole("parcels", parcels, 0, limits.PARCELS_PER_DAY)
-    require_whole("scenarios", scenarios, 1, limits.SCENARIOS)
+    parcels = require_whole("parcels", parcels, 0, limits.PARCELS_PER_DAY)
+    scenarios = require_whole("scenarios", scenarios, 1, limits.SCENARIOS)
     require_whole("parcels x scenarios", parcels * scenarios, 0, limits.PARCELS)
-    require_whole("hubs", hubs, 1, limits.HUBS)
-    require_whole("seed", seed, 0, 2**63 - 1)
-    require_whole("sample", sample, 0, 2**32 - 1)
+    hubs = require_whole("hubs", hubs, 1, limits.HUBS)
+    seed = require_whole("seed", seed, 0, 2**63 - 1)
+    sample = require_whole("sample", sample, 0, 2**32 - 1)
     minutes = {
         "step_minutes": step_minutes,
         "promise_minutes": promise_minutes,
@@ -95,7 +95,7 @@ def _timing(design: str, minutes: dict[str, int | None]) -> tuple[int, int, int]
     for name, value in given.items():
         if design != TOWN:
             raise InputError(f"{name}: only the design {TOWN} takes this; {design} is the paper's")
-        require_whole(name, value, 1, limits.NUMBER)
+        given[name] = require_whole(name, value, 1, limits.NUMBER)
     if design != TOWN:
         return STEP_MINUTES, *DESIGNS[design]
     step, *spans = (TOWN_MINUTES | given).values()

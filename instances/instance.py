@@ -12,19 +12,20 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from instances import limits
-from instances.errors import InputError, require_whole
+from instances.errors import InputError, require_kind, require_list, require_real, require_whole
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
 PROBABILITY_TOLERANCE = 1e-6
+_CLOCK_TIME = r"([01]?\d|2[0-3]):[0-5]\d"
 
 
 def _whole_table(place: str, values: ArrayLike, columns: int, row_meaning: str) -> Ints:
     problem = InputError(f"{place}: every row must be {row_meaning}")
     try:
         table = np.array(values)
-    except ValueError:
+    except (ValueError, OverflowError):
         raise problem from None
     if table.shape[:1] == (0,):
         table = np.empty((0, columns), np.int64)
@@ -33,6 +34,12 @@ def _whole_table(place: str, values: ArrayLike, columns: int, row_meaning: str) 
     table = table.astype(np.int64)
     table.flags.writeable = False
     return table
+
+
+def _text(value: object) -> str:
+    """As every file can hold it: in UTF-8, and with no zero at its end."""
+    raw = value if isinstance(value, bytes) else str(value).encode(errors="replace")
+    return raw.decode(errors="replace").rstrip("\0")
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -45,7 +52,8 @@ class Scenario:
     def __init__(self, parcels: ArrayLike, probability: float | None = None) -> None:
         table = _whole_table("parcels", parcels, 3, "three whole numbers: origin, destination, release")
         object.__setattr__(self, "parcels", table)
-        object.__setattr__(self, "probability", probability)
+        chance = None if probability is None else float(require_real("probability", probability))
+        object.__setattr__(self, "probability", chance)
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -77,26 +85,26 @@ class Instance:
     start_time: str | None = None
 
     def __post_init__(self) -> None:
-        require_whole("horizon_steps", self.horizon_steps, 1, limits.HORIZON_STEPS)
-        require_whole("promise_steps", self.promise_steps, 1, limits.NUMBER)
-        require_whole("vehicles", self.vehicles, 1, limits.VEHICLES)
-        require_whole("vehicle_capacity", self.vehicle_capacity, 0, limits.NUMBER)
-        require_whole("hub_capacity", self.hub_capacity, 0, limits.NUMBER)
+        """Every field becomes Python's own numbers, strings and tuples. So equal instances compare equal,
+        stay as checked, and can be written."""
+        for name, least, most in (
+            ("horizon_steps", 1, limits.HORIZON_STEPS),
+            ("promise_steps", 1, limits.NUMBER),
+            ("vehicles", 1, limits.VEHICLES),
+            ("vehicle_capacity", 0, limits.NUMBER),
+            ("hub_capacity", 0, limits.NUMBER),
+        ):
+            self._set(name, require_whole(name, getattr(self, name), least, most))
+        for name in ("travel_steps", "scenarios"):
+            self._set(name, require_list(name, getattr(self, name)))
         self._check_travel()
+        self._set("travel_steps", tuple(map(tuple, self.travel.tolist())))
         self._check_parcels()
         self._check_probabilities()
-        self._check_extras()
-        # Tuples all the way down, so that equal instances compare equal and stay as checked.
-        frozen: dict[str, Any] = {
-            "travel_steps": tuple(map(tuple, self.travel.tolist())),
-            "scenarios": tuple(self.scenarios),
-        }
-        if self.node_names is not None:
-            frozen["node_names"] = tuple(self.node_names)
-        if self.coordinates is not None:
-            frozen["coordinates"] = tuple((float(x), float(y)) for x, y in self.coordinates)
-        for name, value in frozen.items():
-            object.__setattr__(self, name, value)
+        self._normalise_extras()
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
 
     @property
     def hubs(self) -> int:
@@ -135,6 +143,7 @@ class Instance:
 
     def require_same_setting(self, other: "Instance", place: str) -> None:
         """Refuse an instance whose days cannot stand in for this one's."""
+        require_kind(place, other, Instance)
         setting = (
             "travel_steps",
             "horizon_steps",
@@ -189,6 +198,8 @@ class Instance:
 
     def _check_parcels(self) -> None:
         require_whole("scenarios: number of scenarios", len(self.scenarios), 1, limits.SCENARIOS)
+        for index, scenario in enumerate(self.scenarios):
+            require_kind(f"scenarios[{index}]", scenario, Scenario)
         total = sum(len(scenario.parcels) for scenario in self.scenarios)
         require_whole("scenarios: number of parcels", total, 0, limits.PARCELS)
         least, most = np.array([1, 1, 0]), np.array([self.hubs, self.hubs, self.horizon_steps - 1])
@@ -218,14 +229,30 @@ class Instance:
         if abs(total - 1) > PROBABILITY_TOLERANCE:
             raise InputError(f"scenarios: the probabilities sum to {total:.9g}, not to 1")
 
-    def _check_extras(self) -> None:
+    def _normalise_extras(self) -> None:
+        self._set("name", "instance" if self.name is None else _text(self.name))
+        self._set("step_minutes", require_real("step_minutes", self.step_minutes))
         if not 0 < self.step_minutes <= limits.NUMBER:
             raise InputError(f"step_minutes: must be a positive number, not {self.step_minutes}")
-        for place, entries in (("node_names", self.node_names), ("coordinates", self.coordinates)):
-            if entries is not None and len(entries) != self.hubs + 1:
-                raise InputError(f"{place}: needs {self.hubs + 1} entries, depot first, not {len(entries)}")
-        for node, point in enumerate(() if self.coordinates is None else self.coordinates):
-            if len(point) != 2 or not all(map(math.isfinite, point)):
-                raise InputError(f"coordinates[{node}]: must be two finite numbers")
-        if self.start_time is not None and not re.fullmatch(r"([01]?\d|2[0-3]):[0-5]\d", self.start_time):
-            raise InputError(f"start_time: must be a clock time such as 08:30, not {self.start_time!r}")
+        if self.node_names is not None:
+            self._set("node_names", tuple(map(_text, self._per_node("node_names"))))
+        if self.coordinates is not None:
+            points = enumerate(self._per_node("coordinates"))
+            self._set("coordinates", tuple(_point(f"coordinates[{node}]", point) for node, point in points))
+        if self.start_time is not None:
+            if not isinstance(self.start_time, str) or not re.fullmatch(_CLOCK_TIME, self.start_time):
+                raise InputError(f"start_time: must be a clock time such as 08:30, not {self.start_time!r}")
+            self._set("start_time", str(self.start_time))
+
+    def _per_node(self, name: str) -> tuple[Any, ...]:
+        entries = require_list(name, getattr(self, name))
+        if len(entries) != self.hubs + 1:
+            raise InputError(f"{name}: needs {self.hubs + 1} entries, depot first, not {len(entries)}")
+        return entries
+
+
+def _point(place: str, given: Any) -> tuple[float, ...]:
+    point = tuple(float(require_real(place, number)) for number in require_list(place, given))
+    if len(point) != 2 or not all(map(math.isfinite, point)):
+        raise InputError(f"{place}: must be two finite numbers")
+    return point

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import groupby, pairwise
 from operator import index
 
-from instances.errors import InputError
+from instances.errors import InputError, require_kind, require_list
 from instances.instance import Instance
 
 Tour = tuple[tuple[int, int], ...]
@@ -53,6 +53,15 @@ class Schedule:
         for vehicle, tour in enumerate(self.tours):
             for position, cause in _faults(instance, tour):
                 raise InputError(f"tours[{vehicle}][{position}]: {cause}")
+
+
+def checked_starts(instance: Instance, starts: Iterable[Schedule]) -> tuple[Schedule, ...]:
+    require_kind("instance", instance, Instance)
+    schedules = require_list("starts", starts)
+    for position, schedule in enumerate(schedules):
+        require_kind(f"starts[{position}]", schedule, Schedule)
+        schedule.require_feasible(instance)
+    return schedules
 
 
 def _faults(instance: Instance, tour: Tour) -> Iterator[tuple[int, str]]:

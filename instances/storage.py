@@ -1,7 +1,6 @@
 """Reading and writing files safely: encodings, size limits, atomic writes and versioned HDF5."""
 
 import codecs
-import io
 import json
 import os
 import uuid
@@ -15,6 +14,7 @@ import numpy as np
 
 from instances import limits
 from instances.errors import InputError, located
+from instances.unfailing import Unfailing
 
 PathLike = str | os.PathLike[str]
 
@@ -133,32 +133,10 @@ def write_bytes(path: PathLike, content: bytes) -> None:
         scratch.write_bytes(content)
 
 
-class _Unfailing(io.FileIO):
-    """Keeps a failed write to itself, as HDF5 can neither go on nor close a file after one."""
-
-    failure: OSError | None = None
-
-    def write(self, content: Any) -> int:
-        rest = whole = memoryview(content).cast("B")
-        while rest and self.failure is None:
-            try:
-                rest = rest[super().write(rest) :]
-            except OSError as error:
-                self.failure = error
-        return len(whole)
-
-    def truncate(self, size: int | None = None) -> int:
-        try:
-            return super().truncate(size)
-        except OSError as error:
-            self.failure = self.failure or error
-            return 0
-
-
 @contextmanager
 def writing_hdf5(path: PathLike, name: str, version: int) -> Iterator[h5py.File]:
-    """Write through a plain file, which needs no file lock."""
-    with written_aside(path) as scratch, _Unfailing(scratch, "w+") as raw:
+    """Write through a plain file, which needs no file lock. HDF5 could not close it after a failure."""
+    with written_aside(path) as scratch, Unfailing(scratch, "w+") as raw:
         try:
             # The 1.10 layout adds checksums to HDF5's own structures.
             with h5py.File(raw, "w", libver=("v110", "v110")) as file:

@@ -5,8 +5,11 @@ All that relies on private parts of Numba is in this module, and `test_numba_hoo
 
 import hashlib
 import inspect
+import io
 import os
-from collections.abc import Callable
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -14,19 +17,27 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_folders: set[Path] = set()
 
 
 @cache
 def cache_folder() -> Path | None:
     """A writable folder outside the install, or None: then every process compiles for itself."""
     folder = Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir()) / "microhub"
-    try:
+    return folder.absolute() if _is_writable(folder) else None
+
+
+def _is_writable(folder: Path) -> bool:
+    """Tries it, as permissions do not show a full disk."""
+    with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return None
-    return folder if os.access(folder, os.W_OK) else None
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+            return bool(probe.write(b"microhub"))
+    return False
 
 
 @cache
@@ -42,17 +53,68 @@ def _source_digest(module: ModuleType) -> str:
     return hashlib.sha256(source + "".join(sorted(digests)).encode()).hexdigest()[:16]
 
 
-def kernel(function: Function, **options: Any) -> Function:
-    """Compile on first use, or load what an earlier process compiled."""
-    folder, config = cache_folder(), cast(Any, numba.config)
-    users_folder = config.CACHE_DIR
-    if folder is not None:
-        config.CACHE_DIR = str(folder / _source_digest(inspect.getmodule(function)))
+class _CheckedFiles(IndexDataCacheFile):
+    """Numba's files, each with a checksum at its end. Whatever goes wrong here only means compiling again."""
+
+    def load(self, key: Any) -> Any:
+        with suppress(Exception):
+            # Two processes that save at once can give one file name to two signatures.
+            saved_key, code = super().load(key)
+            return code if saved_key == key else None
+
+    def save(self, key: Any, code: Any) -> None:
+        super().save(key, (key, code))
+
+    def _load_index(self) -> Any:
+        return super()._load_index() if _is_intact(Path(self._index_path)) else {}
+
+    def _load_data(self, name: str) -> Any:
+        return super()._load_data(name) if _is_intact(Path(self._data_path(name))) else None
+
+    @contextmanager
+    def _open_for_write(self, path: str) -> Iterator[io.BytesIO]:
+        yield (content := io.BytesIO())
+        with suppress(OSError), super()._open_for_write(path) as file:
+            file.write(content.getvalue() + hashlib.sha256(content.getvalue()).digest())
+
+
+def _is_intact(path: Path) -> bool:
+    with suppress(OSError):
+        content = path.read_bytes() if path.is_file() else b""
+        return hashlib.sha256(content[:-32]).digest() == content[-32:]
+    return False
+
+
+def cache_faults() -> list[Path]:
+    """The damaged files and unwritable folders of the kernels that are imported."""
+    unwritable = [folder for folder in _folders if not _is_writable(folder)]
+    files = (path for folder in _folders for path in folder.glob("*.nb[ic]"))
+    return sorted([*unwritable, *(path for path in files if not _is_intact(path))])
+
+
+def _with_cache(compiled: Any, folder: Path) -> None:
+    config = cast(Any, numba.config)
+    users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
-        options |= {"cache": folder is not None, "error_model": "numpy", "no_cfunc_wrapper": True}
-        compiled: Any = numba.njit(**options)(function)
+        own: Any = FunctionCache(compiled.py_func)
+    except RuntimeError:  # Numba can write nowhere
+        return
     finally:
         config.CACHE_DIR = users_folder
+    # Numba falls back on other folders, in which stale callees would go unnoticed.
+    is_ours = Path(own.cache_path).is_relative_to(folder)
+    _folders.add(Path(own.cache_path) if is_ours else folder)
+    if is_ours:
+        own._cache_file.__class__, compiled._cache = _CheckedFiles, own
+        own._guard_against_spurious_io_errors = lambda: suppress(OSError)
+
+
+def kernel(function: Function, **options: Any) -> Function:
+    """Compile on first use, or load what an earlier process compiled."""
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled: Any = numba.njit(**options)(function)
+    if folder := cache_folder():
+        _with_cache(compiled, folder / _source_digest(inspect.getmodule(function)))
     # Numba would compile a callee anew for each constant that it is called with.
     resolve = compiled.get_call_template
     compiled.get_call_template = lambda args, kwargs: resolve(tuple(map(numba.types.unliteral, args)), kwargs)

@@ -31,6 +31,8 @@ def solve_extensive(run: Run) -> None:
         while (item := run.team.broadcast(next(news, None) if run.team.is_root else None)) is not None:
             schedule, bound, memory_mb = item
             run.helper_memory_mb = memory_mb if run.team.is_root else 0.0
+            if schedule is None and bound == math.inf:
+                continue  # a sign of life, which comes by the clock and so is no round
             run.offer([] if schedule is None else [schedule], _NAME)
             run.tighten(bound, _NAME)
             run.end_round(_NAME)

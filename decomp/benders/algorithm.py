@@ -61,7 +61,10 @@ class Benders:
             work = level.step()
             self._race.record(entrant, work * self._run.team.size, min(level.bound, self._root_bound))
             keep_within_memory([level.forest for level in self._levels.values()], self._run.problem.has_graph)
-        self._run.tighten(min(self._root_bound, *(level.bound for level in self._levels.values())), self.name)
+        partitions = [level.bound for count, level in self._levels.items() if count > 1]
+        unpruned = min([self._root_bound, *partitions])
+        self._run.require_covered(unpruned, self.name)
+        self._run.tighten_pruned(min(unpruned, self._whole_day.bound), self.name)
         return work
 
     @property

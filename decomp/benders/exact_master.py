@@ -46,7 +46,7 @@ class ExactMaster:
         self._flow_rows, self._width = len(supply), columns.levels
         self._rows, self._keys, self._slack_rounds = columns.rows([]), np.zeros(0, int), np.zeros(0, int)
         self._retired_at, self._step_seconds = np.inf, STEP_SECONDS
-        self.arc_prices, self.work = np.zeros(len(network)), 0.0
+        self.arc_prices, self.work, self.has_fixed_arcs = np.zeros(len(network)), 0.0, False
 
     def cuts(self) -> Rows:
         return self._rows[self._keys == CUT]
@@ -102,6 +102,7 @@ class ExactMaster:
             np.array([not can_beat(root.bound + cost + SLACK) for cost in root.reduced_costs[unused]], bool)
         ]
         self.model.set_bounds(arcs, np.zeros(len(arcs)), np.zeros(len(arcs)))
+        self.has_fixed_arcs = True
 
     def retire_slack_cuts(self, point: Point, bound: float) -> None:
         is_slack = (self._rows.matrix @ point.values < self._rows.rhs - SLACK) & (self._keys == CUT)

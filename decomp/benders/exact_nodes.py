@@ -59,7 +59,7 @@ class ExactNodes:
         outcomes = run.team.map(self._solve, nodes)
         nodes = [self._bounded(node, solved.solution) for node, solved in zip(nodes, outcomes, strict=True)]
         # Before separation, which may outlast the time limit.
-        run.tighten(max(tree.bound, bound_elsewhere), self._source)
+        run.tighten_pruned(max(tree.bound, bound_elsewhere), self._source)
         # A rank without a node follows the first, so that its master stays as small as that one's.
         own = outcomes[run.team.rank if run.team.rank < len(nodes) else 0].solution
         flow = None if own.values is None else own.values[: self._columns.connected].clip(min=0)
@@ -98,6 +98,8 @@ class ExactNodes:
         """The node after its LP, which takes its place in the tree."""
         if not solution.finished:
             return node
+        if not node.limits and not self._master.has_fixed_arcs:
+            self._run.require_covered(solution.bound, self._source)
         bounded = node.after_round(solution.bound)
         if node.branch is not None and self._branching is not None:
             self._branching.learn(*node.branch, node.bound - bounded.bound)

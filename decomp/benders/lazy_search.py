@@ -21,7 +21,7 @@ def search_with_lazy_rows(
 
     def examine(values: Floats | None, bound: float) -> Rows:
         cuts = columns.rows([])
-        run.tighten(bound, source)
+        run.tighten_pruned(bound, source)
         if values is not None:
             point = Point(columns, values)
             run.offer([run.problem.network.schedule(point.flow)], source)
@@ -45,7 +45,7 @@ def search_with_lazy_rows(
         master.add_levels()
         master.model.make_integer(np.r_[: columns.connected, columns.levels : columns.count])
         news = run.team.broadcast(master.model.solve_mip(run.clock, progress=report, lazy=reject))
-    run.tighten(news.bound, source)
+    run.tighten_pruned(news.bound, source)
     if not news.finished:
         raise Stopped
     return news

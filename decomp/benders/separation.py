@@ -1,18 +1,12 @@
 """Asking the cut families, the cheap ones first."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
-
-import numpy as np
 
 from decomp.benders.capacity_cuts import CapacityCuts
 from decomp.benders.columns import Columns, Point, Rows
 from decomp.benders.structural_cuts import crowd_cuts, cut_set_cuts, integer_cuts
-from decomp.runtime.options import name_of
-from decomp.runtime.plugins import CutFamily, MasterPoint
+from decomp.benders.user_cuts import UserCuts
 from decomp.runtime.run import Run
-from instances.errors import InputError
-from models.formulation.demand import DESTINATION, ORIGIN, RELEASE
 
 Family = Callable[[Run, Columns, Point], Rows]
 
@@ -25,7 +19,9 @@ class Separation:
         def switched_on(**families: Family) -> list[Family]:
             return [family for name, family in families.items() if name.replace("_", "-") in run.options.cuts]
 
-        plugged_in: list[Family] = [partial(_ask, family) for family in run.options.cuts if callable(family)]
+        plugged_in: list[Family] = [
+            UserCuts(run, columns, family) for family in run.options.cuts if callable(family)
+        ]
         self._cheap = switched_on(cut_set=cut_set_cuts, crowd=crowd_cuts) + plugged_in
         self._capacity, self._integer = (
             switched_on(capacity=self._scenario_lps),
@@ -74,26 +70,3 @@ class Separation:
         }
         parts = run.team.allgather(own) if own else []
         return {index: columns.join([part[index] for part in parts]) for index in own}
-
-
-def _ask(family: CutFamily, run: Run, columns: Columns, point: Point) -> Rows:
-    problem, cuts = run.problem, []
-    kinds = problem.demand.kinds[:, [ORIGIN, DESTINATION, RELEASE]]
-    view = MasterPoint(
-        problem.instance,
-        problem.network.arcs.copy(),
-        kinds,
-        point.flow.copy(),
-        point.connected.copy(),
-        point.lost.copy(),
-    )
-    for cut in family(view) if run.team.is_root else ():
-        terms = {}
-        blocks = (("flow", 0), ("connected", columns.connected), ("lost", columns.lost))
-        for block, first in blocks:
-            for index, coefficient in getattr(cut, block).items():
-                if not 0 <= index < len(getattr(point, block)):
-                    raise InputError(f"cut family {name_of(family)}: {block}[{index}] does not exist")
-                terms[first + index] = coefficient
-        cuts.append((np.array(list(terms)), np.array(list(terms.values())), cut.limit))
-    return columns.rows(cuts)

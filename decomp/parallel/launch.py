@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from decomp.parallel import library
+from decomp.parallel.signals import is_pool_worker
 from decomp.parallel.team import Team
 
 # The variables with a process's rank and with the number of ranks, or at least of those on its node.
@@ -28,6 +29,7 @@ _VARIABLES = (
     ("PMI_RANK", ""),
 )
 _WHOLE_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+_FORKED_FLAG = 0x40  # PF_FORKNOEXEC
 _LAUNCHERS = ("hydra", "mpiexec", "mpirun", "orte", "prte", "slurmstepd", "pals")
 
 
@@ -85,11 +87,19 @@ def _is_inherited(between: list[Path]) -> bool:
         return True
 
 
+def _is_forked() -> bool:
+    with suppress(OSError):
+        return bool(int(Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[6]) & _FORKED_FLAG)
+    return False
+
+
 def find_team(comm: Any = None) -> Team:
     """The team of `comm`, or else of all that the launcher started. Alone, MPI is never loaded."""
     if isinstance(comm, Team):
         return comm
     has_started = "mpi4py.MPI" in sys.modules and sys.modules["mpi4py.MPI"].Is_initialized()
+    if comm is None and (is_pool_worker() or (has_started and _is_forked())):
+        return Team()  # the launch, and MPI's connections, are the parent's
     launch = None if comm is not None else current_launch()
     if launch is not None and launch.is_inherited and not has_started:
         _note_alone(launch.ranks)

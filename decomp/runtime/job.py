@@ -4,9 +4,7 @@ import socket
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from typing import Any
 
-from decomp.parallel.launch import find_team
 from decomp.parallel.resources import granted_threads, peak_memory_mb, reset_peak_memory
 from decomp.parallel.signals import stop_signals
 from decomp.parallel.team import Team
@@ -46,9 +44,8 @@ class Job:
 
 
 @contextmanager
-def started_job(options: Options, comm: Any, *, searches: bool = True) -> Iterator[Job]:
+def started_job(options: Options, team: Team, *, searches: bool = True) -> Iterator[Job]:
     """Inside, a signal stops the clock, and an exception on one rank is raised on all."""
-    team = find_team(comm)
     with stop_signals() as signals, team.together(), closing(Backend(seed=options.seed)) as backend:
         shared, alone, ranks_per_core = granted_threads(team)
         backend.threads = options.threads or (alone if options.method == "extensive" else shared)

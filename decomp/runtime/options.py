@@ -4,11 +4,19 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 from decomp.runtime import choices
 from decomp.runtime.plugins import ConsensusRule, CutFamily, PenaltyRule
-from instances.errors import InputError, require_choice, require_whole
+from instances.errors import InputError, require_choice, require_real, require_whole
+
+_WHOLE_RANGES = {"seed": (0, 2**63 - 1)} | dict.fromkeys(
+    ("bundle_size", "max_rounds", "threads", "blocks"), (1, 10**9)
+)
+_REAL_RANGES = {"gap": (0.0, 1.0), "penalty": (1e-9, 1e9)} | dict.fromkeys(
+    ("kernel_memory_mb", "checkpoint_seconds", "time_limit"), (0.0, math.inf)
+)
+_OPTIONAL = ("max_rounds", "threads", "blocks", "time_limit", "penalty")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,18 +44,12 @@ class Options:
     def __post_init__(self) -> None:
         require_choice("method", self.method, choices.METHODS)
         require_choice("solver", self.solver, choices.SOLVERS)
-        require_whole("seed", self.seed, 0, 2**63 - 1)
-        require_whole("bundle_size", self.bundle_size, 1, 10**9)
-        for name in ("max_rounds", "threads", "blocks"):
-            if getattr(self, name) is not None:
-                require_whole(name, getattr(self, name), 1, 10**9)
-        _require_number("gap", self.gap, 0, 1)
-        _require_number("kernel_memory_mb", self.kernel_memory_mb, 0, math.inf)
-        _require_number("checkpoint_seconds", self.checkpoint_seconds, 0, math.inf)
-        if self.time_limit is not None:
-            _require_number("time_limit", self.time_limit, 0, math.inf)
-        if self.penalty is not None:
-            _require_number("penalty", self.penalty, 1e-9, 1e9)
+        for name, (least, most) in _WHOLE_RANGES.items():
+            if getattr(self, name) is not None or name not in _OPTIONAL:
+                object.__setattr__(self, name, require_whole(name, getattr(self, name), least, most))
+        for name, span in _REAL_RANGES.items():
+            if getattr(self, name) is not None or name not in _OPTIONAL:
+                object.__setattr__(self, name, _require_number(name, getattr(self, name), *span))
         if not isinstance(self.frank_wolfe, bool):
             raise InputError(f"frank_wolfe: must be true or false, not {self.frank_wolfe!r}")
         if not callable(self.penalty_rule):
@@ -82,16 +84,17 @@ class Options:
         def plain(value: Any) -> Any:
             if isinstance(value, tuple):
                 return [plain(entry) for entry in value]
-            return name_of(value) if callable(value) else getattr(value, "item", lambda: value)()
+            return name_of(value) if callable(value) else value
 
         return {field.name: plain(getattr(self, field.name)) for field in fields(self)}
 
 
 def name_of(choice: object) -> str:
-    return choice if isinstance(choice, str) else getattr(choice, "__name__", type(choice).__name__)
+    return choice if isinstance(choice, str) else str(getattr(choice, "__name__", type(choice).__name__))
 
 
-def _require_number(place: str, value: Any, least: float, most: float) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
+def _require_number(place: str, value: Any, least: float, most: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= cast(float, value) <= most:
         span = f"of at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
         raise InputError(f"{place}: must be a number {span}, not {value!r}")
+    return require_real(place, value)

@@ -12,6 +12,7 @@ from decomp.runtime.checkpoint import Checkpoint
 from decomp.runtime.options import Options
 from decomp.runtime.result import Event
 from decomp.runtime.state import State, slices
+from instances.errors import Contradiction
 from instances.instance import Ints
 from instances.schedule import Schedule
 from instances.storage import PathLike
@@ -77,6 +78,8 @@ class Run:
         self.parts: list[Part] = []
         self.saved: dict[str, State] = {}
         self.helper_memory_mb = 0.0
+        self.schedule_checks: list[Callable[[], None]] = []  # called on each new best schedule
+        self._bound_source = "the checkpoint"
         self.own_days = np.array(team.own_share(np.diff(problem.demand.starts) + 1.0), np.int64)
         self.own_demand = problem.demand.subset(self.own_days)
         self._listener, self._checkpoint = listener, checkpoint
@@ -112,15 +115,32 @@ class Run:
                 value = self._evaluated[signature] = self.problem.instance.expectation(served)
                 if value > self.objective + 1e-12:
                     self.schedule, self.served, self.objective = schedule, served, value
+                    for check in self.schedule_checks:
+                        check()
+                    self.require_covered(self.bound, self._bound_source)
                     self._record_bound(self.bound)
                     self._emit(source, "objective")
             values.append(self._evaluated[signature])
         return values
 
     def tighten(self, bound: float, source: str) -> None:
-        """Take a proven bound on all schedules that are better than the best one."""
+        """Take a proven bound on all schedules."""
+        self.require_covered(bound, source)
+        self.tighten_pruned(bound, source)
+
+    def require_covered(self, bound: float, source: str) -> None:
+        """Hold a bound on all schedules against the best one, with a margin for the solvers' tolerances."""
+        if not bound >= self.objective - TOLERANCE * (10 + abs(self.objective)):
+            raise Contradiction(
+                f"contradiction: the bound {bound:.9g} from {source} is below {self.objective:.9g}, "
+                "the exact value of a schedule. So that bound is false: trust no checkpoint of this run"
+            )
+
+    def tighten_pruned(self, bound: float, source: str) -> None:
+        """Take a proven bound on the schedules that are better than the best one, as a pruned tree gives."""
         bound = self.problem.round_down(bound)
         if max(bound, self.objective) < self.bound - 1e-9:
+            self._bound_source = source
             self._record_bound(bound)
             self._emit(source, "bound")
 

@@ -17,6 +17,7 @@ import numpy as np
 
 from decomp.runtime.result import Event, RankUsage, Result
 from instances import files, storage
+from instances.errors import InputError
 from instances.instance import Instance
 from instances.storage import PathLike
 
@@ -62,6 +63,10 @@ def write_run(
     path: PathLike, instance: Instance, result: Result, notes: dict[str, Any] | None = None
 ) -> None:
     """Write a run file. Under MPI, call it on one rank. `notes` is anything that JSON can hold."""
+    try:
+        written_notes = json.dumps(notes or {}, default=lambda array: array.tolist())
+    except (AttributeError, TypeError, ValueError) as error:
+        raise InputError(f"notes: JSON cannot hold these: {error}") from None
     with storage.writing_hdf5(path, files.RUN_FORMAT, files.RUN_VERSION) as file:
         storage.put_attributes(
             file,
@@ -72,7 +77,7 @@ def write_run(
             instance_hash=instance.fingerprint,
             options=json.dumps(result.options),
             environment=json.dumps(describe_environment()),
-            notes=json.dumps(notes or {}),
+            notes=written_notes,
         )
         files.put_instance(file.create_group("instance"), instance)
         files.put_schedule(file, result.schedule)

@@ -191,7 +191,7 @@ class TourSearch:
         run.offer(schedules, self.name)
 
     def _publish_bound(self) -> None:
-        self._run.tighten(max(self._dropped, self._open[0].bound if self._open else -math.inf), self.name)
+        self._run.tighten_pruned(max([self._dropped, *(best.bound for best in self._open[:1])]), self.name)
 
     def _keep_within_memory(self) -> None:
         """Give up the worse half of the endings. Their bound still counts, so no proof is false."""

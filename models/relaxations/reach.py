@@ -148,7 +148,7 @@ def _visit(network: Network, states: Rows, hub: int, step: int, last_release: in
     latest_visit = step - np.maximum(network.distance[:, hub], 1)
     open_releases = np.where(latest_visit >= network.first, np.minimum(latest_visit, last_release) + 1, 0)
     open_releases[0] = step + 1
-    return visit(states, hub, max(0, step - int(network.instance.promise_steps)), open_releases)
+    return visit(states, hub, max(0, step - network.instance.promise_steps), open_releases)
 
 
 @dataclass(frozen=True)

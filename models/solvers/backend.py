@@ -2,12 +2,13 @@
 
 import logging
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from instances.errors import InputError
 from models.solvers.interface import WAY_OUT, Model, NoLicence, Program
+from models.solvers.scaling import ScaledModel, objective_scale
 
 if TYPE_CHECKING:
     from models.solvers.gurobi import Licence
@@ -25,13 +26,22 @@ class Backend:
     _licence: "Licence | None" = field(default=None, init=False, repr=False)
 
     def load(self, program: Program) -> Model:
+        scale = objective_scale(program.objective)
+        if scale == 1:
+            return self._load(program)
+        return cast(
+            Model, ScaledModel(self._load(replace(program, objective=scale * program.objective)), scale)
+        )
+
+    def _load(self, program: Program) -> Model:
+        threads = min(self.threads, os.cpu_count() or 1)
         if licence := self.licence():
             from models.solvers.gurobi import GurobiModel
 
-            return GurobiModel(licence, program, self.threads, self.seed)
+            return GurobiModel(licence, program, threads, self.seed)
         from models.solvers.highs import HighsModel
 
-        return HighsModel(program, self.threads, self.seed)
+        return HighsModel(program, threads, self.seed)
 
     @property
     def has_lazy_rows(self) -> bool:

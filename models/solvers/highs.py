@@ -19,12 +19,10 @@ _SETTLED = (_Status.kOptimal, *_LIMITS, *_INFEASIBLE)
 
 
 class HighsModel:
-    _pool_threads = 0
-
     def __init__(self, program: Program, threads: int, seed: int) -> None:
         self._highs = cast(Any, highspy.Highs())
         self._threads = threads
-        self._set(output_flag=False, threads=threads, random_seed=seed % 2**31)
+        self._set(output_flag=False, random_seed=seed % 2**31)
         matrix = program.matrix
         status = self._highs.passModel(
             *matrix.shape[::-1],
@@ -68,7 +66,7 @@ class HighsModel:
         self._highs.changeColsCost(len(columns), columns, coefficients)
 
     def solve_lp(self, clock: Clock, *, pivots: int | None = None) -> Solution:
-        self._set(solver="simplex", simplex_iteration_limit=pivots or 2**31 - 1)
+        self._set(solver="simplex", threads=1, simplex_iteration_limit=pivots or 2**31 - 1)
         # An LP that is stopped after presolve leaves no basis to go on from.
         self._set(presolve="off" if pivots else "choose")
         # An LP's time limit counts all runs of this object together.
@@ -98,6 +96,7 @@ class HighsModel:
         highs = self._highs
         self._set(
             solver="choose",
+            threads=self._threads,
             simplex_iteration_limit=2**31 - 1,
             mip_rel_gap=gap,
             mip_abs_gap=1e-7,
@@ -132,10 +131,9 @@ class HighsModel:
 
     def _run(self, clock: Clock, time_used: float) -> Any:
         highs = self._highs
-        if HighsModel._pool_threads != self._threads:
-            # HiGHS has one thread pool per process, and refuses a model that asks for another size.
-            highspy.Highs.resetGlobalScheduler(True)
-            HighsModel._pool_threads = self._threads
+        # HiGHS keeps a pool of workers for the calling thread, and refuses a model that asks for another
+        # size. After a fork they are gone, and it would wait for ever. So none is taken over or left behind.
+        highspy.Highs.resetGlobalScheduler(False)
         self._set(time_limit=time_used + clock.remaining())
         # Python runs signal handlers only while Python code runs, as it does in these callbacks.
         for hook in (highs.cbSimplexInterrupt, highs.cbMipInterrupt):
@@ -144,6 +142,7 @@ class HighsModel:
             highs.run()
         finally:
             highs.clearCallbacks()
+            highspy.Highs.resetGlobalScheduler(True)
         return highs.getModelStatus()
 
 

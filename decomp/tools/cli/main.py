@@ -10,7 +10,8 @@ from typing import Annotated
 import typer
 
 from decomp.tools.cli import commands
-from instances.errors import InputError
+from instances.errors import Contradiction, InputError
+from instances.unfailing import Unfailing
 
 BAD_INPUT = 2
 
@@ -43,11 +44,28 @@ def main() -> None:
     # The arrays here are small, and a BLAS thread pool on every rank would only fight for the cores.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a hub's name may not fit the locale
+    output = _steady("stdout", 1)
+    _steady("stderr", 2)
     try:
         make_app()(prog_name="microhub")
-    except InputError as error:
+    except (InputError, Contradiction) as error:
         if not getattr(error, "root_reports", False):
             print(f"microhub: {error}", file=sys.stderr, flush=True)
-        sys.exit(BAD_INPUT)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else 1)
+    except SystemExit as end:
+        sys.stdout.flush()
+        # A reader that has closed its pipe wants no more.
+        if not end.code and output.failure and not isinstance(output.failure, BrokenPipeError):
+            sys.exit(f"microhub: standard output: cannot write: {output.failure.strerror}")
+        raise
+
+
+def _steady(name: str, descriptor: int) -> Unfailing:
+    """Replace a standard stream by one that cannot end the command, whose files are still to be written."""
+    if getattr(sys, name) is None:  # closed; the next file to be opened would take its place
+        os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+    raw, encoding = Unfailing(descriptor, "w", closefd=False), getattr(getattr(sys, name), "encoding", None)
+    # A hub's name may not fit the locale.
+    stream = io.TextIOWrapper(io.BufferedWriter(raw), encoding, "backslashreplace", line_buffering=True)
+    setattr(sys, name, stream)
+    return raw

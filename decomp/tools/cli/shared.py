@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from decomp.runtime import choices
-from instances.errors import InputError
+from instances.errors import Contradiction, InputError
 
 if TYPE_CHECKING:
     from decomp.parallel.team import Team
@@ -36,8 +36,8 @@ def all_ranks() -> Iterator["Team"]:
     try:
         with team.together():
             yield team
-    except InputError as error:
-        error.root_reports = not team.is_root  # type: ignore[attr-defined]
+    except (InputError, Contradiction) as error:
+        vars(error)["root_reports"] = not team.is_root
         raise
 
 

@@ -18,7 +18,7 @@ from decomp.solving import solve
 from decomp.tools.cluster.slurm import Site
 from decomp.tools.cluster.trial import FailedLaunch, launched_report
 from instances.generator import generate
-from models.compiling import cache_folder
+from models.compiling import cache_faults, cache_folder
 from models.solvers.backend import licence_file, open_licence
 from models.solvers.interface import WAY_OUT, NoLicence
 
@@ -57,6 +57,7 @@ def examine_launch(site: Site, solver: str) -> tuple[list[Finding], int]:
 def examine(team: Team, solver: str, launcher: Finding | None = None) -> list[Finding]:
     """A collective call."""
     places = team.allgather((socket.gethostname(), granted_threads(team)[0], usable_cores()))
+    kernel_cache = _kernel_cache()  # before the solve mends it
     found = [
         _small_solve(team),
         Finding("MPI", OK, name)
@@ -67,7 +68,7 @@ def examine(team: Team, solver: str, launcher: Finding | None = None) -> list[Fi
         Finding("HiGHS", OK, metadata.version("highspy")),
         _gurobi(team, solver),
         _cores(places),
-        _kernel_cache(),
+        kernel_cache,
     ]
     # Of each topic, the worst finding of any rank.
     return [
@@ -131,6 +132,9 @@ def _cores(places: list[tuple[str, int, frozenset[int]]]) -> Finding:
 
 
 def _kernel_cache() -> Finding:
+    if faults := cache_faults():
+        found = f"{len(faults)} damaged or unwritable, such as {faults[0]}"
+        return Finding("kernel cache", NOTE, found, f"runs compile these again; or delete {cache_folder()}")
     if folder := cache_folder():
         return Finding("kernel cache", OK, str(folder))
     found = "no writable folder, so every run compiles anew"

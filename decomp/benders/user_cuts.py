@@ -1,0 +1,76 @@
+"""A cut family that a user has plugged in."""
+
+import numpy as np
+
+from decomp.benders.columns import VIOLATION, Columns, Point, Rows
+from decomp.runtime.options import name_of
+from decomp.runtime.plugins import Cut, CutFamily, MasterPoint
+from decomp.runtime.run import Run
+from instances.errors import InputError, located, require_kind, require_real, require_whole
+from instances.instance import Floats, Ints
+from models.formulation.demand import COUNT, DESTINATION, ORIGIN, RELEASE
+from models.second_stage.exact import SecondStage
+
+
+class UserCuts:
+    """Asks the family on the root. Every cut that enters the master is held against every best schedule,
+    since a cut that removes one would end the search with a false proof."""
+
+    def __init__(self, run: Run, columns: Columns, family: CutFamily) -> None:
+        self._run, self._columns, self._family = run, columns, family
+        self._place, self._given = f"cut family {name_of(family)}", list[Rows]()
+        self._best: Point | None = None
+        run.schedule_checks.append(self._check_new_best)
+
+    def __call__(self, run: Run, columns: Columns, point: Point) -> Rows:
+        if not run.team.is_root:
+            return columns.rows([])
+        problem, values = run.problem, (point.flow.copy(), point.connected.copy(), point.lost.copy())
+        kinds = problem.demand.kinds[:, [ORIGIN, DESTINATION, RELEASE]]
+        cuts = list(self._family(MasterPoint(problem.instance, problem.network.arcs.copy(), kinds, *values)))
+        with located(self._place):
+            rows = point.violated(columns.rows([self._row(cut, point) for cut in cuts]))
+        self._given.append(rows)
+        self._require_best_is_kept(rows)
+        return rows
+
+    def _row(self, cut: Cut, point: Point) -> tuple[Ints, Floats, float]:
+        require_kind("cut", cut, Cut)
+        terms, limit = {}, require_real("limit", cut.limit)
+        for block, first in (
+            ("flow", 0),
+            ("connected", self._columns.connected),
+            ("lost", self._columns.lost),
+        ):
+            for index, coefficient in getattr(cut, block).items():
+                place = f"{block}[{index}]"
+                if not 0 <= index < len(getattr(point, block)):
+                    raise InputError(f"{place} does not exist")
+                terms[first + require_whole(place, index, 0, index)] = require_real(place, coefficient)
+        coefficients = np.array(list(terms.values()), float)
+        if np.isnan(limit) or not np.isfinite(coefficients).all():
+            raise InputError("a cut has a limit or coefficient that is not finite")
+        return np.array(list(terms), np.int64), coefficients, limit
+
+    def _check_new_best(self) -> None:
+        self._best = None
+        self._require_best_is_kept(self._columns.join(self._given))
+
+    def _require_best_is_kept(self, rows: Rows) -> None:
+        if not len(rows):
+            return
+        self._best = self._best or self._best_point()
+        excess = rows.matrix @ self._best.values - rows.rhs
+        if (excess > VIOLATION * (1 + abs(rows.matrix) @ self._best.values)).any():
+            raise InputError(
+                f"{self._place}: contradiction: a cut removes the best known schedule, which serves "
+                f"{self._run.objective:.9g} and breaks the cut's limit by {excess.max():.6g}. "
+                "A cut must hold for every schedule: mend it, and trust no checkpoint of this run"
+            )
+
+    def _best_point(self) -> Point:
+        run, network, demand = self._run, self._run.problem.network, self._run.problem.demand
+        flow = network.flow(run.schedule)
+        connected = SecondStage(network.instance, network.schedule(flow)).connects(demand.kinds)
+        lost = demand.per_day(demand.rows[:, COUNT] * connected[demand.row_kind]) - run.served
+        return Point(self._columns, np.r_[flow, connected, lost])
