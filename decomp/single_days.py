@@ -17,7 +17,7 @@ from decomp.runtime.result import RankUsage
 from decomp.runtime.run import Run
 from instances.instance import Instance
 from instances.schedule import Schedule, checked_starts
-from models.clock import Clock, Stopped
+from models.clock import GRACE_SECONDS, Clock, Stopped
 from models.heuristics.fixed_tour import fixed_schedule
 from models.problem import TOLERANCE, Problem
 from models.solvers import Backend
@@ -99,21 +99,21 @@ def plan_days(
     """Give every day a schedule at once, then a short search, and the days still open a long one.
     Days are dealt out anew for each pass, since only the one before shows which are hard."""
     run = Run(problem, options, team, Clock(), backend)
-    candidates, bounds = [run.schedule, *starts], problem.opening_bounds(problem.demand)
+    candidates, bounds = (
+        [run.schedule, *starts],
+        np.array([len(day.parcels) for day in problem.instance.scenarios], float),
+    )
     served = np.array([run.own_served(schedule) for schedule in candidates])
     with suppress(Stopped):
+        bounds[run.own_days] = problem.opening_bounds(run.own_demand, clock.with_grace(GRACE_SECONDS / 2))
         candidates.append(fixed_schedule(problem.instance))
         served = np.vstack([served, run.own_served(candidates[-1], clock)])
-    plans = team.merge(
-        {
-            day: DayPlan(
-                candidates[served[:, index].argmax()],
-                int(served[:, index].max()),
-                int(bounds[day] + TOLERANCE),
-            )
-            for index, day in enumerate(run.own_days)
-        }
-    )
+    firsts = zip(served.argmax(axis=0).tolist(), served.max(axis=0).tolist(), strict=True)
+    own_plans = {
+        day: DayPlan(candidates[best], count, int(bounds[day] + TOLERANCE))
+        for day, (best, count) in zip(run.own_days.tolist(), firsts, strict=True)
+    }
+    plans = team.merge(own_plans)
     most_rounds = options.max_rounds or (ROUNDS_WITHOUT_TIME_LIMIT if options.time_limit is None else None)
     with suppress(Stopped):
         problem.graph(clock)

@@ -1,5 +1,6 @@
 """`solve`: one entry for all methods."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -23,7 +24,7 @@ from instances.errors import InputError
 from instances.instance import Instance
 from instances.schedule import Schedule, checked_starts
 from instances.storage import PathLike, require_writable
-from models.clock import Clock, Stopped
+from models.clock import GRACE_SECONDS, Clock, Stopped
 from models.formulation.joint_model import ExtensiveForm
 from models.heuristics.fixed_tour import fixed_schedule
 from models.problem import Problem
@@ -93,14 +94,16 @@ def solved(
         )
         if saved is not None:
             run.resume(saved)
-        # A run ends with an exact value however early it is stopped, so no limit applies to these.
-        run.offer([_first_schedule(run, validation), *starts], "start", Clock())
+        has_policy = options.method in HEURISTICS and _offer_policy(run, validation)
+        if not has_policy:
+            # A run ends with an exact value however early it is stopped, so no limit applies to these.
+            run.offer([run.schedule, *starts], "start", Clock())
         try:
             with suppress(Stopped), job.team.together():
                 _search(run)
         finally:
             run.save_best()
-        result = _result(run, job)
+        result = _result(run, job, has_policy)
         try:
             yield result
         finally:
@@ -116,10 +119,15 @@ def _read_checkpoint(path: PathLike | None, instance: Instance) -> Checkpoint | 
     return Checkpoint.read(path, instance) if Path(path).exists() else None
 
 
-def _first_schedule(run: Run, validation: Instance | None) -> Schedule:
-    if run.options.method == "best-scenario":
-        return best_scenario(run, validation, partial(_daily_schedules, run))
-    return fixed_schedule(run.problem.instance) if run.options.method == "fixed" else run.schedule
+def _offer_policy(run: Run, validation: Instance | None) -> bool:
+    """Returns whether there was time to value a heuristic's schedule."""
+    with suppress(Stopped), run.team.together():
+        if run.options.method == "fixed":
+            schedule = fixed_schedule(run.problem.instance)
+        else:
+            schedule = best_scenario(run, validation, partial(_daily_schedules, run))
+        run.offer([schedule], "start", run.clock.with_grace(GRACE_SECONDS))
+    return math.isfinite(run.objective)
 
 
 def _daily_schedules(run: Run, clock: Clock) -> list[Schedule]:
@@ -141,19 +149,23 @@ def _search(run: Run) -> None:
 def _open_bound(run: Run) -> None:
     """The first bound and the crowd relaxation are sums over the days, so each rank adds its own."""
     problem, own = run.problem, run.own_demand
-    weights, constant = Crowds.among(problem.network, own, problem.servable).relaxation()
-    bound = own.probabilities @ problem.opening_bounds(own, run.uses("crowds"))
+    try:
+        crowds = Crowds.among(problem.network, own, problem.servable, run.clock.with_grace(GRACE_SECONDS / 2))
+    except Stopped:
+        crowds = Crowds(own, np.zeros(len(own.rows), bool), np.zeros(own.days))
+    weights, constant = crowds.relaxation()
+    bound = constant + weights @ problem.servable if run.uses("crowds") else own.weights @ problem.servable
     sums = run.team.allreduce(np.r_[weights, constant, bound])
     problem.crowd_relaxation = sums[:-2], float(sums[-2])
     run.tighten(float(sums[-1]), "start")
 
 
-def _result(run: Run, job: Job) -> Result:
+def _result(run: Run, job: Job, has_policy: bool) -> Result:
     interrupted, out_of_time = job.was_interrupted(), any(job.team.allgather(job.clock.expired()))
     usage, is_heuristic = job.usage(run.helper_memory_mb), run.options.method in HEURISTICS
     if run.is_closed:
         status = "optimal" if run.bound == run.objective else "gap_limit"
-    elif interrupted or is_heuristic:
+    elif interrupted or has_policy:
         status = "interrupted" if interrupted else "heuristic"
     else:
         status = "time_limit" if out_of_time else "iteration_limit"

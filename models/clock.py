@@ -3,6 +3,8 @@
 import math
 import time
 
+GRACE_SECONDS = 1.0  # past a limit, for work without which a result would be of little use
+
 
 class Stopped(Exception):
     """The clock ran out in the middle of work that has no partial result."""
@@ -16,6 +18,10 @@ class Clock:
         self._limit = math.inf if limit is None else limit
         self._parent = parent
         self._interrupted = False
+
+    def with_grace(self, seconds: float) -> "Clock":
+        """A clock that stops so long after this one's limit, and that no signal stops."""
+        return Clock(self._limit + seconds - self.elapsed())
 
     def interrupt(self) -> None:
         self._interrupted = True

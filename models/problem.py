@@ -20,6 +20,8 @@ from models.relaxations.reach import ReachGraph, Spread
 
 TOLERANCE = 1e-6  # objective and bound this close count as equal
 CROWD_WEIGHT = 0.2  # see `guiding_weights`
+# A merge cannot be interrupted, so it gets about a third of a second. In entries of the network's tables.
+MERGING_BUDGET, STOP_COST = 30_000_000, 300
 MOST_DENOMINATOR = 10**5  # a finer granularity would drown in the margin of `round_down`
 
 
@@ -72,9 +74,9 @@ class Problem:
             self._guiding_path = graph.solve(self.demand.kinds, self.guiding_weights).best_path()
         return self._guiding_path
 
-    def opening_bounds(self, demand: Demand, with_crowds: bool = True) -> Floats:
+    def opening_bounds(self, demand: Demand, clock: Clock | None = None) -> Floats:
         """For each of these days: every parcel that some schedule can serve, less what crowds must lose."""
-        crowds = Crowds.among(self.network, demand, self.servable * with_crowds)
+        crowds = Crowds.among(self.network, demand, self.servable, clock)
         return crowds.places + demand.per_day(
             demand.rows[:, COUNT] * self.servable[demand.row_kind] * ~crowds.members
         )
@@ -102,7 +104,8 @@ class Problem:
         """The schedule that connects more, with the parts in which the other one does."""
         value = partial(self.local_search.connected, weights=self.guiding_weights)
         kept, given = sorted((one, other), key=value, reverse=True)
-        return crossed(self.network, kept, given, value)
+        trial_cost = self.network.index.size + STOP_COST * self.network.vehicles * self.network.horizon
+        return crossed(self.network, kept, given, value, MERGING_BUDGET // trial_cost)
 
     def heaviest_flow(self, flow: Floats) -> Schedule:
         """Round a fractional flow: each vehicle in turn takes the path with most of what is left.

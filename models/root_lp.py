@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from instances.instance import Floats
+from models.clock import Clock
 from models.formulation.demand import DESTINATION, ORIGIN, PINNED, RELEASE
 from models.problem import Problem
 from models.relaxations.crowds import Crowds
@@ -19,7 +20,7 @@ CROWD_ROUNDS = 8  # in which the crowds follow the point; then the best so far s
 class RootLp:
     """No schedule serves more than `constant` plus the weights in `lp` of the `kinds` that it connects."""
 
-    def __init__(self, problem: Problem, with_crowds: bool) -> None:
+    def __init__(self, problem: Problem, with_crowds: bool, clock: Clock | None = None) -> None:
         self._problem, demand = problem, problem.demand
         self._with_crowds = with_crowds and problem.crowd_relaxation[1] > 0
         moving = np.flatnonzero((problem.servable * demand.weights > 0) & (demand.kinds[:, PINNED] == 0))
@@ -27,7 +28,11 @@ class RootLp:
         self.kinds = moving[np.lexsort(demand.kinds[moving][:, [RELEASE, ORIGIN, DESTINATION]].T)]
         window = Window(problem.network, 0, problem.network.horizon)
         self.lp = WindowLp(
-            window, demand.kinds[self.kinds], demand.weights[self.kinds], np.zeros(len(window))
+            window,
+            demand.kinds[self.kinds],
+            demand.weights[self.kinds],
+            np.zeros(len(window)),
+            clock or Clock(),
         )
         self.iterate, self.history = self.lp.first_iterate(), list[float]()
         self.constant = 0.0
@@ -44,7 +49,7 @@ class RootLp:
         if self._with_crowds and rounds < CROWD_ROUNDS:
             connected = problem.servable.copy()
             connected[self.kinds] = 1 - self.iterate.values[len(self.lp.window) :].astype(float)
-            self._relax(*Crowds.among(problem.network, problem.demand, connected).relaxation())
+            self._relax(*Crowds.among(problem.network, problem.demand, connected, self.lp.clock).relaxation())
         elif rounds == CROWD_ROUNDS:
             self.lp.weights, self.constant = self._best
         lanes = self.lp.solve_alone(

@@ -9,7 +9,7 @@ from decomp.runtime.run import Run
 from instances import limits
 from instances.instance import Instance, Scenario
 from instances.schedule import Schedule
-from models.clock import Clock, Stopped
+from models.clock import GRACE_SECONDS, Clock, Stopped
 from models.problem import Problem
 
 VALIDATION_DAYS = 100  # as in the paper
@@ -21,14 +21,19 @@ def best_scenario(
     run: Run, validation: Instance | None, plan_each_day: Callable[[Clock], list[Schedule]]
 ) -> Schedule:
     instance, options = run.problem.instance, run.options
+    if validation is not None:
+        instance.require_same_setting(validation, "validation")
+    run.clock.with_grace(GRACE_SECONDS / 2).check()
     validation = validation or resampled_days(instance, VALIDATION_DAYS, options.seed)
-    instance.require_same_setting(validation, "validation")
+    run.clock.with_grace(GRACE_SECONDS / 2).check()
     schedules = plan_each_day(Clock(PLANNING_SHARE * run.clock.remaining(), run.clock))
     clock = Clock(VALIDATION_SHARE * run.clock.remaining(), run.clock)
-    judge = Run(Problem(validation), options, run.team, clock, run.backend)
+    judge = None
     with suppress(Stopped), run.team.together():
-        judge.offer(schedules, "best scenario")
-    return judge.schedule if judge.trace else schedules[0]
+        clock.check()
+        judge = Run(Problem(validation), options, run.team, clock, run.backend)
+        judge.offer(dict.fromkeys(schedules), "best scenario")
+    return judge.schedule if judge is not None and judge.trace else schedules[0]
 
 
 def resampled_days(instance: Instance, days: int, seed: int) -> Instance:

@@ -38,7 +38,7 @@ class Benders:
             Columns(run.problem),
             run.saved.get(self.name, {}),
         )
-        self._sets, self._root, self._counts = BranchingSets(columns), _root_lp(run), [1]
+        self._sets, self._root, self._counts = BranchingSets(columns, run.clock), _root_lp(run), [1]
         self._is_rooted = self._root is None
         if self._root is not None and len(self._root.kinds):
             releases = int(np.ptp(run.problem.demand.kinds[self._root.kinds, RELEASE])) + 1
@@ -120,5 +120,5 @@ def _root_lp(run: Run) -> RootLp | None:
     """None if all nodes are to be exact. A user's cut family must see them all."""
     cuts, is_large = run.options.cuts, run.options.blocks or master_size(run.problem) > SMALL_MASTER
     if is_large and run.uses("first-order") and "cut-set" in cuts and not any(map(callable, cuts)):
-        return RootLp(run.problem, "crowd" in cuts)
+        return RootLp(run.problem, "crowd" in cuts, run.clock)
     return None

@@ -54,7 +54,9 @@ class BlockPrices:
         for (first, end), own_shares in zip(pairwise(edges.tolist()), shares, strict=True):
             clock.check()
             cuts = (first <= cut_releases) & (cut_releases < end)
-            own = cut_prices[cuts] @ rides[cuts] + per_step * (own_shares @ network.under_way)
+            so_far = np.r_[0, own_shares.cumsum()]
+            spanned = so_far[network.arcs[:, ARRIVAL]] - so_far[network.arcs[:, DEPARTURE]]
+            own = cut_prices[cuts] @ rides[cuts] + per_step * spanned
             prices.append(own[_window(problem, first, end).arcs])
         return cls(edges, prices)
 
@@ -83,7 +85,7 @@ class BlockPrices:
         kinds, whole = problem.demand.kinds[root.kinds], root.iterate
         is_own = (first <= kinds[:, RELEASE]) & (kinds[:, RELEASE] < end)
         own, cuts = np.flatnonzero(is_own), is_own[whole.owners]
-        lp = WindowLp(window, kinds[own], root.lp.weights[own], self.prices[block])
+        lp = WindowLp(window, kinds[own], root.lp.weights[own], self.prices[block], root.lp.clock)
         values = whole.values[np.r_[window.arcs, len(problem.network) + own]]
         prices = np.r_[np.zeros(lp.flow_rows, np.float32), whole.cut_prices[cuts]]
         return lp, Iterate(values, prices, np.searchsorted(own, whole.owners[cuts]), whole.thresholds[cuts])

@@ -1,6 +1,8 @@
 """The sums that a tree may branch on."""
 
+from collections.abc import Iterator
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
@@ -8,8 +10,9 @@ from scipy.sparse import csr_array, vstack
 from decomp.benders.columns import Columns, Rows
 from decomp.benders.tree import Limits
 from instances.instance import Ints
+from models.clock import Clock
 from models.formulation.day_flows import ones_at
-from models.formulation.network import DEPARTURE
+from models.formulation.network import ARRIVAL, DEPARTURE, HEAD, TAIL
 from models.heuristics.local_search import short_ring
 
 MOST_SECTORS = 10  # places at which the ring is cut; more would differ too little
@@ -32,32 +35,45 @@ class BranchingSets:
     2 * s stands for the sum over set s, and 2 * s + 1 for its negative.
     """
 
-    def __init__(self, columns: Columns) -> None:
-        self._columns, self.network = columns, columns.problem.network
+    def __init__(self, columns: Columns, clock: Clock | None = None) -> None:
+        self._columns, self.network, self._clock = columns, columns.problem.network, clock or Clock()
         hubs = self.network.nodes - 1
         self._sectors = np.unique(np.arange(MOST_SECTORS) * hubs // MOST_SECTORS)
         self.first_column = 2 * len(self._sectors) * self.network.horizon
         self.parcels_per_step = float(columns.problem.demand.weights.sum()) / self.network.horizon
         self._first_interval = self.first_column + columns.count
 
-    @cached_property
-    def _classes(self) -> tuple[csr_array, Ints]:
+    def _ring_classes(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each cut of the ring and each way round: the half ring's arcs, and the gate's."""
         network, hubs = self.network, self.network.nodes - 1
         position = np.argsort(np.r_[0, short_ring(network.instance.travel)]) - 1
-        tail, _, head, _ = network.arcs.T
+        tail, head = np.indices((network.nodes, network.nodes))
         ahead = (position[head] - position[tail]) % hubs
-        way_round = np.sign(hubs - 2 * ahead) * network.is_ride
-        halves, gates = [], []
+        way_round = np.sign(hubs - 2 * ahead) * ((tail != head) & (tail > 0) & (head > 0))
+        pairs = network.arcs[:, TAIL] * network.nodes + network.arcs[:, HEAD]
         for sector in self._sectors:
-            is_ahead = (sector - position[tail] - 1) % hubs < ahead
+            is_ahead, in_half = (
+                (sector - position[tail] - 1) % hubs < ahead,
+                (position[head] - sector) % hubs < hubs // 2,
+            )
             for way in (1, -1):
-                in_half = (position[head] - sector) % hubs < hubs // 2
-                halves.append(network.under_way.multiply(in_half & (way_round == way)))
-                gates.append(self._by_departure((way_round == way) & (is_ahead == (way == 1)), 0 * tail))
+                self._clock.check()
+                yield (
+                    (in_half & (way_round == way)).take(pairs),
+                    ((way_round == way) & (is_ahead == (way == 1))).take(pairs),
+                )
+
+    @cached_property
+    def _classes(self) -> tuple[csr_array, Ints]:
+        network, (tail, _, head, _), halves, gates = self.network, self.network.arcs.T, [], []
+        for half, gate in self._ring_classes():
+            halves.append(csr_array(network.under_way.multiply(half)))
+            halves[-1].eliminate_zeros()
+            halves[-1] = halves[-1].copy()  # frees the room of the zeros
+            gates.append(self._by_departure(gate, 0 * tail))
         by_hub = self._by_departure(network.is_ride, tail)
         by_pair = self._by_departure(network.is_ride, tail * network.nodes + head)
         series = vstack([*halves, *gates, by_hub, by_pair], format="csr")
-        series.eliminate_zeros()
         families = (halves, gates, [by_hub], [by_pair])
         counts = [sum(rows.shape[0] for rows in family) // network.horizon for family in families]
         return series, np.repeat([HALF_RING, GATE, HUB, PAIR], counts)
@@ -81,6 +97,7 @@ class BranchingSets:
         ride = travel.min(axis=1).clip(max=network.horizon).mean()
         parts = []
         for length in sorted({1, *(round(ride * rides) for rides in INTERVAL_RIDES)}):
+            self._clock.check()
             classes = np.flatnonzero((families != HALF_RING) | (length == 1))
             rows = (classes[:, None] * network.horizon + np.arange(first, end - length + 1)).ravel()
             rows = rows[series.indptr[rows + length] > series.indptr[rows]]
@@ -94,6 +111,11 @@ class BranchingSets:
         """A set's columns in the master."""
         if self.first_column <= number < self._first_interval:
             return np.array([number - self.first_column])
+        ring_class, step = divmod(number, self.network.horizon)
+        if number < self.first_column and step % self.network.stride:  # only a checkpoint names such a set
+            half, _ = next(islice(self._ring_classes(), ring_class, None))
+            arcs = self.network.arcs
+            return np.flatnonzero(half & (arcs[:, DEPARTURE] <= step) & (step < arcs[:, ARRIVAL]))
         series = self.series
         extra, row = (
             (0, number)

@@ -92,6 +92,6 @@ class CapacityCuts:
             size = commodity_variables(network.instance, table)
             self._lps[day] = None
             if size <= MOST_COLUMNS_PER_SCENARIO and self._columns <= MOST_COLUMNS_PER_RANK:
-                flows = DayFlows(network.instance, network.arcs[network.is_ride], table)
+                flows = DayFlows(network.instance, network.arcs[network.is_ride], table, clock=run.clock)
                 self._lps[day], self._columns = ScenarioLp(flows, run.backend), self._columns + len(flows)
         return self._lps[day]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from decomp.benders.branching_sets import BranchingSets
 from decomp.benders.columns import VIOLATION, Columns, Point, Rows, widened
@@ -68,11 +69,10 @@ class ExactMaster:
             self.model.add_columns(extra)
             self._width = columns.count
             above_two, arcs = np.divmod(np.arange(extra), columns.connected)
-            links = [
-                (np.array([columns.level(arc, vehicles), arc]), np.array([vehicles, -1.0]), 0.0)
-                for arc, vehicles in zip(arcs, above_two + 2, strict=True)
-            ]
-            self.add(columns.rows(links), LEVEL_LINK)
+            entries = np.column_stack([above_two + 2.0, np.full(extra, -1.0)]).ravel()
+            linked = np.column_stack([columns.level(arcs, above_two + 2), arcs]).ravel()
+            links = csr_array((entries, linked, 2 * np.arange(extra + 1)), shape=(extra, columns.count))
+            self.add(Rows(links, np.zeros(extra)), LEVEL_LINK)
 
     def set_limits(self, limits: Limits, sets: BranchingSets) -> None:
         """Switch these branching rows on, and all others off."""

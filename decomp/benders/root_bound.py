@@ -34,7 +34,8 @@ class RootBound:
     name = "cut-set bound"
 
     def __init__(self, run: Run, search: Search) -> None:
-        self._run, self._search, self._root = run, search, RootLp(run.problem, "crowd" in run.options.cuts)
+        self._run, self._search = run, search
+        self._root = RootLp(run.problem, "crowd" in run.options.cuts, run.clock)
 
     def step(self) -> float | None:
         work = improve_root(self._run, self._search, self._root, ROUNDS)

@@ -12,6 +12,7 @@ from models.relaxations.cut_sets import violated_cut_sets
 
 CREEP = 1e-3  # creep flow: added to every capacity, it makes minimum cuts short
 ARCS_BETWEEN_CLOCK_CHECKS = 2_000_000
+MOST_ENTRIES = 5_000_000  # of one family in one round, on all ranks; the other cuts wait for the next
 
 
 def cut_set_cuts(run: Run, columns: Columns, point: Point) -> Rows:
@@ -26,9 +27,11 @@ def cut_set_cuts(run: Run, columns: Columns, point: Point) -> Rows:
 
 def cut_sets_of(run: Run, columns: Columns, flow: Floats, claims: Floats, chosen: Ints) -> Rows:
     """The cut-set cuts for those of the `chosen` kinds that claim more than can flow."""
-    network, kinds, parts = run.problem.network, run.problem.demand.kinds, []
+    network, kinds, parts = run.problem.network, run.problem.demand.kinds, list[Rows]()
     for batch in np.array_split(chosen, 1 + len(chosen) * len(network) // ARCS_BETWEEN_CLOCK_CHECKS):
         run.clock.check()
+        if sum(part.matrix.nnz for part in parts) * run.team.size > MOST_ENTRIES:
+            break
         violated, starts, arcs = violated_cut_sets(
             network.arcs, network.distance, kinds[batch], claims[batch], flow, network.vehicles == 1, CREEP
         )
@@ -42,8 +45,9 @@ def cut_sets_of(run: Run, columns: Columns, flow: Floats, claims: Floats, chosen
 def crowd_cuts(run: Run, columns: Columns, point: Point) -> Rows:
     """lost[s] >= the connected parcels in scenario s's crowds, less the hubs' capacity: see `Crowds`."""
     demand = run.own_demand
-    crowds, cuts = Crowds.among(run.problem.network, demand, point.connected), []
+    crowds, cuts = Crowds.among(run.problem.network, demand, point.connected, run.clock), []
     for index in np.unique(demand.row_day[crowds.members]):
+        run.clock.check()
         rows = demand.starts[index] + np.flatnonzero(crowds.members[demand.span(index)])
         entries = np.append(columns.connected + demand.row_kind[rows], columns.lost + run.own_days[index])
         cuts.append((entries, np.append(demand.rows[rows, COUNT], -1.0), crowds.places[index]))
@@ -63,7 +67,9 @@ def integer_cuts(run: Run, columns: Columns, point: Point) -> Rows:
     shared = np.flatnonzero(network.is_ride & (flow > 0) & (flow < network.vehicles))
     more = np.r_[np.flatnonzero(network.is_ride & (flow == 0)), columns.level(shared, flow[shared] + 1)]
     cuts = []
-    for index in np.flatnonzero(point.claimed[run.own_days] > served + VIOLATION).tolist():
+    most_cuts = 1 + MOST_ENTRIES // (run.team.size * (1 + len(more)))
+    for index in np.flatnonzero(point.claimed[run.own_days] > served + VIOLATION)[:most_cuts].tolist():
+        run.clock.check()
         counts, kinds = demand.day(index)[:, COUNT], demand.row_kind[demand.span(index)]
         lift = counts @ run.problem.servable[kinds] - served[index]
         entries = np.r_[columns.connected + kinds, columns.lost + run.own_days[index], more]

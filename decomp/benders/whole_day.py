@@ -18,6 +18,7 @@ from models.root_lp import RootLp
 
 # In kinds x arcs. From here on simplex is too slow to help, whatever capacities lose.
 LARGE_MASTER = 10_000_000
+MOST_EXACT_COLUMNS = 1_000_000  # a solver would take a gigabyte, and be deaf for seconds
 # Where capacities lose more of a node's gap than this, branching on connections cannot close it.
 CAPACITY_SHARE = 0.6
 
@@ -31,7 +32,7 @@ class WholeDay:
     ) -> None:
         self._run, self._sets, self._root, self._source = run, sets, root, source
         self._exact = ExactNodes(run, columns, sets, root, source)
-        self.forest = Forest(run, 1, self._block)
+        self.forest, self._has_exact_room = Forest(run, 1, self._block), columns.count <= MOST_EXACT_COLUMNS
         # A node that was given up is tried again, as this run may have the cut families that the last lacked.
         if saved and not run.can_beat(saved["bounds"][0]):
             self._restore(saved)
@@ -71,14 +72,18 @@ class WholeDay:
             return self._exact.step(self._approximate_bound)
         run, forest = self._run, self.forest
         left, work = forest.step(np.ones(1), lambda _, bound: run.can_beat(bound), self._capacity_bound())
-        self._exact.tree.replace([], [Node(node.bound, node.limits, node.warm_start) for _, node in left])
+        for _, node in left:
+            if self._has_exact_room:
+                self._exact.tree.replace([], [Node(node.bound, node.limits, node.warm_start)])
+            else:
+                self._exact.tree.give_up(node)
         offer_rounded(run, forest.block(0).last_flow, self._source)
         return work
 
     def _capacity_bound(self) -> float:
         """Below this, most of a node's gap is a loss to capacities, which only scenario cuts can show."""
         run, (weights, constant) = self._run, self._run.problem.crowd_relaxation
-        if master_size(run.problem) >= LARGE_MASTER:
+        if master_size(run.problem) >= LARGE_MASTER or not self._has_exact_room:
             return -math.inf
         loss = constant + connected_weight(run, run.schedule, weights) - run.objective
         return run.objective + loss / CAPACITY_SHARE

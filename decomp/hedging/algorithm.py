@@ -9,7 +9,7 @@ from decomp.hedging.bundle import Bundle
 from decomp.hedging.consensus import CONSENSUS_RULES
 from decomp.hedging.fixing import ArcFixing
 from decomp.hedging.penalty import PENALTY_RULES
-from decomp.hedging.subproblems import Answer, choose_subproblem
+from decomp.hedging.subproblems import Answer, bundle_size, choose_subproblem
 from decomp.runtime.options import name_of
 from decomp.runtime.plugins import ConsensusRule, Opinions, Residuals
 from decomp.runtime.run import Run, Search
@@ -38,10 +38,15 @@ class Hedging:
 
     def __init__(self, run: Run, search: Search, *, may_use_mip: bool = True) -> None:
         self._run, network, demand = run, run.problem.network, run.problem.demand
-        days, size = np.flatnonzero(demand.probabilities > 0), run.options.bundle_size
+        days, saved = np.flatnonzero(demand.probabilities > 0), run.saved.get(self.name)
+        if saved is not None and saved["settings"].tolist() != self._settings():
+            saved = None
+        size = self._size = (
+            bundle_size(run) if saved is None else int(saved["size" if "size" in saved else "settings"][0])
+        )
         firsts = np.arange(0, len(days), size)
         self._probabilities = np.add.reduceat(demand.probabilities[days], firsts)
-        subproblem, sizes = choose_subproblem(run, may_use_mip), np.diff(demand.starts)
+        subproblem, sizes = choose_subproblem(run, may_use_mip, size), np.diff(demand.starts)
         self._bundles: dict[int, Bundle] = {}
         # A DP costs the same on any day, and a MIP grows with its parcels.
         for index in run.team.own_share(np.add.reduceat(sizes[days], firsts) + sizes.mean()):
@@ -56,8 +61,7 @@ class Hedging:
         self._fixing, self._search = ArcFixing(len(network)), search
         self._search_credit = self._round_seconds = 0.0
         self._incumbent: Schedule | None = None
-        saved = run.saved.get(self.name)
-        if saved is not None and saved["settings"].tolist() == self._settings():
+        if saved is not None:
             self._restore(saved)
 
     def step(self) -> float | None:
@@ -186,6 +190,7 @@ class Hedging:
 
     def state(self) -> Iterator[State]:
         yield {"settings": np.array(self._settings()), "progress": np.array([self._round, self._penalty])}
+        yield {"size": np.array([self._size])}
         yield from collected(
             self._run.team, {index: bundle.state() for index, bundle in self._bundles.items()}
         )

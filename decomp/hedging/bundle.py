@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from decomp.hedging.subproblems import Answer, Subproblem
+from decomp.hedging.subproblems import KEPT_SCHEDULES, Answer, Subproblem
 from instances.instance import Floats
 from instances.schedule import Schedule
 from models.formulation.network import Network
 from models.formulation.paths import best_mixture
 
 MIXING_STEPS = 60  # the mixture starts from the last one, so a rough solve will do
-MOST_SCHEDULES = 40  # unused ones beyond these only slow the mixing
 
 
 class Bundle:
@@ -33,7 +32,7 @@ class Bundle:
         row = np.full(self._used.shape[1], -1)
         row[: len(arcs)] = arcs
         if not (self._used == row).all(axis=1).any():
-            keep = (self._shares > 0) | (np.arange(len(self._shares))[::-1] < MOST_SCHEDULES)
+            keep = (self._shares > 0) | (np.arange(len(self._shares))[::-1] < KEPT_SCHEDULES)
             self._used, self._values = (
                 np.vstack([self._used[keep], row]),
                 np.append(self._values[keep], value),

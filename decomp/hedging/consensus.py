@@ -4,7 +4,7 @@ All ranks call a rule, each with the schedules of its own bundles, and all get t
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -15,6 +15,12 @@ from instances.schedule import Schedule
 UNION_MOVES = 10_000  # the union has few arcs, so a short anneal will do
 
 
+def _flows(run: Run, schedules: list[Schedule]) -> Iterator[tuple[Schedule, Floats]]:
+    for schedule in dict.fromkeys(schedules):
+        run.clock.check()
+        yield schedule, run.problem.network.flow(schedule)
+
+
 def heaviest(run: Run, own: list[Schedule], mean_flow: Floats) -> Schedule:
     """The heaviest flow through the averaged arcs."""
     return run.problem.heaviest_flow(mean_flow)
@@ -22,10 +28,7 @@ def heaviest(run: Run, own: list[Schedule], mean_flow: Floats) -> Schedule:
 
 def nearest(run: Run, own: list[Schedule], mean_flow: Floats) -> Schedule:
     """The scenario tour with the least expected squared distance to all others: that nearest the mean."""
-    flow = run.problem.network.flow
-    nearness = {
-        schedule: -float(np.square(flow(schedule) - mean_flow).sum()) for schedule in dict.fromkeys(own)
-    }
+    nearness = {schedule: -float(np.square(flow - mean_flow).sum()) for schedule, flow in _flows(run, own)}
     best = max(nearness, key=nearness.__getitem__, default=run.schedule)
     return run.team.best(nearness.get(best, -math.inf), best)[1]
 
@@ -34,7 +37,7 @@ def union(run: Run, own: list[Schedule], mean_flow: Floats) -> Schedule:
     """The schedule that connects most within the union of the scenario tours' arcs: exactly, by the
     reach DP, or else as well as any rank's annealing finds it."""
     problem, weights = run.problem, run.problem.guiding_weights
-    used = run.team.allreduce(sum(map(problem.network.flow, dict.fromkeys(own)), 0 * mean_flow))
+    used = run.team.allreduce(sum((flow for _, flow in _flows(run, own)), 0 * mean_flow))
     barrier = np.where(used, 0.0, -1 - weights.sum())
     if graph := run.reach_graph():
         path = problem.guiding_path(graph)  # the union of many tours mostly holds it

@@ -16,9 +16,13 @@ from models.formulation.joint_model import commodity_variables, compact_program
 from models.relaxations.crowds import Crowds
 from models.relaxations.reach import ReachGraph
 from models.second_stage.exact import SecondStage
+from models.solvers import Model
 
 # Each bundle is solved in every round, so a solve must take well under a second.
-MOST_MIP_COLUMNS, MIP_NODES, MIP_GAP = 3_000, 50, 1e-4
+MOST_MIP_COLUMNS, MOST_MIP_ARCS, MIP_NODES, MIP_GAP = 3_000, 10_000, 50, 1e-4
+# On each rank. With more columns than these, a MIP is built anew for each solve.
+MOST_BUNDLES, MOST_BUNDLE_BYTES, MOST_KEPT_COLUMNS = 10_000, 500_000_000, 300_000
+KEPT_SCHEDULES = 40  # by a bundle; unused ones beyond these only slow the mixing
 ANNEALING_MOVES, ANNEALING_TEMPERATURES = (
     4_000,
     (0.125, 0.01),
@@ -50,7 +54,7 @@ class _Relaxed:
 
     def __init__(self, run: Run, demand: Demand) -> None:
         self._run, self._network, self._kinds = run, run.problem.network, demand.kinds
-        crowds = Crowds.among(self._network, demand, run.problem.servable * run.uses("crowds"))
+        crowds = Crowds.among(self._network, demand, run.problem.servable * run.uses("crowds"), run.clock)
         weights, self._constant = crowds.relaxation()
         self._own_kinds = np.flatnonzero(weights)
         self._own_weights = weights[self._own_kinds]
@@ -99,17 +103,21 @@ class ByMip:
 
     seconds = 0.3  # nominal, for a MIP near the size limit
 
-    def __init__(self, run: Run, demand: Demand) -> None:
+    def __init__(self, keeps_model: bool, run: Run, demand: Demand) -> None:
         self._run, self._demand, self._network = run, demand, run.problem.network
-        self._model = run.backend.load(compact_program(self._network, demand))
+        self._keeps_model = keeps_model
+        self._model: Model | None = None
         self._last: Floats | None = None
 
     def solve(self, prices: Floats, start: Schedule) -> Answer:
-        self._model.set_objective(np.arange(len(prices)), prices)
-        solution = self._model.solve_mip(self._run.clock, start=self._last, gap=MIP_GAP, nodes=MIP_NODES)
+        model = self._model or self._run.backend.load(compact_program(self._network, self._demand))
+        self._model = model if self._keeps_model else None
+        model.set_objective(np.arange(len(prices)), prices)
+        solution = model.solve_mip(self._run.clock, start=self._last, gap=MIP_GAP, nodes=MIP_NODES)
         self._run.clock.check()
-        self._last = self._last if solution.values is None else solution.values
-        flow = self._network.flow(start) if self._last is None else self._last[: len(prices)].round()
+        values = self._last if solution.values is None else solution.values
+        self._last = values if self._keeps_model else None
+        flow = self._network.flow(start) if values is None else values[: len(prices)].round()
         schedule = self._network.schedule(flow)
         return Answer(schedule, flow, self.value(schedule), solution.bound)
 
@@ -119,17 +127,27 @@ class ByMip:
         return float(self._demand.probabilities @ served)
 
 
-def choose_subproblem(run: Run, may_use_mip: bool) -> Callable[[Run, Demand], Subproblem]:
-    """The reach DP where it applies, else the MIP where it is small, else annealing."""
+def bundle_size(run: Run) -> int:
+    """That of the options, or as much more as keeps a rank's bundles within bounds."""
+    network = run.problem.network
+    bundle_bytes = 8 * (3 * len(network) + KEPT_SCHEDULES * network.vehicles * network.horizon)
+    most = run.team.size * max(1, min(MOST_BUNDLES, MOST_BUNDLE_BYTES // bundle_bytes))
+    return max(run.options.bundle_size, math.ceil(np.count_nonzero(run.problem.demand.probabilities) / most))
+
+
+def choose_subproblem(run: Run, may_use_mip: bool, size: int) -> Callable[[Run, Demand], Subproblem]:
+    """For bundles of this size: the reach DP where it applies, else a MIP that is small, else annealing."""
     if graph := run.reach_graph():
         return partial(ByReachDp, graph)
-    demand = run.problem.demand
-    largest = demand.day(int(np.diff(demand.starts).argmax()))
-    is_small = (
-        commodity_variables(run.problem.instance, largest) * run.options.bundle_size <= MOST_MIP_COLUMNS
+    demand, arcs = run.problem.demand, len(run.problem.network)
+    columns = size * commodity_variables(
+        run.problem.instance, demand.day(int(np.diff(demand.starts).argmax()))
     )
-    return ByMip if may_use_mip and (is_small or not run.uses("annealing")) else ByAnnealing
+    is_small = columns <= MOST_MIP_COLUMNS and arcs <= MOST_MIP_ARCS
+    if not may_use_mip or (run.uses("annealing") and not is_small):
+        return ByAnnealing
+    return partial(ByMip, demand.days / size * (columns + arcs) <= MOST_KEPT_COLUMNS * run.team.size)
 
 
 def proves_bounds(run: Run) -> bool:
-    return choose_subproblem(run, may_use_mip=True) is not ByAnnealing
+    return choose_subproblem(run, True, bundle_size(run)) is not ByAnnealing

@@ -11,6 +11,7 @@ from filelock import FileLock, Timeout
 
 from decomp.parallel.team import Team
 from instances.generator import generate
+from instances.schedule import Schedule
 from models.clock import Clock
 from models.compiling import cache_folder
 from models.formulation.paths import best_mixture
@@ -78,7 +79,7 @@ def _calls_on(problem: Problem, clock: Clock) -> Iterator[Callable[[], object]]:
         if graph := problem.graph(clock):
             graph.solve(demand.kinds, demand.weights)
 
-    yield lambda: SecondStage(problem.instance, schedule).served(demand)
+    yield lambda: [SecondStage(problem.instance, own).served(demand) for own in (schedule, Schedule([[]]))]
     yield solve_dp
     yield partial(bound_an_ending, True)
     yield partial(bound_an_ending, False)

@@ -12,6 +12,7 @@ from models.problem import Problem
 from models.second_stage.exact import SecondStage
 
 JUDGED_DAYS = 50  # enough to tell in which half of the day the loss is
+MOST_ROWS = 1_000_000  # more would take seconds to mirror, in which no limit holds
 
 
 def morning_search(run: Run) -> TourSearch | None:
@@ -19,6 +20,8 @@ def morning_search(run: Run) -> TourSearch | None:
     well, if the best schedule loses more in the first half of the day than in the second."""
     instance = run.problem.instance
     if instance.promise_steps >= instance.horizon_steps or not run.uses("endings"):
+        return None
+    if len(run.problem.demand.rows) > MOST_ROWS:
         return None
     if not run.team.on_root(lambda: _loss(run, True) > _loss(run, False) + run.problem.granularity):
         return None

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from instances.instance import Floats, Instance, Ints
+from models.clock import Clock
 from models.formulation.demand import COUNT, DEADLINE, DESTINATION, ORIGIN, RELEASE
 from models.formulation.network import ARRIVAL, DEPARTURE, HEAD, TAIL, hub_distances, timed_arcs
 from models.solvers import Program
@@ -27,8 +28,16 @@ class DayFlows:
     integer flow into one sink splits into paths. Arcs that lie on no such path are then left out.
     """
 
-    def __init__(self, instance: Instance, rides: Ints, day: Ints, *, per_parcel: bool = False) -> None:
-        self.instance, self.rides = instance, rides[:, :4]
+    def __init__(
+        self,
+        instance: Instance,
+        rides: Ints,
+        day: Ints,
+        *,
+        per_parcel: bool = False,
+        clock: Clock | None = None,
+    ) -> None:
+        self.instance, self.rides, self._clock = instance, rides[:, :4], clock or Clock()
         self.day = one_row_per_parcel(day) if per_parcel else day
         hubs = np.diag(np.arange(instance.hubs + 1) > 0)
         self.arcs = np.vstack([self.rides, timed_arcs(instance.travel, instance.horizon_steps, hubs)])
@@ -47,6 +56,7 @@ class DayFlows:
         riding = np.flatnonzero(self.z_arc < len(self.rides))
         self.riding_columns, self.riding_ride = len(self.day) + riding, self.z_arc[riding]
         self.conservation = self._conservation()
+        self._clock.check()
         load = ones_at(self.z_arc, len(self.day) + np.arange(len(self.z_arc)), (len(self.arcs), len(self)))
         used = np.flatnonzero(np.diff(load.indptr))
         self.loaded_rides = used[used < len(self.rides)]
@@ -58,6 +68,7 @@ class DayFlows:
 
     def _usable_arcs(self, rows: Ints, distance: Ints | None) -> tuple[Ints, Ints]:
         """The arcs of one commodity, and the most parcels that it can have on each."""
+        self._clock.check()
         pinned, destination, deadline, release = rows[0, :ORIGIN]
         window = np.flatnonzero((self.arcs[:, DEPARTURE] >= release) & (self.arcs[:, ARRIVAL] <= deadline))
         tail, departure, head, arrival = self.arcs[window].T

@@ -1,8 +1,9 @@
 """All scenarios' parcels, folded into kinds: parcels of one kind are interchangeable."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from instances.instance import Floats, Instance, Ints
 
 # The columns of a day's table. A pinned parcel starts at its destination and never moves.
 PINNED, DESTINATION, DEADLINE, RELEASE, ORIGIN, COUNT = range(6)
+USUAL_PLACES = 1_000  # hubs x steps of the promise
 
 
 def day_table(parcels: Ints, deadlines: Ints, pinned: Ints) -> tuple[Ints, Ints]:
@@ -82,6 +84,17 @@ class Demand:
         """Sum over the rows of each day."""
         return np.bincount(self.row_day, row_values, self.days).astype(float)
 
+    @cached_property
+    def row_cost(self) -> int:
+        """How many rows of a usual instance take as long to load as one of these."""
+        steps = (self.kinds[:, DEADLINE] - self.kinds[:, RELEASE]).max(initial=0)
+        return max(1, int(steps * self.kinds[:, DESTINATION].max(initial=0)) // USUAL_PLACES)
+
+    def batches(self, rows: float) -> Iterator[tuple[int, int]]:
+        """Ranges of days with about so many rows each."""
+        turns = (self.starts[:-1] + np.arange(self.days)) // max(1, rows)
+        return pairwise([*np.flatnonzero(np.diff(turns, prepend=-1)).tolist(), self.days])
+
     def span(self, day: int) -> slice:
         return slice(self.starts[day], self.starts[day + 1])
 
@@ -91,8 +104,14 @@ class Demand:
     def subset(self, days: Sequence[int] | Ints, probabilities: Floats | None = None) -> "Demand":
         """Some of the days, with the same kinds and, unless others are given, their probabilities."""
         chosen = np.asarray(days, np.int64)
+        if (
+            probabilities is None
+            and len(chosen) == self.days
+            and np.array_equal(chosen, np.arange(self.days))
+        ):
+            return self
         sizes = self.starts[chosen + 1] - self.starts[chosen]
         starts = np.concatenate([[0], np.cumsum(sizes)])
         picked = np.repeat(self.starts[chosen] - starts[:-1], sizes) + np.arange(starts[-1])
         chances = self.probabilities[chosen] if probabilities is None else probabilities
-        return Demand(self.kinds, self.rows[picked], self.row_kind[picked], starts, chances)
+        return Demand(self.kinds, self.rows.take(picked, axis=0), self.row_kind[picked], starts, chances)

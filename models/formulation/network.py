@@ -15,6 +15,7 @@ from models.formulation.demand import DEADLINE, DESTINATION, ORIGIN, PINNED, REL
 # The columns of a table of arcs. A table of rides may add how many vehicles drive each.
 TAIL, DEPARTURE, HEAD, ARRIVAL, VEHICLES = range(5)
 NEVER = 10**12
+MOST_SPANNED_STEPS = 200_000  # summed over the arcs
 
 
 def timed_arcs(travel: Ints, horizon: int, allowed: NDArray[np.bool_]) -> Ints:
@@ -90,12 +91,19 @@ class Network:
         return matrix, np.r_[float(self.vehicles), np.zeros(matrix.shape[0] - 1)]
 
     @cached_property
+    def stride(self) -> int:
+        """1, unless a large network's arcs span many steps. Then `under_way` has only every so many."""
+        spanned = int((self.arcs[:, ARRIVAL] - self.arcs[:, DEPARTURE]).sum())
+        return -(-spanned // max(MOST_SPANNED_STEPS, len(self)))
+
+    @cached_property
     def under_way(self) -> csr_array:
-        """A row for each step, with a 1 for each arc that spans it."""
-        lengths = self.arcs[:, ARRIVAL] - self.arcs[:, DEPARTURE]
-        arcs = np.repeat(np.arange(len(self)), lengths)
-        steps = np.arange(len(arcs)) - np.repeat(lengths.cumsum() - self.arcs[:, ARRIVAL], lengths)
-        return csr_array((np.ones(len(arcs)), (steps, arcs)), shape=(self.horizon, len(self)))
+        """A row for each step. If `stride` divides the step, it has a 1 for each arc that spans it."""
+        first, end = (-(-self.arcs[:, column] // self.stride) for column in (DEPARTURE, ARRIVAL))
+        steps = np.arange((end - first).sum()) - np.repeat((end - first).cumsum() - end, end - first)
+        starts = np.r_[0, (end - first).cumsum()]
+        entries = (np.ones(len(steps)), self.stride * steps, starts)
+        return csr_array(csr_array(entries, shape=(len(self), self.horizon)).T)
 
     def servable(self, kinds: Ints) -> NDArray[np.bool_]:
         """Which kinds of parcel some schedule takes to their destination in time."""

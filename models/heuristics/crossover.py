@@ -1,6 +1,7 @@
 """Partition crossover (after Whitley, Hains and Howe): a schedule takes over the better parts of another."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -12,18 +13,18 @@ from models.formulation.network import ARRIVAL, DEPARTURE, HEAD, TAIL, Network
 
 
 def crossed(
-    network: Network, kept: Schedule, other: Schedule, value: Callable[[Schedule], float]
+    network: Network, kept: Schedule, other: Schedule, value: Callable[[Schedule], float], most_trials: int
 ) -> Schedule:
     """`kept`, with each separate difference to `other` that raises its `value`."""
     flow, best_value = network.flow(kept), value(kept)
-    for change in _circulations(network, network.flow(other) - flow):
+    for change in islice(_circulations(network, network.flow(other) - flow), most_trials):
         trial = network.schedule(flow + change)
         if (trial_value := value(trial)) > best_value:
             kept, flow, best_value = trial, flow + change, trial_value
     return kept
 
 
-def _circulations(network: Network, difference: Floats) -> list[Floats]:
+def _circulations(network: Network, difference: Floats) -> Iterator[Floats]:
     """The connected parts of the difference of two flows. Any of them turns the one into another flow.
     A node that both enter with as many vehicles does not connect what comes before with what follows."""
     changed = np.flatnonzero(difference)
@@ -32,7 +33,5 @@ def _circulations(network: Network, difference: Floats) -> list[Floats]:
     heads = arcs[:, ARRIVAL] * network.nodes + arcs[:, HEAD]
     heads += places * (np.bincount(heads, difference[changed], places) == 0)[heads]
     parts = connected_components(ones_at(tails, heads, (2 * places, 2 * places)), directed=False)[1][tails]
-    return [
-        np.bincount(changed, difference[changed] * (parts == part), len(difference)).astype(float)
-        for part in np.unique(parts)
-    ]
+    for part in np.unique(parts):
+        yield np.bincount(changed, difference[changed] * (parts == part), len(difference)).astype(float)

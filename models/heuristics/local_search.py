@@ -118,7 +118,9 @@ class LocalSearch:
             1,
             CLIMBING_SLICE
             * demand.days
-            // max(len(demand.rows), objective.weights.size * demand.days // ENTRIES_PER_ROW, 1),
+            // max(
+                len(demand.rows) * demand.row_cost, objective.weights.size * demand.days // ENTRIES_PER_ROW, 1
+            ),
         )
         best, best_value = routes.copy(), float(demand.probabilities @ served)
         unit = best_value / (network.vehicles * network.horizon)

@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from instances.instance import Floats
+from models.clock import Clock
 from models.compiling import inner_kernel, kernel
 from models.lanes import LANES, larger, load, smaller, splat, store
 
 Singles = NDArray[np.float32]
 
+ENTRIES_BETWEEN_CLOCK_CHECKS = 50_000_000
 VALUE, ANCHOR, STEPPED, WORK = range(4)  # the tables of the columns, and of the rows
 
 
@@ -141,6 +143,27 @@ def _tables(start: Singles) -> Singles:
 
 
 @kernel
+def _advance(
+    matrix: Matrix,
+    packed: tuple[Sparse, Sparse],
+    rhs: Singles,
+    equalities: int,
+    objective: Floats,
+    upper: Floats,
+    tables: tuple[Singles, Singles],
+    sizes: tuple[Singles, Singles],
+    first: int,
+    end: int,
+) -> None:
+    (rows, columns), (primal, dual) = packed, tables
+    for step in range(first, end):
+        _send_prices(matrix, dual[VALUE], dual[WORK])
+        _multiply(columns, dual[WORK], primal[WORK])
+        _primal_step(objective, upper, sizes[0], primal, 1 / (step + 2))
+        _multiply(rows, primal[WORK], dual[WORK])
+        _dual_step(matrix, rhs, equalities, sizes[1], dual, 1 / (step + 2))
+
+
 def take_steps(
     matrix: Matrix,
     rhs: Singles,
@@ -150,21 +173,22 @@ def take_steps(
     start: tuple[Singles, Singles],
     scales: tuple[Floats, Floats],
     steps: int,
+    clock: Clock,
 ) -> tuple[Singles, Singles, Singles]:
     """In each lane, move towards the optimum of: maximise objective @ x with 0 <= x <= upper and
     matrix @ x <= rhs[:, lane], where the first rows are equalities. Returns values, prices and slacks.
 
     `start` and `scales` are for the columns and for the rows: a variable moves in proportion to its scale.
     """
-    rows, columns = _packed(matrix.rows, len(rhs), False), _packed(matrix.rows, len(objective), True)
-    primal, dual = _tables(start[0]), _tables(start[1])
-    primal_sizes, dual_sizes = _step_sizes(matrix, scales[0], scales[1])
-    for step in range(steps):
-        _send_prices(matrix, dual[VALUE], dual[WORK])
-        _multiply(columns, dual[WORK], primal[WORK])
-        _primal_step(objective, upper, primal_sizes, primal, 1 / (step + 2))
-        _multiply(rows, primal[WORK], dual[WORK])
-        _dual_step(matrix, rhs, equalities, dual_sizes, dual, 1 / (step + 2))
+    packed = _packed(matrix.rows, len(rhs), False), _packed(matrix.rows, len(objective), True)
+    clock.check()
+    primal, dual = tables = _tables(start[0]), _tables(start[1])
+    sizes = _step_sizes(matrix, *scales)
+    stretch = max(1, ENTRIES_BETWEEN_CLOCK_CHECKS // (len(packed[1].indices) + 1))
+    for first in range(0, steps, stretch):
+        clock.check()
+        end = min(first + stretch, steps)
+        _advance(matrix, packed, rhs, equalities, objective, upper, tables, sizes, first, end)
     return primal[STEPPED], dual[STEPPED], dual[WORK]
 
 

@@ -61,7 +61,10 @@ class ReachGraph:
     ) -> "ReachGraph | None":
         """Returns None for a fleet, and as soon as the states promise to outgrow the budget.
         `spread` may share out the nodes of one step, which need nothing of each other."""
-        if network.vehicles > 1:
+        # A transition costs 8 bytes here, and as much again as a copy; its state's row is kept while
+        # the graph is built. Each arc has at least one.
+        most_transitions = budget_bytes / (16 + network.nodes**2 / 2)
+        if network.vehicles > 1 or len(network) > most_transitions:
             return None
         nodes, arcs = network.nodes, network.arcs.tolist()
         end = np.full((nodes, nodes), last_release + 1, np.int16)
@@ -86,11 +89,10 @@ class ReachGraph:
 
         for _, group in groupby(leaving, key=lambda node: node[1]):
             same_step = list(group)
-            # The nodes still to come are taken to be as wide as these. A transition costs 8 bytes
-            # here, and as much again as a copy; its state's row is kept while the graph is built.
+            # The nodes still to come are taken to be as wide as these.
             width = sum(len(layers[head_of(arc)]) for node in same_step for arc in leaving[node])
             expected = transitions + width / len(same_step) * (len(leaving) + 1 - len(layers))
-            if expected * (16 + nodes**2 / 2) > budget_bytes:
+            if expected > most_transitions:
                 return None
             built = (spread if width > LEAST_SPREAD_TRANSITIONS else map)(build_node, same_step)
             for node, layer in zip(same_step, built, strict=True):

@@ -39,8 +39,11 @@ class Window:
         """`matrix @ x == rhs`: flow conservation, and then that all vehicles are somewhere in each step."""
         ends = (np.r_[self.tails, self.heads], np.tile(np.arange(len(self)), 2))
         balance = csr_array((np.repeat([1.0, -1.0], len(self)), ends), shape=(self.nodes, len(self)))[2:]
-        under_way = self.network.under_way[self.first : self.end][:, self.arcs]
-        rhs = np.r_[np.zeros(self.nodes - 2), np.full(self.end - self.first, self.network.vehicles)]
+        steps = np.arange(self.first, self.end)
+        under_way = self.network.under_way[steps[steps % self.network.stride == 0]][:, self.arcs]
+        if not under_way.shape[0]:
+            under_way = csr_array((self.tails == SOURCE)[None] * 1.0)
+        rhs = np.r_[np.zeros(self.nodes - 2), np.full(under_way.shape[0], self.network.vehicles)]
         return vstack([balance, under_way], format="csr"), rhs
 
     @cached_property

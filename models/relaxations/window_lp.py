@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from instances.instance import Floats, Ints
+from models.clock import Clock
 from models.formulation.demand import DEADLINE, RELEASE
 from models.lanes import LANES
 from models.relaxations.first_order import Matrix, Singles, Sparse, priced_columns, take_steps
@@ -30,6 +31,8 @@ SECONDS_PER_SOLVE, SECONDS_PER_ENTRY_AND_STEP, SECONDS_PER_CUT_AND_HUB_PAIR = (
 
 # In arcs, summed over the kinds. In a larger window the search for cuts outweighs the costs above.
 SMALL_SEARCH, SECONDS_PER_SEARCHED_ARC = 11_000_000, 8e-9
+ARCS_BETWEEN_CLOCK_CHECKS = 4_000_000  # likewise
+MOST_CUT_ENTRIES = 10_000_000  # twenty times what a city needs; fewer cuts only weaken the bound
 
 # A limit on a sum of arcs: the arcs, by their numbers in the window, and +1 or -1 for the sum's sign.
 Sum = tuple[Ints, float]
@@ -84,16 +87,21 @@ class Lanes:
 class WindowLp:
     """Maximise the `weights` of the `kinds` that x connects, less the `arc_prices` of x, within a window."""
 
-    def __init__(self, window: Window, kinds: Ints, weights: Floats, arc_prices: Floats) -> None:
+    def __init__(
+        self, window: Window, kinds: Ints, weights: Floats, arc_prices: Floats, clock: Clock
+    ) -> None:
+        clock.check()
         network, (flow_rows, self._supply) = window.network, window.flow_rows
-        self.window, self.weights, self.arc_prices = window, weights, arc_prices
+        clock.check()
+        self.window, self.weights, self.arc_prices, self.clock = window, weights, arc_prices, clock
         self.flow_rows = len(self._supply)
         own_kinds = kinds.copy()
         own_kinds[:, [RELEASE, DEADLINE]] -= window.first
         self._rides = Rides(window.rides, network.instance.travel.copy(), network.distance, own_kinds)
         self._by_release = np.argsort(kinds[:, RELEASE], kind="stable")
         self._flow_matrix = flow_rows
-        searched = network.nodes**2 * int((kinds[:, DEADLINE] - kinds[:, RELEASE]).sum())
+        spans, self._pairs = kinds[:, DEADLINE] - kinds[:, RELEASE], np.nonzero(window.rides.max(axis=2) >= 0)
+        self._longest_span, searched = int(spans.max(initial=1)), network.nodes**2 * int(spans.sum())
         self._search_seconds = SECONDS_PER_SEARCHED_ARC * max(0, searched - SMALL_SEARCH)
         self._upper = np.r_[np.full(len(window), network.vehicles), np.ones(len(kinds))]
         self._mean_weight = float(weights.sum() + 1e-9) / max(1, len(weights))
@@ -135,7 +143,7 @@ class WindowLp:
         objective = -np.concatenate([self.arc_prices, self.weights])
         scales = (column_scales, boldness * row_scales)
         found = take_steps(
-            matrix, rhs, self.flow_rows, objective, self._upper, (values, prices), scales, steps
+            matrix, rhs, self.flow_rows, objective, self._upper, (values, prices), scales, steps, self.clock
         )
         hub_pairs = self.window.network.nodes**2
         work = SECONDS_PER_SOLVE + SECONDS_PER_ENTRY_AND_STEP * steps * int(matrix.rows.starts[-1])
@@ -147,12 +155,30 @@ class WindowLp:
         """The iterate's cuts and new ones, sorted by their owners, with their prices."""
         flow, claims = values[: len(self.window)], 1 - values[len(self.window) :]
         claiming = self._by_release[claims[self._by_release] > LEAST_VIOLATION]
-        new_owners, new_thresholds = find_cuts(self._rides, flow, claims, claiming)
-        owners = np.concatenate([start.owners, new_owners], dtype=np.int64)
-        thresholds = np.concatenate([start.thresholds, new_thresholds], dtype=np.int16)
-        prices = np.concatenate([start.cut_prices, np.zeros(len(new_owners), np.float32)])
+        found = [(start.owners, start.thresholds)]
+        size = max(1, ARCS_BETWEEN_CLOCK_CHECKS // (self.window.network.nodes**2 * self._longest_span))
+        for first in range(0, len(claiming), size):
+            self.clock.check()
+            found.append(find_cuts(self._rides, flow, claims, claiming[first : first + size]))
+        owners = np.concatenate([own for own, _ in found], dtype=np.int64)
+        thresholds = np.concatenate([own for _, own in found], dtype=np.int16)
+        prices = np.concatenate([start.cut_prices, np.zeros(len(owners) - len(start.owners), np.float32)])
         kept = merged_cuts(owners, thresholds, np.argsort(owners, kind="stable"))
+        kept = kept[self._affordable(thresholds[kept], prices[kept], self.weights[owners[kept]])]
         return owners[kept], thresholds[kept], prices[kept]
+
+    def _affordable(self, thresholds: np.ndarray, prices: Singles, weights: Floats) -> Ints | slice:
+        """The cuts that fit into memory: the dearest first, then those with most weight for their size."""
+        (tails, heads), travel = self._pairs, self._rides.travel
+        if len(prices) * len(tails) * self._longest_span <= MOST_CUT_ENTRIES:
+            return slice(None)
+        sizes = np.ones(len(prices))
+        for tail in np.unique(tails):
+            self.clock.check()
+            own = heads[tails == tail]
+            sizes += (thresholds[:, own] - travel[tail, own] - thresholds[:, [tail]]).clip(min=0).sum(axis=1)
+        order = np.lexsort((-weights / sizes, -prices))
+        return np.sort(order[sizes[order].cumsum() <= MOST_CUT_ENTRIES])
 
     def _bounds(self, matrix: Matrix, rhs: Singles, prices: Singles) -> Floats:
         """Lagrangian, so they hold however rough the prices are. Limits and cuts are relaxed at prices

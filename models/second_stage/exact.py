@@ -12,7 +12,7 @@ from models.clock import Clock, Stopped
 from models.formulation.day_flows import DayFlows
 from models.formulation.demand import DEADLINE, DESTINATION, ORIGIN, RELEASE, Demand, order_table
 from models.formulation.network import VEHICLES
-from models.second_stage.loading import load_days, make_workspace
+from models.second_stage.loading import load_days, load_without_rides, make_workspace
 from models.second_stage.timetable import Rules, make_timetable
 from models.solvers import Backend
 
@@ -31,8 +31,7 @@ def rules_of(instance: Instance) -> Rules:
 
 def day_batches(demand: Demand) -> Iterator[tuple[int, int]]:
     """Ranges of days that a kernel gets through in a fraction of a second."""
-    size = max(1, ROWS_BETWEEN_CLOCK_CHECKS * demand.days // max(1, len(demand.rows)))
-    return ((first, min(first + size, demand.days)) for first in range(0, demand.days, size))
+    return demand.batches(ROWS_BETWEEN_CLOCK_CHECKS / demand.row_cost)
 
 
 class SecondStage:
@@ -55,8 +54,11 @@ class SecondStage:
 
     def served(self, demand: Demand) -> Ints:
         """The most parcels served on each day."""
-        served = np.zeros(demand.days, np.int64)
-        work = make_workspace(self._table.rules, len(self._table.rides), demand.starts)
+        served, rules = np.zeros(demand.days, np.int64), self._table.rules
+        if not len(self._table.rides):
+            self.settled_by["kernel"] += demand.days
+            return load_without_rides(demand.rows, demand.starts, rules.hub_capacity)
+        work = make_workspace(rules, len(self._table.rides), demand.starts)
         for first, end in day_batches(demand):
             self._clock.check()
             served[first:end], bounds = load_days(
@@ -121,8 +123,11 @@ class SecondStage:
         return [(way[-1] - len(places), places[way[:-1]]) for way in ways]
 
     def _solve(self, day: Ints) -> tuple[DayFlows, Floats]:
-        flows = DayFlows(self._instance, self._table.rides, day)
-        model = self._backend.load(flows.second_stage(self._table.rides[:, VEHICLES].astype(float)))
+        flows = DayFlows(self._instance, self._table.rides, day, clock=self._clock)
+        program = flows.second_stage(self._table.rides[:, VEHICLES].astype(float))
+        self._clock.check()
+        model = self._backend.load(program)
+        self._clock.check()
         solution, solver = model.solve_lp(self._clock), "lp"
         if solution.values is not None and np.abs(solution.values - solution.values.round()).max() > 1e-6:
             model.make_integer(np.arange(len(flows)))

@@ -10,7 +10,7 @@ import numpy as np
 
 from instances.instance import Floats, Ints
 from models.compiling import inner_kernel, kernel
-from models.formulation.demand import COUNT, DEADLINE, DESTINATION, RELEASE
+from models.formulation.demand import COUNT, DEADLINE, DESTINATION, PINNED, RELEASE
 from models.formulation.network import VEHICLES
 from models.second_stage.basis import Basis, forget_column, make_basis, pivot
 from models.second_stage.timetable import (
@@ -226,6 +226,26 @@ def load_day(table: Timetable, day: Ints, ceiling: int, seed: int, work: Workspa
             break
     bound = ceiling if packed > ceiling - 0.01 else min(ceiling, _priced_bound(table, day, work))
     return _round_to_loads(size, work), bound
+
+
+@kernel
+def load_without_rides(rows: Ints, starts: Ints, hub_capacity: int) -> Ints:
+    """The most served on each day if no vehicle moves. Only pinned parcels can be, and at each hub they
+    leave in the order in which they come. So it is best to take each that finds room."""
+    served, taken = np.zeros(len(starts) - 1, np.int64), np.zeros(len(rows), np.int32)
+    for day in range(len(served)):
+        oldest, stored = starts[day], 0
+        for row in range(starts[day], starts[day + 1]):
+            while oldest < row and (
+                rows[oldest, DESTINATION] != rows[row, DESTINATION]
+                or rows[oldest, DEADLINE] <= rows[row, RELEASE]
+                or not rows[oldest, PINNED]
+            ):
+                stored, oldest = stored - taken[oldest], oldest + 1
+            taken[row] = rows[row, PINNED] * min(rows[row, COUNT], hub_capacity - stored)
+            stored += taken[row]
+            served[day] += taken[row]
+    return served
 
 
 @kernel

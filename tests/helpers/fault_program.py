@@ -45,6 +45,11 @@ def exception_while_rank_0_is_stuck():
     exception_on_rank_1(lambda: time.sleep(3600))
 
 
+def false_bound():
+    tighten = Run.tighten
+    Run.tighten = lambda run, bound, source: tighten(run, bound * (0.1 if source == "hedging" else 1), source)
+
+
 def signal_to_rank_1():
     def rule(run, schedules, mean_flow):
         if run.team.rank == 1:

@@ -171,7 +171,7 @@ def test_first_order_steps_converge_to_the_lp_optimum_in_every_lane(random):
     lane, start = random.integers(LANES), (np.zeros(6, np.float32), np.zeros(4, np.float32))
     for _ in range(100):
         lp = (Matrix(rows, np.zeros(4, bool)), rhs, 1, objective, np.ones(6))
-        values, prices, _ = take_steps(*lp, start, (np.ones(6), np.ones(4)), 200)
+        values, prices, _ = take_steps(*lp, start, (np.ones(6), np.ones(4)), 200, Clock())
         start = values[:, lane].copy(), prices[:, lane].copy()
     rhs, prices = rhs[:, lane].astype(float), start[1].astype(float)
     best = -linprog(-objective, matrix[1:], rhs[1:], matrix[:1], rhs[:1], (0, 1)).fun

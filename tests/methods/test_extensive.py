@@ -2,6 +2,7 @@ import pytest
 from support import case, cases
 
 from decomp import InputError, Schedule, evaluate, generate, solve
+from decomp.baselines import extensive
 from models.clock import Clock
 from models.formulation.joint_model import ExtensiveForm, compact_program
 from models.problem import Problem
@@ -45,3 +46,16 @@ def test_a_model_past_the_gurobi_licence_names_the_way_out():
 def test_a_model_past_the_size_limit_is_refused():
     with pytest.raises(InputError, match="variables is past the limit"):
         solve(generate("same-day", "uniform", 500, hubs=20), method="extensive")
+
+
+def test_a_sign_of_life_is_no_round(monkeypatch):
+    def with_pauses(run):
+        for item in news(run):
+            yield from [(None, float("inf"), 1.0)] * 3
+            yield item
+
+    instance, news = case("small-07").load(), extensive._news
+    steady = solve(instance, method="extensive", solver="highs", threads=1, max_rounds=2)
+    monkeypatch.setattr(extensive, "_news", with_pauses)
+    slow = solve(instance, method="extensive", solver="highs", threads=1, max_rounds=2)
+    assert (slow.objective, slow.bound, slow.rounds) == (steady.objective, steady.bound, steady.rounds)

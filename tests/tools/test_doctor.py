@@ -2,9 +2,12 @@
 
 import json
 import os
+import shutil
 
 from slurm_support import OPEN_MPI, require_slurm_and_open_mpi
 from support import BIN, run
+
+from models.compiling import cache_folder
 
 
 def examine(*words, **settings):
@@ -57,3 +60,12 @@ def test_a_launcher_of_copies_and_a_lost_licence_that_is_asked_for_are_problems(
     found = examine("--solver=gurobi", env=copying_launcher(tmp_path) | library | licence)
     assert problems(found) == {"launcher", "Gurobi"}
     assert "separate copies" in found["launcher"]["found"] and "gurobi.lic" in found["Gurobi"]["found"]
+
+
+def test_a_damaged_kernel_cache_is_a_note_and_mends_itself(tmp_path):
+    shutil.copytree(cache_folder(), tmp_path / "microhub")
+    for path in tmp_path.rglob("*make_workspace*.nbi"):
+        path.write_bytes(b"")
+    found = examine("--as-launched", env={"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert "make_workspace" in found["kernel cache"]["found"] and not problems(found)
+    assert examine("--as-launched", env={"NUMBA_CACHE_DIR": str(tmp_path)})["kernel cache"]["verdict"] == "ok"
