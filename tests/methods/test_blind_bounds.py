@@ -1,24 +1,36 @@
 """Bounds hold when no heuristic can hide a false one: a run believes in a schedule just short of the
 optimum, so it prunes all that it may, and only a tour search's own leaves can bring a better one."""
 
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from itertools import count
 from unittest.mock import patch
 
 import brute_force
 import numpy as np
 import pytest
-from brute_force import tiny_instances
-from hypothesis import given, settings
+from brute_force import long_tiny_instances, tiny_instances
+from hypothesis import assume, given, settings
 
-from decomp import Options, Scenario, generate, solve
+from decomp import Options, Scenario, Schedule, generate, solve
+from decomp.benders.block_prices import BlockPrices
+from decomp.benders.branching_sets import BranchingSets
+from decomp.benders.columns import Columns, Point
+from decomp.benders.exact_master import ExactMaster
+from decomp.benders.forest import Forest
+from decomp.benders.partition import Partition
+from decomp.benders.structural_cuts import cut_set_cuts
+from decomp.benders.tree import Node
 from decomp.hedging import subproblems
 from decomp.parallel.team import Team
 from decomp.runtime.checkpoint import Checkpoint
 from decomp.runtime.run import Run
+from decomp.runtime.state import joined
+from decomp.search import tour_search
 from decomp.search.tour_search import TourSearch
-from models.clock import Clock
+from models.clock import Clock, Stopped
 from models.problem import Problem
+from models.root_lp import RootLp
 from models.solvers import Backend
 
 TOUR_SEARCH = {"method": "auto", "kernels": ["reach", "crowds", "endings"]}
@@ -40,7 +52,7 @@ WAYS = {
     ),
     "tour search": (TOUR_SEARCH, {}),
     "tour search short of memory": (
-        TOUR_SEARCH,
+        {"method": "auto", "kernels": ["reach"]},
         {"decomp.search.tour_search.LEAST_ENDINGS": 1, "decomp.search.tour_search.BYTES_PER_BUDGET_MB": 0},
     ),
     "hedging": ({"method": "ph", "kernels": ["reach", "crowds"]}, {}),
@@ -86,7 +98,7 @@ def known(request):
 def test_no_bound_falls_below_the_optimum_across_checkpoints(way, known, tmp_path):
     (instance, optimum), (options, constants) = known, WAYS[way]
     with blind(instance, optimum, constants):
-        for rounds in (3, 3, 6, 6, 12):
+        for rounds in (1, 1, 1, 3, 6, 6, 12):
             result = solve(
                 instance, solver="highs", max_rounds=rounds, checkpoint=tmp_path / "a.h5", **options
             )
@@ -94,6 +106,98 @@ def test_no_bound_falls_below_the_optimum_across_checkpoints(way, known, tmp_pat
             if result.objective >= optimum - 1e-6:
                 break
     assert result.bound < result.trace[0].bound
+
+
+@pytest.mark.parametrize("way", ["exact nodes", "blocks", "tour search", "hedging"])
+def test_a_run_may_be_stopped_at_any_look_at_the_clock(way, known, tmp_path):
+    (instance, optimum), (options, constants), remaining = known, WAYS[way], Clock.remaining
+    looks = []
+
+    def counting_down(clock):
+        if clock._limit != 1e6:
+            return remaining(clock)
+        return 1e6 * next(looks, 0)
+
+    with blind(instance, optimum, constants), patch.object(Clock, "remaining", counting_down):
+        # The tour search first builds its graph, with a look for each node in time.
+        for allowed in np.random.default_rng(0).integers(3, 60, 10) + 150 * ("reach" in options["kernels"]):
+            looks = iter([1] * allowed)
+            result = solve(instance, solver="highs", time_limit=1e6, checkpoint=tmp_path / "a.h5", **options)
+            assert result.bound >= optimum - 1e-6
+            if result.objective >= optimum - 1e-6:
+                break
+
+
+@pytest.mark.parametrize("least_endings", [2, 1000])
+@settings(max_examples=10)
+@given(tiny_instances(vehicles=(1,)))
+def test_every_tour_is_listed_or_covered_although_endings_are_dropped_and_saved_in_mid_step(
+    least_endings, instance
+):
+    run = Run(Problem(instance, 1e8), Options(kernel_memory_mb=0), Team(), Clock(), Backend())
+    network, graph, examine = run.problem.network, run.reach_graph(), TourSearch._examine_taken
+    schedules = {network.schedule(network.flow(own)) for own in brute_force.all_schedules(instance)}
+    unlisted = {schedule: brute_force.value(instance, schedule) for schedule in schedules}
+    run.objective, calls = -1.0, count(1)
+
+    def strike_off(search, paths):
+        unlisted.pop(Schedule([network.tour(paths[0])]), None)
+
+    def every_other_time(search):
+        if next(calls) % 2:
+            raise Stopped
+        return examine(search)
+
+    changes = {
+        "_offer": strike_off,
+        "_offer_completions": lambda *_: None,
+        "_examine_taken": every_other_time,
+    }
+    with patch.multiple(TourSearch, **changes), patch.object(tour_search, "LEAST_ENDINGS", least_endings):
+        for _ in range(150):
+            search = TourSearch(run, graph)
+            with suppress(Stopped):
+                search.step()
+            run.saved = {search.name: joined(search.state())}
+            assert run.bound >= max(unlisted.values(), default=-1) - 1e-6
+
+
+def test_nodes_that_give_way_stay_covered():
+    forest = Forest(None, 1, lambda block: None)
+    forest.plant(0, [Node(float(bound), {bound: 0.0}) for bound in range(10)], 9.0)
+    forest.trim(1.0, 0.5)
+    assert [(node.bound, node.limits) for node in forest.trees[0].open[:2]] == [(4, {}), (5, {5: 0})]
+
+
+def test_an_arc_is_fixed_only_if_no_flow_over_it_can_beat_the_cutoff(known):
+    run = Run(Problem(known[0]), Options(), Team(), Clock(), Backend())
+    columns = Columns(run.problem)
+    master, sets = ExactMaster(columns, run.backend), BranchingSets(columns)
+    for _ in range(8):
+        master.add(cut_set_cuts(run, columns, Point(columns, master.solve(run.clock).values)))
+    root = master.solve(run.clock)
+    cutoff = root.bound - 0.3
+    with patch.object(master.model, "set_bounds") as fix:
+        master.fix_by_reduced_cost(root, lambda bound: bound > cutoff)
+    assert len(fix.call_args.args[0]) > 0
+    for arc in fix.call_args.args[0].tolist():
+        master.set_limits({2 * (sets.first_column + arc) + 1: -1.0}, sets)
+        assert master.solve(run.clock).bound <= cutoff + 1e-6
+
+
+@settings(max_examples=10)
+@given(long_tiny_instances())
+def test_a_partition_is_restored_with_its_bound_when_blocks_have_closed(instance):
+    run = Run(Problem(instance), Options(), Team(), Clock(), Backend())
+    root, sets = RootLp(run.problem, with_crowds=True), BranchingSets(Columns(run.problem))
+    assume(len(root.kinds))
+    root.improve()
+    prices = BlockPrices.from_root(run.problem, root, 3, run.clock)
+    partition = Partition(run, sets, root, prices, {})
+    for _ in range(40):
+        if partition.is_open:
+            partition.step()
+    assert Partition(run, sets, root, prices, joined(partition.state())).bound == partition.bound
 
 
 def test_hedging_s_multipliers_have_expectation_zero(known, tmp_path):
