@@ -11,8 +11,10 @@ from pathlib import Path
 from common import expect, main, run, say, table
 
 from decomp import Event, Result, read_instance
+from decomp.parallel.resources import peak_memory_mb
 
 SCHEDULE_SECONDS, MOST_SHORTFALL, MOST_MB = 20, 0.005, 1024
+WATCH_SECONDS, LEVEL = 300, 1.1
 
 
 def at(result: Result, seconds: float) -> Event:
@@ -23,7 +25,16 @@ def gaps() -> None:
     folder, seconds, names = Path(sys.argv[1]), float((sys.argv[2:] or [60])[0]), sys.argv[3:]
 
     def row(known: dict) -> tuple[str, ...]:
-        result = run(read_instance(folder / known["instance"]), time_limit=seconds)
+        peaks: list[float] = []
+
+        def watch(event: Event) -> None:
+            if event.seconds >= WATCH_SECONDS * (len(peaks) + 1) - 5:
+                peaks.append(peak_memory_mb())
+                say(f"{event.seconds / 60:.0f} minutes: gap {event.gap:.2%}, {peaks[-1]:.0f} MB on the root")
+
+        result = run(read_instance(folder / known["instance"]), time_limit=seconds, listener=watch)
+        if len(peaks) > 3:
+            expect("memory is level in the second half", peaks[-1] <= LEVEL * peaks[(len(peaks) - 1) // 2])
         name, shortfall = (
             Path(known["instance"]).stem,
             1 - at(result, SCHEDULE_SECONDS).objective / known["lower"],

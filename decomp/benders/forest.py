@@ -19,7 +19,7 @@ MOST_PASSED_NODES = 16  # of each block in one step: about what a rank expands
 MOST_LESSON_BATCHES = 128  # in one step; more would teach little, and grow with the ranks
 # On each rank. A node takes about 1 KB, and its iterate ten to a hundred times that.
 MOST_ITERATE_BYTES, MOST_NODES = 400e6, 150_000
-BESIDE_A_GRAPH = 0.3  # of the iterates' bytes, where the reach DP and the tour searches need room too
+BESIDE_A_GRAPH = 0.4  # of both, where the reach DP and the tour searches need room too
 KEPT_SHARE = 0.8  # of these, so that trimming is rare
 
 
@@ -138,9 +138,10 @@ class Forest:
 def keep_within_memory(forests: Sequence[Forest], has_graph: bool) -> None:
     iterate_bytes = sum(forest.iterate_bytes for forest in forests)
     nodes = sum(len(tree.open) for forest in forests for tree in forest.trees)
-    if iterate_bytes > MOST_ITERATE_BYTES * (BESIDE_A_GRAPH if has_graph else 1) or nodes > MOST_NODES:
+    share = BESIDE_A_GRAPH if has_graph else 1.0
+    if iterate_bytes > share * MOST_ITERATE_BYTES or nodes > share * MOST_NODES:
         for forest in forests:
-            forest.trim(KEPT_SHARE, KEPT_SHARE if nodes > MOST_NODES else 1.0)
+            forest.trim(KEPT_SHARE, KEPT_SHARE if nodes > share * MOST_NODES else 1.0)
 
 
 def _iterate_bytes(nodes: Iterable[Node]) -> int:
