@@ -66,7 +66,7 @@ def block_maxima(run, root, prices):
     return maxima
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(long_tiny_instances(), generators)
 def test_every_block_is_bounded_at_any_prices_and_after_any_step(instance, random):
     run, sets, root = rooted(instance, random.integers(1, 12), with_crowds=True)

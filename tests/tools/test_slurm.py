@@ -223,7 +223,9 @@ def test_a_cell_that_slurm_holds_after_a_special_exit_is_not_missing(slurm, fold
     study = folder / "study.toml"
     study.write_text(STUDY.format('method = "fixed"'))
     shared = (study, "--output", folder)
-    array = slurm.run("microhub", "submit", *shared).stdout.split()[1].rstrip(":")
+    site = site_for("MPICH", folder)
+    site.write_text(f"{site.read_text()}\nif [[ $SLURM_JOB_ID ]]; then exec sleep 300; fi\n")
+    array = slurm.run("microhub", "submit", *shared, "--site", site).stdout.split()[1].rstrip(":")
     wait_until(lambda: slurm.field(array, "State") == "RUNNING")
     slurm.run("scontrol", "requeuehold", "State=SpecialExit", f"{array}_0")
     wait_until(lambda: slurm.field(array, "State") == "SPECIAL_EXIT", pause=0.2)

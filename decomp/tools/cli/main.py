@@ -1,5 +1,7 @@
 """The entry point: finds the commands, and turns errors into exit statuses."""
 
+import atexit
+import gc
 import io
 import os
 import pkgutil
@@ -14,6 +16,7 @@ from instances.errors import Contradiction, InputError
 from instances.unfailing import Unfailing
 
 BAD_INPUT = 2
+YOUNG_OBJECTS = 50_000
 
 
 def _print_version(asked: bool) -> None:
@@ -44,6 +47,9 @@ def main() -> None:
     # The arrays here are small, and a BLAS thread pool on every rank would only fight for the cores.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # The libraries make many objects that live for ever, and the collector would keep looking at them.
+    gc.set_threshold(YOUNG_OBJECTS)
+    atexit.register(gc.freeze)
     output = _steady("stdout", 1)
     _steady("stderr", 2)
     try:
