@@ -19,10 +19,12 @@ lint: $(VENV)/installed-dev
 wheel-check:
 	PYTHON=$(PYTHON) bash .ci/wheel-check
 
-# The tests, with the oldest version that setup.cfg allows of each package.
+# The tests, with the oldest version that setup.cfg allows of each package. The licence that comes with an
+# older gurobipy has expired; with one of your own, pass GUROBIPY=11.
+GUROBIPY ?= 13
 test-oldest:
 	$(PYTHON) -m venv --clear $(VENV)-oldest
-	sed -n 's/^ *\([a-z0-9-]*\)>=/\1==/p' setup.cfg >$(VENV)-oldest/pins.txt
+	sed -n 's/^ *\([a-z0-9-]*\)>=/\1==/p' setup.cfg | sed 's/^gurobipy==.*/gurobipy==$(GUROBIPY)/' >$(VENV)-oldest/pins.txt
 	$(VENV)-oldest/bin/python -m pip install --quiet --constraint $(VENV)-oldest/pins.txt --editable ".[mpich,dev]"
 	NUMBA_CACHE_DIR=$(abspath $(VENV)-oldest) $(VENV)-oldest/bin/python -m pytest -n 3 --dist loadfile
 
