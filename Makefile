@@ -26,7 +26,7 @@ test-oldest:
 	$(PYTHON) -m venv --clear $(VENV)-oldest
 	sed -n 's/^ *\([a-z0-9-]*\)>=/\1==/p' setup.cfg | sed 's/^gurobipy==.*/gurobipy==$(GUROBIPY)/' >$(VENV)-oldest/pins.txt
 	$(VENV)-oldest/bin/python -m pip install --quiet --constraint $(VENV)-oldest/pins.txt --editable ".[mpich,dev]"
-	NUMBA_CACHE_DIR=$(abspath $(VENV)-oldest) $(VENV)-oldest/bin/python -m pytest -n 3 --dist loadfile
+	$(VENV)-oldest/bin/python -m pytest -n 3 --dist loadfile
 
 $(VENV)/installed: setup.cfg pyproject.toml
 	$(PYTHON) -m venv $(VENV)

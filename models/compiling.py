@@ -50,7 +50,8 @@ def _source_digest(module: ModuleType) -> str:
         if other is not None and other is not module and other.__name__.startswith("models.")
     ]
     source = Path(inspect.getfile(module)).read_bytes()
-    return hashlib.sha256(source + "".join(sorted(digests)).encode()).hexdigest()[:16]
+    # With the version, so that two environments on one checkout do not overwrite each other's code.
+    return hashlib.sha256(source + "".join([numba.__version__, *sorted(digests)]).encode()).hexdigest()[:16]
 
 
 class _CheckedFiles(IndexDataCacheFile):

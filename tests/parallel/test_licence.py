@@ -26,7 +26,8 @@ class Counted(gurobipy.Env):
         return super().start()
 
     def dispose(self):
-        calls.append("dispose")
+        if calls[-1:] == ["start"]:  # some versions dispose again when the object goes
+            calls.append("dispose")
         return super().dispose()
 
 gurobipy.Env = Counted
