@@ -19,7 +19,7 @@ MOST_PASSED_NODES = 16  # of each block in one step: about what a rank expands
 MOST_LESSON_BATCHES = 128  # in one step; more would teach little, and grow with the ranks
 # On each rank. A node takes about 1 KB, and its iterate ten to a hundred times that.
 MOST_ITERATE_BYTES, MOST_NODES = 400e6, 150_000
-BESIDE_A_GRAPH = 0.4  # of both, where the reach DP and the tour searches need room too
+BESIDE_A_GRAPH = 0.2  # of both, where the reach DP and the tour searches need room too
 KEPT_SHARE = 0.8  # of these, so that trimming is rare
 
 

@@ -26,7 +26,7 @@ STEPS_PER_COMPLETION = 4  # the best ending changes slowly, and each completion 
 # Shared prices show nearly all of an ending's loss: loading every day adds about this much to it.
 UNSEEN_LOSS = 0.1
 ENDING_BYTES, LEAST_ENDINGS = 600, 1000  # without its limits; and what is kept however small the budget
-BYTES_PER_BUDGET_MB = 0.1 * 2**20  # for each search's endings; two may run, beside their graphs
+BYTES_PER_BUDGET_MB = 0.12 * 2**20  # for the endings, which two searches share beside their graphs
 
 
 @dataclass(order=True)
@@ -195,9 +195,9 @@ class TourSearch:
 
     def _keep_within_memory(self) -> None:
         """Give up the worse half of the endings. Their bound still counts, so no proof is false."""
-        most = LEAST_ENDINGS + self._run.options.kernel_memory_mb * BYTES_PER_BUDGET_MB / (
-            ENDING_BYTES + 2 * self._run.problem.demand.days
-        )
+        searches = max(1, sum(isinstance(part, TourSearch) for part in self._run.parts))
+        budget = self._run.options.kernel_memory_mb * BYTES_PER_BUDGET_MB / searches
+        most = LEAST_ENDINGS + budget / (ENDING_BYTES + 2 * self._run.problem.demand.days)
         if len(self._open) > most:
             self._open.sort()
             self._dropped = max(self._dropped, self._open[len(self._open) // 2].bound)
