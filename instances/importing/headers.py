@@ -98,10 +98,10 @@ def collect(header: Header, positions: Mapping[str, int], prefix: str = "") -> T
             cells += [""] * (width - len(cells))
         if cells[0].strip(_AROUND_A_HEADER).lower() in first_cells:
             again = list(map(header_key, cells))
-            if set(again) - {""} == set(keys) - {""}:  # joined files, each with its own order of columns
-                moved = {
-                    role: at if again == keys else again.index(keys[at]) for role, at in positions.items()
-                }
+            # Joined files may each have their own order of columns.
+            if any(again) and set(again) - {""} == set(keys) - {""}:
+                moved = _moved(positions, keys, again, f"{grid.place}: line {line}")
+                width = max(width, _named_width(again))
                 targets = [(table.cells[role].append, position) for role, position in moved.items()]
                 table.note("the header comes again further down, and is no order")
                 continue
@@ -116,6 +116,23 @@ def collect(header: Header, positions: Mapping[str, int], prefix: str = "") -> T
     if not table.lines:
         raise InputError(f"{grid.place}: line {header.line}: there are no rows below the header")
     return table
+
+
+def _named_width(keys: list[str]) -> int:
+    return max(position + 1 for position, key in enumerate(keys) if key)
+
+
+def _moved(positions: Mapping[str, int], keys: list[str], again: list[str], place: str) -> Mapping[str, int]:
+    """Where the columns are below a header that comes `again`."""
+    if again[: _named_width(again)] == keys[: _named_width(keys)]:
+        return positions
+    for position in positions.values():
+        if not keys[position] or keys.count(keys[position]) + again.count(keys[position]) > 2:
+            raise InputError(
+                f"{place}: the header comes again in another order, and column {position + 1} has no name "
+                "of its own to find it by; name it, or split the file here"
+            )
+    return {role: again.index(keys[position]) for role, position in positions.items()}
 
 
 def read_table(

@@ -93,6 +93,27 @@ def test_a_header_that_is_a_number_comes_before_a_column_s_number(tmp_path):
     ]
 
 
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("time,from,to\n10:00,Nord,Süd", "to,,time,from\nNord,7,11:00,Süd"),
+        ("time,,from,to\n10:00,7,Nord,Süd", "to,time,from\nNord,11:00,Süd"),
+    ],
+)
+def test_joined_files_may_differ_in_order_and_in_unnamed_columns(tmp_path, first, second):
+    assert days_of(imported(tmp_path, f"{first}\n{second}\n").instance) == [[[1, 2, 6], [2, 1, 12]]]
+
+
+def test_a_short_row_below_a_wider_header_is_named(tmp_path):
+    with pytest.raises(InputError, match="line 4"):
+        imported(tmp_path, "time,from,to\n10:00,Nord,Süd\nto,,time,from\nNord,7,11:00\n")
+
+
+def test_an_unnamed_column_is_not_guessed_below_a_header_in_another_order(tmp_path):
+    with pytest.raises(InputError, match=r"line 3: .* column 3 has no name"):
+        imported(tmp_path, "from,to,\nNord,Süd,10:00\nto,,from\nNord,7,Süd\n", columns={"time": "3"})
+
+
 @pytest.mark.parametrize("roles", [("shop", "destination"), ("origin", "destination"), ("shop", "customer")])
 @pytest.mark.parametrize("hubs", [2, "hub,x,y\nWest,0,0\nEast,5,0\n"], ids=["placed", "listed"])
 def test_both_ends_are_ids_in_a_table_of_places(tmp_path, roles, hubs):
