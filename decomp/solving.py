@@ -115,6 +115,7 @@ def solved(
             run.save()
             run.parts.clear()  # they point back at the run, and hold much memory
             run.schedule_checks.clear()
+            del run  # so that the job's end can free the rest
 
 
 def _read_checkpoint(path: PathLike | None, instance: Instance) -> Checkpoint | None:

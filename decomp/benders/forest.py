@@ -133,7 +133,7 @@ class Forest:
 def keep_within_memory(forests: Sequence[Forest], has_graph: bool) -> None:
     iterate_bytes = sum(forest.iterate_bytes for forest in forests)
     nodes = sum(len(tree.open) for forest in forests for tree in forest.trees)
-    share = BESIDE_A_GRAPH if has_graph else 1.0
+    share = _memory_share(has_graph)
     if iterate_bytes > share * MOST_ITERATE_BYTES or nodes > share * MOST_NODES:
         for forest in forests:
             forest.trim(KEPT_SHARE, KEPT_SHARE if nodes > share * MOST_NODES else 1.0)
@@ -141,8 +141,12 @@ def keep_within_memory(forests: Sequence[Forest], has_graph: bool) -> None:
 
 def keep_tree_within_memory(tree: Tree, has_graph: bool) -> None:
     """For a tree that all ranks hold, and so must trim alike."""
-    if len(tree.open) > (BESIDE_A_GRAPH if has_graph else 1.0) * MOST_NODES:
+    if len(tree.open) > _memory_share(has_graph) * MOST_NODES:
         tree.trim(KEPT_SHARE, KEPT_SHARE)
+
+
+def _memory_share(has_graph: bool) -> float:
+    return BESIDE_A_GRAPH if has_graph else 1.0
 
 
 def _iterate_bytes(nodes: Iterable[Node]) -> int:

@@ -1,14 +1,21 @@
 """The cores that a rank was granted, and the memory that it used."""
 
 import ctypes
+import gc
+import math
 import os
 import resource
 import socket
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from decomp.parallel.team import Team
+
+GROWTH_TO_COLLECT_MB = 64  # a collection takes 0.1 s, which is longer than many a solve
+
+_settled_mb = math.inf  # the least that a job has started with since the last collection
 
 
 def usable_cores() -> frozenset[int]:
@@ -46,3 +53,20 @@ def release_freed_memory() -> None:
     """glibc keeps freed memory for the thread that freed it, so a solver's thread would take more on top."""
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         trim(0)
+
+
+@contextmanager
+def own_peak_memory() -> Iterator[None]:
+    """For one job: its peak starts afresh, and what it leaves is freed before the next.
+
+    A run's trees hang in reference cycles. Python goes by the number of objects and not by their size, so
+    it may keep hundreds of MB of them all through the next run.
+    """
+    global _settled_mb
+    reset_peak_memory()
+    _settled_mb = min(_settled_mb, peak_memory_mb())
+    yield
+    if peak_memory_mb() > _settled_mb + GROWTH_TO_COLLECT_MB:
+        gc.collect()
+        release_freed_memory()
+        _settled_mb = math.inf

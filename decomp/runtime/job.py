@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
-from decomp.parallel.resources import granted_threads, peak_memory_mb, reset_peak_memory
+from decomp.parallel.resources import granted_threads, own_peak_memory, peak_memory_mb
 from decomp.parallel.signals import stop_signals
 from decomp.parallel.team import Team
 from decomp.runtime.options import Options
@@ -51,16 +51,16 @@ def started_job(options: Options, team: Team, kernels: Sequence[str]) -> Iterato
         backend.threads = options.threads or (alone if options.method == "extensive" else shared)
         warm_up(team, signals, kernels)
         _choose_solver(backend, options, team)
-        reset_peak_memory()
-        yield Job(
-            team,
-            backend,
-            Clock(options.time_limit, signals),
-            team.waiting_seconds,
-            team.communication_seconds,
-            team.critical_seconds,
-            ranks_per_core,
-        )
+        with own_peak_memory():
+            yield Job(
+                team,
+                backend,
+                Clock(options.time_limit, signals),
+                team.waiting_seconds,
+                team.communication_seconds,
+                team.critical_seconds,
+                ranks_per_core,
+            )
 
 
 def _choose_solver(backend: Backend, options: Options, team: Team) -> None:

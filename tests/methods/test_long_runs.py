@@ -123,6 +123,27 @@ def test_freed_memory_goes_back_to_the_system_between_rounds():
     assert resident_mb() < before - 50
 
 
+@pytest.mark.skipif(platform.system() != "Linux", reason="only Linux starts the peak afresh for each run")
+@pytest.mark.parametrize(("held_mb", "runs"), [(100, 1), (10, 12)])
+def test_what_runs_leave_in_reference_cycles_is_freed_without_waiting_for_python(held_mb, runs):
+    held = []
+
+    def holding(run):
+        run.cycle, run.bulk = run, np.frombuffer(mmap.mmap(-1, held_mb * 2**20))
+        run.bulk[:] = 1
+        held.append(weakref.ref(run))
+        coordinate(run)
+
+    gc.disable()
+    try:
+        with patch("decomp.solving.coordinate", holding):
+            for _ in range(runs):
+                solve(CROWDED, solver="highs", max_rounds=2)
+        assert held[0]() is None
+    finally:
+        gc.enable()
+
+
 @pytest.mark.parametrize("has_graph", [True, False])
 def test_the_root_turns_exact_at_once_if_a_tour_search_has_left_only_a_loss_to_capacities(has_graph):
     tight = generate("instant", "uniform", 40, scenarios=3, hubs=6, seed=0, vehicle_capacity=2)
