@@ -10,7 +10,7 @@ from scipy import stats
 from study_support import STUDIES, TINY, finished, states, study_file, table
 
 from decomp import Event
-from decomp.tools.report.comparison import methods_compared, spread_over_seeds
+from decomp.tools.report.comparison import methods_compared, overview, spread_over_seeds
 from decomp.tools.report.outcomes import gather
 from decomp.tools.report.page import write_report
 from decomp.tools.report.performance import gap_integral, performance_ratios, shifted_geometric_mean
@@ -90,6 +90,17 @@ def test_the_table_by_hand_where_a_run_gives_up_early_and_one_is_missing(tmp_pat
     assert benders == pytest.approx([2, 2, 2, 5, 0, 5.5, 5.5])
     assert hedging == pytest.approx([2, 1, 2, 3, 10, 2.5, 3.5])
     assert spread.table.rows[0][1:4] == pytest.approx([2, 3, 8])
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_overview_has_a_time_axis_where_all_runs_end_at_the_limit(tmp_path):
+    (made,) = states(finished(study_file(tmp_path)))
+    study = read_study(
+        study_file(tmp_path, "method = ['benders', 'ph']\noptions = { time_limit = 10 }", TINY)
+    )
+    stopped = replace(made.run, result=replace(made.run.result, status="time_limit"))
+    (exhibit,) = overview(gather(study, {cell.key: CellState("done", run=stopped) for cell in study.cells}))
+    assert exhibit.figure.axes[0].get_xlim() == (1, 100)
 
 
 def test_the_shifted_geometric_mean_is_scipys():

@@ -122,8 +122,9 @@ def methods_compared(outcomes: list[Outcome]) -> Iterator[Exhibit]:
     yield Exhibit(
         "Methods compared",
         f"Seconds and nodes are geometric means, shifted by {SECONDS_SHIFT:g} and {NODES_SHIFT:g}. A run "
-        "without a proof counts with the time limit. The integrals are means: of the objective's and the "
-        "bound's relative distance from the best objective found, over that limit. Less is better.",
+        "without a proof counts with the time limit, or if there is none, with the longest run on its "
+        "setting. The integrals are means: of the objective's and the bound's relative distance from the "
+        "best objective found, over that time. Less is better.",
         Table(
             ("method", "runs", "proven", "at the best", *(name for name, _ in MEASURES.values()), "nodes"),
             rows,
@@ -207,7 +208,10 @@ def _draw_measure(axes: Axes, trials: Trials, measure: str) -> None:
     )
     axes.set(xlabel=MEASURES[measure][0], ylim=(-0.6, len(trials) - 0.4))
     if least:
+        # Set from the data, as automatic limits collapse where all runs end at the time limit.
+        low, high = np.log10(axes.dataLim.intervalx)
+        decades = [10.0**power for power in range(math.floor(low - 0.05), math.ceil(high + 0.05) + 1)]
+        axes.set_xlim(decades[0], decades[-1])
         axes.set_xscale("log")
-        low, high = np.log10(axes.get_xlim())
-        plain_numbers(axes.xaxis, [10.0**power for power in range(math.floor(low), math.ceil(high) + 1)])
+        plain_numbers(axes.xaxis, decades)
     axes.grid(axis="x")
