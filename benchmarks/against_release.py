@@ -11,14 +11,15 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+import best_known
 import import_orders
 import numpy as np
 from common import ROOT, command_of, expect, main, say, table
 
-from decomp import generate, write_instance
+from decomp import Instance, generate, write_instance
 
 LAUNCHER = Path(sysconfig.get_path("scripts"), "mpiexec")
-TOWN_SECONDS, FIRST_RUNS, LATER_RUNS = 60, 2, 9
+OPEN_SECONDS, FIRST_RUNS, LATER_RUNS, FLEET_SEEDS = 60, 2, 9, 2
 # Hubs, vehicles, parcels, and the minutes of a step, the promise and the day.
 TOWNS = (
     (7, 2, 150, 10, 60, 720),
@@ -32,16 +33,26 @@ import json, sys
 from mpi4py import MPI
 from decomp import read_instance, solve
 
-options = {"solver": "highs", "time_limit": float(sys.argv[1])}
-found = [solve(read_instance(path), **options).summary() for path in sys.argv[2:]]
+options = {"solver": "highs", "time_limit": float(sys.argv[1]), "seed": int(sys.argv[2])}
+found = [solve(read_instance(path), **options).summary() for path in sys.argv[3:]]
 if MPI.COMM_WORLD.rank == 0:
     print(json.dumps(found))
 """
 
 
-def solve_all(code: Path, seconds: float, paths: list[Path]) -> list[dict[str, Any]]:
-    words = [LAUNCHER, "-n", "2", sys.executable, "-P", "-c", SOLVE_ALL, str(seconds), *paths]
+def solve_all(code: Path, seconds: float, paths: list[Path], seed: int = 0) -> list[dict[str, Any]]:
+    words = [LAUNCHER, "-n", "2", sys.executable, "-P", "-c", SOLVE_ALL, str(seconds), str(seed), *paths]
     return json.loads(subprocess.check_output(words, env=os.environ | {"PYTHONPATH": str(code)}))
+
+
+def open_gaps(instance: Instance, seeds: int = 1) -> list[float]:
+    """The mean gap before and now, by turns."""
+    write_instance(instance, path := release / "instance.json")
+    gaps = [
+        [solve_all(code, OPEN_SECONDS, [path], seed)[0]["gap"] for code in (release, ROOT)]
+        for seed in range(seeds)
+    ]
+    return list(map(fmean, zip(*gaps, strict=True)))
 
 
 def paper_cases() -> None:
@@ -115,10 +126,7 @@ def towns() -> None:
         town = generate(
             "town", "clustered", parcels, hubs=hubs, vehicles=vehicles, scenarios=20, seed=seed, **minutes
         )
-        write_instance(town, release / "town.json")
-        gaps.append(
-            [solve_all(code, TOWN_SECONDS, [release / "town.json"])[0]["gap"] for code in (release, ROOT)]
-        )
+        gaps.append(open_gaps(town))
         rows.append((town.name, town.horizon_steps, town.promise_steps, *(f"{gap:.2%}" for gap in gaps[-1])))
     before, now = map(fmean, zip(*gaps, strict=True))
     table(
@@ -128,8 +136,20 @@ def towns() -> None:
     expect("the towns' mean gap is 30% smaller", now <= 0.7 * before)
 
 
+def fleets() -> None:
+    """The benchmark set's open fleets on rings."""
+    rows, records = [], best_known.read_records()
+    for fleet in best_known.instances().values():
+        is_open = records[fleet.name]["bound"] > records[fleet.name]["objective"] + 1e-6
+        if is_open and fleet.vehicles > 1 and not fleet.name.startswith("town"):
+            before, now = open_gaps(fleet, FLEET_SEEDS)
+            rows.append((fleet.name, f"{before:.2%}", f"{now:.2%}"))
+            expect(f"{fleet.name}: the gap has not grown", now <= before)
+    table(("fleet", "gap before", "gap now"), rows)
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         release, archive = Path(folder), subprocess.check_output(["git", "archive", sys.argv[1]], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=release, check=True)
-        sys.exit(main([paper_cases, start_up, million_orders, towns], sys.argv[2:]))
+        sys.exit(main([paper_cases, start_up, million_orders, towns, fleets], sys.argv[2:]))
