@@ -33,6 +33,8 @@ SAMPLE_EFFORT, SAMPLE_SECONDS = 5, 0.05  # for one anneal of `_sample`, and for 
 # The ranges of its distortions. These, the number of anneals and climbing all shrink with the loss to
 # capacities, where that is less than this part of the objective.
 BONUSES, HASTES, HEAVY_LOSS = (0.0, 0.1), (-0.15, 0.35), 0.03
+# The most effort of one greedy climb, and the part of that for the anneal before and the exact climb after.
+GREEDY_EFFORT, SIDE_SHARE = 10, 0.2
 LEAST_CLIMBING_DAYS = 8  # if fewer fit into a sample, climbing gets through too few moves
 
 
@@ -82,7 +84,10 @@ class Strategies:
         days, gap = self._drawn_days(), run.bound - run.objective
         severity = min(1.0, loss / (HEAVY_LOSS * run.objective + 1e-9))
         may_climb = len(days) >= min(run.problem.demand.days, LEAST_CLIMBING_DAYS)
-        if may_climb and (turn == CLIMBING or (turn == REHEATING and loss > RULING_SHARE * gap)):
+        is_ruling = loss > RULING_SHARE * gap
+        if may_climb and is_ruling and severity == 1 and turn != CLIMBING:
+            return self._climb_greedily(start, effort, turn, days)
+        if may_climb and (turn == CLIMBING or (turn == REHEATING and is_ruling)):
             return self._climb(start, effort * max(severity, 1 / CLIMBING_FACTOR), days)
         sampled = self._sample(start, effort, turn, days, severity)
         if not may_climb:
@@ -167,24 +172,35 @@ class Strategies:
         )
         return Find(best, run.objective + best_value - incumbent, work)
 
-    def _climb(self, schedule: Schedule, effort: float, days: Ints) -> Find:
+    def _climb_greedily(self, start: Schedule, effort: float, turn: int, days: Ints) -> Find:
+        """Climbs end at very different heights. So make many quick ones, and let the best go on exactly."""
+        count, finds, work = math.ceil(effort / GREEDY_EFFORT), [], 0.0
+        for _ in range(count):
+            if turn == AFRESH:
+                fresh = self._sample(start, SIDE_SHARE * effort / count, turn, days, 1.0)
+                start, work = fresh.schedule, work + fresh.work
+            finds.append(self._climb(start, effort / count, days, is_greedy=True))
+        best = self._climb(max(finds, key=lambda find: find.value).schedule, SIDE_SHARE * effort, days)
+        return Find(best.schedule, best.value, work + sum(find.work for find in finds) + best.work)
+
+    def _climb(self, schedule: Schedule, effort: float, days: Ints, *, is_greedy: bool = False) -> Find:
         run, problem, demand = self._run, self._run.problem, self._demand_of(days)
         served, seconds = run.served[days], CLIMBING_FACTOR * effort * self._unit_seconds
         incumbent, loadings = (
             float(demand.probabilities @ served),
             round(seconds / self._seconds_per_row / self._day_rows),
         )
-        if schedule is not run.schedule:
-            served, seconds = (
-                self._loaded(schedule, demand),
-                seconds + len(demand.rows) * self._seconds_per_row,
-            )
+        if is_greedy or schedule is not run.schedule:  # one loading of all days: of its find, or its start
+            served = served if is_greedy else self._loaded(schedule, demand)
+            seconds += len(demand.rows) * self._seconds_per_row
         screen = problem.crowd_relaxation
         if demand is not problem.demand:
             screen = Crowds.among(problem.network, demand, problem.servable).relaxation()
         found, value = problem.local_search.climb(
-            schedule, served, demand, screen, loadings, self._random, run.clock
+            schedule, served, demand, screen, loadings, self._random, run.clock, is_greedy=is_greedy
         )
+        if is_greedy:
+            value = float(demand.probabilities @ self._loaded(found, demand))
         return Find(found, run.objective + value - incumbent, SECONDS_PER_STEP + seconds)
 
     def _loaded(self, schedule: Schedule, demand: Demand) -> Ints:

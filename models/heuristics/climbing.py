@@ -6,10 +6,11 @@ from instances.instance import Floats, Ints
 from models.compiling import kernel
 from models.heuristics.annealing import ReachObjective, keep_trial, reach_value, try_routes
 from models.heuristics.routes import MOST_SHORT_DRAFT, RoadNetwork, copy_steps, mutate, next_stop
+from models.second_stage.greedy import load_greedily
 from models.second_stage.loading import Workspace, count_reachable, load_day
 from models.second_stage.timetable import Rules, Timetable, make_timetable
 
-MOVES_PER_LOADING = 40  # about the ratio of their costs
+MOVES_PER_LOADING, MOVES_PER_GREEDY_LOADING = 40, 2  # about the ratios of their costs
 HOPELESS_DEFICIT = 1.5  # in parcels, times the root of the days seen: about a standard deviation or two
 
 
@@ -36,13 +37,14 @@ def climb(
     served: Ints,
     constant_part: float,
     work: Workspace,
+    is_greedy: bool,
     loadings: int,
     temperature: float,
     most_lost: float,
     seed: int,
 ) -> tuple[Ints, float]:
     """Anneal at one temperature, within a budget of days to load, and return the best routes with their
-    value. Updates `routes` and their `served`.
+    value. Updates `routes` and their `served`. If `is_greedy`, all values are those of `load_greedily`.
 
     The objective's value plus `constant_part` must be a bound: it screens the moves. So does
     `most_lost`, the connected weight that one move may cost."""
@@ -50,7 +52,10 @@ def climb(
     rows, starts, probabilities = demand
     days, budget = len(served), loadings * MOVES_PER_LOADING
     value, tried = 0.0, served.copy()
+    table = _timetable(rules, routes)
     for day in range(days):
+        if is_greedy:
+            served[day] = load_greedily(table, rows[starts[day] : starts[day + 1]], work)
         value += probabilities[day] * served[day]
     best, best_value = routes.copy(), value
     ceiling = reach_value(objective, routes) + constant_part
@@ -63,16 +68,18 @@ def climb(
         if change > -most_lost and ceiling + change >= value + least_gain - 1e-4:
             table, first = _timetable(rules, trial), int(np.random.random() * days)
             # A cheap bound for each day first, and only then its loading.
-            for by_loading in range(2):
+            for by_loading in range(int(is_greedy), 2):
                 gain, lead = 0.0, 0
                 for seen in range(days):
                     day = (first + seen) % days
                     parcels = rows[starts[day] : starts[day + 1]]
-                    if by_loading:
+                    if is_greedy:
+                        tried[day] = load_greedily(table, parcels, work)
+                    elif by_loading:
                         tried[day] = load_day(table, parcels, tried[day], 0, work)[0]
                     else:
                         tried[day] = count_reachable(table, parcels, work)[1]
-                    budget -= MOVES_PER_LOADING if by_loading else 2
+                    budget -= MOVES_PER_LOADING if by_loading and not is_greedy else MOVES_PER_GREEDY_LOADING
                     gain += probabilities[day] * (tried[day] - served[day])
                     lead += tried[day] - served[day]
                     # A move that is this far behind seldom catches up.

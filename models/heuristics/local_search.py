@@ -12,6 +12,7 @@ from models.heuristics.climbing import climb
 from models.heuristics.routes import UNDER_WAY, RoadNetwork
 from models.lanes import LANES
 from models.second_stage.exact import rules_of
+from models.second_stage.greedy import greedy_order
 from models.second_stage.loading import make_workspace
 
 # Work between two looks at the clock: table entries swept, and rows of days loaded.
@@ -23,6 +24,7 @@ SLOW_MOVES, SLOW_COOLING = 0.85, 0.45
 # These are in parts of what one step of one vehicle earns.
 FIRST_TEMPERATURE, LAST_TEMPERATURE = 0.25, 0.01  # from where routes melt to where they are frozen
 CLIMBING_TEMPERATURES = (0.02, 0.06, 0.2)  # drawn from: plateaus want the first, and heavy losses the last
+GREEDY_TEMPERATURES, GREEDY_STAGES = (0.15, 0.3, 0.6), 10  # far more moves fit in, so it can start hotter
 RECOVERY = 0.7  # see `ReachObjective`; it saves up to a quarter of the time
 MOST_LOST = 1.5  # a move that disconnects more is seldom worth a loading
 SINGLE_PRECISION_ERROR = 1e-3  # at most, in `connected`
@@ -105,15 +107,18 @@ class LocalSearch:
         loadings: int,
         random: np.random.Generator,
         clock: Clock,
+        *,
+        is_greedy: bool = False,
     ) -> tuple[Schedule, float]:
         """Improve a schedule that serves `served` of `demand`; returns it with what it serves at least.
-        `screen` is a bound as `Crowds.relaxation` gives it."""
+        `screen` is a bound as `Crowds.relaxation` gives it. A greedy climb is for heavy losses, where
+        it loads days about twenty times faster; it may return a schedule that is worse than the start."""
         network, (weights, constant) = self._network, screen
         objective, routes, served = self._objective(weights, None), self._routes(start), served.copy()
         constant_part = constant + self._pinned(weights)
         rules = rules_of(network.instance)
         work = make_workspace(rules, network.vehicles * network.horizon, demand.starts)
-        days = (demand.rows, demand.starts, demand.probabilities)
+        days = (greedy_order(demand) if is_greedy else demand.rows, demand.starts, demand.probabilities)
         size = max(
             1,
             CLIMBING_SLICE
@@ -124,7 +129,9 @@ class LocalSearch:
         )
         best, best_value = routes.copy(), float(demand.probabilities @ served)
         unit = best_value / (network.vehicles * network.horizon)
-        temperature = random.choice(CLIMBING_TEMPERATURES) * unit
+        temperature = random.choice(GREEDY_TEMPERATURES if is_greedy else CLIMBING_TEMPERATURES) * unit
+        if is_greedy:  # its values are too low to hold against `served`
+            best_value, size = -np.inf, min(size, 1 + loadings // GREEDY_STAGES)
         for first in range(0, loadings, size):
             clock.check()
             effort = (
@@ -141,6 +148,7 @@ class LocalSearch:
                 served,
                 constant_part,
                 work,
+                is_greedy,
                 *effort,
                 _seed(random),
             )

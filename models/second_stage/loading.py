@@ -65,7 +65,7 @@ def make_workspace(rules: Rules, most_rides: int, starts: Ints) -> Workspace:
 
 
 @inner_kernel
-def _shared_places(table: Timetable) -> int:
+def shared_places(table: Timetable) -> int:
     return table.rules.horizon * table.rules.nodes + len(table.rides)
 
 
@@ -75,7 +75,7 @@ def count_reachable(table: Timetable, day: Ints, work: Workspace) -> tuple[int, 
 
     No ride ends at the horizon, so all parcels due then wait out the last step at their destination.
     """
-    work.toll[: _shared_places(table)] = 0.0
+    work.toll[: shared_places(table)] = 0.0
     work.at_closing[:] = 0
     reachable = first = 0
     while first < len(day):
@@ -95,8 +95,8 @@ def count_reachable(table: Timetable, day: Ints, work: Workspace) -> tuple[int, 
 
 
 @inner_kernel
-def _set_capacities(table: Timetable, work: Workspace) -> None:
-    waits = _shared_places(table) - len(table.rides)
+def set_capacities(table: Timetable, work: Workspace) -> None:
+    waits = shared_places(table) - len(table.rides)
     work.capacity[:waits] = table.rules.hub_capacity
     for ride in range(len(table.rides)):
         work.capacity[waits + ride] = table.rules.vehicle_capacity * table.rides[ride, VEHICLES]
@@ -105,7 +105,7 @@ def _set_capacities(table: Timetable, work: Workspace) -> None:
 @inner_kernel
 def start_empty(table: Timetable, day: Ints, seed: int, work: Workspace) -> None:
     """Begin a day with nothing loaded. `work.capacity` must hold that of the hubs and rides."""
-    basis, shared = work.basis, _shared_places(table)
+    basis, shared = work.basis, shared_places(table)
     for row in range(len(day)):
         work.capacity[shared + row] = day[row, COUNT]
     noise = seed
@@ -133,7 +133,7 @@ def _update_tolls(table: Timetable, day: Ints, first: int, work: Workspace) -> N
 @inner_kernel
 def sweep(table: Timetable, day: Ints, size: int, work: Workspace) -> tuple[int, float, int]:
     """Offer every row its cheapest way. Returns the basis's size, the parcels gained and the pivots."""
-    basis, shared = work.basis, _shared_places(table)
+    basis, shared = work.basis, shared_places(table)
     entering, gained, pivots, first = len(work.loads), 0.0, 0, 0
     way = basis.ways[entering]
     while first < len(day):
@@ -175,7 +175,7 @@ def _priced_bound(table: Timetable, day: Ints, work: Workspace) -> int:
     """The Lagrangian bound with the capacities relaxed, valid for any prices >= 0: price times capacity
     for each place, plus for each parcel 1 less the price of its cheapest way, if that is positive."""
     bound, first = 0.0, 0
-    for place in range(_shared_places(table)):
+    for place in range(shared_places(table)):
         work.toll[place] = work.basis.price[place] if work.basis.price[place] > 1e-9 else 0.0
         bound += work.toll[place] * work.capacity[place]
     while first < len(day):
@@ -214,7 +214,7 @@ def _round_to_loads(size: int, work: Workspace) -> int:
 def load_day(table: Timetable, day: Ints, ceiling: int, seed: int, work: Workspace) -> tuple[int, int]:
     """Returns (loaded, bound) with loaded <= most that can be served <= bound <= `ceiling`, which
     must be a bound already. Parcels that are due before their way is known are left out."""
-    _set_capacities(table, work)
+    set_capacities(table, work)
     start_empty(table, day, seed, work)
     size, packed, updates = 0, 0.0, 0
     for _ in range(MOST_SWEEPS):

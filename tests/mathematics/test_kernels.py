@@ -138,6 +138,35 @@ def test_local_search_returns_feasible_schedules_and_true_values(instance, rando
     assert instance.expectation(served) - 1e-6 <= value <= brute_force.value(instance, climbed) + 1e-6
 
 
+@given(tiny_instances(capacities=(0, 1, 2, 9), most_parcels=9), generators)
+def test_greedy_loading_is_feasible_and_loses_nothing_where_all_fits(instance, random):
+    problem, [schedule] = Problem(instance), some_schedules(instance, random, 1)
+    search, demand = problem.local_search, problem.demand
+    schedule = problem.network.schedule(problem.network.flow(schedule))
+    served = SecondStage(instance, schedule).served(demand)
+    climbed, value = search.climb(
+        schedule, served, demand, problem.crowd_relaxation, 20, random, Clock(), is_greedy=True
+    )
+    climbed.require_feasible(instance)
+    exact = brute_force.value(instance, climbed)
+    assert 0 <= value <= exact + 1e-6
+    if instance.hub_capacity == instance.vehicle_capacity == 9:
+        assert value == pytest.approx(exact)
+
+
+def test_greedy_climbing_gains_on_a_fleet_that_overflows():
+    instance = generate("fast", "clustered", 250, vehicles=2, scenarios=4)
+    problem, random = Problem(instance), np.random.default_rng(0)
+    search, demand = problem.local_search, problem.demand
+    start = search.anneal(Schedule.at_depot(2), demand.weights, 20_000, random, Clock())
+    served = SecondStage(instance, start).served(demand)
+    climbed, value = search.climb(
+        start, served, demand, problem.crowd_relaxation, 2_000, random, Clock(), is_greedy=True
+    )
+    exact = instance.expectation(SecondStage(instance, climbed).served(demand))
+    assert instance.expectation(served) < value <= exact
+
+
 @given(tiny_instances(most_parcels=12), generators)
 def test_cut_sets_are_minimum_cuts(instance, random):
     problem = Problem(instance)

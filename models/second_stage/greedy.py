@@ -1,0 +1,49 @@
+"""A quick, feasible loading of one day, by which local search ranks schedules. No parcel is ever moved
+to make room, so tolls steer each one away from the places that are filling up."""
+
+import numpy as np
+
+from instances.instance import Ints
+from models.compiling import inner_kernel
+from models.formulation.demand import COUNT, DEADLINE, PINNED, Demand
+from models.second_stage.loading import Workspace, set_capacities, shared_places
+from models.second_stage.timetable import Timetable, cheapest_entry, cheapest_ways, commodity_end, follow_way
+
+SEAT_TOLL = 3.0  # an empty place at a hub costs 1; a ride takes a few steps, and all transfers need it
+STEEPNESS = 3.0  # a place's toll grows by e to this power as it fills
+
+
+def greedy_order(demand: Demand) -> Ints:
+    """Each day's rows, the last due first, as those have least choice. Commodities stay together."""
+    return demand.rows[np.lexsort((-demand.rows[:, PINNED], -demand.rows[:, DEADLINE], demand.row_day))]
+
+
+@inner_kernel
+def load_greedily(table: Timetable, day: Ints, work: Workspace) -> int:
+    """The parcels loaded, if each row in turn takes its cheapest ways that have room."""
+    rules, room, toll, way = table.rules, work.capacity, work.toll, work.basis.ways[0]
+    waits, loaded, first = rules.horizon * rules.nodes, 0, 0
+    set_capacities(table, work)
+    for place in range(shared_places(table)):
+        toll[place] = (1.0 if place < waits else SEAT_TOLL) if room[place] else np.inf
+    while first < len(day):
+        end = commodity_end(day, first)
+        cheapest_ways(table, day, first, toll, work.cost, work.choice)
+        for row in range(first, end):
+            left, entry = day[row, COUNT], cheapest_entry(rules, day, row, work.cost)
+            while left and work.cost[entry] < np.inf:
+                length, taken = follow_way(table, entry, day[row, DEADLINE], work.choice, way), left
+                for position in range(length):
+                    taken = min(taken, room[way[position]])
+                if taken:
+                    at_hub = np.exp(STEEPNESS * taken / max(1, rules.hub_capacity))
+                    aboard = np.exp(STEEPNESS * taken / max(1, rules.vehicle_capacity))
+                    for position in range(length):
+                        place = way[position]
+                        room[place] -= taken
+                        toll[place] *= (at_hub if place < waits else aboard) if room[place] else np.inf
+                left, loaded = left - taken, loaded + taken
+                if left:
+                    cheapest_ways(table, day, first, toll, work.cost, work.choice)
+        first = end
+    return loaded
