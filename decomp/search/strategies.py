@@ -85,7 +85,9 @@ class Strategies:
         severity = min(1.0, loss / (HEAVY_LOSS * run.objective + 1e-9))
         may_climb = len(days) >= min(run.problem.demand.days, LEAST_CLIMBING_DAYS)
         is_ruling = loss > RULING_SHARE * gap
-        if may_climb and is_ruling and severity == 1 and turn != CLIMBING:
+        # With one vehicle, greedy climbs delay the proofs that are within reach.
+        is_overflowing_fleet = is_ruling and severity == 1 and run.problem.network.vehicles > 1
+        if may_climb and is_overflowing_fleet and turn != CLIMBING:
             return self._climb_greedily(start, effort, turn, days)
         if may_climb and (turn == CLIMBING or (turn == REHEATING and is_ruling)):
             return self._climb(start, effort * max(severity, 1 / CLIMBING_FACTOR), days)
