@@ -198,6 +198,11 @@ def test_a_study_goes_from_submit_to_its_report(library, slurm, folder):
     assert "cell(s) 0\n" in microhub("status", "--resubmit")
     slurm.run("scontrol", "update", "PartitionName=closed", "State=UP")
     slurm.wait_for_empty_queue()
+    # Open MPI 4.1 crashes at launch now and then, where jobs share a node. Use the documented remedy once.
+    logs = "".join(log.read_text() for log in (folder / "logs").glob("cell-*.log"))
+    if library == "Open MPI" and "Segmentation fault" in logs and "MPI failed to start" in logs:
+        microhub("status", "--resubmit")
+        slurm.wait_for_empty_queue()
     cells = json.loads(microhub("status", "--json"))["cells"]
     assert [cell["state"] for cell in cells] == ["done", "done"]
     assert all(cell["log"] for cell in cells)
