@@ -138,10 +138,9 @@ def towns() -> None:
 
 def fleets() -> None:
     """The benchmark set's open fleets on rings."""
-    rows, records = [], best_known.read_records()
-    for fleet in best_known.instances().values():
-        is_open = records[fleet.name]["bound"] > records[fleet.name]["objective"] + 1e-6
-        if is_open and fleet.vehicles > 1 and not fleet.name.startswith("town"):
+    rows = []
+    for source, fleet in best_known.open_instances(best_known.read_records()).items():
+        if fleet.vehicles > 1 and source.design != "town":
             before, now = open_gaps(fleet, FLEET_SEEDS)
             rows.append((fleet.name, f"{before:.2%}", f"{now:.2%}"))
             expect(f"{fleet.name}: the gap has not grown", now <= before)

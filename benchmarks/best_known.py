@@ -31,6 +31,14 @@ def instances() -> dict[Any, Instance]:
     return {source: source.training(1) for source in dict.fromkeys(cell.source for cell in STUDY.cells)}
 
 
+def open_instances(records: dict[str, dict[str, Any]]) -> dict[Any, Instance]:
+    return {
+        source: instance
+        for source, instance in instances().items()
+        if records[instance.name]["bound"] > records[instance.name]["objective"] + 1e-6
+    }
+
+
 def proven_again(instance: Instance, record: dict[str, Any]) -> Result:
     """Run until the bound is as good as the record. A better schedule would end the run early."""
     schedule, objective, bound = Schedule(record["tours"]), record["objective"], record["bound"]
@@ -79,11 +87,11 @@ def write_records(records: dict[str, dict[str, Any]]) -> None:
 
 def search() -> None:
     records = read_records()
-    for instance in instances().values():
-        if (record := records[instance.name])["bound"] > record["objective"] + 1e-6:
-            take_in(record, run(instance, starts=[Schedule(record["tours"])], time_limit=float(sys.argv[2])))
-            say(f"{instance.name}: {record['objective']:.2f}, at most {record['bound']:.2f}")
-            write_records(records)
+    for instance in open_instances(records).values():
+        record = records[instance.name]
+        take_in(record, run(instance, starts=[Schedule(record["tours"])], time_limit=float(sys.argv[2])))
+        say(f"{instance.name}: {record['objective']:.2f}, at most {record['bound']:.2f}")
+        write_records(records)
 
 
 def update() -> None:

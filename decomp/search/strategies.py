@@ -177,33 +177,37 @@ class Strategies:
     def _climb_greedily(self, start: Schedule, effort: float, turn: int, days: Ints) -> Find:
         """Climbs end at very different heights. So make many quick ones, and let the best go on exactly."""
         count, finds, work = math.ceil(effort / GREEDY_EFFORT), [], 0.0
+        demand, served = self._demand_of(days), self._run.served[days]
         for _ in range(count):
             if turn == AFRESH:
                 fresh = self._sample(start, SIDE_SHARE * effort / count, turn, days, 1.0)
                 start, work = fresh.schedule, work + fresh.work
-            finds.append(self._climb(start, effort / count, days, is_greedy=True))
-        best = self._climb(max(finds, key=lambda find: find.value).schedule, SIDE_SHARE * effort, days)
-        return Find(best.schedule, best.value, work + sum(find.work for find in finds) + best.work)
+            found = self._climbed(start, served, demand, effort / count, is_greedy=True)
+            finds.append((float(demand.probabilities @ self._loaded(found.schedule, demand)), found.schedule))
+            work += found.work + len(demand.rows) * self._seconds_per_row
+        best = self._climb(max(finds, key=lambda find: find[0])[1], SIDE_SHARE * effort, days)
+        return Find(best.schedule, best.value, work + best.work)
 
-    def _climb(self, schedule: Schedule, effort: float, days: Ints, *, is_greedy: bool = False) -> Find:
-        run, problem, demand = self._run, self._run.problem, self._demand_of(days)
-        served, seconds = run.served[days], CLIMBING_FACTOR * effort * self._unit_seconds
-        incumbent, loadings = (
-            float(demand.probabilities @ served),
-            round(seconds / self._seconds_per_row / self._day_rows),
-        )
-        if is_greedy or schedule is not run.schedule:  # one loading of all days: of its find, or its start
-            served = served if is_greedy else self._loaded(schedule, demand)
-            seconds += len(demand.rows) * self._seconds_per_row
+    def _climb(self, schedule: Schedule, effort: float, days: Ints) -> Find:
+        run, demand = self._run, self._demand_of(days)
+        served, work = run.served[days], 0.0
+        incumbent = float(demand.probabilities @ served)
+        if schedule is not run.schedule:
+            served, work = self._loaded(schedule, demand), len(demand.rows) * self._seconds_per_row
+        found = self._climbed(schedule, served, demand, effort, is_greedy=False)
+        return Find(found.schedule, run.objective + found.value - incumbent, work + found.work)
+
+    def _climbed(self, start: Schedule, served: Ints, demand: Demand, effort: float, is_greedy: bool) -> Find:
+        """Its value is that on `demand` alone."""
+        run, problem, seconds = self._run, self._run.problem, CLIMBING_FACTOR * effort * self._unit_seconds
+        loadings = round(seconds / self._seconds_per_row / self._day_rows)
         screen = problem.crowd_relaxation
         if demand is not problem.demand:
             screen = Crowds.among(problem.network, demand, problem.servable).relaxation()
         found, value = problem.local_search.climb(
-            schedule, served, demand, screen, loadings, self._random, run.clock, is_greedy=is_greedy
+            start, served, demand, screen, loadings, self._random, run.clock, is_greedy=is_greedy
         )
-        if is_greedy:
-            value = float(demand.probabilities @ self._loaded(found, demand))
-        return Find(found, run.objective + value - incumbent, SECONDS_PER_STEP + seconds)
+        return Find(found, value, SECONDS_PER_STEP + seconds)
 
     def _loaded(self, schedule: Schedule, demand: Demand) -> Ints:
         return SecondStage(self._run.problem.instance, schedule, clock=self._run.clock).loaded(demand)

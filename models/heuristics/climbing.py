@@ -10,7 +10,8 @@ from models.second_stage.greedy import load_greedily
 from models.second_stage.loading import Workspace, count_reachable, load_day
 from models.second_stage.timetable import Rules, Timetable, make_timetable
 
-MOVES_PER_LOADING, MOVES_PER_GREEDY_LOADING = 40, 2  # about the ratios of their costs
+# What a day's exact loading costs, and a quick pass over it: a greedy loading or a cheap bound.
+MOVES_PER_LOADING, MOVES_PER_QUICK_PASS = 40, 2
 HOPELESS_DEFICIT = 1.5  # in parcels, times the root of the days seen: about a standard deviation or two
 
 
@@ -52,10 +53,11 @@ def climb(
     rows, starts, probabilities = demand
     days, budget = len(served), loadings * MOVES_PER_LOADING
     value, tried = 0.0, served.copy()
-    table = _timetable(rules, routes)
-    for day in range(days):
-        if is_greedy:
+    if is_greedy:
+        table = _timetable(rules, routes)
+        for day in range(days):
             served[day] = load_greedily(table, rows[starts[day] : starts[day + 1]], work)
+    for day in range(days):
         value += probabilities[day] * served[day]
     best, best_value = routes.copy(), value
     ceiling = reach_value(objective, routes) + constant_part
@@ -79,7 +81,7 @@ def climb(
                         tried[day] = load_day(table, parcels, tried[day], 0, work)[0]
                     else:
                         tried[day] = count_reachable(table, parcels, work)[1]
-                    budget -= MOVES_PER_LOADING if by_loading and not is_greedy else MOVES_PER_GREEDY_LOADING
+                    budget -= MOVES_PER_LOADING if by_loading and not is_greedy else MOVES_PER_QUICK_PASS
                     gain += probabilities[day] * (tried[day] - served[day])
                     lead += tried[day] - served[day]
                     # A move that is this far behind seldom catches up.
