@@ -30,6 +30,8 @@ if described=$(scontrol show job "${SLURM_JOB_ID:?this needs a SLURM job}"); the
 fi
 # Some versions of srun do not take this over from the job.
 export SRUN_CPUS_PER_TASK=${SLURM_CPUS_PER_TASK:-1}
+# SLURM 22.05's tree fence does not wait for other nodes. Open MPI then crashes if a rank starts late.
+export SLURM_PMIX_FENCE=${SLURM_PMIX_FENCE:-ring}
 
 # launch RANKS ARGUMENTS...: run microhub. Returns its status, or UNFINISHED if the warning cut it short.
 launch() {

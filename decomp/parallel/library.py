@@ -112,12 +112,20 @@ def _reaches_open_mpi() -> bool:
         return True
 
 
+def _start_remedy() -> str:
+    if load().get_vendor()[0] != "Open MPI" or os.environ.get("SLURM_MPI_TYPE", "")[:4] != "pmix":
+        return remedy()
+    if os.environ.get("SLURM_PMIX_FENCE") != "ring":
+        return "export SLURM_PMIX_FENCE=ring before srun, as the batch scripts do"
+    return f"the launcher fits {name()}, so check that the nodes can reach each other"
+
+
 @contextmanager
 def _watched() -> Iterator[None]:
     seconds = os.environ.get("MICROHUB_LAUNCH_SECONDS", str(START_SECONDS))
     if not seconds.isdigit():
         raise InputError(f"MICROHUB_LAUNCH_SECONDS: must be a whole number, not {seconds!r}")
-    advice = f"{remedy()}. If ranks only start slowly here, raise MICROHUB_LAUNCH_SECONDS"
+    advice = f"{_start_remedy()}. If ranks only start slowly here, raise MICROHUB_LAUNCH_SECONDS"
     words = [sys.executable, "-ISc", _WATCHER, str(os.getpid()), seconds, advice]
     with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL) as watcher:
         yield

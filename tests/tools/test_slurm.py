@@ -24,6 +24,16 @@ name = "tiny"
 {}
 instances = {{ design = "instant", demand = "uniform", parcels = 20, scenarios = 4, test_days = 0 }}
 """
+LATE_RANK = """
+import pathlib, time
+from mpi4py import MPI
+
+if MPI.COMM_WORLD.rank == 0:
+    time.sleep(1)
+    pathlib.Path("arrived").touch()
+MPI.Finalize()
+print(pathlib.Path("arrived").exists())
+"""
 
 
 @pytest.fixture(scope="module")
@@ -158,6 +168,29 @@ def test_a_cancelled_job_saves_and_stays_cancelled(slurm, folder):
     assert Checkpoint.read(folder / "checkpoint.h5", HARD.load()).rounds == result.rounds
 
 
+def test_pmix_waits_for_a_late_node(slurm, tmp_path):
+    """If it does not, a message can reach a rank that is still in MPI_Init, and Open MPI crashes.
+    MPI_Finalize has the same fence, and there a rank can be made late."""
+    site_for("Open MPI", tmp_path)
+    (tmp_path / "late.py").write_text(LATE_RANK)
+    (tmp_path / "job").write_text(
+        "#!/bin/bash\nsource cluster_jobs/job.sh\n"
+        'MPI4PY_LIBMPI=libmpi.so.40 "${LAUNCHER[@]}" python late.py\n'
+    )
+    slurm.run("sbatch", "--nodes=3", "--ntasks=3", "--output=log", "job", cwd=tmp_path)
+    slurm.wait_for_empty_queue()
+    assert (tmp_path / "log").read_text().split() == ["True"] * 3
+
+
+@pytest.mark.parametrize(("fence", "remedy"), [("mixed", "FENCE=ring"), ("ring", "reach each other")])
+def test_a_failed_start_under_the_right_launcher_does_not_blame_it(fence, remedy, slurm):
+    settings = (f"SLURM_PMIX_FENCE={fence}", "MICROHUB_LAUNCH_SECONDS=2")
+    launcher = ("srun", "--mpi=pmix", "--nodes=2", "--kill-on-bad-exit=1")
+    rank = ("sh", "-c", '[ "$SLURM_PROCID" = 1 ] && exec sleep 60; exec microhub solve "$0"', EASY.path)
+    done = slurm.run("env", *settings, *launcher, *rank, check=False)
+    assert done.returncode != 0 and remedy in done.stderr and "--mpi=" not in done.stderr
+
+
 def test_the_extensive_form_runs_on_one_node(slurm, folder):
     script = "cluster_jobs/extensive.sbatch"
     job = slurm.sbatch(
@@ -198,11 +231,6 @@ def test_a_study_goes_from_submit_to_its_report(library, slurm, folder):
     assert "cell(s) 0\n" in microhub("status", "--resubmit")
     slurm.run("scontrol", "update", "PartitionName=closed", "State=UP")
     slurm.wait_for_empty_queue()
-    # Open MPI 4.1 crashes at launch now and then, where jobs share a node. Use the documented remedy once.
-    logs = "".join(log.read_text() for log in (folder / "logs").glob("cell-*.log"))
-    if library == "Open MPI" and "Segmentation fault" in logs and "MPI failed to start" in logs:
-        microhub("status", "--resubmit")
-        slurm.wait_for_empty_queue()
     cells = json.loads(microhub("status", "--json"))["cells"]
     assert [cell["state"] for cell in cells] == ["done", "done"]
     assert all(cell["log"] for cell in cells)
