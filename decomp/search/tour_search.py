@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -29,13 +30,13 @@ ENDING_BYTES, LEAST_ENDINGS = 600, 1000  # without its limits; and what is kept 
 BYTES_PER_BUDGET_MB = 0.12 * 2**20  # for the endings, which two searches share beside their graphs
 
 
-@dataclass(order=True)
+@dataclass(order=True, slots=True)
 class Ending:
     """All tours that end with `arcs`. `connected` and `priced` are their bounds from the DP, without
     and with the crowd relaxation."""
 
     priority: tuple[float, int, float]
-    arcs: tuple[int, ...]
+    arcs: "array[int]"  # in a tuple from another rank, each arc would be an object of ten times the size
     state: int = field(compare=False)
     connected: float = field(compare=False)
     priced: float = field(compare=False)
@@ -75,7 +76,9 @@ class TourSearch:
         else:
             priced = self._priced.best + self._constant
             self._open = self._extend(
-                self._ending((), END_OF_DAY, self._connected.best, priced, priced, self._bounds.loosest())
+                self._ending(
+                    array("i"), END_OF_DAY, self._connected.best, priced, priced, self._bounds.loosest()
+                )
             )
         heapq.heapify(self._open)
 
@@ -158,7 +161,7 @@ class TourSearch:
 
     def _ending(
         self,
-        arcs: tuple[int, ...],
+        arcs: "array[int]",
         state: int,
         connected: float,
         priced: float,
@@ -175,7 +178,7 @@ class TourSearch:
         )
         longer = (
             self._ending(
-                (arc, *ending.arcs),
+                array("i", [arc]) + ending.arcs,
                 state,
                 ending.connected - regret,
                 ending.priced - priced_regret,
@@ -238,7 +241,7 @@ class TourSearch:
             self._bounds.loosest(),
         )
         return [
-            self._ending(tuple(islice(arcs, length)), state, connected, priced, bound, limits)
+            self._ending(array("i", islice(arcs, length)), state, connected, priced, bound, limits)
             for length, state, (connected, priced, bound) in zip(
                 *(saved[name].tolist() for name in ("lengths", "states", "bounds")), strict=True
             )

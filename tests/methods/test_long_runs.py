@@ -2,9 +2,12 @@
 
 import gc
 import mmap
+import pickle
 import platform
+import tracemalloc
 import weakref
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
 
@@ -158,3 +161,21 @@ def test_the_root_turns_exact_at_once_if_a_tour_search_has_left_only_a_loss_to_c
         whole_day.step()
     assert bool(whole_day.forest.own_nodes(0)) != has_graph
     assert whole_day.is_open
+
+
+def test_an_ending_from_another_rank_takes_no_more_than_its_budget_counts():
+    long_day = generate("same-day", "uniform", 20, scenarios=3, seed=0)
+    run = Run(Problem(long_day, 1e8), Options(), Team(), Clock(), Backend())
+    search = tour_search.TourSearch(run, run.reach_graph())
+    ending = search._open[0]
+    while len(ending.arcs) < 20:
+        ending = search._extend(ending)[0]
+    message = pickle.dumps(replace(ending, limits=None))  # limits are counted apart
+    tracemalloc.start()
+    try:
+        arrived = [pickle.loads(message) for _ in range(1000)]
+        taken = tracemalloc.get_traced_memory()[0] / len(arrived)
+    finally:
+        tracemalloc.stop()
+    assert arrived[0] == ending
+    assert taken <= tour_search.ENDING_BYTES
