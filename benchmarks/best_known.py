@@ -2,7 +2,8 @@
 
 It draws each instance anew from its seed, has the independent checker count what the schedule serves,
 and proves the bound again. With `--update`, it takes in the runs of the study `growth` instead.
-With `--search SECONDS`, it gives each open instance a run of that length, from its best known schedule.
+With `--search SECONDS [NAME ...]`, it gives each open instance, or those named, a run of that length
+from its best known schedule.
 """
 
 import json
@@ -62,7 +63,8 @@ def verify() -> None:
         value, proof = checked_value(instance, Schedule(record["tours"])), proven_again(instance, record)
         expect(f"{instance.name}: the same draw", instance.fingerprint == record["instance_hash"])
         expect(f"{instance.name}: the schedule", abs(value - record["objective"]) < 1e-9)
-        expect(f"{instance.name}: the bound", proof.bound <= record["bound"] + 1e-6)
+        outcome_now = f"{record['bound_by']} ends at {proof.bound:.3f} ({proof.status})"
+        expect(f"{instance.name}: the bound; {outcome_now}", proof.bound <= record["bound"] + 1e-6)
         return instance.name, f"{value:.3f}", f"{record['bound']:.3f}", f"{proof.seconds:.1f} s"
 
     records = read_records()
@@ -86,8 +88,11 @@ def write_records(records: dict[str, dict[str, Any]]) -> None:
 
 
 def search() -> None:
-    records = read_records()
-    for instance in open_instances(records).values():
+    records, names = read_records(), sys.argv[3:]
+    searchable = {instance.name: instance for instance in open_instances(records).values()}
+    if unknown := sorted(set(names) - set(searchable)):
+        sys.exit(f"not among the open instances: {', '.join(unknown)}")
+    for instance in map(searchable.__getitem__, names or searchable):
         record = records[instance.name]
         take_in(record, run(instance, starts=[Schedule(record["tours"])], time_limit=float(sys.argv[2])))
         say(f"{instance.name}: {record['objective']:.2f}, at most {record['bound']:.2f}")
