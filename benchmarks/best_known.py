@@ -92,8 +92,8 @@ def search() -> None:
     searchable = {instance.name: instance for instance in open_instances(records).values()}
     if unknown := sorted(set(names) - set(searchable)):
         sys.exit(f"not among the open instances: {', '.join(unknown)}")
-    for instance in map(searchable.__getitem__, names or searchable):
-        record = records[instance.name]
+    for name in names or searchable:
+        instance, record = searchable[name], records[name]
         take_in(record, run(instance, starts=[Schedule(record["tours"])], time_limit=float(sys.argv[2])))
         say(f"{instance.name}: {record['objective']:.2f}, at most {record['bound']:.2f}")
         write_records(records)
