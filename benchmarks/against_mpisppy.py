@@ -5,6 +5,10 @@
 It needs the extra `mpisppy`. mpi-sppy runs a PH hub, a bound spoke and an incumbent spoke. Its clock starts
 once it has read and built its models, and whatever it finds while it overruns the limit counts for it.
 Our clock includes model building. Neither counts the start of Python.
+
+Each rank has one thread, and mpi-sppy needs three ranks even on two cores. Its proximal term is linearised,
+as HiGHS solves no mixed-integer quadratic programs. `--tune` picks the best of `TRIALS`. In short trials that
+varies between `TUNED` and the same without relaxing, which leaves the wider gap after 300 s.
 """
 
 import argparse

@@ -2,6 +2,9 @@
 
 FOLDER has instances and an `expected.jsonl` with the best known value of each as `lower`. Each is solved
 once, and the table reads its trace at 20 s, a minute and the end. Exits 1 if a target is missed.
+
+All run in one process. Python keeps the pools that a long tour search has freed, so the instances after
+one start about 250 MB higher than they would alone.
 """
 
 import json

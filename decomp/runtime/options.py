@@ -26,7 +26,7 @@ _OWN_PARTS = {"benders": "benders", "ph": "hedging"}
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """Checked when made. docs/commands.md describes each under the flag of the same name."""
+    """Checked when made. `microhub solve --help` describes each under the flag of the same name."""
 
     method: str = "auto"
     solver: str = "auto"

@@ -56,7 +56,10 @@ def critical_path(usage: Sequence[RankUsage]) -> float | None:
 @dataclass(frozen=True, kw_only=True)
 class Work:
     """Who did the work. `seconds` is by part, as the mean over the ranks, and `cuts` by family.
-    Counts are sums over the ranks. docs/commands.md says what each one counts."""
+    Counts are sums over the ranks. docs/commands.md says what each one counts.
+
+    Valuing schedules exactly is a part of its own, "evaluation". `cuts` has the violated cuts that were
+    made for exact nodes, and the cut-set cuts of the first-order LPs."""
 
     seconds: dict[str, float]
     cuts: dict[str, int]

@@ -23,7 +23,7 @@ DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 @dataclass(frozen=True, kw_only=True)
 class ImportOptions:
-    """Checked when made. docs/import.md describes each under the flag of the same name."""
+    """Checked when made. `microhub import --help` describes each under the flag of the same name."""
 
     promise_minutes: float = 120
     name: str | None = None

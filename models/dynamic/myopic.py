@@ -8,6 +8,7 @@ from models.dynamic.places import Places
 
 MOST_ROOM_LEVELS = 256  # with more room left, the fee is next to nothing
 # For the last place. A seat is costlier, as it is taken for a whole ride and a hub's place for one step.
+# The ratio was tuned on same-day with 80 parcels, on other days than the benchmark's.
 HUB_FEE, SEAT_FEE = 0.1, 0.4
 
 

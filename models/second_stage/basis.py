@@ -1,7 +1,8 @@
 """Simplex pivots for a packing LP: most parcels on ways, with no place over its capacity.
 
-A place gets a row in the basis only once it is full, so the dense inverse stays small. Nothing here
-is trusted: `loading` checks the packing in whole numbers and derives its bound from the prices.
+A solver call would cost many times as much as a day's loading. A place gets a row in the basis only once
+it is full, so the dense inverse stays small. Nothing here is trusted: `loading` checks the packing in
+whole numbers and derives its bound from the prices.
 """
 
 from typing import NamedTuple

@@ -1,5 +1,7 @@
 """A quick, feasible loading of one day, by which local search ranks schedules. No parcel is ever moved
-to make room, so tolls steer each one away from the places that are filling up."""
+to make room, so tolls steer each one away from the places that are filling up.
+
+A cheaper estimate from storage alone does not serve: the search finds the schedules that it overrates."""
 
 import numpy as np
 

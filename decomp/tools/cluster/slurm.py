@@ -10,7 +10,7 @@ from decomp.parallel.launcher import fresh_environment
 from instances.errors import InputError
 
 ANSWER_SECONDS = 120
-SHIPPED_JOBS = Path(__file__).with_name("jobs")
+SHIPPED_JOBS = Path(__file__).with_name("jobs")  # a link to cluster_jobs/, which brings that into the wheel
 
 _WITH_SITE = '[[ -f $1 ]] && { source "$1" >&2 || exit; }; exec "${@:2}"'
 _NOT_FOUND = 127
