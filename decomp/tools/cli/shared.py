@@ -19,7 +19,11 @@ if TYPE_CHECKING:
 InstanceFile = Annotated[Path, typer.Argument(metavar="INSTANCE", help="An instance, as .json or .h5.")]
 ScheduleFile = Annotated[Path, typer.Argument(metavar="SCHEDULE", help="JSON with `tours`, or a run file.")]
 Solver = Annotated[
-    str, typer.Option(metavar="|".join(choices.SOLVERS), help="auto: Gurobi with a full licence, else HiGHS.")
+    str,
+    typer.Option(
+        metavar="|".join(choices.SOLVERS),
+        help="auto: Gurobi with a full licence, else HiGHS. A given or fixed schedule is valued with HiGHS.",
+    ),
 ]
 TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop after this long.")]
 StallSeconds = Annotated[
