@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from decomp.baselines.extensive import solve_extensive
 from decomp.coordinator import coordinate
 from decomp.parallel.team import Team
 from decomp.runtime.agreement import called_team, require_agreement
-from decomp.runtime.checkpoint import Checkpoint
+from decomp.runtime.checkpoint import claimed_checkpoint
 from decomp.runtime.choices import DECOMPOSITIONS, HEURISTICS, TEXTBOOK_METHODS
 from decomp.runtime.job import Job, started_job
 from decomp.runtime.options import Options
@@ -25,7 +24,7 @@ from decomp.single_days import plan_days
 from instances.errors import InputError
 from instances.instance import Instance
 from instances.schedule import Schedule, checked_starts
-from instances.storage import PathLike, require_writable
+from instances.storage import PathLike
 from models.clock import GRACE_SECONDS, Clock, Stopped
 from models.formulation.joint_model import MOST_SUBPROBLEM_VARIABLES, ExtensiveForm, subproblem_variables
 from models.heuristics.fixed_tour import fixed_schedule
@@ -83,8 +82,10 @@ def solved(
     )
     if may_never_end and (options.time_limit, options.stall_seconds, options.max_rounds) == (None,) * 3:
         options = options.changed(max_rounds=ROUNDS_WITHOUT_LIMITS)
-    saved = team.on_root(lambda: _read_checkpoint(checkpoint, instance))
-    with started_job(options, team, first_kernels(instance, options)) as job:
+    with (
+        claimed_checkpoint(team, checkpoint, instance) as saved,
+        started_job(options, team, first_kernels(instance, options)) as job,
+    ):
         run = Run(
             Problem(instance, options.kernel_bytes),
             options,
@@ -116,13 +117,6 @@ def solved(
             run.parts.clear()  # they point back at the run, and hold much memory
             run.schedule_checks.clear()
             del run  # so that the job's end can free the rest
-
-
-def _read_checkpoint(path: PathLike | None, instance: Instance) -> Checkpoint | None:
-    if path is None:
-        return None
-    require_writable(path)
-    return Checkpoint.read(path, instance) if Path(path).exists() else None
 
 
 def _require_small_subproblems(run: Run) -> None:

@@ -13,6 +13,7 @@ import h5py
 import numpy as np
 
 from instances import limits
+from instances.claims import require_unclaimed
 from instances.errors import InputError, located
 from instances.unfailing import Unfailing
 
@@ -110,6 +111,7 @@ def require_writable(path: PathLike, *inputs: PathLike | None) -> None:
         raise InputError(f"{path}: cannot write: no permission for the folder {target.parent}")
     if any(other is not None and Path(other).resolve() == target.resolve() for other in inputs):
         raise InputError(f"{path}: cannot write: this command needs that file for something else")
+    require_unclaimed(path)
 
 
 @contextmanager

@@ -1,23 +1,28 @@
 """The checkpoint file. Nothing in it depends on the number of ranks."""
 
 import logging
-from collections.abc import Iterable
-from contextlib import suppress
+import math
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import h5py
 import numpy as np
 
+from decomp.parallel.team import Team
 from decomp.runtime import state
 from decomp.runtime.result import Event
 from decomp.runtime.run_file import get_records, put_records
 from decomp.runtime.state import State, Stored
 from instances import files, storage
+from instances.claims import claimed
 from instances.errors import InputError
 from instances.instance import Instance
 from instances.schedule import Schedule
 from instances.storage import PathLike
+from models.problem import TOLERANCE
 
 CHECKPOINT_FORMAT, CHECKPOINT_VERSION = "microhub-checkpoint", 2
 
@@ -38,8 +43,12 @@ class Checkpoint:
     parts: dict[str, State] = field(default_factory=dict)
 
     def write_ahead(self, path: PathLike, instance: Instance) -> None:
-        with suppress(InputError):  # `write` follows, and warns
-            self._write(_ahead(path) if Path(path).exists() else path, instance, ())
+        with suppress(InputError, OSError):  # `write` follows, and warns
+            if Path(path).exists():
+                self._write(_ahead(path), instance, ())
+                shutil.copymode(path, _ahead(path))
+            else:
+                self._write(path, instance, ())
 
     def write(self, path: PathLike, instance: Instance, pieces: Iterable[tuple[str, State]]) -> None:
         """A failure is only a warning: ending the run would lose the work that the file is there to keep."""
@@ -60,6 +69,24 @@ class Checkpoint:
             for part, piece in pieces:
                 for name, values in piece.items():
                     storage.append_array(parts.require_group(part), name, values)
+            self._require_no_loss(path, instance)
+
+    def _require_no_loss(self, path: PathLike, instance: Instance) -> None:
+        """A run is never behind the checkpoint that it resumed. So a better one is that of another job,
+        which a file system without locks has let in."""
+        try:
+            with storage.reading_hdf5(path, CHECKPOINT_FORMAT, CHECKPOINT_VERSION) as file:
+                fingerprint = file.attrs["instance_hash"].decode()
+                bound = file.attrs["bound"].item()
+                objective = _objective(get_records(file["trace"], Event))
+        except InputError:
+            return
+        if fingerprint != instance.fingerprint:
+            raise storage.WriteError(f"{path}: another job has saved another instance's checkpoint here")
+        own = _objective(self.trace)
+        has_tighter_bound = max(bound, own) < self.bound - TOLERANCE
+        if objective > own + TOLERANCE or (objective >= own - TOLERANCE and has_tighter_bound):
+            raise storage.WriteError(f"{path}: another job has saved a better checkpoint here")
 
     @classmethod
     def read(cls, path: PathLike, instance: Instance) -> "Checkpoint":
@@ -87,9 +114,28 @@ class Checkpoint:
             return cls(schedule, bound, rounds, seconds, get_records(file["trace"], Event), parts)
 
 
+@contextmanager
+def claimed_checkpoint(team: Team, path: PathLike | None, instance: Instance) -> Iterator[Checkpoint | None]:
+    """Keep other jobs off the checkpoint, and yield what it holds so far. A collective call."""
+    with ExitStack() as claim:
+
+        def claim_and_read() -> Checkpoint | None:
+            if path is None:
+                return None
+            storage.require_writable(path)
+            claim.enter_context(claimed(path))
+            return Checkpoint.read(path, instance) if Path(path).exists() else None
+
+        yield team.on_root(claim_and_read)
+
+
 def remove_checkpoint(path: PathLike) -> None:
     for file in (_ahead(path), Path(path)):
         file.unlink(missing_ok=True)
+
+
+def _objective(trace: tuple[Event, ...]) -> float:
+    return trace[-1].objective if trace else -math.inf
 
 
 def _ahead(path: PathLike) -> Path:

@@ -87,6 +87,7 @@ def solve(
     from decomp.runtime import run_file
     from decomp.runtime.options import Options
     from decomp.tools.cli import display
+    from decomp.tools.cli.output import claimed_output
     from decomp.tools.explanation import served_without_vehicles
     from instances import files, storage
     from instances.matching import Site
@@ -117,19 +118,19 @@ def solve(
             subproblem_gap=subproblem_gap,
         )
         instance = load_instance(team, instance_file)
-        if output is not None:
-            if output.suffix.lower() not in storage.HDF5_SUFFIXES:
-                raise InputError(f"{output}: file name: a run file must end in .h5; --json prints JSON")
-            team.on_root(lambda: storage.require_writable(output, instance_file, checkpoint, validation))
+        if output is not None and output.suffix.lower() not in storage.HDF5_SUFFIXES:
+            raise InputError(f"{output}: file name: a run file must end in .h5; --json prints JSON")
         starts = team.on_root(lambda: [files.read_schedule(start, instance)] if start else [])
         days = load_instance(team, validation) if validation else None
         with ExitStack() as run, ExitStack() as live:
+            target = run.enter_context(claimed_output(team, output, instance_file, checkpoint, validation))
             listener = live.enter_context(display.progress(team.is_root))
             result = run.enter_context(
                 solving.solved(instance, options, starts, days, checkpoint, listener, team)
             )
             try:
-                if team.is_root and output is not None:
+                if team.is_root and target is not None:
+                    output = target.free_name()
                     run_file.write_run(output, instance, result)
             finally:  # neither the file nor the printed result may cost the other
                 live.close()
