@@ -13,8 +13,14 @@ def _default(value):
     return "required" if value is inspect.Parameter.empty else repr(value)
 
 
+def _commands(group, words=()):
+    for name, command in getattr(group, "commands", {}).items():
+        yield " ".join((*words, name)), command
+        yield from _commands(command, (*words, name))
+
+
 def command_flags():
-    """For each command, every way to spell a flag or give an argument, and whether it must be given."""
+    """For each command and subcommand, every spelling of a flag or argument, and whether it is required."""
     return {
         name: {
             spelling: {
@@ -24,7 +30,21 @@ def command_flags():
             for parameter in command.params
             for spelling in (*parameter.opts, *parameter.secondary_opts)
         }
-        for name, command in typer.main.get_command(make_app()).commands.items()
+        for name, command in _commands(typer.main.get_command(make_app()))
+    }
+
+
+def attributes():
+    """For each public data class, the names of its public fields, properties and methods."""
+    classes = {name: getattr(decomp, name) for name in decomp.__all__}
+    return {
+        name: sorted(
+            attribute
+            for attribute in {*dir(kind), *(field.name for field in dataclasses.fields(kind))}
+            if not attribute.startswith("_")
+        )
+        for name, kind in classes.items()
+        if dataclasses.is_dataclass(kind)
     }
 
 

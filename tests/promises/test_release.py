@@ -1,19 +1,47 @@
-"""What a release offered keeps working. Release 0.1.0 wrote the samples named v1: never renew them."""
+"""What a release offered keeps working.
+
+Release 876fcea wrote the samples named v1, and release dc64c26 those named v2. Never renew them.
+"""
 
 import json
 import shutil
 
 import pytest
-from api_support import command_flags, signatures
+from api_support import attributes, command_flags, signatures
 from support import SAMPLES, case, run, run_json
 
-from decomp import solve
+from decomp import evaluate, generate, read_instance, read_run, read_schedule, solve
+from decomp.tools.cluster.request import read_request
 
-CHECKPOINTS = json.loads((SAMPLES / "v1-checkpoints" / "expected.json").read_text())
+
+def released(name, release="v1"):
+    return json.loads((SAMPLES / f"{release}-{name}.json").read_text())
 
 
-def released(name):
-    return json.loads((SAMPLES / f"v1-{name}.json").read_text())
+RELEASES = ("v1", "v2")
+CHECKPOINTS = released("checkpoints/expected")
+V2_CHECKPOINTS = released("checkpoints/expected", "v2")
+V2_FILES = SAMPLES / "v2-files"
+CHOICES = released("choices", "v2")
+SOLVE_CHOICES = [
+    *({name: value} for name in ("method", "solver") for value in CHOICES[name]),
+    *({name: [value]} for name in ("without", "kernels") for value in CHOICES[name]),
+    *({"method": "benders", "cuts": [value]} for value in CHOICES["cuts"]),
+    *({"method": "ph", "consensus": [value]} for value in CHOICES["consensus"]),
+    *({"method": "ph", "penalty_rule": value} for value in CHOICES["penalty_rule"]),
+]
+
+
+def saved_instance(saved):
+    if "case" in saved:
+        return case(saved["case"]).load()
+    return read_instance(SAMPLES / "v2-checkpoints" / saved["instance"])
+
+
+def assert_is_true(result, instance, optimum):
+    assert result.objective == pytest.approx(evaluate(instance, result.schedule).objective)
+    assert result.objective <= optimum + 1e-6
+    assert result.bound is None or result.bound >= optimum - 1e-6
 
 
 def test_a_program_on_the_whole_public_api_runs(tmp_path):
@@ -23,18 +51,43 @@ def test_a_program_on_the_whole_public_api_runs(tmp_path):
     assert all(name in (SAMPLES / "v1_program.py").read_text() for name in released("signatures"))
 
 
-def test_every_released_parameter_keeps_its_place_and_default_and_new_ones_are_optional():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_released_parameter_keeps_its_place_and_default_and_new_ones_are_optional(release):
     current = signatures()
-    for name, parameters in released("signatures").items():
+    for name, parameters in released("signatures", release).items():
         in_place = [parameter for parameter in parameters if parameter[1] == "POSITIONAL_OR_KEYWORD"]
         assert current[name][: len(in_place)] == in_place, name
         assert all(parameter in current[name] for parameter in parameters), name
         assert all(parameter in parameters or parameter[2] != "required" for parameter in current[name]), name
 
 
-def test_every_released_flag_stays_and_no_other_is_required():
+def test_every_released_attribute_stays():
+    current = attributes()
+    for kind, names in released("attributes", "v2").items():
+        assert set(names) <= set(current[kind]), kind
+
+
+@pytest.mark.parametrize("options", SOLVE_CHOICES, ids=str)
+def test_every_released_value_of_an_option_gives_a_true_result(options):
+    saved = V2_CHECKPOINTS["textbook-ph"]
+    instance = saved_instance(saved)
+    assert_is_true(solve(instance, max_rounds=2, **options), instance, saved["optimum"])
+
+
+def test_every_released_design_demand_and_policy_stays():
+    for design in CHOICES["design"]:
+        for demand in CHOICES["demand"]:
+            assert len(generate(design, demand, 5, scenarios=2).scenarios) == 2
+    instance = saved_instance(V2_CHECKPOINTS["textbook-ph"])
+    best = solve(instance)
+    for policy in CHOICES["dynamic"]:
+        assert 0 < evaluate(instance, best.schedule, dynamic=policy).objective <= best.objective
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_released_flag_stays_and_no_other_is_required(release):
     current = command_flags()
-    for command, flags in released("flags").items():
+    for command, flags in released("flags", release).items():
         for spelling, flag in flags.items():
             assert current[command][spelling]["takes_value"] == flag["takes_value"], (command, spelling)
         required = [spelling for spelling, flag in current[command].items() if flag["required"]]
@@ -53,6 +106,56 @@ def test_a_checkpoint_saved_in_mid_search_resumes_and_ends_at_the_optimum(name, 
     settings.pop("cuts", None)
     last = solve(known.load(), **settings)
     assert last.status == "optimal" and last.objective == pytest.approx(known.lower)
+
+
+@pytest.mark.parametrize("name", V2_CHECKPOINTS)
+def test_a_checkpoint_of_version_2_resumes_with_its_schedule_and_bound_and_ends_true(name, tmp_path):
+    saved = V2_CHECKPOINTS[name]
+    instance = saved_instance(saved)
+    path = shutil.copy(SAMPLES / "v2-checkpoints" / f"{name}.h5", tmp_path)
+    settings = saved["options"] | {"solver": "highs", "checkpoint": path}
+
+    kept = solve(instance, time_limit=0, **settings)
+    assert (kept.objective, kept.bound, kept.rounds) == (saved["objective"], saved["bound"], saved["rounds"])
+    assert kept.schedule.as_lists() == saved["tours"]
+
+    may_never_close = settings.get("method") in ("ph", "textbook-ph")
+    last = solve(instance, max_rounds=3 if may_never_close else None, **settings)
+    assert last.rounds > saved["rounds"]
+    assert last.objective >= saved["objective"] and last.bound <= saved["bound"]
+    assert may_never_close or last.status == "optimal"
+    assert_is_true(last, instance, saved["optimum"])
+
+
+def test_an_imported_instance_and_its_run_open_whole_and_without_a_warning(caplog):
+    document = json.loads((V2_FILES / "imported.json").read_text())
+    printed = json.loads((V2_FILES / "solved.json").read_text())
+    run_file = read_run(V2_FILES / "run.h5")
+    copies = [read_instance(V2_FILES / name) for name in ("imported.json", "imported.h5")]
+    for instance in (*copies, run_file.instance):
+        for key in document.keys() - {"format", "version", "scenarios"}:
+            assert json.loads(json.dumps(getattr(instance, key))) == document[key], key
+        days = [day.parcels.tolist() for day in instance.scenarios]
+        assert days == [day["parcels"] for day in document["scenarios"]]
+    for name in ("solved.json", "run.h5"):
+        assert read_schedule(V2_FILES / name, run_file.instance).as_lists() == printed["tours"]
+    for name in ("status", "objective", "bound", "rounds", "seconds", "critical_seconds", "bound_by"):
+        assert getattr(run_file.result, name) == printed[name], name
+    assert run_file.result.work.seconds == printed["work"]["seconds"]
+    assert not caplog.records
+
+
+@pytest.mark.parametrize("command", ["solve", "evaluate", "daily"])
+def test_every_released_field_of_the_json_output_stays(command):
+    known = case("small-07")
+    files = [V2_FILES / "imported.json", V2_FILES / "run.h5"] if command == "evaluate" else [known.path]
+    assert set(released("fields", "v2")[command]) <= set(run_json(command, *files))
+
+
+def test_a_submission_file_opens_whole():
+    request = read_request(V2_FILES / "submission.json")
+    assert str(request.site) == "/home/user/cluster_jobs/site.sh"
+    assert (request.ranks, request.options) == (4, ("--time=30", "--mem", "8G"))
 
 
 def test_a_finished_study_stays_finished_and_gets_its_report(tmp_path):
