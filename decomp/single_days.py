@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from decomp.coordinator import coordinate
+from decomp.parallel.limits import until_limit
 from decomp.parallel.team import Team
 from decomp.runtime.agreement import called_team, require_agreement
-from decomp.runtime.job import started_job
+from decomp.runtime.job import Job, started_job
 from decomp.runtime.ledger import Ledger
 from decomp.runtime.options import Options
 from decomp.runtime.result import RankUsage
@@ -19,7 +19,7 @@ from decomp.runtime.run import Run
 from decomp.runtime.warm_up import all_kernels
 from instances.instance import Instance
 from instances.schedule import Schedule, checked_starts
-from models.clock import GRACE_SECONDS, Clock, Stopped
+from models.clock import GRACE_SECONDS, Clock
 from models.heuristics.fixed_tour import fixed_schedule
 from models.problem import TOLERANCE, Problem
 from models.solvers import Backend
@@ -35,6 +35,10 @@ class DayPlan:
     schedule: Schedule
     served: int
     bound: int
+    ran_out_of_time: bool = True  # as has a day whose turn never came
+
+    def is_within(self, gap: float) -> bool:
+        return self.bound - self.served <= gap * self.bound
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,8 +80,7 @@ def _daily(instance: Instance, options: Options, starts: Sequence[Schedule], tea
             Problem(instance, options.kernel_bytes), options, job.team, job.clock, job.backend, starts
         )
         served, bounds = tuple(plan.served for plan in plans), tuple(plan.bound for plan in plans)
-        limit = "iteration_limit" if options.time_limit is None else "time_limit"
-        status = "optimal" if served == bounds else "interrupted" if job.was_interrupted() else limit
+        status = _status(job, options, plans)
         usage = job.usage()
         return DailyResult(
             status=status,
@@ -89,6 +92,19 @@ def _daily(instance: Instance, options: Options, starts: Sequence[Schedule], tea
             seconds=job.team.broadcast(job.clock.elapsed()),
             usage=usage,
         )
+
+
+def _status(job: Job, options: Options, plans: list[DayPlan]) -> str:
+    if all(plan.served == plan.bound for plan in plans):
+        return "optimal"
+    if all(plan.is_within(options.gap) for plan in plans):
+        return "gap_limit"
+    if limit := next(filter(None, job.team.allgather(job.clock.ended_by)), None):
+        return limit.status
+    if job.was_interrupted():
+        return "interrupted"
+    was_short_of_time = any(plan.ran_out_of_time and not plan.is_within(options.gap) for plan in plans)
+    return "time_limit" if was_short_of_time else "iteration_limit"
 
 
 def plan_days(
@@ -108,7 +124,7 @@ def plan_days(
         np.array([len(day.parcels) for day in problem.instance.scenarios], float),
     )
     served = np.array([run.own_served(schedule) for schedule in candidates])
-    with suppress(Stopped):
+    with until_limit(Team(), clock):
         bounds[run.own_days] = problem.opening_bounds(run.own_demand, clock.with_grace(GRACE_SECONDS / 2))
         candidates.append(fixed_schedule(problem.instance))
         served = np.vstack([served, run.own_served(candidates[-1], clock)])
@@ -119,13 +135,13 @@ def plan_days(
     }
     plans = team.merge(own_plans)
     most_rounds = options.max_rounds or (ROUNDS_WITHOUT_TIME_LIMIT if options.time_limit is None else None)
-    with suppress(Stopped):
+    with until_limit(Team(), clock):
         problem.graph(clock)
     for rounds in dict.fromkeys([min(QUICK_ROUNDS, most_rounds or QUICK_ROUNDS), most_rounds]):
-        own = [day for day, plan in enumerate(plans) if plan.served < (1 - options.gap) * plan.bound][
+        own = [day for day, plan in enumerate(plans) if not plan.is_within(options.gap)][
             team.rank :: team.size
         ]
-        improved = {}
+        improved = {day: replace(plans[day], ran_out_of_time=True) for day in own}
         for done, day in enumerate(own):
             if clock.expired():
                 break
@@ -142,18 +158,18 @@ def plan_days(
                 backend,
                 ledger=ledger,
             )
-            improved[day] = _improve(alone, plans[day])
+            improved[day] = _improve(alone, improved[day], clock)
         for part in team.allgather(improved):
             for day, plan in part.items():
                 plans[day] = plan
     return plans
 
 
-def _improve(run: Run, plan: DayPlan) -> DayPlan:
-    with suppress(Stopped):
+def _improve(run: Run, plan: DayPlan, all_days: Clock) -> DayPlan:
+    with until_limit(run.team, all_days):
         run.offer([plan.schedule], "start")
         run.tighten(plan.bound, "start")
         coordinate(run)
     if not math.isfinite(run.bound):
         return plan
-    return DayPlan(run.schedule, round(run.objective), math.floor(run.bound + TOLERANCE))
+    return DayPlan(run.schedule, round(run.objective), math.floor(run.bound + TOLERANCE), run.clock.expired())

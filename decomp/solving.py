@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from decomp.baselines.best_scenario import best_scenario
 from decomp.baselines.extensive import solve_extensive
 from decomp.coordinator import coordinate
+from decomp.parallel.limits import until_limit
 from decomp.parallel.team import Team
 from decomp.runtime.agreement import called_team, require_agreement
 from decomp.runtime.checkpoint import claimed_checkpoint
@@ -105,7 +106,7 @@ def solved(
             # A run ends with an exact value however early it is stopped, so no limit applies to these.
             run.offer([run.schedule, *starts], "start", Clock())
         try:
-            with suppress(Stopped), job.team.together():
+            with until_limit(job.team, job.clock):
                 _search(run)
         finally:
             run.save_best()
@@ -113,7 +114,9 @@ def solved(
         try:
             yield result
         finally:
-            run.save()
+            if job.clock.ended_by is None:  # else the parts may be half changed
+                with until_limit(job.team, Clock()):
+                    run.save()
             run.parts.clear()  # they point back at the run, and hold much memory
             run.schedule_checks.clear()
             del run  # so that the job's end can free the rest
@@ -134,7 +137,7 @@ def _require_small_subproblems(run: Run) -> None:
 
 def _offer_policy(run: Run, validation: Instance | None) -> bool:
     """Returns whether there was time to value a heuristic's schedule."""
-    with suppress(Stopped), run.team.together():
+    with until_limit(run.team, run.clock):
         if run.options.method == "fixed":
             schedule = fixed_schedule(run.problem.instance)
         else:
@@ -185,6 +188,8 @@ def _result(run: Run, job: Job, has_policy: bool) -> Result:
     usage, is_heuristic = job.usage(run.helper_memory_mb), run.options.method in HEURISTICS
     if run.is_closed:
         status = "optimal" if run.bound == run.objective else "gap_limit"
+    elif job.clock.ended_by is not None:
+        status = job.clock.ended_by.status
     elif interrupted or has_policy:
         status = "interrupted" if interrupted else "heuristic"
     else:

@@ -3,10 +3,13 @@
 import math
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from instances.errors import InputError
+
 GRACE_SECONDS = 1.0  # past a limit, for work without which a result would be of little use
+WATCH_SECONDS = 0.1  # between two looks at a limit that a clock watches
 
 
 _this_thread = threading.local()
@@ -25,6 +28,21 @@ class Stopped(Exception):
     """The clock ran out in the middle of work that has no partial result."""
 
 
+class LimitReached(InputError):
+    """A limit other than the clock's: memory, a solver's own, or a model that a solver cannot settle.
+
+    A run that has a schedule ends with `status`. For any other work it is an error.
+    """
+
+    def __init__(self, cause: str, status: str = "interrupted") -> None:
+        super().__init__(cause, status)
+        self.cause = cause
+        self.status = status
+
+    def __str__(self) -> str:
+        return self.cause
+
+
 class Clock:
     """A time limit and a flag for signals. A clock with a parent also stops when its parent does."""
 
@@ -33,6 +51,9 @@ class Clock:
         self._limit = math.inf if limit is None else limit
         self._parent = parent
         self._interrupted, self._stalls_at, self.has_stalled = False, math.inf, False
+        self.ended_by: LimitReached | None = None
+        self._look: Callable[[], LimitReached | None] | None = None
+        self._looked_at = 0.0
 
     def with_grace(self, seconds: float) -> "Clock":
         """A clock that stops so long after this one's limit, and that no signal stops."""
@@ -50,6 +71,16 @@ class Clock:
         finally:
             self._start += time.perf_counter() - since
 
+    @contextmanager
+    def watching(self, look: Callable[[], LimitReached | None]) -> Iterator[None]:
+        """Inside, this clock calls `look` now and then, and stops if that returns a limit."""
+        earlier = self._look
+        self._look = look
+        try:
+            yield
+        finally:
+            self._look = earlier
+
     def interrupt(self) -> None:
         self._interrupted = True
 
@@ -63,7 +94,11 @@ class Clock:
     def remaining(self) -> float:
         elapsed = self.elapsed()
         self.has_stalled |= self._stalls_at <= min(elapsed, self._limit)
-        own = 0.0 if self._interrupted or self.has_stalled else max(0.0, self._limit - elapsed)
+        if (look := self._look) is not None and elapsed >= self._looked_at + WATCH_SECONDS:
+            self._looked_at = elapsed
+            self.ended_by = self.ended_by or look()
+        is_over = self._interrupted or self.has_stalled or self.ended_by is not None
+        own = 0.0 if is_over else max(0.0, self._limit - elapsed)
         return own if self._parent is None else min(own, self._parent.remaining())
 
     def expired(self) -> bool:

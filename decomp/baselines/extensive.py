@@ -19,8 +19,7 @@ from typing import Any
 
 from decomp.parallel.signals import QUIT_SIGNAL
 from decomp.runtime.run import Run
-from instances.errors import InputError
-from models.clock import Stopped
+from models.clock import LimitReached, Stopped
 
 _NAME = "extensive"
 GRACE_SECONDS = 0.3  # for the worker to give its licence back
@@ -92,13 +91,12 @@ def _until_done(run: Run, inbox: queue.Queue[Any], worker: subprocess.Popen[byte
         yield message
 
 
-def _death_of(worker: subprocess.Popen[bytes], run: Run) -> Exception:
+def _death_of(worker: subprocess.Popen[bytes], run: Run) -> LimitReached:
     if worker.wait() != -signal.SIGKILL:
-        return RuntimeError(f"the extensive form's process ended with status {worker.returncode}")
-    return InputError(
+        return LimitReached(f"--method extensive: its process ended with status {worker.returncode}")
+    return LimitReached(
         f"--method extensive: its process was killed, most likely out of memory (last seen at "
-        f"{run.helper_memory_mb:,.0f} MB, with objective {run.objective:g} and bound {run.bound:g}); "
-        "ask for more memory, or use --method auto"
+        f"{run.helper_memory_mb:,.0f} MB); ask for more memory, or use --method auto"
     )
 
 

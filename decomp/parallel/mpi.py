@@ -14,6 +14,7 @@ import numpy as np
 from mpi4py import MPI
 from mpi4py.util import pkl5
 
+from decomp.parallel.limits import limit_behind
 from decomp.parallel.team import Team, Value
 from instances.errors import InputError
 from instances.instance import Floats
@@ -25,6 +26,7 @@ PATIENCE_SECONDS = 20.0
 SPIN_SECONDS, SLEEP_SHARE, LONGEST_SLEEP = 0.002, 0.02, 0.005
 LARGE_BYTES = 2**28  # of all ranks together
 PASSING_TAG = 32_767  # the highest that MPI guarantees, and so unlikely to be one of the caller's
+_ORDERLY, _LIMIT, _FATAL = range(3)
 
 
 Opener = Callable[[Any], Any]
@@ -41,6 +43,13 @@ def _packed(value: Any, most_bytes: int) -> bytes | None:
 
     packed = pickle.dumps(value, 5, buffer_callback=fits)
     return packed if max(len(packed), array_bytes) <= most_bytes else None
+
+
+def _gravity(failure: BaseException | None) -> int:
+    """Of several ranks' failures, all raise the gravest."""
+    if failure is None or isinstance(failure, Stopped):
+        return _ORDERLY
+    return _FATAL if limit_behind(failure) is None else _LIMIT
 
 
 class MpiTeam(Team):
@@ -144,7 +153,7 @@ class MpiTeam(Team):
         request, start = self._comm.Iallreduce(own, highest, MPI.MAX), time.perf_counter()
         while not request.Test():
             waited = time.perf_counter() - start
-            if failure is not None and not isinstance(failure, Stopped) and waited > PATIENCE_SECONDS:
+            if waited > PATIENCE_SECONDS and _gravity(failure) == _FATAL:
                 self._abort()
             time.sleep(
                 min(SLEEP_SHARE * waited, LONGEST_SLEEP)
@@ -154,7 +163,7 @@ class MpiTeam(Team):
         if highest[0]:
             reports = enumerate(self._comm.allgather(self._portable(failure)))
             errors = [failure if rank == self.rank else error for rank, error in reports if error is not None]
-            first: Any = min(errors, key=lambda error: isinstance(error, Stopped))
+            first: Any = max(errors, key=_gravity)
             first.known_to = self._comm
             raise first
         return bool(highest[2])
@@ -163,6 +172,8 @@ class MpiTeam(Team):
         """A copy that another rank can raise, with this rank's traceback as a note."""
         if failure is None or isinstance(failure, Stopped):
             return None if failure is None else Stopped()
+        if limit := limit_behind(failure):
+            return limit
         try:
             copy = pickle.loads(pickle.dumps(failure))
         except Exception:

@@ -3,10 +3,10 @@
 import logging
 import os
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from instances.errors import InputError
+from models.solvers.gurobi_settings import licence_file
 from models.solvers.interface import WAY_OUT, Model, NoLicence, Program
 from models.solvers.scaling import ScaledModel, objective_scale
 
@@ -77,11 +77,3 @@ def open_licence(*, full: bool) -> "Licence":
     if full:
         licence.require_full()
     return licence
-
-
-def licence_file() -> str | None:
-    """The Gurobi licence that the user has set up, in the places where Gurobi looks."""
-    folders = [Path(os.path.expanduser("~")), Path.cwd()]
-    folders += [folder for root in ("/opt", "/Library") for folder in sorted(Path(root).glob("gurobi*"))]
-    files = (str(folder / "gurobi.lic") for folder in folders)
-    return os.environ.get("GRB_LICENSE_FILE") or next(filter(os.path.isfile, files), None)

@@ -3,8 +3,9 @@
 import math
 import signal
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager
 from typing import Any
 from weakref import WeakSet
 
@@ -15,13 +16,42 @@ from scipy.sparse import csr_array
 
 from instances.errors import InputError
 from instances.instance import Floats, Ints
-from models.clock import Clock
+from models.clock import Clock, LimitReached
+from models.solvers.gurobi_settings import SEARCH_LIMITS, reset_unsafe, users_timeout
 from models.solvers.interface import WAY_OUT, LazyRows, NoLicence, Program, Progress, Solution
 
 BUNDLED_LICENCE_SIZE = 2_000
 WAIT_SECONDS = 20  # for a licence server's answer, and for a place in its queue
-_LIMITS = (GRB.TIME_LIMIT, GRB.INTERRUPTED, GRB.NODE_LIMIT, GRB.ITERATION_LIMIT)
+# Every column is bounded, so "infeasible or unbounded" is infeasible.
 _INFEASIBLE = (GRB.INFEASIBLE, GRB.INF_OR_UNBD)
+# After these, a MIP's bound and solution hold. For each: its parameter, and the status of a run that it ends.
+_LIMITS = {
+    GRB.TIME_LIMIT: ("TimeLimit", "time_limit"),
+    GRB.WORK_LIMIT: ("WorkLimit", "iteration_limit"),
+    GRB.NODE_LIMIT: ("NodeLimit", "iteration_limit"),
+    GRB.ITERATION_LIMIT: ("IterationLimit or BarIterLimit", "iteration_limit"),
+    GRB.SOLUTION_LIMIT: ("SolutionLimit", "iteration_limit"),
+    GRB.MEM_LIMIT: ("SoftMemLimit", "interrupted"),
+}
+_OUT_OF_MEMORY = "Gurobi is out of memory, or has reached its MemLimit"
+_STATUS_NAMES = {getattr(GRB.Status, name): name for name in dir(GRB.Status) if name.isupper()}
+# Errors that come from the machine, the network or the numbers, and not from a wrong call.
+_MISHAPS = (
+    *(GRB.Error.NETWORK, GRB.Error.JOB_REJECTED, GRB.Error.CSWORKER, GRB.Error.CLOUD, GRB.Error.NO_LICENSE),
+    *(GRB.Error.NODEFILE, GRB.Error.FILE_WRITE, GRB.Error.EXCEED_2B_NONZEROS, GRB.Error.NUMERIC),
+)
+
+
+@contextmanager
+def _mishaps_as_limits() -> Iterator[None]:
+    try:
+        yield
+    except gurobipy.GurobiError as error:
+        if error.errno == GRB.Error.OUT_OF_MEMORY:
+            raise LimitReached(_OUT_OF_MEMORY) from None
+        if error.errno in _MISHAPS:
+            raise LimitReached(f"Gurobi says: {error}") from None
+        raise
 
 
 class Licence:
@@ -32,14 +62,25 @@ class Licence:
         self._environment = gurobipy.Env(empty=True)
         try:
             self._environment.setParam("OutputFlag", 0)
-            self._environment.setParam("ServerTimeout", WAIT_SECONDS)
-            # By default a job waits in a Compute Server's queue for ever. The licence file may set a limit.
-            if float(self._environment.getParam("CSQueueTimeout")) < 0:
-                self._environment.setParam("CSQueueTimeout", WAIT_SECONDS)
-            self._start(2 * WAIT_SECONDS + float(self._environment.getParam("CSQueueTimeout")))
+            self._environment.setParam("LogToConsole", 0)
+            for_answer = self._patience("ServerTimeout", "SERVERTIMEOUT")
+            in_queue = self._patience("CSQueueTimeout", "QUEUETIMEOUT")
+            self._start(2 * for_answer + in_queue)
+            with self.new_model() as empty:
+                reset_unsafe(self._environment, empty)
         except gurobipy.GurobiError as error:
             self.close()
+            if error.errno == GRB.Error.OUT_OF_MEMORY:
+                raise LimitReached(_OUT_OF_MEMORY) from None
             raise NoLicence(f"Gurobi says: {error}") from None
+
+    def _patience(self, parameter: str, licence_key: str) -> float:
+        """The user's timeout, or else a short one: by default a job waits in a server's queue for ever."""
+        seconds = users_timeout(parameter, licence_key)
+        if seconds is None:
+            self._environment.setParam(parameter, WAIT_SECONDS)
+            return WAIT_SECONDS
+        return seconds if seconds >= 0 else math.inf
 
     def _start(self, seconds: float) -> None:
         """A token server that takes the call and never answers is beyond Gurobi's own limits. So a
@@ -83,6 +124,7 @@ class Licence:
 
 
 class GurobiModel:
+    @_mishaps_as_limits()
     def __init__(self, licence: Licence, program: Program, threads: int, seed: int) -> None:
         model = licence.new_model()
         model.Params.Threads, model.Params.Seed = threads, seed % 2_000_000_000
@@ -92,15 +134,21 @@ class GurobiModel:
         senses = np.where(program.equality, GRB.EQUAL, GRB.LESS_EQUAL)
         self._rows = model.addMConstr(program.matrix, columns, senses, program.rhs).tolist()
         self._model, self._columns, self.nodes = model, columns.tolist(), 0
+        self._users_limits = {name: model.getParamInfo(name)[2] for name in SEARCH_LIMITS}
+        self._no_limits = {name: model.getParamInfo(name)[5] for name in SEARCH_LIMITS}
+        self._has_fitted_licence = False
 
+    @_mishaps_as_limits()
     def add_rows(self, matrix: csr_array, rhs: Floats) -> None:
         columns = self._columns[: matrix.shape[1]]
         self._rows += self._model.addMConstr(matrix, columns, GRB.LESS_EQUAL, rhs).tolist()
 
+    @_mishaps_as_limits()
     def delete_rows(self, rows: Ints) -> None:
         for row in sorted(rows, reverse=True):
             self._model.remove(self._rows.pop(row))
 
+    @_mishaps_as_limits()
     def add_columns(self, count: int) -> None:
         self._columns += self._model.addMVar(count, ub=1.0).tolist()
 
@@ -117,10 +165,14 @@ class GurobiModel:
     def set_objective(self, columns: Ints, coefficients: Floats) -> None:
         self._set("Obj", self._columns, columns, coefficients)
 
+    @_mishaps_as_limits()
     def solve_lp(self, clock: Clock, *, pivots: int | None = None) -> Solution:
         model = self._model
-        model.Params.Method, model.Params.IterationLimit = 1, pivots or GRB.INFINITY
+        model.Params.Method = 1
+        self._set_limits(self._no_limits, TimeLimit=clock.remaining(), IterationLimit=pivots or math.inf)
         status = self._optimize(clock, lambda where: None)
+        if status == GRB.MEM_LIMIT:
+            raise _limit_reached(status)
         if status != GRB.OPTIMAL:
             return Solution.without_values(status in _INFEASIBLE, int(model.IterCount))
         duals, reduced_costs = (
@@ -129,6 +181,7 @@ class GurobiModel:
         )
         return Solution(True, model.ObjVal, self._values(), duals, reduced_costs, int(model.IterCount))
 
+    @_mishaps_as_limits()
     def solve_mip(
         self,
         clock: Clock,
@@ -140,9 +193,12 @@ class GurobiModel:
         lazy: LazyRows | None = None,
     ) -> Solution:
         model = self._model
-        model.Params.Method, model.Params.IterationLimit = -1, GRB.INFINITY
+        model.Params.Method = -1
         model.Params.MIPGap, model.Params.MIPGapAbs = gap, 1e-7
-        model.Params.NodeLimit, model.Params.LazyConstraints = nodes or GRB.INFINITY, int(lazy is not None)
+        model.Params.LazyConstraints = int(lazy is not None)
+        limits = self._no_limits if progress is None else self._users_limits
+        own = {"TimeLimit": clock.remaining(), "NodeLimit": nodes or math.inf}
+        self._set_limits(limits, **own)
         if start is not None:
             self._set("Start", self._columns, np.arange(len(start)), start)
 
@@ -162,7 +218,16 @@ class GurobiModel:
             return Solution(True, -math.inf)
         self.nodes = int(model.NodeCount)
         bound = _finite_or_inf(getattr(model, "ObjBound", math.inf))
-        return Solution(status == GRB.OPTIMAL, bound, self._values() if model.SolCount else None)
+        values = self._values() if model.SolCount else None
+        if status in _LIMITS and not _is_own_limit(status, own, limits):
+            if progress is not None:
+                progress(bound, values)
+            raise _limit_reached(status)
+        return Solution(status == GRB.OPTIMAL, bound, values)
+
+    def _set_limits(self, limits: dict[str, float], **own: float) -> None:
+        for name, value in limits.items():
+            self._model.setParam(name, min(value, own.get(name, math.inf)))
 
     def _reject(self, matrix: csr_array, rhs: Floats) -> None:
         for row, limit in enumerate(rhs):
@@ -173,6 +238,7 @@ class GurobiModel:
     def _values(self) -> Floats:
         return np.array(self._model.getAttr("X", self._columns))
 
+    @_mishaps_as_limits()
     def _set(self, attribute: str, items: list[Any], chosen: Ints, values: Any) -> None:
         self._model.update()
         self._model.setAttr(attribute, [items[index] for index in chosen], values.tolist())
@@ -196,23 +262,35 @@ class GurobiModel:
             if failures or clock.expired():
                 model.terminate()
 
-        model.Params.TimeLimit = min(clock.remaining(), GRB.INFINITY)
         try:
             model.optimize(callback)
         except gurobipy.GurobiError as error:
             if error.errno != GRB.Error.SIZE_LIMIT_EXCEEDED:
                 raise
-            raise InputError(
+            # A model that has outgrown the licence in mid-run is a limit. One that never fitted is bad input.
+            raise (LimitReached if self._has_fitted_licence else InputError)(
                 f"--solver gurobi: a model of {len(self._columns):,} variables and {len(self._rows):,} rows "
                 f"is too large for this Gurobi licence ({BUNDLED_LICENCE_SIZE:,} of each); {WAY_OUT}"
             ) from None
+        self._has_fitted_licence = True
         if failures:
             raise failures[0]
         if model.Status == GRB.INTERRUPTED and not clock.expired():
             signal.raise_signal(signal.SIGINT)
-        if model.Status not in (GRB.OPTIMAL, *_LIMITS, *_INFEASIBLE):
-            raise RuntimeError(f"Gurobi failed with status {model.Status}")
+        if model.Status not in (GRB.OPTIMAL, GRB.INTERRUPTED, *_LIMITS, *_INFEASIBLE):
+            name = _STATUS_NAMES.get(model.Status, model.Status)
+            raise LimitReached(f"Gurobi could not settle a model (status {name}); try --solver highs")
         return int(model.Status)
+
+
+def _is_own_limit(status: int, own: dict[str, float], users: dict[str, float]) -> bool:
+    parameter, _ = _LIMITS[status]
+    return parameter in own and own[parameter] <= users[parameter]
+
+
+def _limit_reached(status: int) -> LimitReached:
+    parameter, run_status = _LIMITS[status]
+    return LimitReached(f"Gurobi has reached its {parameter}", run_status)
 
 
 def _finite_or_inf(bound: float) -> float:

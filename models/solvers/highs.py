@@ -8,11 +8,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from instances.instance import Floats, Ints
-from models.clock import Clock
+from models.clock import Clock, LimitReached
 from models.solvers.aside import run_aside
 from models.solvers.interface import LazyRows, Program, Progress, Solution
 
 _Status = highspy.HighsModelStatus
+# The limits that this module sets. After any other status, neither bound nor solution is trusted.
 _LIMITS = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kSolutionLimit, _Status.kIterationLimit)
 # Every column is bounded, so "unbounded or infeasible" is infeasible.
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
@@ -73,7 +74,7 @@ class HighsModel:
         self._set(presolve="off" if pivots else "choose")
         # An LP's time limit counts all runs of this object together.
         status = self._run(clock, self._highs.getRunTime())
-        if status is not None and status not in _SETTLED:
+        if status not in (None, _Status.kMemoryLimit, *_SETTLED):
             self._highs.clearSolver()
             status = self._run(clock, self._highs.getRunTime())
         if status is None:
@@ -137,8 +138,10 @@ class HighsModel:
                 raise RuntimeError(f"HiGHS refused the option {name}={value!r}")
 
     def _settled(self, status: Any) -> Any:
+        if status == _Status.kMemoryLimit:
+            raise LimitReached("HiGHS is out of memory")
         if status not in _SETTLED:
-            raise RuntimeError(f"HiGHS failed: {self._highs.modelStatusToString(status)}")
+            raise LimitReached(f"HiGHS could not settle a model ({self._highs.modelStatusToString(status)})")
         return status
 
     def _run(self, clock: Clock, time_used: float) -> Any:

@@ -115,10 +115,12 @@ def test_the_extensive_form_s_process_does_not_outlive_a_killed_run():
         assert wait_until(lambda: not is_alive(worker))
 
 
-def test_a_killed_extensive_form_is_reported_with_its_likely_cause():
-    with running(command("solve", HARD.path, "--method=extensive")) as job:
+def test_a_killed_extensive_form_ends_the_run_in_order_and_names_the_likely_cause():
+    with running(command("solve", HARD.path, "--method=extensive", "--json")) as job:
         os.kill(extensive_worker(job, 1), signal.SIGKILL)
-        assert job.wait() == 2
+        result = job.result()
+        assert result["status"] == "interrupted"
+        assert_is_true_result(result)
         assert "out of memory" in job.stderr and "Traceback" not in job.stderr
 
 
