@@ -1,26 +1,28 @@
 """Instance and schedule files, in JSON and HDF5."""
 
 import json
-from difflib import get_close_matches
+from dataclasses import fields
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Any
 
 import h5py
 import numpy as np
-from pydantic import BaseModel, Field, StrictFloat, StrictStr, ValidationError, model_validator
+from pydantic import BaseModel, model_validator
 
 from instances import limits, storage
+from instances.documents import DocumentReader, meant_key, shape_of, validated
 from instances.errors import InputError, located, require_whole
+from instances.hdf5_layout import get_instance as get_instance
+from instances.hdf5_layout import put_instance as put_instance
 from instances.instance import Instance, Scenario
+from instances.keys import Whole, keys_of
 from instances.matching import Site, matched_schedule
 from instances.schedule import Schedule
 from instances.storage import PathLike
 
-INSTANCE_FORMAT, INSTANCE_VERSION = "microhub-instance", 1
-RUN_FORMAT, RUN_VERSION = "microhub-run", 1
-
-Whole = Annotated[int, Field(strict=True, gt=-(2**63), lt=2**63)]
-Shape = TypeVar("Shape", bound=BaseModel)
+# The newest versions. A file is written in the oldest version that can hold its instance.
+INSTANCE_FORMAT, INSTANCE_VERSION = "microhub-instance", 2
+RUN_FORMAT, RUN_VERSION = "microhub-run", 2
 
 
 class _Document(BaseModel):
@@ -32,53 +34,21 @@ class _Document(BaseModel):
         if isinstance(document, dict):
             absent = cls.model_fields.keys() - document.keys()
             for key in document.keys() - cls.model_fields.keys():
-                for meant in get_close_matches(key.lower(), absent, n=1, cutoff=0.85):
+                if meant := meant_key(key, absent):
                     raise ValueError(f"unknown key {key!r}; did you mean {meant!r}?")
         return document
 
 
-class _ScenarioDocument(_Document):
-    parcels: list[tuple[Whole, Whole, Whole]]
-    probability: StrictFloat | None = None
+_SiteShape: Any = shape_of(Instance, [field.name for field in fields(Site)])
 
 
-class _SiteDocument(_Document):
-    step_minutes: StrictFloat = 10
-    node_names: list[StrictStr] | None = None
-    coordinates: list[tuple[StrictFloat, StrictFloat]] | None = None
-    projection_centre: tuple[StrictFloat, StrictFloat] | None = None
-    start_time: StrictStr | None = None
-
-
-class _HeaderDocument(_SiteDocument):
-    name: StrictStr = "instance"
-    horizon_steps: Whole
-    promise_steps: Whole
-    vehicles: Whole
-    vehicle_capacity: Whole
-    hub_capacity: Whole
-    travel_steps: list[list[Whole]]
-
-
-class _DaysDocument(_Document):
-    scenarios: list[_ScenarioDocument]
+class _SiteDocument(_Document, _SiteShape):
+    """The keys of an instance that a schedule gives as `made_for`."""
 
 
 class _ScheduleDocument(_Document):
     tours: list[list[tuple[Whole, Whole]]]
     made_for: _SiteDocument | None = None
-
-
-def validated(shape: type[Shape], document: Any) -> Shape:
-    """Check a parsed document against its shape, and name the first place that does not fit."""
-    try:
-        return shape.model_validate(document)
-    except ValidationError as error:
-        first = error.errors()[0]
-        place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in first["loc"])
-        found = "" if isinstance(first["input"], dict | list) else f", not {first['input']!r:.60}"
-        cause = "missing" if first["type"] == "missing" else first["msg"].removeprefix("Value error, ")
-        raise InputError(f"{place.lstrip('.') or 'top level'}: {cause}{found}") from None
 
 
 def is_hdf5(path: PathLike) -> bool:
@@ -97,9 +67,10 @@ def read_instance(path: PathLike) -> Instance:
     document = storage.read_json(path)
     with located(path):
         storage.require_format(document, INSTANCE_FORMAT, INSTANCE_VERSION)
-        header = validated(_HeaderDocument, document)
-        days = validated(_DaysDocument, document).scenarios
-        return Instance(**dict(header), scenarios=[Scenario(day.parcels, day.probability) for day in days])
+        del document["format"]
+        reader = DocumentReader(path, document.pop("version"))
+        days = document.pop("scenarios", None)
+        return Instance(**reader.header(document), scenarios=reader.scenarios(days))
 
 
 def read_network(path: PathLike) -> Instance:
@@ -115,55 +86,23 @@ def read_network(path: PathLike) -> Instance:
 def write_instance(instance: Instance, path: PathLike) -> None:
     """Write an instance as JSON or HDF5, by the file's ending."""
     if is_hdf5(path):
-        with storage.writing_hdf5(path, INSTANCE_FORMAT, INSTANCE_VERSION) as file:
+        with storage.writing_hdf5(path, INSTANCE_FORMAT, instance.version) as file:
             put_instance(file, instance)
         return
-    days = [
-        ({} if day.probability is None else {"probability": day.probability}) | {"parcels": day.parcels}
-        for day in instance.scenarios
-    ]
     document = {
         "format": INSTANCE_FORMAT,
-        "version": INSTANCE_VERSION,
+        "version": instance.version,
         **instance.header(),
-        "scenarios": days,
+        "scenarios": [_day_document(day) for day in instance.scenarios],
     }
     text = json.dumps(document, separators=(",", ":"), default=lambda array: array.tolist())
     storage.write_bytes(path, f"{text}\n".encode())
 
 
-def put_instance(group: h5py.Group, instance: Instance) -> None:
-    header = instance.header()
-    for name in ("travel_steps", "coordinates"):
-        if name in header:
-            storage.put_array(group, name, np.array(header.pop(name)))
-    storage.put_attributes(group, **header)
-    storage.put_array(group, "parcels", np.vstack([day.parcels for day in instance.scenarios]))
-    storage.put_array(group, "parcel_counts", np.array([len(day.parcels) for day in instance.scenarios]))
-    if instance.scenarios[0].probability is not None:
-        storage.put_array(group, "probabilities", instance.probabilities)
-
-
-def get_instance(group: h5py.Group) -> Instance:
-    def array(name: str) -> Any:
-        if name not in group:
-            raise InputError(f"{name}: missing")
-        # A small compressed file can hold a vast array.
-        require_whole(f"{name}: number of entries", group[name].size, 0, 3 * limits.PARCELS)
-        return group[name][()]
-
-    document = storage.get_attributes(group)
-    document |= {name: array(name).tolist() for name in ("travel_steps", "coordinates") if name in group}
-    header = validated(_HeaderDocument, document)
-    parcels, counts = array("parcels"), array("parcel_counts")
-    require_whole("parcel_counts: number of scenarios", len(counts), 1, limits.SCENARIOS)
-    if counts.min() < 0 or counts.sum() != len(parcels):
-        raise InputError(f"parcel_counts: must add up to the {len(parcels)} rows of parcels")
-    chances = array("probabilities").tolist() if "probabilities" in group else [None] * len(counts)
-    if len(chances) != len(counts):
-        raise InputError(f"probabilities: {len(chances)} entries for {len(counts)} scenarios")
-    days = np.split(parcels, np.cumsum(counts)[:-1])
-    return Instance(**dict(header), scenarios=list(map(Scenario, days, chances)))
+def _day_document(day: Scenario) -> dict[str, Any]:
+    # The probability comes first, where a reader finds it before the long lists.
+    entries = {name: getattr(day, name) for name in ("probability", *keys_of(Scenario))}
+    return {name: value for name, value in entries.items() if value is not None}
 
 
 def read_schedule(path: PathLike, instance: Instance | None = None) -> Schedule:

@@ -1,66 +1,33 @@
 """An instance: the network, the fleet and the days that may come."""
 
 import hashlib
+import json
 import math
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
-from typing import Any
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, partial
+from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+from pydantic import StrictFloat, StrictStr
 
-from instances import limits
-from instances.errors import InputError, require_kind, require_list, require_real, require_whole
+from instances import extras, limits, network
+from instances.arrays import Floats, Ints, read_only
+from instances.checks import whole_number
+from instances.errors import InputError, require_kind
+from instances.fleet import VehicleGroup, VehicleType, checked_fleet, is_plain
+from instances.keys import Key, Stored, Whole, file_form, keys_of, optional
+from instances.scenario import COLUMNS, Scenario, checked_scenarios
 
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
+__all__ = ["Floats", "Instance", "Ints", "Scenario"]
 
-PROBABILITY_TOLERANCE = 1e-6
-_CLOCK_TIME = r"([01]?\d|2[0-3]):[0-5]\d"
+Extra = partial(Key, affects_results=False)
+Condition = partial(Key, version=2)
+Point = tuple[StrictFloat, StrictFloat]
 
-
-def _whole_table(place: str, values: ArrayLike, columns: int, row_meaning: str) -> Ints:
-    problem = InputError(f"{place}: every row must be {row_meaning}")
-    try:
-        table = np.array(values)
-    except (ValueError, OverflowError):
-        raise problem from None
-    if table.shape[:1] == (0,):
-        table = np.empty((0, columns), np.int64)
-    if table.ndim != 2 or table.shape[1] != columns or table.dtype.kind not in "iu":
-        raise problem
-    table = table.astype(np.int64)
-    table.flags.writeable = False
-    return table
-
-
-def _text(value: object) -> str:
-    """As every file can hold it: in UTF-8, and with no zero at its end."""
-    raw = value if isinstance(value, bytes) else str(value).encode(errors="replace")
-    return raw.decode(errors="replace").rstrip("\0")
-
-
-@dataclass(frozen=True, eq=False, init=False)
-class Scenario:
-    """One day's orders, as rows of (origin, destination, release step)."""
-
-    parcels: Ints
-    probability: float | None
-
-    def __init__(self, parcels: ArrayLike, probability: float | None = None) -> None:
-        table = _whole_table("parcels", parcels, 3, "three whole numbers: origin, destination, release")
-        object.__setattr__(self, "parcels", table)
-        chance = None if probability is None else float(require_real("probability", probability))
-        object.__setattr__(self, "probability", chance)
-
-    def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Scenario)
-            and self.probability == other.probability
-            and np.array_equal(self.parcels, other.parcels)
-        )
+_FROM_FLEET: Any = None  # the default of a number that `fleet` may give instead
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,53 +37,138 @@ class Instance:
     `node_names` and `coordinates` (x and y in km) have an entry per node, the depot first.
     `projection_centre` is the latitude and longitude at which x and y are 0, and `start_time` the clock
     time of step 0, as "HH:MM".
+
+    `fleet` takes the place of `vehicles` and `vehicle_capacity`, which then become the number of all vehicles
+    and the largest capacity. Entries of `fleet` and `travel_periods` may be dicts, as in a file.
     """
 
-    travel_steps: Sequence[Sequence[int]]
-    horizon_steps: int
-    promise_steps: int
-    vehicles: int
-    vehicle_capacity: int
-    hub_capacity: int
-    scenarios: Sequence[Scenario]
-    name: str = "instance"
-    step_minutes: float = 10
-    node_names: Sequence[str] | None = None
-    coordinates: Sequence[Sequence[float]] | None = None
-    start_time: str | None = None
-    projection_centre: Sequence[float] | None = None
+    travel_steps: Annotated[
+        Sequence[Sequence[int]], Key(network.checked_travel, list[list[Whole]], Stored.DATASET)
+    ]
+    horizon_steps: Annotated[int, Key(network.checked_horizon, Whole)]
+    promise_steps: Annotated[int, Key(whole_number(1, limits.NUMBER), Whole)]
+    vehicles: Annotated[
+        int, Key(optional(whole_number(1, limits.VEHICLES)), Whole | None, replaced_by="fleet")
+    ] = _FROM_FLEET
+    vehicle_capacity: Annotated[
+        int, Key(optional(whole_number(0, limits.NUMBER)), Whole | None, replaced_by="fleet")
+    ] = _FROM_FLEET
+    hub_capacity: Annotated[int | Sequence[int], Key(network.checked_hub_capacity, list_version=2)]
+    scenarios: Annotated[Sequence[Scenario], Key(checked_scenarios, stored=Stored.OWN_LAYOUT)]
+
+    name: Annotated[str, Extra(extras.checked_name, StrictStr)] = "instance"
+    step_minutes: Annotated[float, Extra(extras.checked_step_minutes, StrictFloat)] = 10
+    node_names: Annotated[
+        Sequence[str] | None, Extra(optional(extras.checked_node_names), list[StrictStr] | None)
+    ] = None
+    coordinates: Annotated[
+        Sequence[Sequence[float]] | None,
+        Extra(optional(extras.checked_coordinates), list[Point] | None, Stored.DATASET),
+    ] = None
+    start_time: Annotated[str | None, Extra(optional(extras.checked_start_time), StrictStr | None)] = None
+    projection_centre: Annotated[
+        Sequence[float] | None, Extra(optional(extras.checked_centre), Point | None)
+    ] = None
+
+    fleet: Annotated[Sequence[Any] | None, Condition(optional(checked_fleet), stored=Stored.JSON_TEXT)] = None
+    hub_hours: Annotated[
+        Sequence[Sequence[int]] | None, Condition(optional(network.checked_hub_hours), stored=Stored.DATASET)
+    ] = None
+    travel_periods: Annotated[
+        Sequence[Any] | None, Condition(optional(network.checked_periods), stored=Stored.JSON_TEXT)
+    ] = None
+    travel_costs: Annotated[
+        Sequence[Sequence[float]] | None,
+        Condition(optional(network.checked_travel_costs), stored=Stored.DATASET),
+    ] = None
+    ride_costs: Annotated[
+        Sequence[network.RideCost] | None,
+        Condition(optional(network.checked_ride_costs), stored=Stored.JSON_TEXT),
+    ] = None
+    collection_steps: Annotated[int, Condition(whole_number(0, limits.NUMBER))] = 0
+
+    # `dataclasses.replace` passes on the old `vehicles` and `vehicle_capacity`. This copy of them tells those
+    # from new ones, so that a new fleet overrules the old numbers and a new number is never ignored.
+    _inherited: tuple[int, int] | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         """Every field becomes Python's own numbers, strings and tuples. So equal instances compare equal,
         stay as checked, and can be written."""
-        for name, least, most in (
-            ("horizon_steps", 1, limits.HORIZON_STEPS),
-            ("promise_steps", 1, limits.NUMBER),
-            ("vehicles", 1, limits.VEHICLES),
-            ("vehicle_capacity", 0, limits.NUMBER),
-            ("hub_capacity", 0, limits.NUMBER),
-        ):
-            self._set(name, require_whole(name, getattr(self, name), least, most))
-        for name in ("travel_steps", "scenarios"):
-            self._set(name, require_list(name, getattr(self, name)))
-        self._check_travel()
-        self._set("travel_steps", tuple(map(tuple, self.travel.tolist())))
-        self._check_parcels()
-        self._check_probabilities()
-        self._normalise_extras()
+        for name, key in keys_of(Instance).items():
+            self._set(name, key.check(name, getattr(self, name), self))
+        if self.fleet is not None:
+            self._count_fleet(self.fleet)
+        for name in ("vehicles", "vehicle_capacity"):
+            if getattr(self, name) is None:
+                raise InputError(f"{name}: missing")
+        self._set("_inherited", (self.vehicles, self.vehicle_capacity))
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
+
+    def _count_fleet(self, fleet: Sequence[VehicleGroup]) -> None:
+        total = sum(group.count for group in fleet)
+        capacities = {group.capacity for group in fleet}
+        old_total, old_capacity = self._inherited or (None, None)
+        if self.vehicles not in (None, old_total, total):
+            raise InputError(f"vehicles: fleet takes its place, and has {total} vehicle(s); give one of them")
+        if self.vehicle_capacity not in (None, old_capacity) and capacities != {self.vehicle_capacity}:
+            raise InputError(
+                "vehicle_capacity: fleet takes its place, with other capacities; give one of them"
+            )
+        self._set("vehicles", total)
+        self._set("vehicle_capacity", max(capacities))
+        if is_plain(fleet):
+            self._set("fleet", None)
 
     @property
     def hubs(self) -> int:
         return len(self.travel_steps) - 1
 
     @cached_property
+    def vehicle_types(self) -> tuple[VehicleType, ...]:
+        """An entry for each vehicle, in the order of a schedule's tours."""
+        fleet = self.fleet or [VehicleGroup(self.vehicles, self.vehicle_capacity)]
+        return tuple(group.vehicle_type(self.horizon_steps) for group in fleet for _ in range(group.count))
+
+    @cached_property
+    def hub_capacities(self) -> Ints:
+        """The places at each node. The depot has none."""
+        capacities = np.zeros(self.hubs + 1, np.int64)
+        capacities[1:] = self.hub_capacity
+        return read_only(capacities)
+
+    @cached_property
+    def opening_hours(self) -> Ints:
+        """The first and the last step at which a vehicle may be at each node."""
+        all_day = (0, self.horizon_steps)
+        return read_only(np.array([all_day, *(self.hub_hours or [all_day] * self.hubs)], np.int64))
+
+    @cached_property
     def travel(self) -> Ints:
         """`travel_steps` as a read-only array."""
-        nodes = self.hubs + 1
-        return _whole_table("travel_steps", self.travel_steps, nodes, f"{nodes} whole numbers, one per node")
+        return read_only(np.array(self.travel_steps, np.int64))
+
+    def travel_at(self, step: int) -> Ints:
+        """The travel times that hold for a departure at `step`."""
+        return self._period_travel[bisect_right(self._period_starts, step)]
+
+    @cached_property
+    def _period_starts(self) -> list[int]:
+        return [period.from_step for period in self.travel_periods or ()]
+
+    @cached_property
+    def _period_travel(self) -> list[Ints]:
+        later = (np.array(period.travel_steps, np.int64) for period in self.travel_periods or ())
+        return [self.travel, *map(read_only, later)]
+
+    def ride_cost(self, tail: int, departure: int, head: int) -> float | None:
+        """What `ride_costs` adds for each vehicle on a ride, or None if it forbids the ride."""
+        return self._cost_by_ride.get((tail, departure, head), 0.0)
+
+    @cached_property
+    def _cost_by_ride(self) -> Mapping[tuple[int, int, int], float | None]:
+        return {(tail, departure, head): cost for tail, departure, head, cost in self.ride_costs or ()}
 
     @cached_property
     def probabilities(self) -> Floats:
@@ -128,6 +180,13 @@ class Instance:
     def expected_parcels(self) -> float:
         return self.expectation([len(scenario.parcels) for scenario in self.scenarios])
 
+    @cached_property
+    def expected_value(self) -> float:
+        """The expected value of all parcels that are ordered."""
+        if "values" not in self.conditions:
+            return self.expected_parcels
+        return self.expectation([math.fsum(self.values_of(scenario)) for scenario in self.scenarios])
+
     def expectation(self, per_scenario: ArrayLike) -> float:
         """The probability-weighted mean, summed in a way that no order of terms can change."""
         values = np.asarray(per_scenario, float)
@@ -136,26 +195,33 @@ class Instance:
         return math.fsum(self.probabilities * values)
 
     def deadline(self, release: Any) -> Any:
-        """The step at which a parcel must be at its destination; takes a number or an array."""
+        """The step by which the promise has a parcel at its destination; takes a number or an array."""
         return np.minimum(release + self.promise_steps, self.horizon_steps)
+
+    def deadlines_of(self, scenario: Scenario) -> Ints:
+        """The step at which each parcel of a day must be at its destination."""
+        if scenario.deadlines is None:
+            return self.deadline(scenario.parcels[:, 2])
+        return np.minimum(scenario.deadlines, self.horizon_steps)
+
+    def values_of(self, scenario: Scenario) -> Floats:
+        return np.ones(len(scenario.parcels)) if scenario.values is None else scenario.values
 
     def with_days(self, scenarios: Sequence[Scenario]) -> "Instance":
         """The same network and fleet with other, equally likely days."""
-        return replace(self, scenarios=[Scenario(scenario.parcels) for scenario in scenarios])
+        # Methods call this for every day, so the setting is not checked again.
+        other = object.__new__(type(self))
+        for own in fields(self):
+            other._set(own.name, getattr(self, own.name))
+        days = [replace(scenario, probability=None) for scenario in scenarios]
+        other._set("scenarios", checked_scenarios("scenarios", days, other))
+        return other
 
     def require_same_setting(self, other: "Instance", place: str) -> None:
         """Refuse an instance whose days cannot stand in for this one's."""
         require_kind(place, other, Instance)
-        setting = (
-            "travel_steps",
-            "horizon_steps",
-            "promise_steps",
-            "vehicles",
-            "vehicle_capacity",
-            "hub_capacity",
-        )
-        for name in setting:
-            if getattr(self, name) != getattr(other, name):
+        for name, key in HEADER_KEYS.items():
+            if key.affects_results and getattr(self, name) != getattr(other, name):
                 raise InputError(f"{place}: {name}: differs from that of the instance")
 
     def node_name(self, node: int) -> str:
@@ -169,96 +235,59 @@ class Instance:
         hours, minutes = divmod(round(60 * hours + minutes + step * self.step_minutes), 60)
         return f"{hours:02}:{minutes:02}"
 
+    def header(self) -> dict[str, Any]:
+        """Every field that is set, in the form of the files, but for the scenarios."""
+        return {name: file_form(getattr(self, name)) for name in HEADER_KEYS if self._is_set(name)}
+
+    def _is_set(self, name: str) -> bool:
+        key = HEADER_KEYS[name]
+        if key.replaced_by is not None and self._is_set(key.replaced_by):
+            return False
+        # Files of version 1 spell out their defaults.
+        unset = getattr(Instance, name) if key.version > 1 else None
+        return bool(getattr(self, name) != unset)
+
+    @cached_property
+    def _versions(self) -> Mapping[str, int]:
+        """The version that each key in use needs."""
+        versions = {
+            name: key.version_for(getattr(self, name))
+            for name, key in HEADER_KEYS.items()
+            if self._is_set(name)
+        }
+        for name, column in COLUMNS.items():
+            if any(getattr(scenario, name) is not None for scenario in self.scenarios):
+                versions[name] = column.version
+        return versions
+
+    @property
+    def version(self) -> int:
+        """The oldest version of the files that can hold this instance."""
+        return max(self._versions.values())
+
+    @cached_property
+    def conditions(self) -> frozenset[str]:
+        """The keys in use that go beyond the model of version 1."""
+        return frozenset(name for name, version in self._versions.items() if version > 1)
+
     @cached_property
     def fingerprint(self) -> str:
         """SHA-256 of all that affects a result. Names, coordinates and clock times do not."""
-        sizes = (self.horizon_steps, self.promise_steps, self.vehicles)
-        capacities = (self.vehicle_capacity, self.hub_capacity)
-        digest = hashlib.sha256(np.array([self.hubs, *sizes, *capacities], "<i8").tobytes())
-        digest.update(self.travel.astype("<i8").tobytes())
+        setting = {name: value for name, value in self.header().items() if HEADER_KEYS[name].affects_results}
+        digest = hashlib.sha256()
+        if self.version == 1:
+            # Released checkpoints hold the digest of this layout: the single numbers, then the matrix.
+            for value in (self.hubs, *sorted(setting.values(), key=np.ndim)):
+                digest.update(np.array(value, "<i8").tobytes())
+        else:
+            digest.update(json.dumps([setting, sorted(self.conditions)], sort_keys=True).encode())
         digest.update(self.probabilities.astype("<f8").tobytes())
+        columns = [key for name, key in COLUMNS.items() if name in self._versions and key.affects_results]
         for scenario in self.scenarios:
             digest.update(np.append(len(scenario.parcels), scenario.parcels).astype("<i8").tobytes())
+            for column in columns:
+                digest.update(column.in_effect(self, scenario).astype("<f8").tobytes())
         return digest.hexdigest()
 
-    def header(self) -> dict[str, Any]:
-        """Every field that is set, but for the scenarios."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {name: value for name, value in values.items() if name != "scenarios" and value is not None}
 
-    def _check_travel(self) -> None:
-        require_whole("travel_steps: number of hubs", self.hubs, 1, limits.HUBS)
-        arcs = self.hubs**2 * self.horizon_steps
-        require_whole("horizon_steps: hubs x hubs x steps", arcs, 1, limits.NETWORK_ARCS)
-        for (tail, head), steps in np.ndenumerate(self.travel):
-            place = f"travel_steps[{tail}][{head}]"
-            if tail != head and steps < 1:
-                raise InputError(
-                    f"{place}: travel between different nodes takes at least 1 step, not {steps}"
-                )
-            require_whole(place, steps, 0, limits.NUMBER)
-
-    def _check_parcels(self) -> None:
-        require_whole("scenarios: number of scenarios", len(self.scenarios), 1, limits.SCENARIOS)
-        for index, scenario in enumerate(self.scenarios):
-            require_kind(f"scenarios[{index}]", scenario, Scenario)
-        total = sum(len(scenario.parcels) for scenario in self.scenarios)
-        require_whole("scenarios: number of parcels", total, 0, limits.PARCELS)
-        least, most = np.array([1, 1, 0]), np.array([self.hubs, self.hubs, self.horizon_steps - 1])
-        for index, scenario in enumerate(self.scenarios):
-            place = f"scenarios[{index}].parcels"
-            require_whole(f"{place}: number of parcels", len(scenario.parcels), 0, limits.PARCELS_PER_DAY)
-            for row, column in np.argwhere((scenario.parcels < least) | (scenario.parcels > most))[:1]:
-                value = scenario.parcels[row, column]
-                if column == 2:
-                    cause = f"release step {value} is outside 0..{most[2]}"
-                else:
-                    role = ("origin", "destination")[column]
-                    cause = f"{role} {value} is an unknown hub; the hubs are 1..{self.hubs}"
-                raise InputError(f"{place}[{row}]: {cause}")
-
-    def _check_probabilities(self) -> None:
-        given = [scenario.probability for scenario in self.scenarios]
-        if all(probability is None for probability in given):
-            return
-        for index, probability in enumerate(given):
-            place = f"scenarios[{index}].probability"
-            if probability is None:
-                raise InputError(f"{place}: missing; give a probability for all scenarios or for none")
-            if not 0 <= probability <= 1:
-                raise InputError(f"{place}: must be from 0 to 1, not {probability}")
-        total = math.fsum(self.probabilities)
-        if abs(total - 1) > PROBABILITY_TOLERANCE:
-            raise InputError(f"scenarios: the probabilities sum to {total:.9g}, not to 1")
-
-    def _normalise_extras(self) -> None:
-        self._set("name", "instance" if self.name is None else _text(self.name))
-        self._set("step_minutes", require_real("step_minutes", self.step_minutes))
-        if not 0 < self.step_minutes <= limits.NUMBER:
-            raise InputError(f"step_minutes: must be a positive number, not {self.step_minutes}")
-        if self.node_names is not None:
-            self._set("node_names", tuple(map(_text, self._per_node("node_names"))))
-        if self.coordinates is not None:
-            points = enumerate(self._per_node("coordinates"))
-            self._set("coordinates", tuple(_point(f"coordinates[{node}]", point) for node, point in points))
-        if self.projection_centre is not None:
-            self._set("projection_centre", centre := _point("projection_centre", self.projection_centre))
-            if abs(centre[0]) > 90 or abs(centre[1]) > 180:
-                raise InputError(f"projection_centre: must be a latitude and a longitude, not {centre}")
-        if self.start_time is not None:
-            if not isinstance(self.start_time, str) or not re.fullmatch(_CLOCK_TIME, self.start_time):
-                raise InputError(f"start_time: must be a clock time such as 08:30, not {self.start_time!r}")
-            self._set("start_time", str(self.start_time))
-
-    def _per_node(self, name: str) -> tuple[Any, ...]:
-        entries = require_list(name, getattr(self, name))
-        if len(entries) != self.hubs + 1:
-            raise InputError(f"{name}: needs {self.hubs + 1} entries, depot first, not {len(entries)}")
-        return entries
-
-
-def _point(place: str, given: Any) -> tuple[float, ...]:
-    point = tuple(float(require_real(place, number)) for number in require_list(place, given))
-    if len(point) != 2 or not all(map(math.isfinite, point)):
-        raise InputError(f"{place}: must be two finite numbers")
-    return point
+HEADER_KEYS = {name: key for name, key in keys_of(Instance).items() if key.stored is not Stored.OWN_LAYOUT}

@@ -54,7 +54,7 @@ class Loads:
 def served_without_vehicles(instance: Instance) -> float:
     """What the hubs serve alone, of the parcels that start and end at one of them."""
     demand = Demand.of(instance)
-    return instance.expectation(load_without_rides(demand.rows, demand.starts, instance.hub_capacity))
+    return instance.expectation(load_without_rides(demand.rows, demand.starts, instance.hub_capacities.max()))
 
 
 class Explainer:
@@ -84,7 +84,7 @@ class Explainer:
             np.add.at(parcels, (outcomes, day.parcels[:, 0], day.parcels[:, 2]), chance)
             at_hubs, on_board = _places_taken(plan, nodes, steps)
             stored += chance * at_hubs
-            is_full += chance * (at_hubs >= max(1, days.hub_capacity))
+            is_full += chance * (at_hubs >= max(1, days.hub_capacities.max()))
             for ride, load in on_board.items():
                 carried[ride] += chance * load / self._driven[ride]
                 full_rides[ride] += chance * (load == days.vehicle_capacity * self._driven[ride])

@@ -54,6 +54,6 @@ def check_plan(
                 f"scenario {scenario}: {load} parcels overfill the ride from hub {ride[0]} at step {ride[1]}"
             )
     for (hub, step), load in stored.items():
-        if load > instance.hub_capacity:
+        if load > instance.hub_capacities[hub]:
             raise InputError(f"scenario {scenario}: {load} parcels overfill hub {hub} at step {step}")
     return sum(stops is not None for stops in itineraries)

@@ -53,7 +53,7 @@ def _peaks(
     network: Network, rows: Ints, parcels: Floats, row_day: Ints, days: int
 ) -> tuple[NDArray[np.bool_], Ints]:
     """Which rows are in a crowd, and each day's number of crowded hubs."""
-    hub, end, capacity = rows[:, DESTINATION], rows[:, DEADLINE], network.instance.hub_capacity
+    hub, end, capacity = rows[:, DESTINATION], rows[:, DEADLINE], network.instance.hub_capacities.max()
     arrival = np.where(rows[:, PINNED], 0, network.last[hub])
     start = np.minimum(np.maximum(rows[:, RELEASE], arrival), end)
     group, groups = row_day * network.nodes + hub, days * network.nodes

@@ -24,7 +24,7 @@ ROWS_BETWEEN_CLOCK_CHECKS = 10_000
 
 def rules_of(instance: Instance) -> Rules:
     nodes = instance.hubs + 1
-    sizes = (instance.horizon_steps, instance.hub_capacity, instance.vehicle_capacity)
+    sizes = (instance.horizon_steps, int(instance.hub_capacities.max()), instance.vehicle_capacity)
     return Rules(nodes, *sizes, 0, np.zeros((nodes, nodes), np.int64))
 
 

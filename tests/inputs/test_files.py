@@ -80,7 +80,7 @@ def test_json_in_other_encodings(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"version": 2}, "version: 2 is newer"),
+        ({"version": 3}, "version: 3 is newer"),
         ({"format": "other"}, "format: expected 'microhub-instance'"),
         ({"travel_steps": [[0, 2, 3], [2, 0, 0], [3, 2, 0]]}, r"travel_steps\[1\]\[2\]: .* at least 1 step"),
         ({"travel_steps": [[0, 2, 3], [2, 0], [3, 2, 0]]}, "travel_steps: every row must be 3 whole numbers"),

@@ -57,7 +57,10 @@ def test_every_released_parameter_keeps_its_place_and_default_and_new_ones_are_o
     for name, parameters in released("signatures", release).items():
         in_place = [parameter for parameter in parameters if parameter[1] == "POSITIONAL_OR_KEYWORD"]
         assert current[name][: len(in_place)] == in_place, name
-        assert all(parameter in current[name] for parameter in parameters), name
+        kinds = [parameter[:2] for parameter in current[name]]
+        for parameter in parameters:
+            may_gain_a_default = parameter[2] == "required"
+            assert parameter[:2] in kinds if may_gain_a_default else parameter in current[name], name
         assert all(parameter in parameters or parameter[2] != "required" for parameter in current[name]), name
 
 

@@ -25,7 +25,7 @@ def service_figure(instance: Instance, schedule: Schedule, loads: Loads) -> Figu
     names = [hub_label(instance, hub) for hub in range(1, instance.hubs + 1)]
     _draw_service(service, parcels, edges, names)
     _draw_orders(orders, parcels.sum(axis=1), edges)
-    _draw_load(hubs, loads.stored[1:], instance.hub_capacity, names, "Parcels stored at each hub")
+    _draw_load(hubs, loads.stored[1:], instance.hub_capacities.max(), names, "Parcels stored at each hub")
     _draw_vehicles(vehicles, _on_board(instance, schedule, loads), instance.vehicle_capacity)
     for axes in (service, hubs, orders, vehicles):
         clock_axis(axes, instance)
