@@ -1,6 +1,7 @@
 """The entry point: finds the commands, and turns errors into exit statuses."""
 
 import atexit
+import copy
 import gc
 import io
 import logging
@@ -8,9 +9,10 @@ import os
 import pkgutil
 import sys
 from importlib import import_module, metadata
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from decomp.tools.cli import commands
 from instances.errors import Contradiction, InputError
@@ -26,9 +28,43 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
+class _Commands(TyperGroup):
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        name, command, words = super().resolve_command(ctx, args)
+        if command is not None:
+            _refuse_repeated_options(command, words, ctx)
+        return name, command, words
+
+
+def _refuse_repeated_options(command: Any, words: list[str], parent: Any) -> None:
+    """Of two values the parser would keep the last, in silence. A copy of the command collects them all."""
+    collector = copy.copy(command)
+    collector.params = [copy.copy(parameter) for parameter in command.params]
+    singles = [
+        parameter
+        for parameter in collector.params
+        if parameter.param_type_name == "option" and not parameter.multiple and not parameter.is_flag
+    ]
+    for option in singles:
+        option.multiple = True
+    context = command.context_class(collector, parent=parent, resilient_parsing=True)
+    given = collector.make_parser(context).parse_args(list(words))[0]
+    for option in singles:
+        values = list(dict.fromkeys(given.get(option.name, ())))
+        if len(values) > 1:
+            raise InputError(
+                f"{option.opts[0]}: is given more than once, as {' and '.join(map(repr, values))}; "
+                "give it once"
+            )
+
+
 def make_app() -> typer.Typer:
     app = typer.Typer(
-        add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+        cls=_Commands,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
     )
 
     @app.callback(epilog="Example: microhub solve instance.json")
@@ -41,6 +77,8 @@ def make_app() -> typer.Typer:
 
     for module in pkgutil.iter_modules(commands.__path__):
         import_module(f"{commands.__name__}.{module.name}").register(app)
+    for group in app.registered_groups:
+        group.cls = _Commands
     return app
 
 
