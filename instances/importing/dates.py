@@ -1,7 +1,8 @@
 """Each order's day, from a date, a date without its year, columns of year, month and day, or a number."""
 
 import re
-from collections.abc import Iterable
+import shlex
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from enum import Enum
@@ -12,7 +13,7 @@ from dateutil import parser
 
 from instances.errors import InputError
 from instances.importing.options import DATE_ORDERS, DAY_SECONDS
-from instances.importing.suggestions import likeliest_option
+from instances.importing.suggestions import Unsettled, named
 from instances.importing.tables import Table
 from instances.instance import Floats
 
@@ -24,6 +25,7 @@ _DAY_NUMBER = re.compile(r"\s*(\d{1,5})(\.0)?\s*")
 _TWO_NUMBERS = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\.?")
 _DAY_AND_NAME = re.compile(r"(?=.*[A-Za-z]{3})\D*\d{1,2}\D*")
 _THREE_NUMBERS = re.compile(r"(\d{1,4})[./-] ?(\d{1,2})[./-] ?(\d{1,4})\.?")
+_PLACEHOLDER_YEAR = re.compile(r"(?<!\d)(0001|1899|1900|1904|1970|2000)(?!\d)")
 
 
 class Dating(Enum):
@@ -48,7 +50,7 @@ def read_days(table: Table, role: str, dates: list[str], order: str | None) -> t
     if 2 * len(known) > sum(map(bool, distinct)):
         dating = Dating.NUMBERS
         if max(known.values()) <= 31:
-            option = likeliest_option(table, "month", "^mon|^mes$|^mois$")
+            option = fitting_option(table, "month", "^mon|^mes$|^mois$", _month)
             table.note(f"days go by their numbers; if these are days of several months, give {option}")
         if _recurs(table, dates, "year"):
             raise InputError(
@@ -62,13 +64,51 @@ def read_days(table: Table, role: str, dates: list[str], order: str | None) -> t
             whole = {text: _with_year(text, LEAP_YEAR) for text in yearless}
             dating, dates = Dating.YEARLESS, [whole.get(text, "") for text in dates]
         known = _calendar_days(table, role, dates, "mdy" if yearless and order == "ymd" else order)
+        _doubt_mixed_spellings(table, role, dates, known)
     days = np.array([known.get(text, np.nan) for text in dates], float)
     table.fault(np.isnan(days), role, "has no valid date such as 2026-03-14")
     return days, dating
 
 
-def on_one_calendar(tables: list[Table], times: list[tuple[Floats, Dating]]) -> tuple[Floats, Dating]:
-    """The times of all files in a row."""
+def is_placeholder(text: str) -> bool:
+    """Whether this is the day from which some program counts, such as 1899-12-30 or 1970-01-01."""
+    rest, has_year = _PLACEHOLDER_YEAR.subn("", text, count=1)
+    rest = re.sub(r"(?i)dec[a-z]*", " 12 ", re.sub(r"(?i)jan[a-z]*", " 1 ", rest))
+    numbers = sorted(map(int, re.findall(r"\d+", rest)))
+    return bool(has_year) and numbers in ([[12, 30], [12, 31]] if "1899" in text else [[0, 1], [1, 1]])
+
+
+def possible_days(text: str) -> set[int]:
+    """The days that a whole date may stand for."""
+    return {day for order in DATE_ORDERS for day in _read_dates([text], order).values()}
+
+
+def fitting_option(table: Table, role: str, words: str, read: Callable[[str], object]) -> str:
+    """`--column` with the first unused column of such a name, all of whose first values can be read."""
+    fitting = (header for header in named(table, words) if all(map(read, set(table.unused[header]))))
+    return "--column " + shlex.quote(f"{role}={next(fitting, 'HEADER')}")
+
+
+def _doubt_mixed_spellings(table: Table, role: str, dates: list[str], known: dict[str, int]) -> None:
+    """A spreadsheet set to another country converts the dates up to the 12th, with day and month swapped,
+    and leaves the later ones as text."""
+    early = {text for text, day in known.items() if (EPOCH + timedelta(day)).day <= 12}
+    late = known.keys() - early
+    is_spelt_apart = late and {*map(_spelling, late)}.isdisjoint(map(_spelling, early))
+    if is_spelt_apart and len({(EPOCH + timedelta(known[text])).month for text in early}) > 2:
+        cause = "is spelt unlike the dates after the 12th; a spreadsheet may have swapped its day and month"
+        table.warn(np.array([text in early for text in dates]), role, cause)
+
+
+def _spelling(text: str) -> str:
+    """Such as "N/N/Y" for 3/14/2026."""
+    return re.sub(r"\d\d?", "N", re.sub(r"\d{4}", "Y", re.sub(r"[^\W\d]+", "a", text)))
+
+
+def on_one_calendar(
+    tables: list[Table], times: list[tuple[Floats, Dating]], day_begins: float
+) -> tuple[Floats, Dating]:
+    """The times of all files in a row. A file without dates covers the 24 hours from `day_begins`."""
     dating, owners = times[0][1], dict[float, Table]()
     for table, (seconds, own) in zip(tables, times, strict=True):
         if own is not dating:
@@ -82,8 +122,13 @@ def on_one_calendar(tables: list[Table], times: list[tuple[Floats, Dating]]) -> 
                     f"{table.grid.place}: day {day:.0f} is also in {owners[day].grid.place}, and may be "
                     "another day there; add a column with the month, or join the files if it is the same"
                 )
-    apart = DAY_SECONDS * (dating is Dating.NONE)
-    seconds = np.concatenate([own + number * apart for number, (own, _) in enumerate(times)])
+    parts = [own for own, _ in times]
+    if dating is Dating.NONE:
+        nights = [own + DAY_SECONDS * ((own >= 0) & (own < day_begins)) for own in parts]
+        # 24:00 is the end of its own file's day, and must not be the start of the next file's.
+        last = day_begins + DAY_SECONDS - 0.01
+        parts = [np.minimum(own, last) + number * DAY_SECONDS for number, own in enumerate(nights)]
+    seconds = np.concatenate(parts)
     return _in_their_years(seconds) if dating is Dating.YEARLESS else seconds, dating
 
 
@@ -157,9 +202,10 @@ def _calendar_days(table: Table, role: str, dates: list[str], order: str | None)
                 continue
             if best != "dmy" or not re.search(r"\d\. ?\d+\.", text):
                 row = dates.index(text)
-                raise InputError(
+                raise Unsettled(
                     f"{table.place(row, role)}: the dates, such as {table.cells[role][row].strip()!r}, can "
-                    f"be read in two ways; give --date-order {best} or --date-order {rival}"
+                    f"be read in two ways; give --date-order {best} or --date-order {rival}",
+                    [{"date_order": best}],
                 )
             table.note("dates with dots are read day first; --date-order overrides that")
     if order is None and not rivals:
@@ -183,8 +229,9 @@ def _date(text: str, order: str) -> date | None:
         if re.search(r"[A-Za-z]{3}|^\d{8}$", text):
             # dateutil fills in what is missing, which two different defaults bring to light.
             first, second = (
-                parser.parse(text, default=default, yearfirst=False, ignoretz=True).date()
-                for default in (datetime(2000, 1, 1), datetime(2004, 3, 3))
+                parser.parse(text, default=default, yearfirst=False, ignoretz=True)
+                for default in (datetime(2000, 1, 1, 1), datetime(2004, 3, 3, 3))
             )
-            return first if first == second else None
+            has_clock = first.hour == second.hour and first.hour > 0  # which would be lost here
+            return first.date() if first.date() == second.date() and not has_clock else None
     return None

@@ -42,11 +42,11 @@ class Service:
         return f"{self.start // 3600:02}:{self.start // 60 % 60:02}"
 
 
-def service_days(seconds: Floats, options: ImportOptions) -> Floats:
-    """Each order's day. Where the service runs past midnight, a new day begins when it has ended."""
+def day_begins(options: ImportOptions) -> float:
+    """In seconds from midnight. Where the service runs past midnight, a new day begins when it has ended."""
     start, end = options.service_seconds or (0, 0)
     end = start + 60 * options.step_minutes * options.whole_steps((end - start) / 60)
-    return (seconds - max(0.0, end - DAY_SECONDS)) // DAY_SECONDS
+    return max(0.0, end - DAY_SECONDS)
 
 
 def resampled(days: list[Ints], count: int, seed: int) -> list[Ints]:

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from instances.errors import InputError
-from instances.importing.headers import missing_columns, read_table
+from instances.importing.headers import read_table
 from instances.importing.hubs import Nodes
 from instances.importing.positions import CITY_RADIUS_KM, City, position_roles, position_spellings
+from instances.importing.suggestions import end_guesses, missing_columns, name_guesses, position_guesses
 from instances.importing.tables import Table
 from instances.instance import Floats, Ints
 
@@ -61,6 +62,7 @@ class EndReader:
                 orders,
                 f"{owner}_lat and {owner}_lon, or {owner}_x and {owner}_y, or {hub_role} with --hubs FILE, "
                 f"or {owner} with a table of places as --shops FILE, or one place as --fixed ROLE=VALUE",
+                end_guesses(orders, owner, hub_role),
             )
         if nodes is not None and nodes.points is None:
             raise InputError("--hubs: the orders have positions, so give a table of the hubs with theirs")
@@ -91,9 +93,9 @@ class EndReader:
         headers = [self._first.headers.get("shop", "shop"), *SHOP_SPELLINGS["name"]]
         table = read_table(city.options.shops, SHOP_SPELLINGS | {"name": headers}, city.options, "shops.")
         if "name" not in table.cells:
-            raise missing_columns(table, "a column with each place's name")
+            raise missing_columns(table, "a column with each place's name", name_guesses(table))
         if (roles := position_roles(table)) is None:
-            raise missing_columns(table, "lat and lon, or x and y")
+            raise missing_columns(table, "lat and lon, or x and y", position_guesses(table))
         names, pairs = table.unique_names("name"), city.read(table, roles)
         table.refuse_faults()
         self.tables.append(table)

@@ -7,7 +7,7 @@ import unicodedata
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from functools import partial
 from itertools import islice
@@ -17,6 +17,7 @@ import python_calamine
 
 from instances import limits, storage
 from instances.errors import InputError
+from instances.importing.packing import ZIP, unpacked
 from instances.storage import PathLike
 
 HEAD_ROWS = 200  # the header must be among these
@@ -24,14 +25,15 @@ MOST_LINES = limits.PARCELS + HEAD_ROWS
 MOST_CELLS = 20_000_000
 MOST_UNPACKED_BYTES = 2**30
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 Rows = Iterator[tuple[int, list[str]]]
 
 
 @dataclass(frozen=True)
 class Grid:
-    """One way to read a file. `rows(n)` yields (line number, cells) for what follows line n."""
+    """One way to read a file. `rows(n)` yields (line number, cells) for what follows line n.
+    `member` is the file's name in a zip archive."""
 
     place: str
     form: str
@@ -39,12 +41,25 @@ class Grid:
     rows: Callable[[int], Rows]
     separator: str | None = None
     sheet: str | None = None
+    member: str = ""
+
+    @property
+    def part(self) -> str:
+        """What `--sheet` calls it."""
+        return self.sheet or self.member
 
 
 def read_grids(path: PathLike, encoding: str | None) -> list[Grid]:
     """A grid for each sheet of a workbook, or for each separator that a text file may have."""
-    raw = storage.read_bytes(path)
-    if raw.startswith((_ZIP, _OLD_EXCEL)):
+    return [
+        replace(grid, member=member)
+        for member, raw in unpacked(str(path), storage.read_bytes(path)).items()
+        for grid in _grids(f"{path}: {member}" if member else path, raw, encoding)
+    ]
+
+
+def _grids(path: PathLike, raw: bytes, encoding: str | None) -> list[Grid]:
+    if raw.startswith((ZIP, _OLD_EXCEL)):
         return _sheets(path, raw)
     encoding, text = _decoded(path, raw, encoding)
     lines = max(text.count("\n"), text.count("\r"))
@@ -114,7 +129,7 @@ def _text_rows(
 
 def _sheets(path: PathLike, raw: bytes) -> list[Grid]:
     try:
-        if raw.startswith(_ZIP):
+        if raw.startswith(ZIP):
             _require_workbook_size(path, raw)
         book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw))
         sheets = [book.get_sheet_by_name(name) for name in book.sheet_names]
@@ -148,8 +163,9 @@ def _require_workbook_size(path: PathLike, raw: bytes) -> None:
 
 def _sheet_rows(sheet: Any, after: int) -> Rows:
     if sheet.start is not None:
+        margin = [""] * sheet.start[1]  # calamine leaves out the empty columns on the left
         for line, cells in islice(enumerate(sheet.iter_rows(), start=1), after, None):
-            yield line, [cell if isinstance(cell, str) else _as_text(cell) for cell in cells]
+            yield line, margin + [cell if isinstance(cell, str) else _as_text(cell) for cell in cells]
 
 
 def _as_text(cell: object) -> str:

@@ -2,17 +2,20 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from instances.errors import InputError, require_choice, require_whole
-from instances.importing.grids import Grid, read_grids
+from instances.importing.grids import Grid
+from instances.importing.lookalikes import holds_values_like, stray_quote, swallows_rows
 from instances.importing.options import ImportOptions
-from instances.importing.suggestions import likeliest_columns
+from instances.importing.suggestions import MissingColumns, first_guesses
 from instances.importing.tables import Table
 from instances.names import header_key, tidy
 from instances.storage import PathLike
 
+ORDER_COLUMNS = 3  # a time, a start and an end
 _STARTS_AS_NUMBER = re.compile(r"\s*[+-]?\d")
 _AROUND_A_HEADER = '\ufeff" '
 
@@ -27,27 +30,45 @@ class Header(NamedTuple):
     is_in_file: bool = True
 
 
-def find_header(
-    path: PathLike, encoding: str | None, sheet: str | None, score: Callable[[Grid, list[str]], int]
-) -> Header:
-    """The row that scores best as a header; of equal ones, the first."""
-    grids = read_grids(path, encoding)
-    if sheet is not None and grids[0].sheet is not None:
-        require_choice(f"{path}: --sheet", sheet, (str(grid.sheet) for grid in grids))
-        grids = [grid for grid in grids if grid.sheet == sheet]
-    rows = [
-        Header(grid, line, cells, score(grid, cells))
-        for grid in grids
-        for line, cells in grid.head
-        if "".join(cells).strip()
+def find_headers(grids: list[Grid], score: Callable[[Grid, list[str]], int]) -> list[Header]:
+    """The row that scores best as a header; of equal ones, the first. Each file of an archive that scores
+    as well has its own."""
+    members: dict[str, list[Header]] = {}
+    for grid in grids:
+        for line, cells in grid.head:
+            if "".join(cells).strip():
+                members.setdefault(grid.member, []).append(Header(grid, line, cells, score(grid, cells)))
+    if not members:
+        raise InputError(f"{grids[0].place}: the file is empty")
+    most = max(row.score for rows in members.values() for row in rows)
+    headers = [
+        _best_row(rows, [grid for grid in grids if grid.member == member])
+        for member, rows in members.items()
+        if any(row.score == most for row in rows)
     ]
-    if not rows:
-        raise InputError(f"{path}: the file is empty")
+    if most:
+        return headers
+    # No header is known, so the files that are as wide as the widest are taken for the tables.
+    widest = max(len(header.cells) for header in headers)
+    return [header for header in headers if len(header.cells) == widest]
+
+
+def only_header(headers: list[Header]) -> Header:
+    if len(headers) > 1:
+        raise InputError(
+            f"{headers[0].grid.place}: fits no better than {headers[1].grid.member} in the same archive; "
+            "unpack the one that is meant"
+        )
+    return headers[0]
+
+
+def _best_row(rows: list[Header], grids: list[Grid]) -> Header:
     best = max(rows, key=lambda row: (row.score, 0 if row.score > 1 else len(row.cells)))
     rivals = dict.fromkeys(row.grid.sheet for row in rows if row.score == best.score and len(row.cells) > 1)
     if len(rivals) > 1:
         raise InputError(
-            f"{path}: the sheets {', '.join(map(str, rivals))} fit equally well; "
+            f"{best.grid.place.removesuffix(f': sheet {best.grid.sheet}')}: the sheets "
+            f"{', '.join(map(str, rivals))} fit equally well; "
             "choose the orders with --sheet, and keep any other table in a file of its own"
         )
     return best if best.score else _top_row(rows, grids)
@@ -74,7 +95,9 @@ def _is_data(cells: list[str]) -> bool:
     return any(map(_STARTS_AS_NUMBER.match, cells))
 
 
-def collect(header: Header, positions: Mapping[str, int], prefix: str = "") -> Table:
+def collect(
+    header: Header, positions: Mapping[str, int], prefix: str = "", most_rows: int | None = None
+) -> Table:
     """Read the columns at `positions` from all rows below the header that are not empty."""
     grid, width = header.grid, len(header.cells)
     labels = [tidy(cell) or str(position + 1) for position, cell in enumerate(header.cells)]
@@ -85,18 +108,29 @@ def collect(header: Header, positions: Mapping[str, int], prefix: str = "") -> T
     for position in sorted(set(range(width)) - set(positions.values())):
         if values := [cell for cells in sample if (cell := "".join(cells[position : position + 1]).strip())]:
             table.unused[labels[position]] = values
-    table.prefix, keys = prefix, list(map(header_key, header.cells))
+    table.prefix = prefix
+    table.has_header = header.is_in_file
+    table.read_unused = lambda names: (
+        collect(header, {name: labels.index(name) for name in names}, prefix, most_rows).cells
+    )
+    keys = list(map(header_key, header.cells))
     first_cells = {cell.strip(_AROUND_A_HEADER).lower() for cell in header.cells if header.is_in_file}
     targets = [(table.cells[role].append, position) for role, position in positions.items()]
     rows = grid.rows(header.line - 1)
     if header.is_in_file:
         next(rows)
-    for line, cells in rows:
-        if not "".join(cells).strip(" \t\xa0\x1a\ufeff"):
+        # Quotes may open in the header too. Then the first row shows what a row looks like.
+        if sample and swallows_rows(header.cells, grid.separator, list(positions.values()), like=sample[0]):
+            raise InputError(stray_quote(grid.place, header.line, "".join(header.cells)))
+    for line, cells in islice(rows, most_rows):
+        text = "".join(cells)
+        if not text.strip(" \t\xa0\x1a\ufeff"):
             continue
+        if ("\n" in text or "\r" in text) and swallows_rows(cells, grid.separator, [at for _, at in targets]):
+            table.faults[len(table)] = stray_quote(grid.place, line, text)
         if len(cells) < width:
             cells += [""] * (width - len(cells))
-        if cells[0].strip(_AROUND_A_HEADER).lower() in first_cells:
+        if (cells[0] or next(filter(None, cells))).strip(_AROUND_A_HEADER).lower() in first_cells:
             again = list(map(header_key, cells))
             # Joined files may each have their own order of columns.
             if any(again) and set(again) - {""} == set(keys) - {""}:
@@ -106,9 +140,10 @@ def collect(header: Header, positions: Mapping[str, int], prefix: str = "") -> T
                 table.note("the header comes again further down, and is no order")
                 continue
         if len(cells) > width and "".join(cells[width:]).strip():
-            table.faults[len(table)] = (
+            table.faults.setdefault(
+                len(table),
                 f"{grid.place}: line {line}, column {width + 1}: {len(cells)} cells under {width} headers; "
-                "a value that holds the separator needs quotes"
+                "a value that holds the separator needs quotes",
             )
         table.lines.append(line)
         for append, position in targets:
@@ -135,13 +170,15 @@ def _moved(positions: Mapping[str, int], keys: list[str], again: list[str], plac
     return {role: again.index(keys[position]) for role, position in positions.items()}
 
 
-def read_table(
+def read_tables(
     path: PathLike, spellings: Mapping[str, Sequence[str]], options: ImportOptions, prefix: str = ""
-) -> Table:
+) -> list[Table]:
     """Read the columns that have a role. `--column` names that role with `prefix` in front, and without
-    one this is a table of orders. A column that `--where` names has the role `--where COLUMN`."""
+    one these are orders, of which an archive may hold several tables. A column that `--where` names has
+    the role `--where COLUMN`."""
     chosen = {role: options.columns[prefix + role] for role in spellings if prefix + role in options.columns}
-    taken, fixed = set(map(header_key, chosen.values())), {} if prefix else options.fixed
+    taken = set(map(header_key, chosen.values()))
+    fixed = {} if prefix else options.fixed
     keys = {
         role: set(map(header_key, names)) - taken for role, names in spellings.items() if role not in fixed
     }
@@ -161,30 +198,72 @@ def read_table(
             return hits + len(numbers)  # the numbers are headers
         return 0 if (numbers or hits == 1) and _is_data(cells) else hits
 
-    header = find_header(path, options.encoding, None if prefix else options.sheet, score)
-    positions = {}
-    for role, wanted in keys.items():
-        flag = "--where" if role.startswith("--where") else f"--column {prefix}{role}"
-        if (position := _position(header, wanted, chosen.get(role), flag)) is not None:
-            positions[role] = position
-    table = collect(header, positions, prefix)
-    if not positions:
-        among = f"no known column among {', '.join(map(tidy, header.cells))!r:.200}"
-        cause = among if header.is_in_file else "there is no header"
-        raise InputError(
-            f"{header.grid.place}: line {header.line}: {cause}; "
-            "name the columns with --column ROLE=HEADER or ROLE=NUMBER, where ROLE is one of "
-            f"{', '.join(prefix + role for role in spellings)}{likeliest_columns(table)}"
-        )
-    for role, value in fixed.items():
-        table.headers[role], table.cells[role] = f"--fixed {role}={value}", [value] * len(table)
+    def read(header: Header) -> Table:
+        positions = {}
+        for role, wanted in keys.items():
+            flag = "--where" if role.startswith("--where") else f"--column {prefix}{role}"
+            if (position := _position(header, wanted, chosen.get(role), flag)) is not None:
+                positions[role] = position
+        table = collect(header, positions, prefix, None if prefix else options.trial_rows)
+        if not positions:
+            raise _no_known_column(header, table, spellings)
+        for role, value in fixed.items():
+            table.headers[role] = f"--fixed {role}={value}"
+            table.cells[role] = [value] * len(table)
+        _note_reading(header, table, options)
+        return table
+
+    grids = options.grids(path)
+    if not prefix and options.sheet is not None and grids[0].part:
+        require_choice(f"{path}: --sheet", options.sheet, dict.fromkeys(grid.part for grid in grids))
+        grids = [grid for grid in grids if grid.part == options.sheet]
+    headers = find_headers(grids, score)
+    tables = [read(only_header(headers))] if prefix else list(map(read, headers))
+    places = {table.grid.place for table in tables}
+    others = [grid for grid in grids if grid.place not in places]
+    if names := dict.fromkeys(grid.part for grid in others if grid.head or grid.sheet is None):
+        tables[0].note(f"not read: {', '.join(names)}")
+    alike = [
+        grid.place for grid in others if any(score(grid, cells) >= ORDER_COLUMNS for _, cells in grid.head)
+    ]
+    for place in dict.fromkeys([] if prefix else alike):
+        tables[0].warnings.append(f"{place}: may hold orders too, but has other columns and is not read")
+    return tables
+
+
+def read_table(
+    path: PathLike, spellings: Mapping[str, Sequence[str]], options: ImportOptions, prefix: str
+) -> Table:
+    """A table of hubs, places or travel times."""
+    return read_tables(path, spellings, options, prefix)[0]
+
+
+def _no_known_column(header: Header, table: Table, roles: Iterable[str]) -> MissingColumns:
+    among = f"no known column among {', '.join(map(tidy, header.cells))!r:.200}"
+    message = (
+        f"{header.grid.place}: line {header.line}: {among if header.is_in_file else 'there is no header'}; "
+        "name the columns with --column ROLE=HEADER or ROLE=NUMBER, where ROLE is one of "
+        f"{', '.join(table.prefix + role for role in roles)}"
+    )
+    return MissingColumns(message, table, first_guesses(table))
+
+
+def _note_reading(header: Header, table: Table, options: ImportOptions) -> None:
     if table.unused:
         table.note(f"columns not used: {', '.join(table.unused)}")
     if not header.is_in_file:
         table.note(f"there is no header; the rows begin on line {header.line}")
     if header.grid.form.startswith("cp1252") and options.encoding is None:
         table.note("not Unicode, so read as cp1252; if names look wrong, give --encoding")
-    return table
+    first_row = [own[0] for role, own in table.cells.items() if not table.headers[role].startswith("--fixed")]
+    above = [
+        line for line, cells in header.grid.head if line < header.line and holds_values_like(cells, first_row)
+    ]
+    if above:
+        table.warnings.append(
+            f"{header.grid.place}: line {above[0]}: {len(above):,} line(s) look like rows, but are above the "
+            f"header on line {header.line} and are not read; if they are rows, give them a file of their own"
+        )
 
 
 def _position(header: Header, keys: set[str], chosen: str | None, flag: str) -> int | None:
@@ -200,11 +279,3 @@ def _position(header: Header, keys: set[str], chosen: str | None, flag: str) -> 
     if not chosen.isdecimal():
         require_choice(f"{place}: {flag}", chosen, filter(None, labels))
     return require_whole(f"{place}: {flag}: column", int(chosen), 1, len(labels)) - 1
-
-
-def missing_columns(table: Table, wanted: str) -> InputError:
-    return InputError(
-        f"{table.grid.place}: header: needs {wanted}, but has only {', '.join(table.headers.values())}"
-        f"{'; not used are ' * bool(table.unused)}{', '.join(table.unused):.400}; "
-        f"name yours with --column {table.prefix}ROLE=HEADER{likeliest_columns(table)}"
-    )

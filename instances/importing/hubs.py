@@ -7,9 +7,10 @@ from scipy.cluster.vq import kmeans
 
 from instances import limits
 from instances.errors import InputError, require_choice, require_whole
-from instances.importing.headers import missing_columns, read_table
+from instances.importing.headers import read_table
 from instances.importing.options import ImportOptions
 from instances.importing.positions import CITY_RADIUS_KM, City, position_roles, position_spellings
+from instances.importing.suggestions import missing_columns, name_guesses, position_guesses
 from instances.importing.tables import Table
 from instances.importing.travel import read_travel_times
 from instances.instance import Floats, Instance, Ints
@@ -52,13 +53,15 @@ def read_nodes(options: ImportOptions, city: City) -> tuple[Nodes | None, list[T
     else:
         table = read_table(options.hubs, HUB_SPELLINGS, options, "hubs.")
         if "name" not in table.cells:
-            raise missing_columns(table, "a column with each hub's name")
+            raise missing_columns(table, "a column with each hub's name", name_guesses(table))
         roles, tables, names, points = position_roles(table), [table], table.unique_names("name"), None
         if roles is not None:
             city.settle(pairs := city.read(table, roles))
             city.fault_far(table, roles, points := city.project(pairs))
         elif travel is None:
-            raise missing_columns(table, "lat and lon, or x and y, or else --travel-times")
+            raise missing_columns(
+                table, "lat and lon, or x and y, or else --travel-times", position_guesses(table)
+            )
         table.refuse_faults()
     nodes = _depot_first(table, names, points, options, city)
     require_whole(f"{table.grid.place}: number of hubs", len(nodes.names) - 1, 1, limits.HUBS)
@@ -107,7 +110,9 @@ def _depot_point(hubs: Floats, options: ImportOptions, city: City) -> Floats:
 
 def place_hubs(points: Floats, count: int, options: ImportOptions, city: City) -> Nodes:
     """k-means on the shops and customers. Neither `--seed` nor the order of the rows moves a hub."""
-    points = points[np.lexsort(points.T)]
+    # Complex numbers sort by their real part first, and far quicker than two columns do.
+    ranked = np.sort(points[:, 1] + 1j * points[:, 0])
+    points = np.column_stack([ranked.imag, ranked.real])
     points = points[np.linspace(0, len(points) - 1, min(len(points), CLUSTERED_POINTS)).astype(int)]
     distinct = np.unique(points, axis=0)
     if len(distinct) < count:

@@ -12,7 +12,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from instances import limits
 from instances.errors import InputError, require_choice, require_whole
+from instances.importing.grids import Grid, read_grids
 from instances.instance import Instance
+from instances.storage import PathLike
 
 KM_PER_UNIT = {"m": 0.001, "km": 1.0, "ft": 0.0003048, "mi": 1.609344}
 DAY_SECONDS = 86_400
@@ -57,6 +59,9 @@ class ImportOptions:
     sheet: str | None = None
     skip_bad_rows: bool = False
     skip_same_hub: bool = False
+    # No flags. A trial of other options reads only so many orders of a file, and opens none anew.
+    trial_rows: int | None = None
+    opened: dict[PathLike, list[Grid]] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
     def of(cls, network: Instance | None, **settings: Any) -> "ImportOptions":
@@ -158,6 +163,11 @@ class ImportOptions:
         if start >= DAY_SECONDS or end > DAY_SECONDS:
             raise InputError(f"--hours: must be a span such as 08:00-18:00, not {self.hours!r}")
         return start, end if end > start else end + DAY_SECONDS
+
+    def grids(self, path: PathLike) -> list[Grid]:
+        if path not in self.opened:
+            self.opened[path] = read_grids(path, self.encoding)
+        return self.opened[path]
 
     def whole_steps(self, minutes: float) -> int:
         return math.floor(minutes / self.step_minutes + 1e-9)

@@ -12,10 +12,8 @@ import numpy as np
 from instances.errors import InputError
 from instances.importing.dates import LEAP_YEAR, Dating
 from instances.importing.options import ImportOptions
-from instances.importing.suggestions import likeliest_option
 from instances.importing.tables import Mask, Table, refuse
-from instances.instance import Floats
-from instances.names import name_key
+from instances.instance import Floats, Ints
 
 FURTHER_ROWS = "further rows of one order"
 
@@ -59,18 +57,12 @@ class OrderRows:
                 has_value != (sign == "="), f"against --where {column}{sign}{'|'.join(values)}", hint
             )
 
-    def outside_dates(self, days: Floats, dating: Dating, span: str) -> Mask:
-        """Leaves out the days that are outside `--dates`, and returns their rows."""
-        texts = [text.strip() for text in span.split("..")]
-        first = _day_key(texts[0], dating) if texts[0] else -np.inf
-        last = _day_key(texts[-1], dating) if texts[-1] else np.inf
-        if len(texts) > 2 or not any(texts):
-            raise InputError(f"--dates: must be FIRST..LAST, either of which may be left out, not {span!r}")
+    def outside_dates(self, days: Floats, dating: Dating, spans: str) -> Mask:
+        """Leaves out the days that are in none of the `spans` of `--dates`, and returns their rows."""
         known = np.unique(days[~np.isnan(days)]).astype(int).tolist()
         keys = np.array([_day_key(dating.label(day), dating) for day in known])
-        early, late = keys < first, keys > last
-        over_new_year = dating is Dating.YEARLESS and first > last
-        rows = np.isin(days, np.array(known)[early & late if over_new_year else early | late])
+        outside = np.all([_outside(keys, dating, span) for span in spans.split(",")], axis=0)
+        rows = np.isin(days, np.array(known)[outside])
         hint = "".join(
             f"; the days are {dating.label(day)} to {dating.label(known[-1])}" for day in known[:1]
         )
@@ -92,24 +84,18 @@ class OrderRows:
             table.leave_out(np.array(continues), FURTHER_ROWS)
             table.fault(np.array([not order.strip() for order in orders]), "order", "is no order")
 
-    def join_repeated_rows(self, seconds: Floats, days: Floats, ends: Floats) -> None:
-        """Rows of one order, day, start and end are one parcel, which is ready at the earliest of them."""
-        if "order" not in self.tables[0].cells:
-            repeats = np.r_[False, (seconds[1:] == seconds[:-1]) & (ends[1:] == ends[:-1]).all(axis=1)]
-            for table, span in self.spans():
-                if count := int((repeats[span] & table.sound()).sum()):
-                    option = likeliest_option(table, "order", "order|^id$")
-                    table.note(
-                        f"{count:,} row(s) repeat the time, start and end of the row above, and count as "
-                        f"parcels; if they are items of one order, give {option}"
-                    )
-            return
-        rows = np.flatnonzero(self.sound())
-        rows = rows[np.argsort(seconds[rows], kind="stable")]
-        ids = [name_key(cell) for table in self.tables for cell in table.cells["order"]]
-        orders = np.unique(ids, return_inverse=True)[1]
-        first = np.unique(np.column_stack([orders, days, ends])[rows], axis=0, return_index=True)[1]
-        self.leave_out(~np.isin(np.arange(len(seconds)), rows[first]), FURTHER_ROWS)
+
+def _outside(keys: Ints, dating: Dating, span: str) -> Mask:
+    texts = [text.strip() for text in span.split("..")]
+    first = _day_key(texts[0], dating) if texts[0] else -np.inf
+    last = _day_key(texts[-1], dating) if texts[-1] else np.inf
+    if len(texts) > 2 or not any(texts):
+        raise InputError(f"--dates: must be FIRST..LAST, either of which may be left out, not {span!r}")
+    if first <= last:
+        return (keys < first) | (keys > last)
+    if dating is not Dating.YEARLESS:
+        raise InputError(f"--dates: {span!r} ends before it begins")
+    return (keys < first) & (keys > last)  # over New Year
 
 
 def _day_key(text: str, dating: Dating) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,18 +10,22 @@ import numpy as np
 
 from instances import limits
 from instances.errors import InputError, located, require_choice, require_whole
+from instances.importing import sense
 from instances.importing.cities import name_cities
 from instances.importing.dates import on_one_calendar
-from instances.importing.days import Service, resampled, service_days
+from instances.importing.days import Service, day_begins, resampled
 from instances.importing.ends import HUB_ROLES, SHOP_SPELLINGS, EndReader, at_hubs
-from instances.importing.headers import missing_columns, read_table
+from instances.importing.headers import read_tables
 from instances.importing.hubs import HUB_SPELLINGS, Nodes, place_hubs, read_nodes
-from instances.importing.options import ImportOptions
+from instances.importing.options import DAY_SECONDS, ImportOptions
 from instances.importing.order_rows import OrderRows
 from instances.importing.positions import City, position_spellings
+from instances.importing.repeats import Repeats
+from instances.importing.suggestions import MissingColumns, end_name_guesses, missing_columns
 from instances.importing.tables import Table, refuse
 from instances.importing.times import read_times
 from instances.importing.travel import TRAVEL_SPELLINGS
+from instances.importing.trials import MOST_BAD_ROWS, proposal
 from instances.instance import Floats, Instance, Ints, Scenario
 from instances.storage import PathLike
 
@@ -44,7 +49,8 @@ ROLES = [*ORDER_SPELLINGS, *(f"{table}.{role}" for table, roles in _OTHER_TABLES
 @dataclass(frozen=True, kw_only=True)
 class Report:
     """What was read and what was left out. `orders` is `kept` plus the lines in `left_out`, which `files`
-    has for each file. `empty_days` had orders, but none that was kept."""
+    has for each file. `empty_days` had orders, but none that was kept. `warnings` tell what is probably
+    not meant."""
 
     files: list[dict[str, Any]]
     orders: int
@@ -56,6 +62,7 @@ class Report:
     empty_days: list[str]
     same_hub: int
     farthest_km: float
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -66,11 +73,27 @@ class Imported:
 
 
 def import_orders(paths: Sequence[PathLike], options: ImportOptions) -> Imported:
+    options = replace(options, opened={})
+    try:
+        return _import(paths, options)
+    except MissingColumns as error:
+        at_fault = [path for path in paths if error.table.grid.place.startswith(str(path))]
+        tried = list(dict.fromkeys([paths[0], *at_fault, paths[-1]]))
+        raise InputError(f"{error}{proposal(error, options, partial(_is_sound, tried))}") from None
+
+
+def _is_sound(paths: Sequence[PathLike], trial: ImportOptions) -> bool:
+    report = _import(paths, trial).report
+    return len(report.bad_rows) <= MOST_BAD_ROWS * report.orders and not report.warnings
+
+
+def _import(paths: Sequence[PathLike], options: ImportOptions) -> Imported:
     city = City(options)
     nodes, node_tables = read_nodes(options, city)
     orders = _read_orders(paths, options)
-    seconds, dating = on_one_calendar(orders.tables, [read_times(own, options) for own in orders.tables])
-    days = service_days(seconds, options)
+    times = [read_times(table, options) for table in orders.tables]
+    seconds, dating = on_one_calendar(orders.tables, times, day_begins(options))
+    days = (seconds - day_begins(options)) // DAY_SECONDS
     if options.dates is not None:
         days[orders.outside_dates(days, dating, options.dates)] = np.nan
     reader = EndReader(nodes, city, orders.tables[0])
@@ -79,7 +102,7 @@ def import_orders(paths: Sequence[PathLike], options: ImportOptions) -> Imported
         refuse(orders.faults())
     if not options.skip_bad_rows:
         refuse(orders.faults(), "mend these rows, or leave them out with --skip-bad-rows")
-    orders.join_repeated_rows(seconds, days, np.column_stack([*hubs, *points]))
+    Repeats(orders, seconds, days, np.column_stack([*hubs, *points]), dating).settle()
     service = Service.of(seconds[orders.sound()], options)
     releases, hint = service.releases(seconds, days), "; see --hours"
     orders.leave_out(releases < 0, "ready before the service starts", hint)
@@ -98,20 +121,28 @@ def import_orders(paths: Sequence[PathLike], options: ImportOptions) -> Imported
     if options.skip_same_hub:
         orders.leave_out(np.isin(np.arange(len(days)), rows[origins == destinations]), "from a hub to itself")
         parcels, rows = parcels[origins != destinations], rows[origins != destinations]
-    kept_days, starts = np.unique(days[rows], return_index=True)
+    kept_days, starts, sizes = np.unique(days[rows], return_index=True, return_counts=True)
     split = int(is_training[rows[starts]].sum())
     if not split or (options.test_days and split == len(starts)):
         raise InputError(
             f"{orders.place}: --skip-same-hub: leaves no order to optimise on, or none to test on"
         )
     with located(orders.place):
-        instance = _instance(options.name or Path(paths[0]).stem, nodes, service, city, options)
-        instance, test = _with_days(instance, np.split(parcels, starts[1:]), split, options)
+        setting = _instance(options.name or Path(paths[0]).stem, nodes, service, city, options)
+        instance, test = _with_days(setting, np.split(parcels, starts[1:]), split, options)
     labels, empty = (
         [dating.label(day) for day in own.astype(int).tolist()]
         for own in (kept_days, np.setdiff1d(days[~np.isnan(days)], kept_days))
     )
-    files = [_described(table) for table in (*orders.tables, *reader.tables, *node_tables)]
+    tables = [*orders.tables, *reader.tables, *node_tables]
+    warnings = [
+        *sense.of_positions(nodes, np.concatenate([from_shop, to_customer]), city),
+        *sense.of_rides(setting, parcels, nodes, options),
+    ]
+    if options.trial_rows is None:  # a trial judges the columns, and its days are cut off
+        warnings += [warning for table in tables for warning in table.warnings]
+        warnings += sense.of_days(kept_days.astype(int), sizes, dating)
+    files = list(map(_described, tables))
     left_out: dict[str, list[int]] = {}
     for table, file in zip(orders.tables, files, strict=False):
         file["left_out"] = _left_out_lines(table)
@@ -127,6 +158,7 @@ def import_orders(paths: Sequence[PathLike], options: ImportOptions) -> Imported
         empty_days=empty,
         same_hub=int((parcels[:, 0] == parcels[:, 1]).sum()),
         farthest_km=round(float(max(from_shop.max(), to_customer.max())), 3),
+        warnings=warnings,
     )
     return Imported(instance, test, report)
 
@@ -140,7 +172,7 @@ def _read_orders(paths: Sequence[PathLike], options: ImportOptions) -> OrderRows
     for number, path in enumerate(paths):
         if resolved[number] in resolved[:number]:
             raise InputError(f"{path}: is given twice, so its orders would count twice")
-    orders = OrderRows([read_table(path, ORDER_SPELLINGS, options) for path in paths])
+    orders = OrderRows([table for path in paths for table in read_tables(path, ORDER_SPELLINGS, options)])
     orders.join_continued_rows()
     orders.keep_where(options)
     return orders
@@ -150,7 +182,8 @@ def _read_ends(orders: OrderRows, reader: EndReader, city: City) -> tuple[Ints, 
     """The hubs and points of `End`, by start or end and by row."""
     ends = [[reader.read(table, owner) for owner in HUB_ROLES] for table in orders.tables]
     if city.options.shops is not None and not reader.tables:
-        raise missing_columns(orders.tables[0], "a column with the shop of each order")
+        guesses = end_name_guesses(orders.tables[0], "shop", is_start=True)
+        raise missing_columns(orders.tables[0], "a column with the shop of each order", guesses)
     hubs = np.hstack([[end.hubs for end in own] for own in ends])
     points = np.hstack([[end.points for end in own] for own in ends])
     if (circle := city.options.circle) is not None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from instances.errors import InputError
 from instances.importing.options import KM_PER_UNIT, ImportOptions
+from instances.importing.suggestions import Unsettled
 from instances.importing.tables import Table
 from instances.instance import Floats
 from instances.projection import to_earth, to_plane
@@ -49,8 +50,9 @@ class City:
         if self.on_earth not in (None, on_earth):
             raise InputError(f"{place}: all positions must be latitude and longitude, or all x and y")
         if not on_earth and self.options.unit is None:
-            raise InputError(
-                f"{place}: planar positions need their unit; give --unit {'|'.join(KM_PER_UNIT)}"
+            raise Unsettled(
+                f"{place}: planar positions need their unit; give --unit {'|'.join(KM_PER_UNIT)}",
+                ({"unit": unit} for unit in KM_PER_UNIT),
             )
         self.on_earth = on_earth
         pairs = np.column_stack([table.numbers(role, self.options.decimal, small=on_earth) for role in roles])

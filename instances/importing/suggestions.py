@@ -1,32 +1,47 @@
-"""Which of a table's unused columns may fill the roles that it lacks. These are shown, and never taken."""
+"""Guesses at the columns that a table lacks, the likeliest first. None is shown before it has been tried."""
 
 import re
-import shlex
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import permutations
+from typing import Any
 
+from instances.errors import InputError
 from instances.importing.tables import Table
 
-_START = r"shop|pick|orig|start|^from$|source|^src|venue|restaurant|store|sender|seller|merchant"
-_END = r"customer|deliver|drop|^dest|^dst|^end|^to$|user|receiver|recipient|consumer|target"
+Columns = dict[str, str]  # headers by role
+
+_START = r"shop|pick|^pul|orig|start|^from$|source|^src|venue|restaurant|store|sender|seller|merchant"
+_END = r"customer|deliver|drop|^dol|^dest|^dst|^end|^to$|user|receiver|recipient|consumer|target"
 _READY = r"ready|release|order|creat|place|request|accept|start|pick|stamp"
-_CLOCK, _DATE = r"\d[:h]\d\d", r"\d[./-]\d{1,2}[./-]|\d [A-Za-z]{3}"
-_NUMBER, _DEGREES = r"^[+-]?\d+([.,]\d+)?$", r"^[+-]?1?\d?\d[.,]\d{2,}$"
+_NOT_READY = r"^dur|length|elapsed|^stop|arriv|finish|complet|cancel|updat|^due|deadline|birth"
+_CLOCK = r"\d[:h]\d\d"
+_DATE = r"\d[./-]\d{1,2}[./-]|\d [A-Za-z]{3}"
+_NUMBER = r"^[+-]?\d+([.,]\d+)?$"
 _AXES = ({"lat": r"^lat|lat(itude)?$", "lon": r"^lon|^lng|(lon|lng|longitude)$"}, {"x": "^x$", "y": "^y$"})
 
 
-def likeliest_columns(table: Table) -> str:
-    """A further line for a message, with options to paste; or nothing."""
-    guess = {"": _of_orders, "travel.": _of_travel_times}.get(table.prefix, _of_places)
-    found: dict[str, str] = {}
-    for role, header in guess(table):
-        if role not in table.cells and role not in found and header not in found.values():
-            found[role] = header
-    options = (f"--column {shlex.quote(f'{table.prefix}{role}={header}')}" for role, header in found.items())
-    return f"\nthe likeliest are: {' '.join(options)}" if found else ""
+class Unsettled(InputError):
+    """The files leave something open. Each of the `answers` is a change of options that may settle it."""
+
+    def __init__(self, message: str, answers: Iterable[Mapping[str, Any]] = ()) -> None:
+        super().__init__(message)
+        self.answers = list(answers)
 
 
-def likeliest_option(table: Table, role: str, words: str) -> str:
-    return "--column " + shlex.quote(f"{role}={next(iter(named(table, words)), 'HEADER')}")
+class MissingColumns(Unsettled):
+    def __init__(self, message: str, table: Table, guesses: Iterable[Columns]) -> None:
+        named = ({table.prefix + role: header for role, header in guess.items()} for guess in guesses)
+        super().__init__(message, ({"columns": columns} for columns in named))
+        self.table = table
+
+
+def missing_columns(table: Table, wanted: str, guesses: Iterable[Columns]) -> MissingColumns:
+    message = (
+        f"{table.grid.place}: header: needs {wanted}, but has only {', '.join(table.headers.values())}"
+        f"{'; not used are ' * bool(table.unused)}{', '.join(table.unused):.400}; "
+        f"name yours with --column {table.prefix}ROLE=HEADER"
+    )
+    return MissingColumns(message, table, guesses)
 
 
 def named(table: Table, words: str) -> list[str]:
@@ -34,8 +49,97 @@ def named(table: Table, words: str) -> list[str]:
     return [header for header in table.unused if _has(header, words)]
 
 
+def first_guesses(table: Table) -> Iterable[Columns]:
+    """For a table of which no column is known."""
+    return {"": time_guesses, "travel.": travel_guesses}.get(table.prefix, name_guesses)(table)
+
+
+def time_guesses(table: Table) -> Iterator[Columns]:
+    clocks = _holding(table, _CLOCK) or [header for header in named(table, "time") if _has(header, _READY)]
+    rank = {header: _has(header, _END) - _has(header, _READY) for header in clocks}
+    dated = _holding(table, _DATE)
+    days = [header for header in dated or named(table, "^date|^day$") if not _has(header, _NOT_READY)]
+    for time in sorted(clocks, key=rank.__getitem__):
+        if rank[time] > 0 or _has(time, _NOT_READY):
+            continue
+        if time in dated or "date" in table.cells or not days:
+            yield {"time": time}
+        else:
+            yield from ({"time": time, "date": date} for date in sorted(days, key=_side))
+
+
+def end_guesses(table: Table, owner: str, name_role: str) -> Iterator[Columns]:
+    """For the end of the "shop" or the "customer": a position, or else a name in the role `name_role`."""
+    is_start = owner == "shop"
+    for position in position_guesses(table, is_start):
+        yield {f"{owner}_{axis}": header for axis, header in position.items()}
+    yield from end_name_guesses(table, name_role, is_start)
+
+
+def end_name_guesses(table: Table, role: str, is_start: bool) -> Iterator[Columns]:
+    others = [*_holding(table, _CLOCK), *_degrees(table)]
+    for header in table.unused:
+        if _side(header) == (-1 if is_start else 1) and header not in others:
+            yield {role: header}
+
+
+def name_guesses(table: Table) -> Iterator[Columns]:
+    """Names and ids differ from row to row."""
+    headers = dict.fromkeys([*named(table, "name"), *named(table, "^id$|code|^num"), *table.unused])
+    positions = [
+        *_degrees(table),
+        *named(table, "|".join(words for axes in _AXES for words in axes.values())),
+    ]
+    for header in headers:
+        if header not in positions and len(set(table.unused[header])) == len(table.unused[header]):
+            yield {"name": header}
+
+
+def position_guesses(table: Table, is_start: bool | None = None) -> Iterator[Columns]:
+    """By the headers' words; or else the first two columns of degrees, either way round."""
+    numbers = _holding(table, _NUMBER)
+    wrong_side = {True: 1, False: -1, None: None}[is_start]
+    fitting = [header for header in table.unused if _side(header) != wrong_side]
+    fitting.sort(key=lambda header: _side(header) == 0)
+    is_named = False
+    for axes in _AXES:
+        found = {
+            axis: [header for header in fitting if header in numbers and _has(header, words)]
+            for axis, words in axes.items()
+        }
+        if any(found.values()):
+            is_named = True
+            yield {axis: headers[0] for axis, headers in found.items() if headers}
+    if not is_named:
+        degrees = [header for header in fitting if header in _degrees(table)]
+        yield from ({"lat": lat, "lon": lon} for lat, lon in permutations(degrees[:2], 2))
+
+
+def travel_guesses(table: Table) -> Iterator[Columns]:
+    numbers = _holding(table, _NUMBER) if not table.has_header else []
+    minutes = named(table, "^min") or named(table, "time|dur") or numbers[-1:]
+    minutes = [header for header in minutes if not _has(header, "^s$|^sec|^h$|^hour")]
+    others = [header for header in table.unused if header not in minutes]
+    choices = {
+        "minutes": minutes[:1],
+        "from": sorted(others, key=_side),
+        "to": sorted(others, key=lambda header: -_side(header)),
+    }
+    guess: Columns = {}
+    for role, headers in choices.items():
+        free = [header for header in headers if header not in guess.values()]
+        if role not in table.cells and free:
+            guess[role] = free[0]
+    yield guess
+
+
 def _has(header: str, words: str) -> bool:
     return any(re.search(words, word.lower()) for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+", header))
+
+
+def _side(header: str) -> int:
+    """-1 if it sounds like an order's start, 1 if like its end, and else 0."""
+    return _has(header, _END) - _has(header, _START)
 
 
 def _holding(table: Table, pattern: str) -> list[str]:
@@ -47,65 +151,7 @@ def _holding(table: Table, pattern: str) -> list[str]:
     ]
 
 
-def _of_orders(table: Table) -> Iterator[tuple[str, str]]:
-    clocks = _holding(table, _CLOCK) or named(table, "time")
-    if "time" not in table.cells and clocks:
-        time = max(clocks, key=lambda header: _has(header, _READY) - _has(header, _END))
-        yield "time", time
-        if time not in (dated := _holding(table, _DATE)):
-            yield from (("date", header) for header in dated or named(table, "^date|^day$"))
-    owners = [
-        (owner, hub)
-        for owner, hub in (("shop", "origin"), ("customer", "destination"))
-        if not any({f"{owner}_{axis}" for axis in axes} <= table.cells.keys() for axes in _AXES)
-        and not {owner, hub} & table.cells.keys()
-    ]
-    found = list(_positions(table, [f"{owner}_" for owner, _ in owners]))
-    yield from found
-    others = [header for header in named(table, f"{_START}|{_END}") if header not in clocks]
-    lacking = [hub for owner, hub in owners if not any(role.startswith(owner) for role, _ in found)]
-    yield from _by_side([header for header in others if header not in dict(found).values()], lacking)
-
-
-def _of_places(table: Table) -> Iterator[tuple[str, str]]:
-    if not any(axes.keys() <= table.cells.keys() for axes in _AXES):
-        yield from _positions(table, [""])
-    yield from (("name", header) for header in (*named(table, "^id$|name|code"), *table.unused))
-
-
-def _of_travel_times(table: Table) -> Iterator[tuple[str, str]]:
-    minutes = named(table, "min|time|dur") or _holding(table, _NUMBER)[-1:]
-    yield from (("minutes", header) for header in minutes)
-    ends = [header for header in table.unused if header not in minutes]
-    yield from _by_side(ends, [role for role in ("from", "to") if role not in table.cells])
-
-
-def _positions(table: Table, owners: list[str]) -> Iterable[tuple[str, str]]:
-    """By the headers' words; or else columns of degrees, as latitude and longitude by turns."""
-    numbers, degrees = _holding(table, _NUMBER), _holding(table, _DEGREES)
-    guesses = [
-        {axis: [one for one in named(table, words) if one in numbers] for axis, words in axes.items()}
-        for axes in _AXES
-    ]
-    by_turns = {"lat": degrees[: len(degrees) // 2 * 2 : 2], "lon": degrees[1::2]}
-    columns = next((guess for guess in guesses if any(guess.values())), by_turns)
-    by_axis = (
-        _by_side(own, [owner + axis for owner in owners if owner + axis not in table.cells])
-        for axis, own in columns.items()
-    )
-    return sorted((pair for pairs in by_axis for pair in pairs), key=lambda pair: not _is_start(pair[0]))
-
-
-def _is_start(role: str) -> bool:
-    return role.startswith(("shop", "origin", "from"))
-
-
-def _by_side(headers: list[str], roles: list[str]) -> Iterator[tuple[str, str]]:
-    """The header that sounds most like a start for the start's role, and likewise for the end's."""
-    side = {header: _has(header, _END) - _has(header, _START) for header in headers}
-    if len(side) == 1 and len(roles) == 2:  # all orders share their other end
-        roles = roles[:1] if side[headers[0]] < 0 else roles[1:]
-    for role in roles[: len(side)]:
-        header = (min if _is_start(role) else max)(side, key=side.__getitem__)
-        del side[header]
-        yield role, header
+def _degrees(table: Table) -> list[str]:
+    """Under a header that names no axis, two or three decimals are rather money or weight."""
+    decimals = 4 if table.has_header else 2
+    return _holding(table, rf"^[+-]?1?\d?\d[.,]\d{{{decimals},}}$")

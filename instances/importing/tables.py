@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -24,7 +24,8 @@ _EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be above a
 @dataclass
 class Table:
     """`cells` and `headers` go by the column's role. `faults` holds each bad row's first fault, and
-    `left_out` the rows of each other cause. `unused` has the first values of the columns without a role."""
+    `left_out` the rows of each other cause. `unused` has the first values of the columns without a role, and
+    `read_unused` reads such columns whole. `warnings` tell what is probably wrong."""
 
     grid: Grid
     headers: dict[str, str]
@@ -34,6 +35,9 @@ class Table:
     left_out: dict[str, Ints] = field(default_factory=dict)
     unused: dict[str, list[str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    read_unused: Callable[[list[str]], dict[str, list[str]]] = lambda _: {}
+    has_header: bool = True
     prefix: str = ""  # of its roles in --column
 
     def __len__(self) -> int:
@@ -45,6 +49,13 @@ class Table:
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def warn(self, rows: Mask, role: str, cause: str) -> None:
+        """Names the first of the `rows`, if there is one."""
+        if len(found := np.flatnonzero(rows & self.sound())):
+            more = f" (and {len(found) - 1:,} more)" * (len(found) > 1)
+            cell = self.cells[role][found[0]].strip()
+            self.warnings.append(f"{self.place(found[0], role)}: {cell!r:.60}{more} {cause}")
 
     def fault(self, rows: Mask, role: str, cause: str) -> None:
         for row in np.flatnonzero(rows & self.sound()).tolist():

@@ -1,121 +1,185 @@
-"""When each order is ready, from the many ways in which people write dates and times."""
+"""When each order is ready: its date and its time put together, in the local zone."""
 
 import re
-import unicodedata
+import shlex
 from datetime import datetime, timedelta
-from functools import lru_cache
+from functools import cache
 
 import numpy as np
 
 from instances.errors import InputError
-from instances.importing.dates import Dating, read_days
-from instances.importing.headers import missing_columns
+from instances.importing.clocks import HOUR, clock_seconds, read_clocks, split
+from instances.importing.dates import Dating, fitting_option, is_placeholder, possible_days, read_days
 from instances.importing.options import DAY_SECONDS, SECONDS_PER_UNIT, ImportOptions
-from instances.importing.suggestions import likeliest_option
+from instances.importing.suggestions import missing_columns, time_guesses
 from instances.importing.tables import Table
 from instances.instance import Floats
 
 WINTER_AND_SUMMER = [datetime(2026, month, 15).timestamp() for month in (1, 7)]
-_CLOCK = re.compile(
-    r"(?:^|[\s,]+|(?<=\d)T)(\d{1,2}(?::\d\d(?::\d\d(?:[.,]\d+)?)?|h\d\d|(?=\s*[ap]\.?m))"
-    r"(?:\s*(?:[ap]\.?m\.?|Uhr|h))?)\s*(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?$",
-    re.IGNORECASE,
-)
-_NUMBER = re.compile(r"\s*[+-]?\d+([.,]\d+)?(e[+-]?\d+)?\s*", re.IGNORECASE)
+SERIAL_OF_EPOCH = 25_569  # a spreadsheet's number for 1970-01-01
+SERIAL_DAYS = (32_874, 73_051)  # from 1990 to 2100
+LEAST_UNIX_SECONDS = 6e8  # in 1989
+NEAR_DAYS = 3  # an order's other dates are within so many days of its time
+ROWS_COMPARED = 2000
+MANY_TIMES = 20  # a pattern in so many different times is no chance
 
 
 def read_times(table: Table, options: ImportOptions) -> tuple[Floats, Dating]:
     """Each row's local time in seconds from day 0, NaN if it has none, and how the table gives its days."""
     if "time" not in table.cells and "date" not in table.cells:
-        raise missing_columns(table, "a column with the time of each order")
+        raise missing_columns(table, "a column with the time of each order", time_guesses(table))
     role = "time" if "time" in table.cells else "date"
-    date_role = "date" if "date" in table.cells else role
-    if options.time_unit is not None:
-        seconds = np.round(table.numbers(role, options.decimal) * SECONDS_PER_UNIT[options.time_unit])
-        dates, offsets = [""] * len(table), np.full(len(table), np.nan)
+    if options.time_unit is None:
+        seconds, dates, offsets = read_clocks(table, role)
+        _drop_placeholders(table, role, seconds, dates)
     else:
-        seconds, dates, offsets = _clock_times(table, role)
-    if date_role != role and not all(dates):
-        texts = {cell: _split(cell)[0] for cell in set(table.cells["date"])}
-        dates = [own or texts[cell] for own, cell in zip(dates, table.cells["date"], strict=True)]
-    elif any(dates):
-        date_role = role
-    is_unix = options.time_unit is not None and options.zone is not None
-    if any(dates) or date_role != role:
-        days, dating = read_days(table, date_role, dates, options.date_order)
-        seconds = seconds + DAY_SECONDS * days
-    elif (seconds > DAY_SECONDS).any():
-        dating = Dating.CALENDAR if is_unix else Dating.NUMBERS
+        numbers = table.numbers(role, options.decimal)
+        _doubt_unit(table, role, numbers, options.time_unit)
+        seconds = np.round(numbers * SECONDS_PER_UNIT[options.time_unit])
+        dates = [""] * len(table)
+        offsets = np.full(len(table), np.nan)
+    _doubt_clock(table, role, seconds)
+    is_timestamp = _median(seconds) >= LEAST_UNIX_SECONDS
+    if is_timestamp:
+        dating = Dating.NUMBERS
     else:
-        dating, option = Dating.NONE, likeliest_option(table, "date", "^dat|day|^tag$|fecha")
-        table.note(f"there are no dates, so the file is one day; if it has them, give {option}")
+        seconds, dating = _with_days(table, role, seconds, dates, options)
     table.fault(is_far := (seconds < -3e9) | (seconds > 2e11), role, "is too far from the present")
     seconds[is_far] = np.nan
+    is_serial = dating is Dating.NUMBERS and SERIAL_DAYS[0] <= _median(seconds) / DAY_SECONDS < SERIAL_DAYS[1]
+    is_unix = is_timestamp and not is_serial
+    if options.zone is None:
+        if is_unix:
+            table.note("the numbers look like Unix time, which is UTC; --time-zone converts it")
+        if not np.isnan(offsets).all():
+            table.note("times are taken as written, without their UTC offsets; --time-zone converts them")
+        return seconds, dating
+    if is_serial:
+        seconds -= DAY_SECONDS * SERIAL_OF_EPOCH
+    if is_serial or is_unix:
+        dating = Dating.CALENDAR
     if options.utc or is_unix:
         offsets[np.isnan(offsets)] = 0
-    if options.zone is not None:
-        return _in_zone(table, seconds, offsets, dating, options), dating
-    if not np.isnan(offsets).all():
-        table.note("times are taken as written, without their UTC offsets; --time-zone converts them")
-    return seconds, dating
+    return _in_zone(table, seconds, offsets, dating, options), dating
 
 
-def _split(cell: str) -> tuple[str, str, str]:
-    """The date, clock time and UTC offset in a cell, each possibly empty."""
-    text = (cell if cell.isascii() else unicodedata.normalize("NFKC", cell)).strip()
-    found = _CLOCK.search(text) if len(text) < 100 else None
-    return (text[: found.start()], found[1], found[2] or "") if found else (text, "", "")
+def _median(values: Floats) -> float:
+    known = values[~np.isnan(values)]
+    return float(np.median(known[:: 1 + len(known) // ROWS_COMPARED])) if len(known) else 0.0
 
 
-def _clock_times(table: Table, role: str) -> tuple[Floats, list[str], Floats]:
-    seconds, offsets = np.empty(len(table)), np.full(len(table), np.nan)
-    dates: list[str] = []
-    shared: dict[str, str] = {}
-    # Most cells are a date and a clock time that have both come before, which spares their parsing.
-    known_dates: dict[str, str] = {}
-    known_clocks: dict[str, float] = {}
-    for row, cell in enumerate(table.cells[role]):
-        head, _, tail = cell.rpartition(" ")
-        if head in known_dates and tail in known_clocks:
-            dates.append(known_dates[head])
-            seconds[row] = known_clocks[tail]
-            continue
-        day, clock, offset = _split(cell)
-        dates.append(shared.setdefault(day, day) if clock else "")
-        seconds[row], offsets[row] = _clock_seconds(clock), _offset_seconds(offset)
-        if clock == tail != "" and not offset and len(known_clocks) <= DAY_SECONDS:
-            known_dates[head], known_clocks[tail] = dates[-1], seconds[row]
-    if np.isnan(seconds).all():
-        for row, cell in enumerate(table.cells[role]):
-            if _NUMBER.fullmatch(cell):
-                raise InputError(
-                    f"{table.place(row, role)}: {cell.strip()!r} is a bare number; say what it counts with "
-                    f"--time-unit {'|'.join(SECONDS_PER_UNIT)} (days for a spreadsheet's serial numbers)"
-                )
-    elif len(table) > 1 and np.nanmax(seconds) == 0:
-        raise InputError(f"{table.place(0, role)}: no order has a time of day; give --column time=HEADER")
-    table.fault(np.isnan(seconds), role, "has no clock time such as 14:30 or 2:30 PM")
-    return seconds, dates, offsets
+def _with_days(
+    table: Table, role: str, seconds: Floats, dates: list[str], options: ImportOptions
+) -> tuple[Floats, Dating]:
+    """`dates` are those in the times' own cells, and the column of dates fills in for the empty ones."""
+    date_role = role
+    if role == "time" and "date" in table.cells and not all(dates):
+        date_role = "date"
+        dates = _filled_in(table, seconds, dates)
+    if date_role != role or any(dates):
+        days, dating = read_days(table, date_role, dates, options.date_order)
+        return seconds + DAY_SECONDS * days, dating
+    if (seconds > DAY_SECONDS).any():
+        return seconds, Dating.NUMBERS
+    option = fitting_option(
+        table, "date", "^dat|day|^tag$|fecha", lambda cell: possible_days(split(cell).date)
+    )
+    table.note(f"there are no dates, so the file is one day; if it has them, give {option}")
+    return seconds, Dating.NONE
 
 
-@lru_cache(maxsize=2**17)
-def _clock_seconds(clock: str) -> float:
-    if not clock:
-        return np.nan
-    numbers = [*map(float, re.findall(r"\d+(?:\.\d+)?", clock.replace(",", "."))), 0, 0]
-    hours, minutes, seconds = numbers[:3]
-    if half := re.search(r"([ap])\.?m", clock.lower()):
-        hours = hours % 12 + 12 * (half[1] == "p") if hours <= 12 else np.nan
-    total = round(seconds, 1) + 60 * minutes + 3600 * hours
-    return total if minutes < 60 and seconds < 61 and total <= DAY_SECONDS else np.nan
+def _filled_in(table: Table, seconds: Floats, dates: list[str]) -> list[str]:
+    cells = table.cells["date"]
+    parts = {cell: split(cell) for cell in set(cells)}
+    if any(clock_seconds(own.clock) > 0 for own in parts.values()):
+        clocks = np.array([clock_seconds(parts[cell].clock) for cell in cells])
+        differs = (clocks > 0) & (np.abs(clocks - seconds) >= 60) & np.array([not own for own in dates])
+        cause = f"has a clock time that is not used; check that {table.headers['time']} is a time on that day"
+        table.warn(differs, "date", cause)
+    table.fault((seconds < 0) | (seconds >= 2 * DAY_SECONDS), "time", "is no time on the day of its date")
+    table.warn(seconds > DAY_SECONDS, "time", "is past 24:00, and so counts for the day after its date")
+    return [own or parts[cell].date for own, cell in zip(dates, cells, strict=True)]
 
 
-@lru_cache(maxsize=256)
-def _offset_seconds(offset: str) -> float:
-    if not offset or offset.isalpha():
-        return 0.0 if offset else np.nan
-    digits = offset[1:].replace(":", "")
-    return int(f"{offset[0]}1") * (3600 * int(digits[:2]) + 60 * int(digits[2:] or 0))
+def _drop_placeholders(table: Table, role: str, seconds: Floats, dates: list[str]) -> None:
+    """Programs give a mere time of day some date, such as 1900-01-01 or that of the export."""
+    distinct = set(dates)
+    placeholders = set(filter(is_placeholder, distinct))
+    if role == "time" and "date" in table.cells:
+        if any(distinct - placeholders) and _is_overruled(table, dates):
+            placeholders = distinct - {""}
+    elif len(distinct - {""}) > 1 or any("2000" in date for date in placeholders):
+        return  # the only dates that the file has, which may be real
+    if not placeholders:
+        return
+    table.note(f"the date {min(placeholders)} in the column {table.headers[role]} is taken for a placeholder")
+    if table.grid.sheet is not None and "" in distinct and "1900-01-01" in distinct:
+        # Among its plain times, this is how a workbook holds those from 24:00 on.
+        seconds += DAY_SECONDS * np.array([date == "1900-01-01" for date in dates])
+    dates[:] = ["" if date in placeholders else date for date in dates]
+
+
+def _is_overruled(table: Table, dates: list[str]) -> bool:
+    """Whether the times' own date gives way to the column of dates: if it is the same in all rows, and far
+    from most of that column's. Any other disagreement is noted."""
+    rows = [row for row in range(0, len(table), 1 + len(table) // ROWS_COMPARED) if dates[row]]
+    days_of = cache(possible_days)
+    rows = [row for row in rows if days_of(dates[row]) and not is_placeholder(dates[row])]
+    others = [split(table.cells["date"][row]).date for row in rows]
+    gaps = np.array(
+        [
+            min((abs(own - day) for own in days_of(dates[row]) for day in days_of(other)), default=np.nan)
+            for row, other in zip(rows, others, strict=True)
+        ]
+    )
+    # Days by number or without a year give no gap, but several of them cannot all be the one date.
+    has_several_days = np.isnan(gaps).all() and len({one for one in others if re.search(r"\d", one)}) > 1
+    is_far = has_several_days or _median(gaps) > NEAR_DAYS
+    time_header = table.headers["time"]
+    date_header = table.headers["date"]
+    if is_far and len(set(dates) - {""}) == 1 and not date_header.startswith("--fixed"):
+        option = shlex.quote(f"date={time_header}")
+        table.note(f"the days are those of the column {date_header}; --column {option} overrides that")
+        return True
+    if len(differing := np.flatnonzero(gaps > 0)):
+        table.note(
+            f"where {time_header} and {date_header} disagree on the day, as on line "
+            f"{table.lines[rows[differing[0]]]}, the date in {time_header} is used"
+        )
+    return False
+
+
+def _doubt_unit(table: Table, role: str, numbers: Floats, unit: str) -> None:
+    """930 and 9.30 may stand for 09:30. Then their last two digits never reach 60."""
+    if unit not in ("minutes", "hours") or _median(numbers) >= 2400:
+        return
+    digits = np.unique(numbers[~np.isnan(numbers)] * (100 if unit == "hours" else 1)).round(6)
+    is_varied = len(digits) >= MANY_TIMES and np.ptp(digits) > 100 and (digits % 50).any()  # not half hours
+    if is_varied and (digits % 100 < 60).all():
+        cause = f"may be a clock time without its colon, but is read as a number of {unit}"
+        table.warn(~np.isnan(numbers), role, cause)
+
+
+def _doubt_clock(table: Table, role: str, seconds: Floats) -> None:
+    """Warn of times of day that no business has."""
+    clocks = seconds[~np.isnan(seconds)] % DAY_SECONDS
+    by_hour = np.bincount((clocks[clocks > 0] // HOUR).astype(int), minlength=24)
+    is_known = ~np.isnan(seconds)
+    if len(clocks) >= MANY_TIMES and not by_hour[1:].any():
+        table.warn(is_known, role, "is in the hour after midnight, like every order; check --time-unit")
+    elif by_hour.any() and not by_hour[[22, 23, 0, 1, 2]].any() and (clocks == 0).any():
+        cause = "is at midnight, far from all other orders; it may be a date without its time"
+        table.warn(seconds % DAY_SECONDS == 0, role, cause)
+    halves = [
+        header
+        for header, values in table.unused.items()
+        if all(re.fullmatch(r"[ap]\.?m\.?", value, re.IGNORECASE) for value in values)
+    ]
+    wraps_at_noon = by_hour[1:4].any() and by_hour[10:13].any() and not by_hour[0] and not by_hour[1:13].all()
+    if not by_hour[13:].any() and (halves or wraps_at_noon):
+        cause = "".join(f"; join the column {header} to it" for header in halves[:1])
+        is_early = (seconds % DAY_SECONDS >= HOUR) & (seconds % DAY_SECONDS < 12 * HOUR)
+        table.warn(is_early, role, f"may lack its AM or PM, as no order is ready after 12:59{cause}")
 
 
 def _in_zone(

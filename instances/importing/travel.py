@@ -9,8 +9,9 @@ import numpy as np
 from instances import limits
 from instances.errors import InputError, require_whole
 from instances.importing.grids import Grid
-from instances.importing.headers import Header, collect, find_header, missing_columns, read_table
+from instances.importing.headers import Header, collect, find_headers, only_header, read_table
 from instances.importing.options import ImportOptions
+from instances.importing.suggestions import missing_columns, travel_guesses
 from instances.importing.tables import Table
 from instances.instance import Floats
 from instances.names import header_key, name_key, tidy
@@ -69,7 +70,7 @@ def read_travel_times(path: PathLike, options: ImportOptions) -> TravelTimes:
         keys = list(map(name_key, cells))
         return [len(own.intersection(keys[:at] + keys[at + 1 :])) for at, own in enumerate(columns[id(grid)])]
 
-    header = find_header(path, options.encoding, None, lambda grid, cells: max(matches(grid, cells)))
+    header = only_header(find_headers(options.grids(path), lambda grid, cells: max(matches(grid, cells))))
     rows = [cells for _, cells in header.grid.head if "".join(cells).strip()]
     ends = [set(map(header_key, TRAVEL_SPELLINGS[role])) for role in ("from", "to")]
     is_list = (
@@ -85,7 +86,7 @@ def read_travel_times(path: PathLike, options: ImportOptions) -> TravelTimes:
 def _read_list(path: PathLike, options: ImportOptions) -> TravelTimes:
     table = read_table(path, TRAVEL_SPELLINGS, options, "travel.")
     if TRAVEL_SPELLINGS.keys() - table.cells.keys():
-        raise missing_columns(table, "from, to and minutes, or else a matrix")
+        raise missing_columns(table, "from, to and minutes, or else a matrix", travel_guesses(table))
     tails, heads = ([name_key(cell) for cell in table.cells[role]] for role in ("from", "to"))
     for role, keys in (("from", tails), ("to", heads)):
         table.fault(np.array([not key for key in keys]), role, "is no name")

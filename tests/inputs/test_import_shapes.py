@@ -172,7 +172,7 @@ def test_a_row_that_a_filter_leaves_out_may_be_bad(tmp_path):
 
 @pytest.mark.parametrize("skip", [False, True])
 def test_several_cities_are_named_with_the_options_that_choose_each(tmp_path, skip):
-    with pytest.raises(InputError, match=r"several cities, 3 in all.*--where city=") as error:
+    with pytest.raises(InputError, match=r"several cities, 3 in all.*--where city=A ") as error:
         imported(tmp_path, CITIES, 2, skip_bad_rows=skip)
     circles = re.findall(r"--within (\S+)", str(error.value))
     assert [imported(tmp_path, CITIES, 2, within=circle).report.kept for circle in circles] == [3, 2, 1]

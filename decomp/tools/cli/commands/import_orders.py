@@ -1,5 +1,6 @@
 """microhub import"""
 
+import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -21,7 +22,8 @@ def _option(metavar: str, text: str) -> Any:
 
 def import_orders(
     orders_file: Annotated[
-        list[Path], typer.Argument(metavar="ORDERS...", help="CSV, TSV or Excel, an order a row.")
+        list[Path],
+        typer.Argument(metavar="ORDERS...", help="CSV, TSV or Excel, also as .gz or .zip; an order a row."),
     ],
     output: Annotated[Path, _option("FILE", "Where to write the instance, as .json or .h5.")],
     hubs: Annotated[str | None, _option("FILE|COUNT", "A table of hubs, or how many to place.")] = None,
@@ -51,7 +53,7 @@ def import_orders(
     where: Annotated[
         list[str] | None, _option("HEADER=VALUE", "Keep these rows; or with !=; repeat.")
     ] = None,
-    dates: Annotated[str | None, _option("FIRST..LAST", "Keep these days.")] = None,
+    dates: Annotated[list[str] | None, _option("FIRST..LAST", "Keep these days; repeat.")] = None,
     within: Annotated[str | None, _option("A,B,KM", "Keep the orders within so far of a position.")] = None,
     unit: Annotated[str | None, _option("m|km|ft|mi", "Of planar positions.")] = None,
     time_unit: Annotated[
@@ -62,7 +64,9 @@ def import_orders(
     date_order: Annotated[str | None, _option("dmy|mdy|ymd", "How to read 03/04/2026.")] = None,
     decimal: Annotated[str | None, _option("point|comma", "How to read 1,234.")] = None,
     encoding: Annotated[str | None, _option("NAME", "The code page of text that is not Unicode.")] = None,
-    sheet: Annotated[str | None, _option("NAME", "The workbook's sheet with the orders.")] = None,
+    sheet: Annotated[
+        str | None, _option("NAME", "The sheet, or the file in a .zip, with the orders.")
+    ] = None,
     skip_bad_rows: Annotated[
         bool, typer.Option("--skip-bad-rows", help="List bad orders and leave them out, instead of stopping.")
     ] = False,
@@ -101,7 +105,7 @@ def import_orders(
             columns=_by_role("--column", "HEADER", column or []),
             fixed=_by_role("--fixed", "VALUE", fixed or []),
             where=where,
-            dates=dates,
+            dates=",".join(dates) if dates else None,
             within=within,
             utc=utc,
             skip_same_hub=skip_same_hub,
@@ -136,6 +140,8 @@ def import_orders(
         else:
             print(*_report_lines(imported, output, test_output), sep="\n")
             print(f"wrote the hubs to {hubs_output}\n" if hubs_output else "", end="")
+        for warning in imported.report.warnings:
+            print(f"warning: {warning}", file=sys.stderr if as_json else sys.stdout)
 
     if acts_for_all():
         write()

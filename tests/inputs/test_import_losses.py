@@ -1,0 +1,284 @@
+"""No order is lost, doubled or moved in silence."""
+
+import bz2
+import gzip
+import io
+import re
+import zipfile
+from datetime import datetime, time
+
+import openpyxl
+import pytest
+from import_support import DAYS, HUBS, ORDERS, at_times, days_of, imported, notes_of, saved
+
+from decomp import InputError
+from instances import limits
+
+BERLIN = {"time_zone": "Europe/Berlin"}
+
+
+def table(header, *rows):
+    return f"{header},from,to\n" + "".join(f"{row},Nord,Süd\n" for row in rows)
+
+
+def ready_times(folder, orders, **options):
+    """The day and clock time of each parcel, and all that the import remarks."""
+    found = imported(folder, orders, **{"hours": "00:00-24:00", "step_minutes": 1} | options)
+    times = [
+        f"{label} {found.instance.clock_time(release)}"
+        for label, day in zip(found.report.days, days_of(found.instance), strict=True)
+        for _, _, release in day
+    ]
+    return times, "\n".join([notes_of(found), *found.report.warnings])
+
+
+def workbook(folder, *rows):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save(folder / "orders.xlsx")
+    return folder / "orders.xlsx"
+
+
+def zipped(**files):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name.replace("_", "."), content)
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("orders", "message"),
+    [
+        ('time,from,to,note\n9:00,Nord,Süd,"thin\n9:10,Süd,Nord,\n9:20,Süd,Nord,12"\n', "line 2: .* line 4"),
+        ('note,time,from,to\r"thin,9:00,Nord,Süd\r12",9:10,Süd,Nord\r', "line 2: .* line 3"),
+        ('a;time;from;to;b\n;9:00;Nord;Süd;"thin\n12";9:10;Süd;Nord;\n', "line 2: .* line 3"),
+        ('time,from,to,"note\n9:00,Nord,Süd,12"\n9:10,Süd,Nord,\n', "line 1: .* line 2"),
+    ],
+)
+def test_rows_between_stray_quotes_are_named(tmp_path, orders, message):
+    with pytest.raises(InputError, match=f"{message}.*stray quote"):
+        imported(tmp_path, orders)
+
+
+def test_a_value_may_have_several_lines(tmp_path):
+    orders = 'time,from,to,note\n9:00,Nord,Süd,"Main St\n12, Floor 2, left, ring\nafter 10:00"\n'
+    assert days_of(imported(tmp_path, orders).instance) == [[[1, 2, 0]]]
+
+
+def test_rows_above_the_header_are_named_but_a_title_is_not(tmp_path):
+    first = table("time", "9:00", "9:10")
+    assert "line 2: 2 line(s) look like rows" in ready_times(tmp_path, first + table("day,time", "1,9:20"))[1]
+    assert "look like rows" not in ready_times(tmp_path, "Printed,2026-04-01,Page,1\n" + first)[1]
+
+
+@pytest.mark.parametrize(
+    "stamp",
+    ["1900-01-01 ", "1899-12-30 ", "12/31/1899 ", "1/0/1900 ", "1970-01-01T", "2000-01-01 ", "2026-06-01 "],
+)
+def test_the_column_of_dates_overrules_a_placeholder(tmp_path, stamp):
+    orders = table("date,time", f"2026-03-10,{stamp}10:00:00", f"2026-03-11,{stamp}11:00:00")
+    times, remarks = ready_times(tmp_path, orders)
+    assert times == ["2026-03-10 10:00", "2026-03-11 11:00"] and "placeholder" in remarks
+
+
+@pytest.mark.parametrize(
+    ("orders", "options", "times", "remark"),
+    [
+        (table("date,time", "2026-03-09,2026-03-10 10:00"), {}, ["2026-03-10 10:00"], "disagree on the day"),
+        (table("day,time", "Tuesday,2026-03-10 10:00"), {}, ["2026-03-10 10:00"], ""),
+        (
+            table("date,time", "2026-01-09,2026-03-10 10:00"),
+            {"columns": {"date": "time"}},
+            ["2026-03-10 10:00"],
+            "",
+        ),
+        ([at_times("1900-01-01 10:00"), at_times("1900-01-01 9:00")], {}, ["day 0 10:00", "day 1 09:00"], ""),
+        (
+            table("date,time", "2026-03-09T23:00Z,10:00"),
+            {},
+            ["2026-03-09 10:00"],
+            "clock time that is not used",
+        ),
+        # Windows and offsets.
+        (table("date,time", "2026-03-10,14:00-16:00"), BERLIN, ["2026-03-10 14:00"], "window"),
+        (table("date,time", "2026-03-10,08:00-10:00"), BERLIN, ["2026-03-10 08:00"], "window"),
+        (table("date,time", "2026-03-10,22:00-02:00"), BERLIN, ["2026-03-10 22:00"], "window"),
+        (table("time", "10 Mar 2026 14:00 - 16:00"), {}, ["2026-03-10 14:00"], "window"),
+        (table("time", "2026-03-10 14:00\N{EN DASH}16:00"), {}, ["2026-03-10 14:00"], "window"),
+        (table("time", "2026-03-10 11:00 AM to 1:00 PM"), {}, ["2026-03-10 11:00"], "window"),
+        (table("time", "2026-03-10T04:00-05:00"), BERLIN, ["2026-03-10 10:00"], ""),
+        (table("time", "2026-03-10 10:00-05:00"), BERLIN, ["2026-03-10 16:00"], ""),
+        # Bare numbers.
+        (table("time", "46111.375"), BERLIN | {"time_unit": "days", "utc": True}, ["2026-03-30 11:00"], ""),
+        (table("time", "46111.375"), BERLIN | {"time_unit": "days"}, ["2026-03-30 09:00"], "--utc"),
+        (table("date,time", "46111,09:00Z"), BERLIN, ["2026-03-30 11:00"], ""),
+        (
+            table("date,time", "2026-03-30,540"),
+            BERLIN | {"time_unit": "minutes"},
+            ["2026-03-30 09:00"],
+            "--utc",
+        ),
+        (table("date,time", "2026-03-30,46111.375"), {"time_unit": "days"}, ["day 46111 09:00"], ""),
+        (
+            table("date,time", "2026-07-01,1782892800"),
+            BERLIN | {"time_unit": "seconds"},
+            ["2026-07-01 10:00"],
+            "",
+        ),
+        (
+            table("time", "1782892800"),
+            {"time_unit": "seconds"},
+            ["day 20635 08:00"],
+            "Unix time, which is UTC",
+        ),
+        (table("date,time", "2026-03-10,25.5"), {"time_unit": "hours"}, ["2026-03-11 01:30"], "past 24:00"),
+        # A night in a file without dates.
+        (
+            [at_times("23:00", "01:00"), at_times("22:30")],
+            {"hours": "22:00-02:00"},
+            ["day 0 23:00", "day 0 25:00", "day 1 22:30"],
+            "",
+        ),
+    ],
+    ids=lambda value: value.splitlines()[-1] if isinstance(value, str) and value else "",
+)
+def test_a_date_and_a_time_are_put_together(tmp_path, orders, options, times, remark):
+    found, remarks = ready_times(tmp_path, orders, **options)
+    assert found == times and remark in remarks
+
+
+@pytest.mark.parametrize(
+    ("orders", "options", "message"),
+    [
+        (table("time", "2026-03-10 10:00+16:00"), {}, "line 2.*no time zone has"),
+        (table("time", "10 Mar 2026 2:00 - 4:00 PM"), {}, "line 2.*no clock time"),
+        (table("time", "10 Mar 2026 14:00 / 16:00"), {}, "line 2.*no valid date"),
+        (table("day,time", "3,4860"), {"time_unit": "minutes"}, "line 2.*no time on the day of its date"),
+        (ORDERS, {"dates": "2026-03-01..,2026-03-09..2026-03-01"}, "ends before it begins"),
+    ],
+)
+def test_a_time_that_cannot_be_meant_is_refused(tmp_path, orders, options, message):
+    with pytest.raises(InputError, match=message):
+        imported(tmp_path, orders, **options)
+
+
+@pytest.mark.parametrize(
+    ("orders", "options", "remark"),
+    [
+        (table("time,half", "9:00,AM", "8:00,PM"), {}, "join the column half"),
+        (at_times("9:00", "11:30", "12:10", "1:15", "3:00"), {}, "may lack its AM or PM"),
+        (at_times("2026-03-10 9:00", "2026-03-11 0:00"), {}, "line 3, column time: .* without its time"),
+        (
+            at_times(*(f"{9 + n // 6}{n % 6}5" for n in range(24))),
+            {"time_unit": "minutes"},
+            "without its colon",
+        ),
+        (
+            at_times(*(f"{9 + n // 6}.{n % 6}5" for n in range(24))),
+            {"time_unit": "hours"},
+            "without its colon",
+        ),
+        (at_times(*range(540, 900, 15)), {"time_unit": "seconds"}, "check --time-unit"),
+        (at_times(*(f"2026-{n}-03 9:00" for n in (10, 11, 12)), "13/03/2026 9:00"), {}, "swapped its day"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
+)
+def test_times_that_look_misread_get_a_warning(tmp_path, orders, options, remark):
+    found = imported(tmp_path, orders, hours="00:00-24:00", **options)
+    assert re.search(remark, "\n".join(found.report.warnings))
+
+
+def test_a_workbook_s_columns_count_from_a(tmp_path):
+    path = workbook(tmp_path, [None, "ready", "done", "from", "to"], [None, "9:00", "14:00", "Nord", "Süd"])
+    assert days_of(imported(tmp_path, path, columns={"time": "2"}).instance) == [[[1, 2, 0]]]
+
+
+def test_a_workbook_s_time_past_midnight_is_on_the_next_day(tmp_path):
+    rows = [[datetime(2026, 3, 10), one, "Nord", "Süd"] for one in (time(23), datetime(1900, 1, 1, 1))]
+    path = workbook(tmp_path, ["date", "time", "from", "to"], *rows)
+    assert ready_times(tmp_path, path)[0] == ["2026-03-10 23:00", "2026-03-11 01:00"]
+
+
+def days_in_march(first, last, header="time", extra=""):
+    clocks = ("9:00", "9:00", "10:00", "11:00")
+    return table(header, *(f"2026-03-{day} {one}{extra}" for day in range(first, last + 1) for one in clocks))
+
+
+@pytest.mark.parametrize(
+    "spans", [[(10, 12), (12, 14)], [(10, 14), (10, 14)], [(12, 14), (10, 13), (11, 14)]]
+)
+def test_the_orders_in_which_files_overlap_count_once(tmp_path, spans):
+    found = imported(tmp_path, [days_in_march(*span) for span in spans])
+    assert found.instance == imported(tmp_path, days_in_march(10, 14)).instance
+    assert all(cause.startswith("also in") for cause in found.report.left_out)
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        [days_in_march(10, 10, "time,client", ",Mill"), days_in_march(10, 10, "time,client", ",Quay")],
+        [
+            days_in_march(10, 10),
+            table("time", *(f"2026-03-10 {one}" for one in ("9:00", "9:30", "10:30", "11:00"))),
+        ],
+    ],
+    ids=["another column differs", "only some agree"],
+)
+def test_orders_that_only_may_be_the_same_are_kept_and_named(tmp_path, files):
+    found = imported(tmp_path, files)
+    assert found.report.kept == 8 and "orders.csv, so the files may overlap" in notes_of(found)
+
+
+def test_a_repeat_further_down_and_a_copy_without_dates_are_named(tmp_path):
+    assert "line 4 repeats line 2" in notes_of(imported(tmp_path, at_times("9:00", "9:10", "9:00")))
+    assert "has the same orders as" in imported(tmp_path, [at_times("9:00")] * 2).report.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "packed",
+    [
+        gzip.compress(ORDERS.encode("utf-16")),
+        zipped(orders_csv=ORDERS, hubs_csv=HUBS, README_txt="Our orders", logo_png=b"\x89\xff\xfe\x81\x8d"),
+        zipped(orders_csv_gz=gzip.compress(ORDERS.encode()), _orders_csv=b"\0\5\x16\7\x81"),
+        zipped(a_csv=ORDERS[: ORDERS.index("3,2026")], b_csv="\n".join(ORDERS.splitlines()[::3])),
+    ],
+    ids=["gz", "zip with other files", "gz in zip", "zip of two tables"],
+)
+def test_packed_orders_are_read(tmp_path, packed):
+    assert days_of(imported(tmp_path, packed).instance) == DAYS
+
+
+def test_an_archive_s_other_files_are_named_and_can_be_chosen(tmp_path):
+    packed = saved(tmp_path, "all.zip", zipped(a_csv=ORDERS, b_csv=at_times("9:00"), hubs_csv=HUBS))
+    found = imported(tmp_path, packed, packed)
+    assert "not read: b.csv, hubs.csv" in notes_of(found)
+    assert [text.split(": ")[1:3] for text in found.report.warnings] == [
+        ["b.csv", "may hold orders too, but has other columns and is not read"]
+    ]
+    assert imported(tmp_path, packed, sheet="b.csv").report.kept == 1
+
+
+def test_a_workbook_may_be_packed(tmp_path):
+    book = workbook(tmp_path, ["time", "from", "to"], ["9:00", "Nord", "Süd"]).read_bytes()
+    for packed in (gzip.compress(book), zipped(orders_xlsx=book)):
+        assert days_of(imported(tmp_path, packed).instance) == [[[1, 2, 0]]]
+
+
+@pytest.mark.parametrize(
+    ("packed", "message"),
+    [
+        (gzip.compress(ORDERS.encode())[:-20], "damaged"),
+        (zipped(orders_csv=ORDERS)[:-30], "damaged"),
+        (zipped(), "holds no table"),
+        (bz2.compress(ORDERS.encode()), "unpack this one first"),
+        (zipped(inner_zip=zipped(orders_csv=ORDERS)), "unpack this one first"),
+        (gzip.compress(b"\n" * 1001), "once unpacked, it is past the limit of 1,000 bytes"),
+        (zipped(a_csv="\n" * 600, b_csv="\n" * 600), "once unpacked, it is past the limit"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_what_cannot_be_unpacked_is_named(tmp_path, monkeypatch, packed, message):
+    monkeypatch.setattr(limits, "FILE_BYTES", 1000)
+    with pytest.raises(InputError, match=f"orders.csv: .*{message}"):
+        imported(tmp_path, packed)
