@@ -1,9 +1,13 @@
 """The problem by plain enumeration, from the rules alone, and tiny instances to try it on."""
 
+import math
 from collections import Counter
-from itertools import combinations_with_replacement
+from itertools import accumulate, chain, combinations_with_replacement, groupby, pairwise, product
 
 from hypothesis import strategies as st
+from tiny_conditions import CONDITIONS as CONDITIONS
+from tiny_conditions import with_condition as with_condition
+from tiny_conditions import with_conditions as with_conditions
 
 from decomp import Instance, Scenario, Schedule
 
@@ -61,39 +65,94 @@ def long_tiny_instances(draw):
     )
 
 
-def all_tours(instance):
-    """One tour for each set of rides that a vehicle can drive."""
-    travel, horizon, found = instance.travel_steps, instance.horizon_steps, {(): ()}
+def travel_time(instance, tail, departure, head):
+    begun = [period for period in instance.travel_periods or () if period.from_step <= departure]
+    return (begun[-1] if begun else instance).travel_steps[tail][head]
 
-    def drive(tour):
-        hub, step = tour[-1]
-        if step + travel[hub][0] <= horizon:
-            whole = (*tour, (0, step + travel[hub][0]))
-            found.setdefault(tuple(Schedule([whole]).rides()), whole)
-        for other in range(1, instance.hubs + 1):
-            arrival = step + (1 if other == hub else travel[hub][other])
-            if arrival < horizon:
-                drive((*tour, (other, arrival)))
 
-    for hub in range(1, instance.hubs + 1):
-        drive(((0, 0), (hub, travel[0][hub])))
-    return list(found.values())
+def move_cost(instance, tail, departure, head):
+    """Infinite for a forbidden ride."""
+    cost = instance.travel_costs[tail][head] if instance.travel_costs else 0.0
+    for *ride, surcharge in instance.ride_costs or ():
+        if ride == [tail, departure, head]:
+            cost += math.inf if surcharge is None else surcharge
+    return cost
+
+
+def tour_cost(instance, vehicle, tour):
+    moves = [(*stop, *following) for stop, following in pairwise(tour) if stop[0] != following[0]]
+    if not moves:
+        return 0.0
+    on_duty = moves[-1][3] - moves[0][1]
+    driving = sum(move_cost(instance, *move[:3]) for move in moves)
+    return vehicle.cost + vehicle.step_cost * on_duty + driving
+
+
+def cost(instance, schedule):
+    vehicles = zip(instance.vehicle_types, schedule.tours, strict=True)
+    return sum(tour_cost(instance, vehicle, tour) for vehicle, tour in vehicles)
+
+
+def all_tours(instance, vehicle=None):
+    """The cheapest tour for each set of rides that a type of vehicle, by default the first, can drive."""
+    vehicle = vehicle or instance.vehicle_types[0]
+    start, end = vehicle.shift
+    hours = [vehicle.shift, *(instance.hub_hours or [(0, end)] * instance.hubs)]
+    # A vehicle without a break has one that no move disturbs: it ends before the day begins.
+    rest_steps = vehicle.rest.steps if vehicle.rest else 1
+    earliest, latest = vehicle.rest.start if vehicle.rest else (-1, -1)
+    cheapest = {(): (0.0, ())}
+    seen = {}
+
+    def drive(tour, rides, break_starts, spent):
+        node, step = tour[-1]
+        for head in range(0 if node else 1, instance.hubs + 1):
+            arrival = step + 1
+            price = spent
+            all_rides = rides
+            starts_left = break_starts
+            if head != node:
+                arrival = step + travel_time(instance, node, step, head)
+                price += move_cost(instance, node, step, head)
+                starts_left = tuple(one for one in break_starts if one + rest_steps <= step or arrival <= one)
+                if node and head:
+                    all_rides = (*rides, (node, step, head, arrival))
+            price += vehicle.step_cost * (arrival - step)
+            opens, closes = hours[head]
+            if not (opens <= arrival <= min(closes, end) and starts_left):
+                continue
+            longer = (*tour, (head, arrival))
+            state = (head, arrival, all_rides, starts_left)
+            if head and price < seen.get(state, math.inf):
+                seen[state] = price
+                drive(longer, all_rides, starts_left, price)
+            elif not head and price < cheapest.get(all_rides, (math.inf,))[0]:
+                cheapest[all_rides] = (price, longer)
+
+    for departure in range(start, end):
+        drive(((0, departure),), (), tuple(range(earliest, latest + 1)), vehicle.cost)
+    return [tour for _, tour in cheapest.values()]
 
 
 def all_schedules(instance):
-    return [
-        Schedule(tours) for tours in combinations_with_replacement(all_tours(instance), instance.vehicles)
+    """Every set of rides of every vehicle at its cheapest, but for swaps of equal neighbours."""
+    choices = [
+        combinations_with_replacement(all_tours(instance, vehicle), len(list(equals)))
+        for vehicle, equals in groupby(instance.vehicle_types)
     ]
+    return [Schedule(chain(*groups)) for groups in product(*choices)]
 
 
-def ways_of(instance, rides, parcel):
-    """Each way as the places that it takes: (hub, step) or a ride."""
+def ways_of(instance, rides, parcel, deadline=None):
+    """Each way as the places that it takes: (hub, step) or a ride. By default the promise holds."""
     origin, destination, release = parcel
-    deadline = min(release + instance.promise_steps, instance.horizon_steps)
+    deadline = deadline or int(instance.deadline(release))
+    collected = min(deadline + instance.collection_steps, instance.horizon_steps)
+    until_collected = tuple((destination, step) for step in range(deadline, collected))
 
     def go_on(hub, step):
         if step == deadline:
-            return [()] if hub == destination else []
+            return [until_collected] if hub == destination else []
         ways = [((hub, step), *rest) for rest in go_on(hub, step + 1)]
         for ride in rides if origin != destination else ():
             if ride[:2] == (hub, step) and ride[3] <= deadline:
@@ -103,49 +162,85 @@ def ways_of(instance, rides, parcel):
     return go_on(origin, release)
 
 
-def most_served(instance, schedule, parcels):
-    rides = Counter(schedule.rides())
-    choices = [ways for parcel in parcels.tolist() if (ways := ways_of(instance, rides, parcel))]
-    load, best = Counter(), 0
+def _orders(instance, day):
+    """Each parcel with its deadline and its value."""
+    columns = (day.parcels, instance.deadlines_of(day), instance.values_of(day))
+    return list(zip(*(column.tolist() for column in columns), strict=True))
 
-    def fits(place):
-        return load[place] < (
-            instance.vehicle_capacity * rides[place] if place in rides else instance.hub_capacity
-        )
+
+def best_plan(instance, schedule, day):
+    """The most value that a schedule serves on a day, and each parcel's way in that plan, or None."""
+    room = Counter()
+    for vehicle, tour in zip(instance.vehicle_types, schedule.tours, strict=True):
+        room.update(dict.fromkeys(Schedule([tour]).rides(), vehicle.capacity))
+    rides = list(room)
+    for hub, step in product(range(1, instance.hubs + 1), range(instance.horizon_steps)):
+        room[hub, step] = int(instance.hub_capacities[hub])
+    choices = []
+    for number, (parcel, deadline, worth) in enumerate(_orders(instance, day)):
+        ways = [way for way in ways_of(instance, rides, parcel, deadline) if all(map(room.get, way))]
+        if ways and worth:
+            choices.append((worth, number, ways))
+    choices.sort(key=lambda choice: -choice[0])
+    worth_of_last = list(accumulate((worth for worth, _, _ in reversed(choices)), initial=0))
+    plan = [None] * len(day.parcels)
+    best = (0.0, list(plan))
 
     def place_from(index, served):
         nonlocal best
-        best = max(best, served)
-        if served + len(choices) - index > best:
-            for way in choices[index]:
-                if all(map(fits, way)):
-                    load.update(way)
-                    place_from(index + 1, served + 1)
-                    load.subtract(way)
-            place_from(index + 1, served)
+        if served > best[0]:
+            best = (served, list(plan))
+        within_reach = served + worth_of_last[len(choices) - index] - 1e-12
+        if within_reach <= best[0]:
+            return
+        worth, number, ways = choices[index]
+        for way in ways:
+            if within_reach > best[0] and all(map(room.get, way)):
+                room.subtract(way)
+                plan[number] = way
+                place_from(index + 1, served + worth)
+                plan[number] = None
+                room.update(way)
+        place_from(index + 1, served)
 
-    place_from(0, 0)
+    place_from(0, 0.0)
     return best
 
 
+def most_served(instance, schedule, parcels):
+    """The number of parcels served, if all have the promise and are worth the same."""
+    return round(best_plan(instance, schedule, Scenario(parcels))[0])
+
+
 def value(instance, schedule):
-    served = [most_served(instance, schedule, day.parcels) for day in instance.scenarios]
-    return float(instance.probabilities @ served)
+    """The objective: the expected value served, less the cost."""
+    served = [best_plan(instance, schedule, day)[0] for day in instance.scenarios]
+    return float(instance.probabilities @ served) - cost(instance, schedule)
 
 
 def connected(instance, schedule):
-    """The expected number of parcels that have a way, capacities aside."""
-    rides = set(schedule.rides())
-    counts = [
-        sum(bool(ways_of(instance, rides, parcel)) for parcel in day.parcels.tolist())
-        for day in instance.scenarios
-    ]
-    return float(instance.probabilities @ counts)
+    """The expected value of the parcels that have a way, capacities and costs aside."""
+    return _connected(instance, schedule, [_orders(instance, day) for day in instance.scenarios])
+
+
+def _connected(instance, schedule, days):
+    rides = sorted(set(schedule.rides()), key=lambda ride: ride[1])
+
+    def has_a_way(origin, destination, release, deadline):
+        reached = {origin: release}
+        for tail, departure, head, arrival in rides:
+            if reached.get(tail, math.inf) <= departure and arrival < reached.get(head, deadline + 1):
+                reached[head] = arrival
+        return destination in reached
+
+    sums = [sum(worth for parcel, deadline, worth in day if has_a_way(*parcel, deadline)) for day in days]
+    return float(instance.probabilities @ sums)
 
 
 def optimum(instance):
+    days = [_orders(instance, day) for day in instance.scenarios]
     best = 0.0
     for schedule in all_schedules(instance):
-        if connected(instance, schedule) > best:
+        if _connected(instance, schedule, days) - cost(instance, schedule) > best:
             best = max(best, value(instance, schedule))
     return best

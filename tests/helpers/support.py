@@ -12,6 +12,7 @@ ROOT = Path(__file__).parents[2]
 BIN = Path(sys.executable).parent
 SAMPLES = ROOT / "tests" / "samples"
 _FOLDERS = {"small": "tests", "fractional": "tests", "paper": "benchmarks", "fleet": "benchmarks"}
+_VERSION_2_FOLDERS = {"conditions": "tests"}
 
 
 class Case:
@@ -27,7 +28,9 @@ class Case:
 
 
 def cases(*kinds):
-    folders = [ROOT / _FOLDERS[kind] / "cases" / kind for kind in kinds or _FOLDERS]
+    """The cases of the named kinds, or else all of version 1."""
+    parents = _FOLDERS | _VERSION_2_FOLDERS
+    folders = [ROOT / parents[kind] / "cases" / kind for kind in kinds or _FOLDERS]
     return [
         Case(folder, line)
         for folder in folders
@@ -36,11 +39,11 @@ def cases(*kinds):
 
 
 def case(name):
-    return next(found for found in cases() if found.name == name)
+    return next(found for found in cases(*_FOLDERS, *_VERSION_2_FOLDERS) if found.name == name)
 
 
 def two_hubs(*days, **changes):
-    """Depot and two hubs, each one step from the others."""
+    """Depot and two hubs, each one step from the others. A day is a `Scenario` or its parcels."""
     settings = {
         "travel_steps": [[0, 1, 1], [1, 0, 1], [1, 1, 0]],
         "horizon_steps": 6,
@@ -49,7 +52,10 @@ def two_hubs(*days, **changes):
         "vehicle_capacity": 9,
         "hub_capacity": 9,
     }
-    return Instance(scenarios=[Scenario(day) for day in days], **settings | changes)
+    if "fleet" in changes:
+        del settings["vehicles"], settings["vehicle_capacity"]
+    scenarios = [day if isinstance(day, Scenario) else Scenario(day) for day in days]
+    return Instance(scenarios=scenarios, **settings | changes)
 
 
 def command(*words, ranks=1, program="microhub"):
