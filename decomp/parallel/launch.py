@@ -14,6 +14,7 @@ from typing import Any
 from decomp.parallel import library
 from decomp.parallel.signals import is_pool_worker
 from decomp.parallel.team import Team
+from instances.errors import InputError
 
 # The variables with a process's rank and with the number of ranks, or at least of those on its node.
 # An mpiexec comes before srun, through which it may have reached the nodes.
@@ -98,6 +99,10 @@ def find_team(comm: Any = None) -> Team:
     if isinstance(comm, Team):
         return comm
     has_started = "mpi4py.MPI" in sys.modules and sys.modules["mpi4py.MPI"].Is_initialized()
+    if has_started and sys.modules["mpi4py.MPI"].Is_finalized():
+        if comm is not None:
+            raise InputError("comm: MPI has been finalized, and cannot be started again")
+        return Team()
     if comm is None and (is_pool_worker() or (has_started and _is_forked())):
         return Team()  # the launch, and MPI's connections, are the parent's
     launch = None if comm is not None else current_launch()

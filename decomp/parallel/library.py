@@ -44,7 +44,9 @@ def load() -> Any:
     import mpi4py
 
     if "mpi4py.MPI" not in sys.modules:
-        mpi4py.rc(initialize=False, finalize=True)
+        mpi4py.rc.initialize = False
+        if mpi4py.rc.finalize is None:
+            mpi4py.rc.finalize = True
     from mpi4py import MPI
 
     return MPI
@@ -81,13 +83,31 @@ def start(ranks: int) -> bool:
         if ranks > 1 and mpi.get_vendor()[0] == "Open MPI" and not _reaches_open_mpi():
             raise InputError(f"{copies}; {remedy()}")
         with _watched():
-            mpi.Init_thread()
+            _initialize(mpi)
+            chosen_handler = mpi.COMM_WORLD.Get_errhandler()
             mpi.COMM_WORLD.Set_errhandler(mpi.ERRORS_ARE_FATAL)
             mpi.COMM_WORLD.Barrier()  # nodes that cannot reach each other show only now
-            mpi.COMM_WORLD.Set_errhandler(mpi.ERRORS_RETURN)
+            mpi.COMM_WORLD.Set_errhandler(chosen_handler)
+            chosen_handler.Free()
     if mpi.COMM_WORLD.Get_size() == 1 < ranks:
         raise InputError(f"{copies}; {remedy()}")
     return True
+
+
+def _initialize(mpi: Any) -> None:
+    """As importing `mpi4py.MPI` would. That import has copied the MPI4PY_RC_ variables into `rc`, and has
+    warned of values that it does not know."""
+    from mpi4py import rc
+
+    levels = {
+        "single": mpi.THREAD_SINGLE,
+        "funneled": mpi.THREAD_FUNNELED,
+        "serialized": mpi.THREAD_SERIALIZED,
+    }
+    if rc.threads in (False, "no"):
+        mpi.Init()
+    else:
+        mpi.Init_thread(levels.get(rc.thread_level, mpi.THREAD_MULTIPLE))
 
 
 def _fit_wheel_to_launcher() -> None:
