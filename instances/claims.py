@@ -9,12 +9,15 @@ import fcntl
 import os
 import socket
 import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from instances.errors import InputError
+from instances.errors import InputError, warn
 
+MOST_ATTEMPTS = 1200
+PAUSE_SECONDS = 0.25
 _HELD_ELSEWHERE = (errno.EACCES, errno.EAGAIN)
 
 # A POSIX lock does not keep out its own process, and is lost when that closes the file a second time.
@@ -47,6 +50,23 @@ def claimed(path: str | os.PathLike[str]) -> Iterator[None]:
                     if _is_named(descriptor, lock_file):
                         lock_file.unlink()
                 os.close(descriptor)
+
+
+@contextmanager
+def claimed_in_turn(path: str | os.PathLike[str]) -> Iterator[None]:
+    """For short work: wait for another job's claim to end, and say so."""
+    with ExitStack() as claim:
+        for attempt in range(MOST_ATTEMPTS):
+            try:
+                claim.enter_context(claimed(path))
+                break
+            except InUse:
+                if attempt == MOST_ATTEMPTS - 1:
+                    raise
+                if attempt == 0:
+                    warn(f"{path}: waiting up to {MOST_ATTEMPTS * PAUSE_SECONDS:g} s for another job's end")
+                time.sleep(PAUSE_SECONDS)
+        yield
 
 
 def require_unclaimed(path: str | os.PathLike[str]) -> None:

@@ -1,5 +1,6 @@
-"""Errors that the user can mend."""
+"""Errors that the user can mend, and warnings."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from difflib import get_close_matches
@@ -7,13 +8,22 @@ from numbers import Integral
 from operator import index
 from typing import Any
 
+from instances.names import visible
+
 
 class InputError(ValueError):
     """A file, option or size that cannot be used. The message names the place and the cause."""
 
+    def __str__(self) -> str:
+        return visible(super().__str__())
+
 
 class Contradiction(RuntimeError):
     """A schedule serves more than a bound allows, so the bound is false."""
+
+
+def warn(message: str) -> None:
+    logging.getLogger("microhub").warning("microhub: warning: %s", visible(message))
 
 
 @contextmanager

@@ -3,16 +3,17 @@
 import codecs
 import json
 import os
+import re
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from instances import limits
+from instances import limits, replacing
 from instances.claims import require_unclaimed
 from instances.errors import InputError, located
 from instances.unfailing import Unfailing
@@ -21,6 +22,7 @@ PathLike = str | os.PathLike[str]
 
 HDF5_SUFFIXES = (".h5", ".hdf5")
 _BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
+_OPEN_WITH_OTHER_SETTINGS = re.compile("flag values don't match|flag not the same")
 _CHECKED, _CHUNK_BYTES = {"fletcher32": True, "compression": "gzip", "compression_opts": 1}, 2**16
 
 
@@ -102,32 +104,36 @@ def require_format(header: Any, name: str, newest: int) -> None:
 
 def require_writable(path: PathLike, *inputs: PathLike | None) -> None:
     """Refuse, before any work is done, an output that cannot be written or would replace an input."""
-    target = Path(path)
-    if target.is_dir():
-        raise InputError(f"{path}: cannot write: it is a folder")
-    if not target.parent.is_dir():
-        raise InputError(f"{path}: cannot write: the folder {target.parent} does not exist")
-    if not os.access(target.parent, os.W_OK):
-        raise InputError(f"{path}: cannot write: no permission for the folder {target.parent}")
-    if any(other is not None and Path(other).resolve() == target.resolve() for other in inputs):
+    with _write_errors(path):
+        target = replacing.file_behind(path)
+    if any(other is not None and Path(os.path.realpath(other)) == target for other in inputs):
         raise InputError(f"{path}: cannot write: this command needs that file for something else")
     require_unclaimed(path)
 
 
 @contextmanager
 def written_aside(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch name beside `path`, and rename it to `path` once it is whole and on disk."""
-    target = Path(path)
-    scratch = target.with_name(f".{uuid.uuid4().hex}.partial{target.suffix}")
+    """Yield a scratch name beside the file behind `path`, and rename it once it is whole and on disk."""
+    with _write_errors(path):
+        target = replacing.file_behind(path)
+        scratch = target.with_name(f".{uuid.uuid4().hex}.partial{Path(path).suffix}")
+        try:
+            if target.exists():
+                scratch.touch(0o600)  # the old file may be private
+            yield scratch
+            with open(scratch, "rb+") as file:
+                os.fsync(file.fileno())
+            replacing.replace(target, scratch)
+        finally:
+            scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def _write_errors(path: PathLike) -> Iterator[None]:
     try:
-        yield scratch
-        with open(scratch, "rb+") as file:
-            os.fsync(file.fileno())
-        os.replace(scratch, target)
+        yield
     except OSError as error:
         raise WriteError(f"{path}: cannot write: {error.strerror or error}") from None
-    finally:
-        scratch.unlink(missing_ok=True)
 
 
 def write_bytes(path: PathLike, content: bytes) -> None:
@@ -154,14 +160,32 @@ def opened_hdf5(path: PathLike, name: str = "microhub") -> Iterator[h5py.File]:
     """Whatever proves to be wrong inside becomes an InputError."""
     with located(path):
         try:
-            with h5py.File(path, "r", locking=False) as file:
+            with _open_hdf5(path) as file:
                 yield file
         except InputError:
             raise
         except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
             raise InputError(f"cannot read: {os.strerror(error.errno or 0)}") from None
+        except BlockingIOError:
+            raise InputError("cannot read: another program is writing it, and has locked it") from None
         except (OSError, KeyError, IndexError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(f"damaged, or not a {name} file in HDF5: {error}") from None
+
+
+def _open_hdf5(path: PathLike) -> h5py.File:
+    """Without a lock, which many cluster file systems lack. But a file that this process has open already
+    opens again only with the same settings, which HDF5 does not tell."""
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if not _OPEN_WITH_OTHER_SETTINGS.search(str(error)):
+            raise
+        # Only if it must be: in that mode, HDF5 waits for ever for a wrong checksum to come right.
+        swmr = "SWMR" in str(error)
+        for locking in (None, True, "best-effort", False):
+            with suppress(OSError):
+                return h5py.File(path, "r", locking=locking, swmr=swmr)
+        raise
 
 
 @contextmanager

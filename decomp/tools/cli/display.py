@@ -15,7 +15,9 @@ from rich.text import Text
 from decomp.runtime.result import Event, Result
 from decomp.tools.explanation import served_without_vehicles
 from decomp.tools.export.sheets import TIMETABLE_COLUMNS, timetable_rows
+from decomp.tools.terminal import one_line
 from instances.instance import Instance
+from instances.names import visible
 from instances.schedule import Schedule
 
 _PROGRESS_COLUMNS = ("round", "seconds", "objective", "bound", "gap", "found by")
@@ -35,9 +37,9 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
     """Cells are plain text, so that a name from a user's file is never read as markup."""
     made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for column in columns:
-        made.add_column(Text(column), overflow="fold")
+        made.add_column(Text(one_line(column)), overflow="fold")
     for row in rows:
-        made.add_row(*(Text(str(cell)) for cell in row))
+        made.add_row(*(Text(one_line(cell)) for cell in row))
     return made
 
 
@@ -46,7 +48,7 @@ def show(*parts: Table | str) -> None:
     if not console.is_terminal:
         console.width = 200
     for part in parts:
-        console.print(part)
+        console.print(visible(part) if isinstance(part, str) else part)
 
 
 def _cells(event: Event) -> tuple[str, ...]:
@@ -116,7 +118,7 @@ def timetable(instance: Instance, schedule: Schedule, run_file: Path | None) -> 
         most = ", ".join(f"{hub} ({count}x)" for hub, count in visits)
         lines.append((vehicle + 1, clock(stays[0][2]), clock(stays[-1][1]), len(stays) - 2, most))
         stops = ", ".join(f"{clock(leaves)} {name(node)}" for node, _, leaves in stays[:-1])
-        texts.append(f"vehicle {vehicle + 1} leaves {stops}")
+        texts.append(f"vehicle {vehicle + 1} leaves {one_line(stops)}")
     hint = f"microhub export timetable or departures writes all stops from {run_file}"
     return [
         table(("vehicle", "leaves", "is back", "stops", "most often at"), lines),

@@ -1,6 +1,5 @@
 """The output file of a command that works for long before it writes."""
 
-import logging
 import os
 import uuid
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from pathlib import Path
 from decomp.parallel.team import Team
 from instances import storage
 from instances.claims import claimed
+from instances.errors import warn
 
 
 class Output:
@@ -23,11 +23,7 @@ class Output:
         if _version(self._path) in (None, self._version_at_start):
             return self._path
         other = self._path.with_stem(f"{self._path.stem}-{uuid.uuid4().hex[:8]}")
-        logging.getLogger("microhub").warning(
-            "microhub: warning: %s: another job has written it meanwhile, so this result goes to %s",
-            self._path,
-            other,
-        )
+        warn(f"{self._path}: another job has written it meanwhile, so this result goes to {other}")
         return other
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from instances import storage
+from instances import replacing, storage
 from instances.errors import InputError, require_whole
 from instances.instance import Instance
 from instances.storage import PathLike
@@ -35,7 +35,7 @@ def write_scenario_models(instance: Instance, folder: PathLike, *, compact: bool
 
     The models minimise minus the parcels served, as mpi-sppy's reader takes every file for a minimisation.
     """
-    target = Path(folder)
+    target = Path(os.path.realpath(folder) if os.path.islink(folder) else folder)
     _require_size(instance, compact)
     # mpi-sppy divides by a scenario's probability, and a day that never comes changes no optimum.
     days = np.flatnonzero(instance.probabilities).tolist()
@@ -49,7 +49,7 @@ def write_scenario_models(instance: Instance, folder: PathLike, *, compact: bool
             for number, day in enumerate(days):
                 _write_scenario(instance, day, scratch / f"scenario{number}", compact)
             (scratch / "microhub.json").write_text(json.dumps(about | {"days": days}))
-            os.replace(scratch, target)
+            replacing.replace(target, scratch)
     except OSError as error:
         raise InputError(f"{folder}: cannot write: {error.strerror or error}") from None
 

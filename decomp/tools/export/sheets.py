@@ -1,8 +1,5 @@
 """A timetable and a day's loading list, as CSV for spreadsheets."""
 
-import csv
-import io
-import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
@@ -10,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from decomp.tools.formats import csv_text
 from instances import storage
 from instances.errors import InputError
 from instances.instance import Instance
@@ -115,22 +113,5 @@ def _legs(capacity: int, schedule: Schedule, plan: Sequence[Stops | None]) -> li
 
 def write_sheet(path: PathLike, columns: Sequence[str], rows: Iterable[Row]) -> None:
     """The byte-order mark tells Excel that the file is UTF-8."""
-    text = io.StringIO(newline="")
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerows(map(_inert, row) for row in (columns, *rows))
-    storage.write_bytes(path, text.getvalue().encode("utf-8-sig", "replace"))
-
-
-def _inert(cell: float | str) -> float | str:
-    """Put an apostrophe before whatever a spreadsheet would run as a formula.
-
-    Where Excel splits at semicolons it ignores the quotes, so a cell may also begin inside a name.
-    """
-    if not isinstance(cell, str):
-        return cell
-    parts = " ".join(cell.split()).split(";")
-    return ";".join(f"'{part}" if is_formula(part) else part for part in parts)
-
-
-def is_formula(text: str) -> bool:
-    return unicodedata.normalize("NFKC", text).lstrip(' "').startswith(("=", "+", "-", "@"))
+    text = csv_text((columns, *rows), quote_all_text=True)
+    storage.write_bytes(path, text.encode("utf-8-sig"))

@@ -6,6 +6,7 @@ import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,16 +14,21 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
+from decomp.tools.report.fonts import add_fallback_fonts
 from decomp.tools.study.cell import POLICY_NAMES
 from decomp.tools.study.statistics import Estimate
 from instances import storage
+from instances.errors import warn
+from instances.names import plain, visible
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#555555", "#CC79A7", "#D55E00", "#56B4E9", "#B8A900")
 MARKERS = "os^DvPX"
 MOST_PANELS, MOST_ROWS = 18, 60
+MOST_CHARACTERS_NAMED = 8
 
 _STYLE: Any = {
     "font.size": 9,
@@ -37,7 +43,9 @@ _STYLE: Any = {
     # A name with dollar signs is text.
     "text.parse_math": False,
     "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
 }
+_undrawable: ContextVar[set[str]] = ContextVar("undrawable")
 
 
 class Point(NamedTuple):
@@ -51,13 +59,27 @@ class Point(NamedTuple):
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """Draw and save inside this."""
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        yield
+    """Draw and save inside this. It ends with one warning for all characters that no font has."""
+    undrawable: set[str] = set()
+    token = _undrawable.set(undrawable)
+    try:
+        with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+            yield
+    finally:
+        _undrawable.reset(token)
+    if undrawable:
+        examples = " ".join(sorted(undrawable)[:MOST_CHARACTERS_NAMED])
+        warn(
+            f"no installed font has {len(undrawable)} character(s) of the names ({examples}), so they are "
+            "drawn as boxes; install a font for their script, such as one of the Noto fonts"
+        )
 
 
 def rendered(figure: Figure, kind: str) -> bytes:
+    for text in figure.findobj(Text):
+        text.set_text(visible(text.get_text()))
+    _undrawable.get().update(add_fallback_fonts(figure))
     content = io.BytesIO()
     figure.savefig(content, format=kind, dpi=150)
     return content.getvalue()
@@ -81,7 +103,7 @@ def panels(titles: Sequence[str], height: float = 2.6) -> tuple[Figure, list[Axe
 
 
 def wrapped(name: str, width: int = 40) -> str:
-    return textwrap.fill(name, width, max_lines=3, placeholder="…")
+    return textwrap.fill(plain(name), width, max_lines=3, placeholder="…")
 
 
 def looks(labels: Sequence[str]) -> dict[str, dict[str, Any]]:

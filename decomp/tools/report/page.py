@@ -8,8 +8,7 @@ from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
-import jinja2
-
+from decomp.tools.formats import html_page
 from decomp.tools.report import comparison, policies, published, runs, sampling, scaling, schedules
 from decomp.tools.report.drawing import house_style, rendered
 from decomp.tools.report.exhibit import Exhibit
@@ -19,6 +18,7 @@ from decomp.tools.study.cell import slug
 from decomp.tools.study.definition import Study
 from decomp.tools.study.status import CellFiles, CellState, make_folder
 from instances import storage
+from instances.claims import claimed_in_turn
 
 # Each makes its exhibits from an experiment's finished cells, or none if they lack the data.
 EXHIBITS = (
@@ -42,6 +42,13 @@ _OWN_FILE = re.compile(r'href="((?:tables|figures)/[a-z0-9-]+\.[a-z]+)"')
 
 def write_report(study: Study) -> Path:
     """Report on the cells that are done, list the others, and return the page's path."""
+    make_folder(study.folder / "report")
+    # A later report may know more cells, so it waits and is not refused.
+    with claimed_in_turn(study.folder / "report" / "index.html"):
+        return _write_report(study)
+
+
+def _write_report(study: Study) -> Path:
     states = {cell.key: CellFiles(study.folder, cell).state() for cell in study.cells}
     experiments, folder = gather(study, states), study.folder / "report"
     everything = [outcome for outcomes in experiments.values() for outcome in outcomes]
@@ -61,7 +68,8 @@ def write_report(study: Study) -> Path:
     with house_style():
         saved = [(name, [_save(one, name, folder, stems) for one in exhibits]) for name, exhibits in chapters]
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    html = jinja2.Template(template, autoescape=True, trim_blocks=True, lstrip_blocks=True).render(
+    html = html_page(
+        template,
         name=study.name,
         has_intervals=any(
             part["table"] and part["table"].has_intervals for _, parts in saved for part in parts

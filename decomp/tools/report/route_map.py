@@ -11,6 +11,7 @@ from matplotlib.patches import Circle, FancyArrowPatch, Rectangle, Wedge
 
 from decomp.tools.report.drawing import COLOURS
 from instances.instance import Floats, Instance
+from instances.names import plain
 from instances.schedule import Schedule
 
 PICKUP_COLOUR, DELIVERY_COLOUR = "#D55E00", "#56B4E9"
@@ -26,10 +27,8 @@ def vehicle_colour(vehicle: int) -> str:
 
 def hub_label(instance: Instance, node: int) -> str:
     """Its name, with the number that the map shows."""
-    name = (
-        textwrap.shorten(instance.node_name(node), 28, placeholder="…").strip("…")
-        or instance.node_name(node)[:28]
-    )
+    whole = plain(instance.node_name(node))
+    name = textwrap.shorten(whole, 28, placeholder="…").strip("…") or whole[:28]
     return name if not node or name == f"hub {node}" else f"{node}: {name}"
 
 

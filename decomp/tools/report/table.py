@@ -1,32 +1,12 @@
 """A table, and its forms for the page, for CSV and for LaTeX."""
 
-import csv
-import io
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from decomp.tools.export.sheets import is_formula
+from decomp.tools.formats import csv_text, latex_text
 from decomp.tools.study.statistics import Estimate
 
 Entry = str | int | float | Estimate | None
-
-_LATEX = str.maketrans(
-    {character: f"\\{character}" for character in "&%$#_{}"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        # At the start of a row, these would be read as options of the line break before.
-        "[": "{[}",
-        "*": "{*}",
-        "±": r"$\pm$",
-        "\n": " ",
-        "\r": " ",
-    }
-)
 
 
 @dataclass(frozen=True)
@@ -51,7 +31,7 @@ class Table:
     def as_csv(self) -> str:
         """Numbers in full, and an estimate's margin in a column of its own."""
         has_margin = [self.holds(column, Estimate) for column in range(len(self.columns))]
-        text = io.StringIO()
+        lines = []
         for index, row in enumerate([self.columns, *self.rows]):
             fields: list[Entry] = []
             for entry, is_split in zip(row, has_margin, strict=True):
@@ -59,16 +39,13 @@ class Table:
                     fields += [entry.value, entry.margin]
                 else:
                     margin = f"{entry} margin" if index == 0 else None
-                    fields += [_inert(entry), margin] if is_split else [_inert(entry)]
-            csv.writer(text).writerow(fields)
-        return text.getvalue()
+                    fields += [entry, margin] if is_split else [entry]
+            lines.append(fields)
+        return csv_text(lines)
 
     def as_latex(self) -> str:
         """A tabular that needs no package."""
-        head, *body = (
-            " & ".join(text.translate(_LATEX) for text in row) + r" \\"
-            for row in [self.columns, *self.shown()]
-        )
+        head, *body = (" & ".join(map(latex_text, row)) + r" \\" for row in [self.columns, *self.shown()])
         alignment = "".join("l" if is_text else "r" for is_text in self.is_text)
         lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", head, r"\hline", *body, r"\hline"]
         return "\n".join([*lines, r"\end{tabular}", ""])
@@ -80,8 +57,3 @@ def shown(entry: Entry) -> str:
     if isinstance(entry, float):
         return f"{entry:z.2f}"
     return "" if entry is None else str(entry)
-
-
-def _inert(entry: Entry) -> Entry:
-    """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
-    return f"'{entry}" if isinstance(entry, str) and is_formula(entry.lstrip()) else entry

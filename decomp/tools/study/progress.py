@@ -1,11 +1,11 @@
 """A line for each cell that ends, with an estimate of the time remaining."""
 
-import sys
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from statistics import fmean
 
 from decomp.tools.study.cell import Cell
+from decomp.tools.terminal import say
 
 
 class Progress:
@@ -36,7 +36,3 @@ def duration(seconds: float) -> str:
     if seconds < 100:
         return f"{seconds:.1f} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
-
-
-def say(line: str) -> None:
-    print(line, file=sys.stderr, flush=True)

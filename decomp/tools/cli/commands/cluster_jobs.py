@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from decomp.tools.cli.shared import acts_for_all
+from decomp.tools.terminal import tell
 
 
 def cluster_jobs(
@@ -26,8 +27,8 @@ def cluster_jobs(
             make_folder(target.parent)
             storage.write_bytes(target, source.read_bytes())
         elif storage.read_bytes(target) != source.read_bytes():
-            print(f"kept {target}, which differs from this version's")
-    print(f"the batch scripts and studies are in {folder}; your site's settings go into {folder / 'site.sh'}")
+            tell(f"kept {target}, which differs from this version's")
+    tell(f"the batch scripts and studies are in {folder}; your site's settings go into {folder / 'site.sh'}")
 
 
 def register(app: typer.Typer) -> None:

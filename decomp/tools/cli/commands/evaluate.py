@@ -16,6 +16,7 @@ from decomp.tools.cli.shared import (
     print_json,
     require_figure,
 )
+from decomp.tools.terminal import tell
 
 
 def evaluate(
@@ -82,13 +83,13 @@ def evaluate(
                     way = (
                         f"{instance.node_name(hub)} {instance.clock_time(step)}" for hub, step in stops or ()
                     )
-                    print(f"day {day}, parcel {parcel}: {', '.join(way) or 'refused'}")
+                    tell(f"day {day}, parcel {parcel}: {', '.join(way) or 'refused'}")
             print("served on each day:", *found.served)
             print(
                 display.served_line(instance, found.objective)
                 + display.same_hub_line(instance, found.objective)
             )
-            print(*explaining.explanation_lines(instance, refused, loads, dynamic), sep="\n")
+            tell(*explaining.explanation_lines(instance, refused, loads, dynamic))
         if figure is not None:
             from decomp.tools.report.drawing import write_figure
             from decomp.tools.report.service_figure import service_figure

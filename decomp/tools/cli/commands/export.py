@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from decomp.tools.cli.shared import InstanceFile, ScheduleFile, Solver, acts_for_all, require_sheet
+from decomp.tools.terminal import tell
 from instances.errors import require_choice, require_whole
 
 SheetFile = Annotated[Path, typer.Option(metavar="FILE.csv", help="Where to write it.")]
@@ -25,7 +26,7 @@ def timetable(instance_file: InstanceFile, schedule_file: ScheduleFile, output: 
         instance = files.read_instance(instance_file)
         rows = sheets.timetable_rows(instance, files.read_schedule(schedule_file, instance))
         sheets.write_sheet(output, sheets.TIMETABLE_COLUMNS, rows)
-        print(f"wrote {len(rows)} stop(s) to {output}")
+        tell(f"wrote {len(rows)} stop(s) to {output}")
 
     if acts_for_all():
         write()
@@ -52,7 +53,7 @@ def departures(
             require_choice(f"{instance_file}: --hub", hub, names.values())
         rows = departure_rows(instance, files.read_schedule(schedule_file, instance), hubs)
         write_sheet(output, departure_columns(instance), rows)
-        print(f"wrote the departures of {len(hubs)} hub(s) to {output}")
+        tell(f"wrote the departures of {len(hubs)} hub(s) to {output}")
 
 
 def loading(
@@ -77,7 +78,7 @@ def loading(
         found = evaluate(one_day, schedule, itineraries=True, solver=solver, comm=Team())
         (plan,) = found.itineraries or ()
         sheets.write_sheet(output, sheets.LOADING_COLUMNS, sheets.loading_rows(instance, schedule, day, plan))
-        print(f"wrote day {day}, with {found.served[0]} of {len(plan)} parcel(s) served, to {output}")
+        tell(f"wrote day {day}, with {found.served[0]} of {len(plan)} parcel(s) served, to {output}")
 
 
 def model(
@@ -92,7 +93,7 @@ def model(
     def write() -> None:
         storage.require_writable(output, instance_file)
         write_extensive_form(files.read_instance(instance_file), output, compact=compact)
-        print(f"wrote the extensive form to {output}")
+        tell(f"wrote the extensive form to {output}")
 
     if acts_for_all():
         write()
@@ -109,7 +110,7 @@ def scenarios(
 
     def write() -> None:
         write_scenario_models(files.read_instance(instance_file), output, compact=compact)
-        print(f"wrote the scenario models to {output}; they minimise minus the parcels served")
+        tell(f"wrote the scenario models to {output}; they minimise minus the parcels served")
 
     if acts_for_all():
         write()

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from decomp.tools.cli.shared import Seed, acts_for_all
+from decomp.tools.terminal import tell
 
 
 def generate(
@@ -51,7 +52,7 @@ def generate(
             horizon_minutes=horizon_minutes,
         )
         files.write_instance(instance, output)
-        print(f"wrote {instance.name} with {scenarios} scenario(s) to {output}")
+        tell(f"wrote {instance.name} with {scenarios} scenario(s) to {output}")
 
     if acts_for_all():
         write()

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from decomp.tools.cli.shared import acts_for_all
+from decomp.tools.terminal import tell
 from instances.errors import InputError
 
 
@@ -22,7 +23,7 @@ def report(
 
         if study_file.is_dir():
             raise InputError(f"{study_file}: is a folder; give the study file, and this as --output")
-        print(write_report(read_study(study_file, output)), flush=True)
+        tell(write_report(read_study(study_file, output)))
 
 
 def register(app: typer.Typer) -> None:

@@ -14,6 +14,7 @@ from decomp.tools.cli.commands.submit import (
     print_submissions,
 )
 from decomp.tools.cli.shared import AsJson, print_json
+from decomp.tools.terminal import tell
 from instances.errors import InputError
 
 if TYPE_CHECKING:
@@ -73,9 +74,10 @@ def _show(campaign: "Campaign", counts: dict[str, int]) -> None:
     ]
     if rows:
         display.show(display.table(("cell", "name", "state", "job", "note"), rows), "")
-    print(f"{campaign.name}:", ", ".join(f"{count} {state}" for state, count in counts.items()))
+    summary = ", ".join(f"{count} {state}" for state, count in counts.items())
+    tell(f"{campaign.name}: {summary}")
     if campaign.report.exists():
-        print(f"report: {campaign.report}")
+        tell(f"report: {campaign.report}")
 
 
 def register(app: typer.Typer) -> None:

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from decomp.tools.cli.shared import AsJson, acts_for_all, all_ranks, print_json
+from decomp.tools.terminal import tell
 from instances.errors import InputError
 
 
@@ -57,7 +58,7 @@ def _show(listing: dict[str, Any], all_cells: bool) -> None:
         display.show(display.table(columns, rows))
     counts = Counter(cell["state"] for cell in listing["cells"])
     summary = ", ".join(f"{counts[state]} {state}" for state in ("done", "failed", "missing"))
-    print(f"{listing['name']}: {summary}, in {listing['folder']}", flush=True)
+    tell(f"{listing['name']}: {summary}, in {listing['folder']}")
 
 
 def register(app: typer.Typer) -> None:

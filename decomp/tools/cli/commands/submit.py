@@ -1,11 +1,12 @@
 """microhub submit"""
 
-import shlex
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from decomp.tools.terminal import shell_command, tell
 
 if TYPE_CHECKING:
     from decomp.tools.cluster.campaign import Submission
@@ -49,11 +50,11 @@ def print_submissions(submissions: Iterable["Submission"]) -> None:
     last = None
     for last in submissions:
         if last.job is None:
-            print(f"# {last.what}\n{shlex.join(['sbatch', *last.words])}")
+            tell(f"# {last.what}", shell_command(["sbatch", *last.words]))
         else:
-            print(f"job {last.job}: {last.what}", flush=True)
+            tell(f"job {last.job}: {last.what}")
     if last is None:
-        print("nothing to submit: all is done or in the queue")
+        tell("nothing to submit: all is done or in the queue")
 
 
 def register(app: typer.Typer) -> None:
