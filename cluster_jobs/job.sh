@@ -10,9 +10,13 @@ trap : TERM
 
 # A job inherits the variables of the job or rank that submitted it, and srun would take them for options.
 unset SLURM_MEM_PER_{NODE,CPU,GPU} SLURM_NPROCS "${!SLURM_NTASKS_PER@}" "${!SLURM_CPU_BIND@}" \
-    "${!SLURM_STEP@}" "${!SLURM_PTY@}" "${!PMI_@}" "${!OMPI_COMM_WORLD@}" PMIX_RANK SLURM_DISTRIBUTION
+    "${!SLURM_STEP@}" "${!SLURM_PTY@}" "${!PMI_@}" "${!OMPI_COMM_WORLD@}" PMIX_RANK SLURM_DISTRIBUTION \
+    SLURM_DIST_PLANESIZE "${!SLURM_TRES_@}" SLURM_CPUS_PER_GPU "${!SLURM_MEM_BIND@}" SLURM_EXPORT_ENV
 
 source "${MICROHUB_JOBS:-cluster_jobs}/site.sh" || exit
+
+# A user's defaults must not hide this job from squeue and scontrol, nor let srun label or divert the result.
+unset "${!SQUEUE_@}" SLURM_CLUSTERS SLURM_LABELIO SLURM_STDOUTMODE
 
 # However ranks were asked for, SLURM lists them by node, such as 2(x3),1.
 export SLURM_NTASKS=0
@@ -26,6 +30,7 @@ done
 ((SLURM_NTASKS)) || SLURM_NTASKS=1
 if described=$(scontrol show job "${SLURM_JOB_ID:?this needs a SLURM job}"); then
     [[ $described =~ CPUs/Task=([0-9]+) ]] && export SLURM_CPUS_PER_TASK=${BASH_REMATCH[1]}
+    [[ $described =~ Restarts=([0-9]+) ]] && export SLURM_RESTART_COUNT=${BASH_REMATCH[1]}
     [[ $described == *ArrayJobId=* ]] || unset "${!SLURM_ARRAY@}"
 fi
 # Some versions of srun do not take this over from the job.
@@ -59,17 +64,21 @@ launch() {
 
 # solve INSTANCE FOLDER [OPTIONS...]: write FOLDER/run.h5 and FOLDER/result.json.
 solve() {
-    local printed=$2/.result-$SLURM_JOB_ID.json status
+    local printed=$2/.result-$SLURM_JOB_ID.json result whole status
     mkdir -p -- "$2" || return
     launch "${SLURM_NTASKS:-1}" solve --output "$2/run.h5" --json "${@:3}" -- "$1" >"$printed"
     status=$?
     # MPI libraries and launchers write to standard output too.
     grep -v '^{"status".*}$' -- "$printed" >&2
-    if grep '^{"status".*}$' -- "$printed" >"$printed.whole"; then
+    # An earlier result hands on its permissions, and a link to it stays a link.
+    result=$(realpath -- "$2/result.json") || result=$2/result.json
+    whole=$result.$SLURM_JOB_ID.partial
+    [[ -f $result ]] && cp -p -- "$result" "$whole"
+    if grep '^{"status".*}$' -- "$printed" >"$whole"; then
         grep -q '^{"status": "interrupted"' -- "$printed" && status=$UNFINISHED
-        mv -- "$printed.whole" "$2/result.json"
+        mv -f -- "$whole" "$result"
     fi
-    rm -f -- "$printed" "$printed.whole"
+    rm -f -- "$printed" "$whole"
     return $status
 }
 

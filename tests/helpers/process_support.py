@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+import sys
 import tempfile
 import time
 from contextlib import contextmanager, suppress
@@ -104,6 +105,27 @@ def running(words, env=None):
             finally:
                 if process.poll() is None:
                     started.kill()
+
+
+# It forks a child that outlives it for a moment, as a plug-in's pool of workers can.
+_HOLDER = """
+import os, sys, time
+from instances.claims import claimed
+with claimed(sys.argv[1]):
+    if not os.fork():
+        time.sleep(2)
+        os._exit(0)
+    print("claimed", flush=True)
+    time.sleep(300)
+"""
+
+
+@contextmanager
+def holding(path, env=None):
+    """Another process, which has claimed the file."""
+    with running([sys.executable, "-c", _HOLDER, path], env) as job:
+        job.wait_for(lambda: job.stdout)
+        yield job
 
 
 def assert_is_true_result(result, known=HARD):

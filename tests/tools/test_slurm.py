@@ -12,6 +12,8 @@ from decomp import read_run
 from decomp.runtime.checkpoint import Checkpoint
 
 AWKWARD = """it's a "name" $(touch oops) `touch oops`; 100%j *"""
+# A user's defaults, each of which would hide a job or keep sbatch from returning.
+MISLEADING = "SQUEUE_PARTITION=other SQUEUE_ACCOUNT=other SQUEUE_LICENSES=other SBATCH_WAIT=1"
 EASY = case("small-07")
 both_libraries = pytest.mark.parametrize("library", ["MPICH", "Open MPI"])
 STUDY = """
@@ -68,9 +70,8 @@ def start_hard_solve(slurm, folder, *words, library="MPICH"):
     site_for(library, folder.parent)
     options = ("--method=ph", "--checkpoint-seconds=0", *words)
     script = ("cluster_jobs/solve.sbatch", HARD.path, folder, *options)
-    job = slurm.run(
-        "sbatch", "--parsable", "--nodes=3", "--ntasks=3", *script, cwd=folder.parent
-    ).stdout.strip()
+    sbatch = ("env", "SQUEUE_PARTITION=closed", "SLURM_LABELIO=1", "sbatch", "--parsable")
+    job = slurm.run(*sbatch, "--nodes=3", "--ntasks=3", *script, cwd=folder.parent).stdout.strip()
     wait_until((folder / "checkpoint.h5").exists)
     return job
 
@@ -84,6 +85,7 @@ def test_a_solve_gets_the_ranks_asked_for_even_from_inside_another_job(library, 
     site_for(library, tmp_path)
     other = "SLURM_MEM_PER_CPU=100" if memory == "--mem=3G" else "SLURM_MEM_PER_NODE=100"
     inherited = ("env", other, "SLURM_NTASKS=1", "SLURM_CPUS_PER_TASK=2", "PMI_SIZE=1", "PMI_RANK=0")
+    inherited += ("SLURM_EXPORT_ENV=NONE",)
     asked = ("--nodes=3", "--ntasks-per-node=2", memory, "--output=log")
     slurm.run(*inherited, "sbatch", *asked, "cluster_jobs/solve.sbatch", EASY.path, ".", cwd=tmp_path)
     slurm.wait_for_empty_queue()
@@ -193,6 +195,8 @@ def test_a_failed_start_under_the_right_launcher_does_not_blame_it(fence, remedy
 
 def test_the_extensive_form_runs_on_one_node(slurm, folder):
     script = "cluster_jobs/extensive.sbatch"
+    (folder.parent / "private.json").touch(0o600)
+    (folder / "result.json").symlink_to("../private.json")
     job = slurm.sbatch(
         folder.parent / "log", "--cpus-per-task=2", "--mem-per-cpu=1G", script, EASY.path, folder
     )
@@ -201,6 +205,8 @@ def test_the_extensive_form_runs_on_one_node(slurm, folder):
     result = read_run(folder / "run.h5").result
     assert (result.method, result.status) == ("extensive", "optimal")
     assert result.objective == pytest.approx(EASY.lower)
+    assert (folder / "result.json").is_symlink() and result_in(folder)["status"] == "optimal"
+    assert (folder / "result.json").stat().st_mode & 0o777 == 0o600
     assert result.usage[0].threads == min(2, len(os.sched_getaffinity(0)))
 
 
@@ -219,7 +225,7 @@ def test_a_study_goes_from_submit_to_its_report(library, slurm, folder):
 
     # A partition that is down keeps the jobs waiting, and shows that site.sh is read.
     settings = (jobs / "site.sh").read_text()
-    (jobs / "site.sh").write_text(f"{settings}\nexport SBATCH_PARTITION=closed\n")
+    (jobs / "site.sh").write_text(f"{settings}\nexport SBATCH_PARTITION=closed {MISLEADING}\n")
     slurm.run("scontrol", "update", "PartitionName=closed", "State=DOWN")
     request = ("--site", jobs / "site.sh", "--", "--nodes=3", "--ntasks-per-node=1", "--mem=1G")
     array = microhub("submit", *request).split()[1].rstrip(":")

@@ -2,40 +2,32 @@
 
 import errno
 import fcntl
-import sys
+from contextlib import ExitStack
 
 import pytest
-from process_support import running
+from process_support import holding
+from study_support import finished, states, study_file
 from support import case, run
 
 from decomp import InputError, generate, solve
 from decomp.parallel.team import Team
 from decomp.runtime.checkpoint import Checkpoint
 from decomp.tools.cli.output import claimed_output
+from decomp.tools.report.page import write_report
+from decomp.tools.study import measuring, runner
+from decomp.tools.study.definition import read_study
+from decomp.tools.study.runner import run_study
+from decomp.tools.study.status import CellFiles
 from instances import claims, storage
 
 ONE = generate("instant", "uniform", 12, scenarios=3, seed=1)
 OTHER = generate("instant", "uniform", 12, scenarios=3, seed=2)
 
-# It forks a child that outlives it for a moment, as a plug-in's pool of workers can.
-_HOLDER = """
-import os, sys, time
-from instances.claims import claimed
-with claimed(sys.argv[1]):
-    if not os.fork():
-        time.sleep(2)
-        os._exit(0)
-    print("claimed", flush=True)
-    time.sleep(300)
-"""
-
 
 @pytest.fixture
 def holder(tmp_path):
     """Another process, which has claimed held.h5 as the first attempt of SLURM job 7."""
-    words = [sys.executable, "-c", _HOLDER, tmp_path / "held.h5"]
-    with running(words, env={"SLURM_JOB_ID": "7"}) as job:
-        job.wait_for(lambda: job.stdout)
+    with holding(tmp_path / "held.h5", {"SLURM_JOB_ID": "7"}) as job:
         yield job
 
 
@@ -111,3 +103,61 @@ def test_without_locks_an_output_written_meanwhile_stays(tmp_path, no_locks, cap
     assert other_name != path
     assert str(other_name) in caplog.text
     assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.fixture
+def study(tmp_path):
+    return read_study(study_file(tmp_path, "method = ['auto', 'fixed']"), tmp_path / "out")
+
+
+def test_a_second_job_runs_the_cells_that_the_first_has_not_taken(study):
+    with CellFiles(study.folder, study.cells[0]).claimed():
+        second = run("study", study.path, "--output", study.folder, ranks=2)
+    assert second.returncode == 2
+    assert second.stderr.count("cell(s) 0: in use by another job") == 1
+    assert [found.state for found in states(study)] == ["missing", "done"]
+    assert [found.state for found in states(finished(study.path))] == ["done", "done"]
+
+
+def test_a_job_returns_to_a_cell_that_the_other_has_given_up(study, monkeypatch):
+    measure = measuring.measure
+    with ExitStack() as other_job:
+        other_job.enter_context(CellFiles(study.folder, study.cells[0]).claimed())
+
+        def measure_while_the_other_ends(files, team):
+            other_job.close()
+            measure(files, team)
+
+        monkeypatch.setattr(runner, "measure", measure_while_the_other_ends)
+        assert run_study(study, Team()) == 0
+    assert [found.state for found in states(study)] == ["done", "done"]
+
+
+def test_without_locks_a_finished_cell_outlives_another_attempt(study, no_locks):
+    run_study(study, Team())
+    files = CellFiles(study.folder, study.cells[0])
+    before = files.run.stat().st_ino
+    measuring.measure(files, Team())
+    files.record_failure("the slower job ran out of memory")
+    assert files.is_done()
+    assert files.run.stat().st_ino == before
+
+
+def test_a_run_file_that_cannot_be_read_is_set_aside(study):
+    files = CellFiles(study.folder, study.cells[1])
+    files.prepare()
+    files.run.write_bytes(b"of a later release")
+    assert run_study(study, Team(), 1) == 0
+    assert files.failure.with_suffix(".h5").read_bytes() == b"of a later release"
+
+
+def test_a_report_waits_aloud_for_another(study, monkeypatch, caplog):
+    (study.folder / "report").mkdir(parents=True)
+    with ExitStack() as other_job:
+        other_job.enter_context(claims.claimed(study.folder / "report" / "index.html"))
+        monkeypatch.setattr(claims.time, "sleep", lambda _: None)
+        with pytest.raises(claims.InUse):
+            write_report(study)
+        assert caplog.text.count("waiting up to 300 s") == 1
+        monkeypatch.setattr(claims.time, "sleep", lambda _: other_job.close())
+        assert write_report(study).exists()

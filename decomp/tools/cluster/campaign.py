@@ -7,15 +7,17 @@ import hashlib
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from decomp.tools.cluster.request import REQUEST_FILE, Request, read_request
-from decomp.tools.cluster.slurm import NoSlurm, QueuedJob, Site
+from decomp.tools.cluster.slurm import THIS_CLUSTER, NoSlurm, QueuedJob, Site
 from decomp.tools.study.definition import read_study
-from decomp.tools.study.status import describe, make_folder
+from decomp.tools.study.status import CellFiles, describe, make_folder
+from instances.claims import claimed_in_turn
 from instances.errors import InputError
 
 STATES = ("done", "running", "queued", "failed", "missing")
@@ -46,28 +48,30 @@ class Submission:
     job: str | None
 
 
+@dataclass(frozen=True)
+class _Survey:
+    queue: list[QueuedJob]
+    cells: list[CellStatus]
+
+
 class Campaign:
     def __init__(self, study_file: Path, output: Path | None, request: Request, *, remembers: bool) -> None:
         """If it `remembers`, the request only changes the one with which the study was submitted."""
-        study = read_study(study_file, output)
-        self.name, self.folder = study.name, study.folder.resolve()
+        self._study = read_study(study_file, output)
+        self.name = self._study.name
+        self.folder = self._study.folder.resolve()
         if remembers and (self.folder / REQUEST_FILE).exists():
             request = read_request(self.folder / REQUEST_FILE).changed(request)
-        site = Site.found(request.site)
-        self._request = replace(request, site=site.settings)
-        self._study_file, self._site = study_file.absolute(), site
+        self._site = Site.found(request.site)
+        self._request = replace(request, site=self._site.settings)
+        self._study_file = study_file.absolute()
         self._job_name = f"microhub-{hashlib.sha256(os.fsencode(self.folder)).hexdigest()[:10]}"
-        try:
-            self._queue = site.queue(self._job_name)
-        except NoSlurm:
-            self._queue = []
-        jobs = {
-            int(job.comment) + job.task: job
-            for job in self._queue
-            if job.task is not None and job.comment.isdigit()
-        }
-        # The files are read after the queue, so a cell that ends in between is not taken for missing.
-        self.cells = [self._status(cell, jobs.get(cell["index"])) for cell in describe(study)["cells"]]
+        self._survey: _Survey | None = None
+
+    @property
+    def cells(self) -> list[CellStatus]:
+        self._survey = self._survey or self._surveyed()
+        return self._survey.cells
 
     @property
     def report(self) -> Path:
@@ -75,27 +79,45 @@ class Campaign:
 
     def submit(self, dry_run: bool) -> Iterator[Submission]:
         """Queue the failed and missing cells, and a report after them. Yields each job once it is queued."""
-        cell_script, report_script = self._site.script("study.sbatch"), self._site.script("report.sbatch")
+        scripts = self._site.script("study.sbatch"), self._site.script("report.sbatch")
         if "\\" in str(self.folder):
             raise InputError(f"{self.folder}: SLURM cannot write logs to a path with a backslash")
-        logs, study = str(self.folder / "logs").replace("%", "%%"), (self._study_file, self.folder)
+        with ExitStack() as claim:
+            if not dry_run:
+                make_folder(self.folder / "logs")
+                # Two submissions at once would both find a cell missing.
+                claim.enter_context(claimed_in_turn(self.folder / REQUEST_FILE))
+            self._survey = self._surveyed()
+            yield from self._submit(self._survey.queue, *scripts, dry_run)
+
+    def _submit(
+        self, queue: list[QueuedJob], cell_script: Path, report_script: Path, dry_run: bool
+    ) -> Iterator[Submission]:
+        logs = str(self.folder / "logs").replace("%", "%%")
+        study = (self._study_file, self.folder)
+        arrays = self._arrays()
+        tasks_in_queue = [job for job in queue if job.task is not None]
+        # A job can depend only on jobs of its own cluster. So all follow the first, or the queued cells.
+        cluster = tasks_in_queue[0].cluster if tasks_in_queue and not arrays else THIS_CLUSTER
 
         def queued(what: str, ranks: int | None, *own: object) -> Submission:
+            nonlocal cluster
             # The last of two options wins, so the user's cannot hide a job from `microhub status`.
             words = (
                 *self._request.words(ranks),
                 f"--job-name={self._job_name}",
                 "--export=ALL",
+                *([f"--clusters={cluster}"] if cluster != THIS_CLUSTER else []),
                 *map(str, own),
             )
             if dry_run:
                 return Submission(what, words, None)
-            make_folder(self.folder / "logs")
-            job = self._site.sbatch(words)
-            self._request.write(self.folder)
+            job, cluster = self._site.sbatch(words)
+            in_use = {cluster, *(other.cluster for other in queue)} - {THIS_CLUSTER}
+            replace(self._request, clusters=tuple(sorted(in_use))).write(self.folder)
             return Submission(what, words, job)
 
-        arrays, awaited = self._arrays(), {job.job for job in self._queue if job.task is not None}
+        awaited = set()
         for (tasks, block), indices in arrays.items():
             array = queued(
                 f"cell(s) {as_ranges(indices)}",
@@ -109,10 +131,28 @@ class Campaign:
             )
             awaited.add(array.job or "JOB")
             yield array
-        report_is_queued = any(job.task is None for job in self._queue)
+        awaited |= {job.job for job in tasks_in_queue if job.cluster == cluster}
+        report_is_queued = any(job.task is None for job in queue)
         if arrays or not (report_is_queued or (self.report.exists() and not awaited)):
             after = [f"--dependency=afterany:{':'.join(sorted(awaited))}"] if awaited else []
             yield queued("the report", 1, *after, f"--output={logs}/report.log", report_script, *study)
+
+    def _surveyed(self) -> _Survey:
+        clusters: tuple[str, ...] = ()
+        with suppress(InputError):  # there is none yet, or `submit` is about to replace a spoilt one
+            clusters = read_request(self.folder / REQUEST_FILE).clusters
+        try:
+            queue = self._site.queue(self._job_name, clusters)
+        except NoSlurm:
+            queue = []
+        jobs = {
+            int(job.comment) + job.task: job
+            for job in queue
+            if job.task is not None and job.comment.isdigit()
+        }
+        # The files are read after the queue, so a cell that ends in between is not taken for missing.
+        cells = [self._status(cell, jobs.get(cell["index"])) for cell in describe(self._study)["cells"]]
+        return _Survey(queue, cells)
 
     def _arrays(self) -> dict[tuple[int | None, int], list[int]]:
         """The cells to run, by the ranks that they fix and their block of indices."""
@@ -127,6 +167,9 @@ class Campaign:
         if job is not None and state != "done":
             state, job_id = "queued" if job.is_pending else "running", f"{job.job}_{job.task}"
             note = None if job.reason == "None" else job.reason
+        elif state != "done" and CellFiles(self.folder, self._study.cells[cell["index"]]).is_claimed():
+            state = "running"
+            note = "in a job that `microhub submit` did not queue for you"
         log = self.folder / "logs" / f"cell-{cell['index']:04}.log"
         found_log = str(log) if log.exists() else None
         return CellStatus(cell["index"], cell["name"], cell["ranks"], state, job_id, note, found_log)

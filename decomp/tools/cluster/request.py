@@ -1,6 +1,7 @@
 """How a study was submitted, which its folder remembers."""
 
 import json
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,11 +19,13 @@ _MEMORY = ("--mem", "--mem-per-cpu", "--mem-per-gpu")
 
 @dataclass(frozen=True)
 class Request:
-    """`ranks` is for cells that do not fix their own, and `options` are words for sbatch."""
+    """`ranks` is for cells that do not fix their own, and `options` are words for sbatch.
+    `clusters` are those to which sbatch has sent jobs of the study, by name."""
 
     site: Path | None = None
     ranks: int | None = None
     options: tuple[str, ...] = ()
+    clusters: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.options and not self.options[0].startswith("-"):
@@ -33,7 +36,8 @@ class Request:
         asks_for_ranks = bool(later.ranks) or _has(later.options, _RANKS)
         replaced = _RANKS * asks_for_ranks + _MEMORY * _has(later.options, _MEMORY)
         options = (*_without(self.options, replaced), *later.options)
-        return Request(later.site or self.site, later.ranks if asks_for_ranks else self.ranks, options)
+        ranks = later.ranks if asks_for_ranks else self.ranks
+        return Request(later.site or self.site, ranks, options, self.clusters)
 
     def words(self, own_ranks: int | None) -> list[str]:
         """The options for a job, which may fix its own ranks. A whole node comes with its memory."""
@@ -45,7 +49,12 @@ class Request:
     def write(self, folder: Path) -> None:
         site = None if self.site is None else str(self.site.absolute())
         header = {"format": REQUEST_FORMAT, "version": REQUEST_VERSION}
-        record = header | {"site": site, "ranks": self.ranks, "options": self.options}
+        record = header | {
+            "site": site,
+            "ranks": self.ranks,
+            "options": self.options,
+            "clusters": self.clusters,
+        }
         storage.write_bytes(folder / REQUEST_FILE, f"{json.dumps(record, indent=1)}\n".encode())
 
 
@@ -56,11 +65,23 @@ def read_request(path: Path) -> Request:
         site, ranks, options = (record.get(name) for name in ("site", "ranks", "options"))
         if not isinstance(site, str | None):
             raise InputError(f"site: must be a path, not {site!r}")
-        if not isinstance(options, list) or not all(isinstance(word, str) for word in options):
-            raise InputError(f"options: must be a list of words, not {options!r}")
+        options = _words("options", options)
+        # The files of release 0.1.0 have only the options.
+        clusters = _words("clusters", record.get("clusters", _clusters_among(options)))
         if ranks is not None:
             require_whole("ranks", ranks, 1, 10**9)
-        return Request(Path(site) if site else None, ranks, tuple(options))
+        return Request(Path(site) if site else None, ranks, options, clusters)
+
+
+def _words(key: str, value: object) -> tuple[str, ...]:
+    if not isinstance(value, list) or not all(isinstance(word, str) for word in value):
+        raise InputError(f"{key}: must be a list of words, not {value!r}")
+    return tuple(value)
+
+
+def _clusters_among(options: Sequence[str]) -> list[str]:
+    values = re.findall(r"(?:^| )(?:--clusters?[= ]|-M ?)(\S+)", " ".join(options))
+    return [name for value in values for name in value.split(",")]
 
 
 def _without(words: Sequence[str], names: Sequence[str]) -> list[str]:

@@ -1,8 +1,9 @@
 """SLURM's commands, run with the site's settings. No name or path ever becomes part of a shell's code."""
 
 import os
+import re
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +13,9 @@ from instances.errors import InputError
 ANSWER_SECONDS = 120
 SHIPPED_JOBS = Path(__file__).with_name("jobs")  # a link to cluster_jobs/, which brings that into the wheel
 
-_WITH_SITE = '[[ -f $1 ]] && { source "$1" >&2 || exit; }; exec "${@:2}"'
+_WITH_SITE = '[[ -f $1 ]] && { source "$1" >&2 || exit; }; '
+# These defaults of a user's would hide jobs from squeue, make sbatch wait, or make the report an array.
+_RUN = 'unset "${!SQUEUE_@}" SBATCH_WAIT SBATCH_ARRAY_INX; exec "${@:2}"'
 _NOT_FOUND = 127
 _ENDED = (
     "BOOT_FAIL",
@@ -28,7 +31,11 @@ _ENDED = (
 )
 _WAITING = ("PENDING", "REQUEUE", "RESV_DEL_HOLD", "SPECIAL_EXIT")
 # What describes the job from which a command is run. sbatch would hand it on to the new one.
-_OF_THIS_JOB = ("SLURM_MEM_PER", "SLURM_NTASKS", "SLURM_NPROCS", "SLURM_CPU", "SLURM_ARRAY")
+_OF_THIS_JOB = (
+    *("SLURM_MEM_PER", "SLURM_NTASKS", "SLURM_NPROCS", "SLURM_CPU", "SLURM_ARRAY", "SLURM_TRES"),
+    *("SLURM_GPU", "SLURM_THREADS_PER_CORE", "SLURM_OVERCOMMIT", "SLURM_HET_SIZE", "SLURM_RESTART_COUNT"),
+)
+THIS_CLUSTER = ""  # SLURM names a job's cluster only if it was asked for one
 
 
 class NoSlurm(InputError):
@@ -44,6 +51,7 @@ class QueuedJob:
     is_pending: bool
     reason: str
     comment: str
+    cluster: str
 
 
 @dataclass(frozen=True)
@@ -69,15 +77,27 @@ class Site:
                 )
         return script
 
-    def sbatch(self, words: Sequence[str]) -> str:
-        """Queue a job and return its id."""
+    def sbatch(self, words: Sequence[str]) -> tuple[str, str]:
+        """Queue a job, and return its id and its cluster."""
         answer = self._call("sbatch", "--parsable", *words)
-        return answer.strip().rpartition("\n")[2].partition(";")[0]
+        jobs = re.findall(r"^(\d+)(?:;(\S+))?\s*$", answer, re.MULTILINE)
+        if not jobs:
+            raise InputError("sbatch: named no job; options such as --test-only and --quiet do not work here")
+        return jobs[-1]
 
-    def queue(self, job_name: str) -> list[QueuedJob]:
-        """This user's jobs of that name that have not ended."""
-        filters = (f"--user={os.getuid()}", f"--name={job_name}", "--states=all")
-        answer = self._call("squeue", "--noheader", "--all", "--array", *filters, "--format=%F|%K|%T|%r|%k")
+    def queue(self, job_name: str, clusters: Iterable[str] = ()) -> list[QueuedJob]:
+        """This user's jobs of that name that have not ended: here, on these `clusters`, and on those that
+        the settings name. A job is listed twice if its cluster is also this one."""
+        defaults = self._call("echo", code='echo "$SBATCH_CLUSTERS,$SLURM_CLUSTERS"').strip().split(",")
+        names = dict.fromkeys([THIS_CLUSTER, *clusters, *defaults])
+        return [job for cluster in names for job in self._queue_of(cluster, job_name)]
+
+    def _queue_of(self, cluster: str, job_name: str) -> list[QueuedJob]:
+        # A federation may move a job to a sibling cluster.
+        where = "--federation" if cluster == THIS_CLUSTER else f"--clusters={cluster}"
+        filters = (where, f"--user={os.getuid()}", f"--name={job_name}", "--states=all")
+        words = ("--noheader", "--all", "--array", *filters, "--format=%F|%K|%T|%r|%k")
+        answer = self._call("squeue", *words, code=f"unset SLURM_CLUSTERS; {_RUN}")
         rows = [line.split("|", 4) for line in answer.splitlines() if line.count("|") >= 4]
         return [
             QueuedJob(
@@ -88,15 +108,16 @@ class Site:
                 if state == "SPECIAL_EXIT"
                 else reason,
                 comment,
+                cluster,
             )
             for job, task, state, reason, comment in rows
             if state not in _ENDED
         ]
 
-    def _call(self, program: str, *words: str) -> str:
+    def _call(self, program: str, *words: str, code: str = _RUN) -> str:
         try:
             done = subprocess.run(
-                ["bash", "-c", _WITH_SITE, "microhub", self.settings.absolute(), program, *words],
+                ["bash", "-c", _WITH_SITE + code, "microhub", self.settings.absolute(), program, *words],
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
                 text=True,

@@ -1,5 +1,6 @@
 """The work of one cell: solve, judge the schedule on fresh days, and write the run file."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -41,7 +42,7 @@ def measure(files: CellFiles, team: Team) -> None:
     if cell.method == DAILY:
         plans = daily(days, cell.options, comm=team)
         _require_finished(plans)
-        team.on_root(lambda: write_daily(files.run, days, plans, notes | {"served": plans.served}))
+        _finish(files, team, lambda: write_daily(files.run, days, plans, notes | {"served": plans.served}))
         return
     instance = training
     if cell.method == MEAN_VALUE:
@@ -64,7 +65,13 @@ def measure(files: CellFiles, team: Team) -> None:
         _replicate(cell, number, len(training.scenarios), result.schedule, team)
         for number in range(cell.replications)
     ]
-    team.on_root(lambda: write_run(files.run, instance, result, notes))
+    _finish(files, team, lambda: write_run(files.run, instance, result, notes))
+
+
+def _finish(files: CellFiles, team: Team, write: Callable[[], None]) -> None:
+    """On a file system without locks, another job may have finished the cell meanwhile. Its file stays."""
+    if not team.on_root(files.is_done):
+        team.on_root(write)
     team.on_root(lambda: remove_checkpoint(files.checkpoint))
 
 

@@ -1,6 +1,9 @@
 """The files in a study's folder, and what they say of each cell."""
 
 import json
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,7 +12,7 @@ from decomp.runtime.run_file import RunFile, read_run
 from decomp.tools.study.cell import DAILY, Cell
 from decomp.tools.study.daily_file import DailyFile, read_daily
 from decomp.tools.study.definition import Study, read_study
-from instances import storage
+from instances import claims, storage
 from instances.errors import InputError, located
 from instances.storage import PathLike
 
@@ -42,12 +45,32 @@ class CellFiles:
     def failure(self) -> Path:
         return self.folder / "failures" / f"{self.cell.key}.json"
 
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Keep other jobs off this cell, or raise InUse if one is running it."""
+        make_folder(self.run.parent)
+        with claims.claimed(self.run):
+            yield
+
+    def is_claimed(self) -> bool:
+        """Whether another process is running this cell."""
+        try:
+            claims.require_unclaimed(self.run)
+        except claims.InUse:
+            return True
+        return False
+
+    def is_done(self) -> bool:
+        return self.state().state == "done"
+
     def prepare(self) -> None:
         """For a cell that is not done: make the folders, and clear what a failure left."""
         for path in (self.run, self.checkpoint, self.failure):
             make_folder(path.parent)
             storage.require_writable(path)
-        self.run.unlink(missing_ok=True)
+        # A run file that cannot be read may be sound all the same, such as one of a later release.
+        with suppress(FileNotFoundError):
+            shutil.move(self.run, self.failure.with_suffix(".h5"))
         self.failure.unlink(missing_ok=True)
 
     def record_failure(self, error: str, details: str = "") -> None:
@@ -56,15 +79,16 @@ class CellFiles:
         storage.write_bytes(self.failure, f"{json.dumps(record, indent=1)}\n".encode())
 
     def state(self) -> CellState:
-        """A file that cannot be read counts as a failure, so its cell is run again."""
+        """A finished cell is done, whatever became of another attempt at it. A file that cannot be read
+        counts as a failure, so its cell is run again."""
         try:
-            if self.failure.is_file():
-                return CellState("failed", read_failure(self.failure))
             if self.run.is_file():
                 read = read_daily if self.cell.method == DAILY else read_run
                 run: RunFile | DailyFile = read(self.run)
                 if run.notes.get("cell") == self.cell.definition:
                     return CellState("done", run=run)
+            if self.failure.is_file():
+                return CellState("failed", read_failure(self.failure))
         except InputError as error:
             return CellState("failed", str(error))
         return CellState("missing")
