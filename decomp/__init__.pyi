@@ -1,9 +1,13 @@
 from .evaluation import Evaluation as Evaluation
 from .evaluation import evaluate as evaluate
+from .inputs import Break as Break
 from .inputs import InputError as InputError
 from .inputs import Instance as Instance
 from .inputs import Scenario as Scenario
 from .inputs import Schedule as Schedule
+from .inputs import TravelPeriod as TravelPeriod
+from .inputs import VehicleGroup as VehicleGroup
+from .inputs import apply_conditions as apply_conditions
 from .inputs import check_plan as check_plan
 from .inputs import generate as generate
 from .inputs import read_instance as read_instance

@@ -1,9 +1,12 @@
 """Brings the public names of `instances` and `models` to where lazy-loader can find them."""
 
 # ruff: noqa: F401
+from instances.conditions import apply_conditions
 from instances.errors import InputError
 from instances.files import read_instance, read_schedule, write_instance
+from instances.fleet import Break, VehicleGroup
 from instances.generator import generate
 from instances.instance import Instance, Scenario
+from instances.network import TravelPeriod
 from instances.schedule import Schedule
 from models.formulation.checker import check_plan

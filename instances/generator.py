@@ -5,8 +5,9 @@ from functools import partial
 import numpy as np
 
 from instances import limits
+from instances.arrays import Floats, Ints
 from instances.errors import InputError, require_choice, require_whole
-from instances.instance import Floats, Instance, Ints, Scenario
+from instances.instance import Instance, Scenario
 from instances.towns import Town, kilometres
 
 DESIGNS = {"instant": (6, 24), "fast": (12, 36), "same-day": (48, 48)}  # promise and horizon in steps

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import StrictFloat, StrictStr
 
-from instances import extras, limits, network
+from instances import extras, limits, network, renumbering
 from instances.arrays import Floats, Ints, read_only
 from instances.checks import whole_number
 from instances.errors import InputError, require_kind
@@ -43,7 +43,8 @@ class Instance:
     """
 
     travel_steps: Annotated[
-        Sequence[Sequence[int]], Key(network.checked_travel, list[list[Whole]], Stored.DATASET)
+        Sequence[Sequence[int]],
+        Key(network.checked_travel, list[list[Whole]], Stored.DATASET, renumber=renumbering.matrix),
     ]
     horizon_steps: Annotated[int, Key(network.checked_horizon, Whole)]
     promise_steps: Annotated[int, Key(whole_number(1, limits.NUMBER), Whole)]
@@ -53,17 +54,27 @@ class Instance:
     vehicle_capacity: Annotated[
         int, Key(optional(whole_number(0, limits.NUMBER)), Whole | None, replaced_by="fleet")
     ] = _FROM_FLEET
-    hub_capacity: Annotated[int | Sequence[int], Key(network.checked_hub_capacity, list_version=2)]
-    scenarios: Annotated[Sequence[Scenario], Key(checked_scenarios, stored=Stored.OWN_LAYOUT)]
+    hub_capacity: Annotated[
+        int | Sequence[int], Key(network.checked_hub_capacity, list_version=2, renumber=renumbering.per_hub)
+    ]
+    scenarios: Annotated[
+        Sequence[Scenario], Key(checked_scenarios, stored=Stored.OWN_LAYOUT, renumber=renumbering.days)
+    ]
 
     name: Annotated[str, Extra(extras.checked_name, StrictStr)] = "instance"
     step_minutes: Annotated[float, Extra(extras.checked_step_minutes, StrictFloat)] = 10
     node_names: Annotated[
-        Sequence[str] | None, Extra(optional(extras.checked_node_names), list[StrictStr] | None)
+        Sequence[str] | None,
+        Extra(optional(extras.checked_node_names), list[StrictStr] | None, renumber=renumbering.per_node),
     ] = None
     coordinates: Annotated[
         Sequence[Sequence[float]] | None,
-        Extra(optional(extras.checked_coordinates), list[Point] | None, Stored.DATASET),
+        Extra(
+            optional(extras.checked_coordinates),
+            list[Point] | None,
+            Stored.DATASET,
+            renumber=renumbering.per_node,
+        ),
     ] = None
     start_time: Annotated[str | None, Extra(optional(extras.checked_start_time), StrictStr | None)] = None
     projection_centre: Annotated[
@@ -72,18 +83,20 @@ class Instance:
 
     fleet: Annotated[Sequence[Any] | None, Condition(optional(checked_fleet), stored=Stored.JSON_TEXT)] = None
     hub_hours: Annotated[
-        Sequence[Sequence[int]] | None, Condition(optional(network.checked_hub_hours), stored=Stored.DATASET)
+        Sequence[Sequence[int]] | None,
+        Condition(optional(network.checked_hub_hours), stored=Stored.DATASET, renumber=renumbering.per_hub),
     ] = None
     travel_periods: Annotated[
-        Sequence[Any] | None, Condition(optional(network.checked_periods), stored=Stored.JSON_TEXT)
+        Sequence[Any] | None,
+        Condition(optional(network.checked_periods), stored=Stored.JSON_TEXT, renumber=renumbering.periods),
     ] = None
     travel_costs: Annotated[
         Sequence[Sequence[float]] | None,
-        Condition(optional(network.checked_travel_costs), stored=Stored.DATASET),
+        Condition(optional(network.checked_travel_costs), stored=Stored.DATASET, renumber=renumbering.matrix),
     ] = None
     ride_costs: Annotated[
         Sequence[network.RideCost] | None,
-        Condition(optional(network.checked_ride_costs), stored=Stored.JSON_TEXT),
+        Condition(optional(network.checked_ride_costs), stored=Stored.JSON_TEXT, renumber=renumbering.rides),
     ] = None
     collection_steps: Annotated[int, Condition(whole_number(0, limits.NUMBER))] = 0
 
@@ -216,6 +229,15 @@ class Instance:
         days = [replace(scenario, probability=None) for scenario in scenarios]
         other._set("scenarios", checked_scenarios("scenarios", days, other))
         return other
+
+    def renumbered(self, order: Ints) -> "Instance":
+        """The same instance in other numbers: its node n is this one's `order[n]`. The depot stays first."""
+        changes = {
+            name: key.renumber(getattr(self, name), order)
+            for name, key in keys_of(Instance).items()
+            if key.renumber is not None and getattr(self, name) is not None
+        }
+        return replace(self, **changes)
 
     def require_same_setting(self, other: "Instance", place: str) -> None:
         """Refuse an instance whose days cannot stand in for this one's."""

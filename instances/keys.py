@@ -1,7 +1,7 @@
 """How a field of an instance or a scenario is declared.
 
 A field is annotated with a `Key`. Its check, its place in JSON and HDF5, the fingerprint, the comparison of
-two settings and the version of the file all follow from that annotation.
+two settings, the renumbering of hubs and the version of the file all follow from that annotation.
 """
 
 from collections.abc import Callable, Mapping
@@ -40,6 +40,7 @@ class Key:
     version: int = 1  # the first version that has the key
     list_version: int = 1  # the first version in which it may be a list
     affects_results: bool = True
+    renumber: Callable[[Any, Any], Any] | None = None  # needed if the value depends on the hubs' numbers
     replaced_by: str | None = None  # a key that files give in place of this one
 
     def version_for(self, value: object) -> int:

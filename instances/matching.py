@@ -6,8 +6,9 @@ from datetime import datetime
 
 import numpy as np
 
+from instances.arrays import Floats
 from instances.errors import InputError, located, require_kind
-from instances.instance import Floats, Instance, Scenario
+from instances.instance import Instance
 from instances.names import is_mere_number, name_key
 from instances.projection import to_earth, to_plane
 from instances.schedule import Schedule
@@ -56,13 +57,7 @@ def matched_days(other: Instance, instance: Instance, place: str) -> Instance:
         if _steps_later(Site.of(other), site):
             raise InputError(f"start_time: differs from that of the instance; {REMEDY}")
     if len(numbers) == instance.hubs + 1 and (np.diff(numbers) < 0).any():
-        order = np.argsort(numbers)
-        days = [
-            Scenario(np.column_stack([numbers[day.parcels[:, :2]], day.parcels[:, 2]]), day.probability)
-            for day in other.scenarios
-        ]
-        travel = other.travel[np.ix_(order, order)].tolist()
-        other = replace(other, travel_steps=travel, scenarios=days, **vars(site))
+        other = replace(other.renumbered(np.argsort(numbers)), **vars(site))
     instance.require_same_setting(other, place)
     return other
 

@@ -6,7 +6,7 @@ The projection is the azimuthal equidistant one, which errs by under 0.02% withi
 import numpy as np
 from numpy.typing import ArrayLike
 
-from instances.instance import Floats
+from instances.arrays import Floats
 
 EARTH_RADIUS_KM = 6371.0088
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from instances.instance import Floats, Ints
+from instances.arrays import Floats, Ints
 
 SIDE_KM = 7.0
 # A cargo bike on streets a third longer than the straight line, and the time to load at a hub.

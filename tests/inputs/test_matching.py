@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from brute_force import optimum, tiny_instances, with_conditions
 from hypothesis import given
 from hypothesis import strategies as st
 from import_support import imported, saved
@@ -144,3 +145,23 @@ def test_a_released_run_gives_its_network_but_no_place_on_the_earth(tmp_path):
     words = ("import", "o.csv", "--network", "run-v1.h5", "--output", "a.json")
     assert "does not say where on the earth" in run(*words, cwd=tmp_path).stderr
     assert "it settles --speed" in run(*words, "--speed=9", cwd=tmp_path).stderr
+
+
+def test_renumbering_moves_every_condition_with_its_hub():
+    instance = read_instance(SAMPLES / "instance-v2.json")
+    swapped = instance.renumbered(np.array([0, 2, 1]))
+    assert swapped.node_names == ("Yard", "Süd", "Nord")
+    assert swapped.hub_capacity == (2, 4)
+    assert swapped.hub_hours == ((2, 9), (0, 12))
+    assert swapped.travel_at(6)[0].tolist() == [0, 3, 2]
+    assert swapped.travel_costs[0] == (0, 0.2, 0.1)
+    assert swapped.ride_costs == ((1, 4, 2, None), (2, 1, 1, 0.125))
+    assert swapped.scenarios[0] == Scenario([[2, 1, 0], [1, 2, 3]], 0.5, [4, 20], [2.5, 0])
+
+
+@given(with_conditions(tiny_instances(vehicles=(1,))))
+def test_days_under_conditions_are_matched_from_any_numbering(instance):
+    instance = replace(instance, node_names=[*"dABC"][: instance.hubs + 1])
+    other = instance.renumbered(np.array([0, *range(2, instance.hubs + 1), 1]))
+    assert optimum(other) == pytest.approx(optimum(instance))
+    assert matched_days(other, instance, "days") == instance

@@ -29,13 +29,20 @@ def generate(
     step_minutes: Annotated[int | None, typer.Option(help="Town: the length of a step; 10.")] = None,
     promise_minutes: Annotated[int | None, typer.Option(help="Town: from release to deadline; 90.")] = None,
     horizon_minutes: Annotated[int | None, typer.Option(help="Town: the length of the day; 720.")] = None,
+    conditions: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="A conditions file in TOML. Its fleet replaces that of --vehicles."
+        ),
+    ] = None,
 ) -> None:
     """Draw an instance as the paper describes it, or an irregular town."""
     from instances import files, generator, storage
+    from instances.conditions import apply_conditions
 
     def write() -> None:
         files.is_hdf5(output)
-        storage.require_writable(output)
+        storage.require_writable(output, conditions)
         instance = generator.generate(
             design,
             demand,
@@ -51,6 +58,8 @@ def generate(
             promise_minutes=promise_minutes,
             horizon_minutes=horizon_minutes,
         )
+        if conditions is not None:
+            instance = apply_conditions(instance, conditions)
         files.write_instance(instance, output)
         tell(f"wrote {instance.name} with {scenarios} scenario(s) to {output}")
 

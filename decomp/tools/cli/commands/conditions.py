@@ -1,0 +1,31 @@
+"""microhub conditions"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from decomp.tools.cli.shared import acts_for_all
+
+
+def conditions(
+    instance_file: Annotated[Path, typer.Argument(metavar="INSTANCE", help="An instance, as .json or .h5.")],
+    conditions_file: Annotated[Path, typer.Argument(metavar="FILE", help="The conditions, in TOML.")],
+    output: Annotated[Path, typer.Option(metavar="FILE", help="Where to write the result, as .json or .h5.")],
+) -> None:
+    """Put shifts, breaks, costs, rush hours and opening hours on an instance."""
+    from instances import files, storage
+    from instances.conditions import apply_conditions
+
+    if acts_for_all():
+        files.is_hdf5(output)
+        storage.require_writable(output, instance_file, conditions_file)
+        instance = apply_conditions(files.read_instance(instance_file), conditions_file)
+        files.write_instance(instance, output)
+        in_use = ", ".join(sorted(instance.conditions)) or "none"
+        print(f"wrote {instance.name} to {output}; conditions in use: {in_use}")
+
+
+def register(app: typer.Typer) -> None:
+    example = "Example: microhub conditions town.json conditions.toml --output working-day.json"
+    app.command(epilog=example)(conditions)
