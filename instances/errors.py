@@ -23,7 +23,17 @@ class Contradiction(RuntimeError):
 
 
 def warn(message: str) -> None:
-    logging.getLogger("microhub").warning("microhub: warning: %s", visible(message))
+    logging.getLogger("microhub").warning("microhub: warning: %s", message)
+
+
+def _make_visible(record: logging.LogRecord) -> bool:
+    """Any notice may quote a user's text, whichever module gives it."""
+    record.msg = visible(record.getMessage())
+    record.args = ()
+    return True
+
+
+logging.getLogger("microhub").addFilter(_make_visible)
 
 
 @contextmanager

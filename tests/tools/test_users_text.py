@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import os
 import re
 import subprocess
@@ -73,6 +74,11 @@ def test_an_error_spells_out_a_control_character(tmp_path):
     with pytest.raises(InputError) as refusal:
         read_instance(tmp_path / "a\x1b[2J.json")
     assert r"a\x1b[2J.json" in str(refusal.value)
+
+
+def test_a_warning_spells_out_a_control_character(caplog):
+    logging.getLogger("microhub").warning("%s is ignored", "100%\x1b[2J")
+    assert caplog.messages == [r"100%\x1b[2J is ignored"]
 
 
 @given(st.text('a1 ;=@"\n\t\x1b\x84\u202e\uff1d'))
