@@ -54,7 +54,8 @@ def get_instance(group: h5py.Group) -> Instance:
         if name not in day_datasets:
             document[name] = _header_value(group, name) if name in HEADER_KEYS else None
     header = reader.header(document)
-    columns = reader.known({name: None for name in COLUMNS if name in group}, COLUMNS)
+    given = [name for name in COLUMNS if name in group or _days_with(name) in group]
+    columns = reader.known(dict.fromkeys(given), COLUMNS)
     return Instance(**header, scenarios=scenarios_from(_days(group, list(columns))))
 
 

@@ -144,6 +144,7 @@ def test_hdf5_treats_unknown_keys_as_json_does(tmp_path, caplog):
     [
         ("values", [1.0], "values: needs 3 entries"),
         ("values", [1, np.nan, 1], r"scenarios\[0\].values\[1\]: must be a number from 0"),
+        ("values", None, "values: missing"),
         ("has_deadlines", [True], "has_deadlines: 1 entries for 3 scenarios"),
         ("fleet", [1, 2], "fleet: must be one string of JSON"),
     ],
@@ -152,7 +153,8 @@ def test_bad_datasets(tmp_path, name, data, message):
     path = shutil.copy(SAMPLES / "instance-v2.h5", tmp_path)
     with h5py.File(path, "r+") as file:
         del file[name]
-        file[name] = data
+        if data is not None:
+            file[name] = data
     with pytest.raises(InputError, match=message):
         read_instance(path)
 
