@@ -4,7 +4,6 @@ All that relies on private parts of Numba is in this module, and `test_numba_hoo
 """
 
 import hashlib
-import inspect
 import io
 import os
 import tempfile
@@ -12,13 +11,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
 from numba.core import event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+from models.kernel_inputs import compiler_digest, kernel_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,20 +39,6 @@ def _is_writable(folder: Path) -> bool:
         with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
             return bool(probe.write(b"microhub"))
     return False
-
-
-@cache
-def _source_digest(module: ModuleType) -> str:
-    """Covers the modules whose kernels `module` calls, whose changes Numba's own check misses."""
-    used = {inspect.getmodule(getattr(value, "py_func", value)) for value in vars(module).values()}
-    digests = [
-        _source_digest(other)
-        for other in used
-        if other is not None and other is not module and other.__name__.startswith("models.")
-    ]
-    source = Path(inspect.getfile(module)).read_bytes()
-    # With the version, so that two environments on one checkout do not overwrite each other's code.
-    return hashlib.sha256(source + "".join([numba.__version__, *sorted(digests)]).encode()).hexdigest()[:16]
 
 
 class _CheckedFiles(IndexDataCacheFile):
@@ -103,12 +89,14 @@ def _with_cache(compiled: Any, folder: Path) -> None:
         return
     finally:
         config.CACHE_DIR = users_folder
-    # Numba falls back on other folders, in which stale callees would go unnoticed.
+    # Numba falls back on other folders, which do not tell one compiler's code from another's.
     is_ours = Path(own.cache_path).is_relative_to(folder)
     _folders.add(Path(own.cache_path) if is_ours else folder)
     if is_ours:
         own._cache_file.__class__, compiled._cache = _CheckedFiles, own
         own._guard_against_spurious_io_errors = lambda: suppress(OSError)
+        numbas_key = own._index_key
+        own._index_key = lambda types, codegen: (*numbas_key(types, codegen), kernel_digest(compiled, types))
 
 
 @contextmanager
@@ -132,10 +120,12 @@ def on_first_compiling(action: Callable[[], None]) -> Iterator[None]:
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile on first use, or load what an earlier process compiled."""
+    if cast(Any, numba.config).DISABLE_JIT:
+        return function
     options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
     compiled: Any = numba.njit(**options)(function)
     if folder := cache_folder():
-        _with_cache(compiled, folder / _source_digest(inspect.getmodule(function)))
+        _with_cache(compiled, folder / compiler_digest(__name__))
     # Numba would compile a callee anew for each constant that it is called with.
     resolve = compiled.get_call_template
     compiled.get_call_template = lambda args, kwargs: resolve(tuple(map(numba.types.unliteral, args)), kwargs)

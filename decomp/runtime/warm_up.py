@@ -1,21 +1,19 @@
 """Compiling or loading the kernels that a run needs, in groups that the ranks share out."""
 
 import logging
-import os
-import zlib
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
 from functools import cache, partial
 
 import numpy as np
-from filelock import FileLock, Timeout
 
+from decomp.parallel.memory import set_aside
 from decomp.parallel.team import Team
+from decomp.runtime.cache_lock import turn_to_compile
 from decomp.runtime.options import Options
 from instances.instance import Instance, Scenario
 from instances.schedule import Schedule
 from models.clock import Clock
-from models.compiling import cache_folder, on_first_compiling
+from models.compiling import on_first_compiling
 from models.formulation.paths import best_mixture
 from models.problem import Problem
 from models.relaxations.cut_sets import violated_cut_sets
@@ -23,7 +21,7 @@ from models.relaxations.endings import SAMPLED_DAYS, EndingBounds
 from models.root_lp import RootLp
 from models.second_stage.exact import SecondStage
 
-LOCK_SECONDS = 300
+LOADING_MB = 32  # LLVM ends the process if it runs out of memory, so this much must be free beforehand
 TOUR = Schedule([[(0, 0), (1, 1), (2, 2), (0, 3)]])
 
 _done: set[str] = set()
@@ -49,35 +47,36 @@ def all_kernels(instance: Instance) -> list[str]:
 def warm_up(team: Team, clock: Clock, groups: Sequence[str]) -> None:
     """Each rank puts its share into the cache, and then reads the others'. A collective call.
     A stop signal skips all but the loader, which any result needs."""
-    with _cache_lock(clock) if team.is_root and not _done.issuperset(groups) else ExitStack():
-        missing = team.broadcast([name for name in groups if name not in _done])
-        for index in team.own_share([GROUPS[name][0] for name in missing]):
-            _call(missing[index], clock)
-        team.barrier()
+    missing = team.broadcast([name for name in groups if name not in _done])
+    for index in team.own_share([GROUPS[name][0] for name in missing]):
+        _call(missing[index], clock)
+    team.barrier()
     for name in groups:
         _call(name, clock)
     team.barrier()
+
+
+class _NotInCache(BaseException):
+    """No Exception, as Numba would take one for a fault of the kernel."""
+
+
+def _refuse_to_compile() -> None:
+    raise _NotInCache
 
 
 def _call(name: str, clock: Clock) -> None:
     if name not in _done and (name == "loader" or not clock.interrupted):
         seconds, call = GROUPS[name]
         message = f"compiling kernels, once for all runs: {name} (about {seconds:g} s)"
-        with on_first_compiling(lambda: logging.getLogger("microhub").info(message)):
-            call(_sample())
+        announce = partial(logging.getLogger("microhub").info, message)
+        set_aside(LOADING_MB).close()
+        try:
+            with on_first_compiling(_refuse_to_compile):  # loading needs no lock
+                call(_sample())
+        except _NotInCache:
+            with turn_to_compile(name, clock), on_first_compiling(announce):
+                call(_sample())
         _done.add(name)
-
-
-def _cache_lock(clock: Clock) -> ExitStack:
-    """Keeps apart the jobs of one install that start at once. Where locks fail, the work goes on without."""
-    stack, folder, patience = ExitStack(), cache_folder(), Clock(LOCK_SECONDS)
-    install = zlib.crc32(os.fsencode(__file__))
-    with suppress(OSError, NotImplementedError):
-        while folder is not None and not patience.expired() and not clock.interrupted:
-            with suppress(Timeout):
-                stack.enter_context(FileLock(folder / f"compiling-{install:x}.lock", timeout=0.2))
-                break
-    return stack
 
 
 @cache

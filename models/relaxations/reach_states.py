@@ -59,7 +59,7 @@ def number_distinct(rows: Rows) -> tuple[Indices, Indices]:
     width, count = rows.shape[1], 0
     factors = np.empty(width, np.uint32)
     for column in range(width):
-        factors[column] = (factors[column - 1] if column else 1) * 1_000_003 % 2**32
+        factors[column] = (int(factors[column - 1]) if column else 1) * 1_000_003 % 2**32
     for index in range(len(rows)):
         total, row = np.uint32(0), rows[index]
         for column in range(width):  # independent terms, so that the loop is vectorised
