@@ -65,28 +65,31 @@ class MpiTeam(Team):
         self.rank, self.size = self._comm.Get_rank(), self._comm.Get_size()
 
     def allgather(self, value: Value) -> list[Value]:
-        return self._exchange(value, lambda comm, sent, opened: list(map(opened, comm.allgather(sent))))
+        arrived, opened = self._exchange(value, lambda comm, sent: comm.allgather(sent))
+        return list(map(opened, arrived))
 
     def gather(self, value: Value) -> list[Value]:
-        return self._exchange(value, lambda comm, sent, opened: list(map(opened, comm.gather(sent) or ())))
+        arrived, opened = self._exchange(value, lambda comm, sent: comm.gather(sent))
+        return list(map(opened, arrived or ()))
 
     def broadcast(self, value: Any) -> Any:
-        return self._exchange(
-            value if self.is_root else None, lambda comm, sent, opened: opened(comm.bcast(sent))
-        )
+        arrived, opened = self._exchange(value if self.is_root else None, lambda comm, sent: comm.bcast(sent))
+        return opened(arrived)
 
     def best(self, score: float, value: Value) -> tuple[float, Value]:
-        def find(comm: Any, sent: Any, opened: Opener) -> tuple[float, Value]:
+        def find(comm: Any, sent: Any) -> tuple[float, Any]:
             highest, rank = comm.allreduce((score, self.rank), MPI.MAXLOC)
-            return highest, opened(comm.bcast(sent, rank))
+            return highest, comm.bcast(sent, rank)
 
-        return self._exchange(value, find)
+        (highest, arrived), opened = self._exchange(value, find)
+        return highest, opened(arrived)
 
     def combine(self, value: Value, join: Callable[[Value, Value], Value]) -> Value:
-        def join_all(comm: Any, *_: Any) -> Value:
+        def join_all(comm: Any, _: Any) -> Value:
             return comm.allreduce(value, join) if comm is self._comm else reduce(join, comm.allgather(value))
 
-        return self._exchange(value, join_all)
+        joined, _ = self._exchange(value, join_all)
+        return joined
 
     def barrier(self) -> None:
         self._roll_call(None)
@@ -94,12 +97,14 @@ class MpiTeam(Team):
     def pass_on(self, value: Value, shift: int) -> Value:
         target, source = (self.rank + shift) % self.size, (self.rank - shift) % self.size
         route = {"dest": target, "sendtag": PASSING_TAG, "source": source, "recvtag": PASSING_TAG}
-        return self._exchange(value, lambda comm, sent, opened: opened(comm.sendrecv(sent, **route)))
+        arrived, opened = self._exchange(value, lambda comm, sent: comm.sendrecv(sent, **route))
+        return opened(arrived)
 
     def allreduce(self, values: Floats) -> Floats:
+        result = np.empty_like(values)
+
         def add_up(_: bool) -> Floats:
             # MPI only advises that Allreduce give all ranks the same bits.
-            result = np.empty_like(values)
             self._comm.Reduce(values, result)
             self._comm.Bcast(result)
             return result
@@ -124,15 +129,17 @@ class MpiTeam(Team):
         finally:
             comm.Free()
 
-    def _exchange(self, value: Any, call: Callable[[Any, Any, Opener], Any]) -> Any:
-        """`call` gets a communicator, what to send for the value, and what opens that on arrival.
+    def _exchange(self, value: Any, call: Callable[[Any, Any], Any]) -> tuple[Any, Opener]:
+        """`call` gets a communicator and what to send for the value. Returns its result, and what opens a
+        value that has arrived. That is left until after the call, where a lack of memory aborts no job.
+
         Before MPI 4 a call carries at most 2 GiB. `pkl5` lifts that and copies no array, but is slower."""
         packed = _packed(value, LARGE_BYTES // self.size)
 
         def send(any_is_large: bool) -> Any:
             if any_is_large:
-                return call(pkl5.Intracomm(self._comm), value, lambda arrived: arrived)
-            return call(self._comm, packed, pickle.loads)
+                return call(pkl5.Intracomm(self._comm), value), lambda arrived: arrived
+            return call(self._comm, packed), pickle.loads
 
         return self._collective(send, is_large=packed is None)
 

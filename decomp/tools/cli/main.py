@@ -14,6 +14,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
+from decomp.parallel.memory import is_out_of_memory
 from decomp.tools.cli import commands
 from instances.errors import Contradiction, InputError
 from instances.unfailing import Unfailing
@@ -104,6 +105,11 @@ def main() -> None:
         if not end.code and output.failure and not isinstance(output.failure, BrokenPipeError):
             sys.exit(f"microhub: standard output: cannot write: {output.failure.strerror}")
         raise
+    except Exception as error:
+        if not is_out_of_memory(error):
+            raise
+        print("microhub: out of memory; ask for more memory, or for fewer ranks a node", file=sys.stderr)
+        sys.exit(BAD_INPUT)
 
 
 def _show_notices() -> None:

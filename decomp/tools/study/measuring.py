@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from decomp.evaluation import evaluate
+from decomp.parallel.signals import stop_signals
 from decomp.parallel.team import Team
 from decomp.runtime.checkpoint import Checkpoint, remove_checkpoint
 from decomp.runtime.choices import DECOMPOSITIONS
@@ -21,6 +22,7 @@ from decomp.tools.study.sources import Generated
 from decomp.tools.study.status import CellFiles
 from instances.instance import Instance
 from instances.schedule import Schedule
+from models.clock import LimitReached
 
 
 def measure(files: CellFiles, team: Team) -> None:
@@ -133,4 +135,8 @@ def _replicate(cell: Cell, number: int, days: int, candidate: Schedule, team: Te
 
 def _require_finished(result: Result | DailyResult) -> None:
     if result.status == "interrupted":
-        raise KeyboardInterrupt
+        with stop_signals() as signals:
+            if signals.interrupted:
+                raise KeyboardInterrupt
+        # A requeue would only meet the same limit again.
+        raise LimitReached("the run was ended by a lack of memory or by its solver; the log has the cause")
