@@ -18,8 +18,12 @@ from instances.importing.tables import Table
 from instances.instance import Floats
 
 EPOCH = date(1970, 1, 1)
+SERIAL_OF_EPOCH = 25_569  # a spreadsheet's number for that day
+SERIAL_DAYS = range(32_874, 73_051)  # from 1990 to 2099
 LEAP_YEAR = 2000  # stands in for a missing one, until all files are read
 LEAST_BREAK_DAYS = 60  # between the last and the first of dates that run over New Year
+CELLS_TRIED = 1000
+LEAST_READABLE = 0.95
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DAY_NUMBER = re.compile(r"\s*(\d{1,5})(\.0)?\s*")
 _TWO_NUMBERS = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\.?")
@@ -47,7 +51,12 @@ def read_days(table: Table, role: str, dates: list[str], order: str | None) -> t
     dates = _with_months(table, dates)
     distinct = list(dict.fromkeys(dates))
     known = _day_numbers(distinct)
-    if 2 * len(known) > sum(map(bool, distinct)):
+    serials = {text: number - SERIAL_OF_EPOCH for text, number in known.items() if number in SERIAL_DAYS}
+    if 2 * len(serials) > sum(map(bool, distinct)):
+        dating = Dating.CALENDAR
+        known = serials
+        table.note(f"the numbers in the column {table.headers[role]} are read as a spreadsheet's dates")
+    elif 2 * len(known) > sum(map(bool, distinct)):
         dating = Dating.NUMBERS
         if max(known.values()) <= 31:
             option = fitting_option(table, "month", "^mon|^mes$|^mois$", _month)
@@ -84,9 +93,16 @@ def possible_days(text: str) -> set[int]:
 
 
 def fitting_option(table: Table, role: str, words: str, read: Callable[[str], object]) -> str:
-    """`--column` with the first unused column of such a name, all of whose first values can be read."""
-    fitting = (header for header in named(table, words) if all(map(read, set(table.unused[header]))))
-    return "--column " + shlex.quote(f"{role}={next(fitting, 'HEADER')}")
+    """`--column` with the first unused column of such a name, nearly all of whose values can be read."""
+    for header in named(table, words):
+        if role == "month" and header in named(table, "^day"):  # such as "day of month"
+            continue
+        if any(map(read, table.unused[header][:10])):
+            cells = table.read_unused([header])[header]
+            tried = cells[:: 1 + len(cells) // CELLS_TRIED]
+            if np.mean(list(map(bool, map(cache(read), tried)))) >= LEAST_READABLE:
+                return f"--column {shlex.quote(f'{role}={header}')}"
+    return f"--column {role}=HEADER"
 
 
 def _doubt_mixed_spellings(table: Table, role: str, dates: list[str], known: dict[str, int]) -> None:

@@ -85,7 +85,9 @@ def _top_row(rows: list[Header], grids: list[Grid]) -> Header:
     # A comma may as well be a decimal mark, so it loses a tie.
     grid = max(grids, key=lambda grid: (shape(grid)[0], shape(grid)[1] > 0, grid.separator != ","))
     own, width = [row for row in rows if row.grid is grid], shape(grid)[1]
-    top = next((row for row in own if 2 * sum(map(bool, row.cells)) > width), own[0])
+    filled = [sum(map(bool, row.cells)) for row in own]
+    full = min(width, max(filled))  # empty columns may lie beside the table
+    top = next(row for row, count in zip(own, filled, strict=True) if 2 * count > full)
     if _is_data(top.cells):
         return Header(grid, top.line, [str(number + 1) for number in range(width)], is_in_file=False)
     return top

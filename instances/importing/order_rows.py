@@ -1,6 +1,5 @@
 """The rows of all files of orders as one list, and the filters that leave some out."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from instances.errors import InputError
-from instances.importing.dates import LEAP_YEAR, Dating
+from instances.importing.dates import EPOCH, LEAP_YEAR, SERIAL_DAYS, SERIAL_OF_EPOCH, Dating
 from instances.importing.options import ImportOptions
 from instances.importing.tables import Mask, Table, refuse
 from instances.instance import Floats, Ints
@@ -101,8 +100,11 @@ def _outside(keys: Ints, dating: Dating, span: str) -> Mask:
 def _day_key(text: str, dating: Dating) -> int:
     """A number that rises with the day, from its label."""
     try:
+        number = text.removeprefix("day ")
         if dating in (Dating.NUMBERS, Dating.NONE):
-            return int(re.sub(r"^day ", "", text))
+            return int(number)
+        if dating is Dating.CALENDAR and number.isdecimal() and int(number) in SERIAL_DAYS:
+            return EPOCH.toordinal() + int(number) - SERIAL_OF_EPOCH
         return date.fromisoformat(f"{LEAP_YEAR}-{text}" if dating is Dating.YEARLESS else text).toordinal()
     except ValueError:
         example = {Dating.CALENDAR: "2026-03-14", Dating.YEARLESS: "03-14"}.get(dating, "14")

@@ -65,7 +65,9 @@ def time_guesses(table: Table) -> Iterator[Columns]:
         if time in dated or "date" in table.cells or not days:
             yield {"time": time}
         else:
-            yield from ({"time": time, "date": date} for date in sorted(days, key=_side))
+            # "Order Date" goes with "Order Time".
+            ranks = {date: (-len({*_words(date)} & {*_words(time)}), _side(date)) for date in days}
+            yield from ({"time": time, "date": date} for date in sorted(days, key=ranks.__getitem__))
 
 
 def end_guesses(table: Table, owner: str, name_role: str) -> Iterator[Columns]:
@@ -109,7 +111,8 @@ def position_guesses(table: Table, is_start: bool | None = None) -> Iterator[Col
         }
         if any(found.values()):
             is_named = True
-            yield {axis: headers[0] for axis, headers in found.items() if headers}
+            if is_start is None or not any(map(_hide_their_side, found.values())):
+                yield {axis: headers[0] for axis, headers in found.items() if headers}
     if not is_named:
         degrees = [header for header in fitting if header in _degrees(table)]
         yield from ({"lat": lat, "lon": lon} for lat, lon in permutations(degrees[:2], 2))
@@ -133,13 +136,22 @@ def travel_guesses(table: Table) -> Iterator[Columns]:
     yield guess
 
 
+def _words(header: str) -> list[str]:
+    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+", header)]
+
+
 def _has(header: str, words: str) -> bool:
-    return any(re.search(words, word.lower()) for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+", header))
+    return any(re.search(words, word) for word in _words(header))
 
 
 def _side(header: str) -> int:
     """-1 if it sounds like an order's start, 1 if like its end, and else 0."""
     return _has(header, _END) - _has(header, _START)
+
+
+def _hide_their_side(headers: list[str]) -> bool:
+    """No trial can tell a start from an end. The headers must, by a word or as in lat1 and lat2."""
+    return not any(map(_side, headers)) and len({tuple(_words(header)) for header in headers}) > 1
 
 
 def _holding(table: Table, pattern: str) -> list[str]:

@@ -9,15 +9,21 @@ import numpy as np
 
 from instances.errors import InputError
 from instances.importing.clocks import HOUR, clock_seconds, read_clocks, split
-from instances.importing.dates import Dating, fitting_option, is_placeholder, possible_days, read_days
+from instances.importing.dates import (
+    SERIAL_DAYS,
+    SERIAL_OF_EPOCH,
+    Dating,
+    fitting_option,
+    is_placeholder,
+    possible_days,
+    read_days,
+)
 from instances.importing.options import DAY_SECONDS, SECONDS_PER_UNIT, ImportOptions
 from instances.importing.suggestions import missing_columns, time_guesses
 from instances.importing.tables import Table
 from instances.instance import Floats
 
 WINTER_AND_SUMMER = [datetime(2026, month, 15).timestamp() for month in (1, 7)]
-SERIAL_OF_EPOCH = 25_569  # a spreadsheet's number for 1970-01-01
-SERIAL_DAYS = (32_874, 73_051)  # from 1990 to 2100
 LEAST_UNIX_SECONDS = 6e8  # in 1989
 NEAR_DAYS = 3  # an order's other dates are within so many days of its time
 ROWS_COMPARED = 2000
@@ -46,7 +52,7 @@ def read_times(table: Table, options: ImportOptions) -> tuple[Floats, Dating]:
         seconds, dating = _with_days(table, role, seconds, dates, options)
     table.fault(is_far := (seconds < -3e9) | (seconds > 2e11), role, "is too far from the present")
     seconds[is_far] = np.nan
-    is_serial = dating is Dating.NUMBERS and SERIAL_DAYS[0] <= _median(seconds) / DAY_SECONDS < SERIAL_DAYS[1]
+    is_serial = dating is Dating.NUMBERS and int(_median(seconds) // DAY_SECONDS) in SERIAL_DAYS
     is_unix = is_timestamp and not is_serial
     if options.zone is None:
         if is_unix:

@@ -112,6 +112,12 @@ def test_the_column_of_dates_overrules_a_placeholder(tmp_path, stamp):
         # Bare numbers.
         (table("time", "46111.375"), BERLIN | {"time_unit": "days", "utc": True}, ["2026-03-30 11:00"], ""),
         (table("time", "46111.375"), BERLIN | {"time_unit": "days"}, ["2026-03-30 09:00"], "--utc"),
+        (
+            table("date,time", "46111,9:00", "46112,9:00"),
+            {"dates": "46112"},
+            ["2026-03-31 09:00"],
+            "spreadsheet",
+        ),
         (table("date,time", "46111,09:00Z"), BERLIN, ["2026-03-30 11:00"], ""),
         (
             table("date,time", "2026-03-30,540"),
@@ -192,6 +198,12 @@ def test_times_that_look_misread_get_a_warning(tmp_path, orders, options, remark
 def test_a_workbook_s_columns_count_from_a(tmp_path):
     path = workbook(tmp_path, [None, "ready", "done", "from", "to"], [None, "9:00", "14:00", "Nord", "Süd"])
     assert days_of(imported(tmp_path, path, columns={"time": "2"}).instance) == [[[1, 2, 0]]]
+
+
+def test_a_table_without_a_header_is_found_beside_empty_columns(tmp_path):
+    path = workbook(tmp_path, [None] * 4 + ["March"], [None] * 4 + ["9:00", "Nord", "Süd"])
+    columns = {"time": "5", "origin": "6", "destination": "7"}
+    assert days_of(imported(tmp_path, path, columns=columns).instance) == [[[1, 2, 0]]]
 
 
 def test_a_workbook_s_time_past_midnight_is_on_the_next_day(tmp_path):

@@ -115,6 +115,11 @@ BY_NUMBER = "time,from,to\n10:00,101,102\n11:00,102,101\n"
         ),
         ({"orders": "pickup_at,store_flag,PULocationID,DOLocationID\n10:00,N,1,2\n"}, {"time": "pickup_at"}),
         ({"orders": "duration,delivered_at,from,to\n0:12,10:00,Nord,Süd\n", "hubs": HUBS}, {}),
+        ({"orders": "time,lat,lon,gps_lat,gps_lon\n10:00,52,10,52.02,10.02\n"}, {}),
+        (
+            {"orders": "Pickup Day,Placed Day,Placed Time,from,to\n4,3,10:00,Nord,Süd\n", "hubs": HUBS},
+            {"time": "Placed Time", "date": "Placed Day"},
+        ),
         ({"orders": "created,from,to\n10:75,Nord,Süd\n", "hubs": HUBS}, {}),
         ({"orders": "date,created,from,to\n2026-03-02,10:00,Nord,Süd\n", "hubs": HUBS}, {"time": "created"}),
         (
