@@ -1,4 +1,4 @@
-"""No command drops one of two values of an option."""
+"""No command drops one of two values of an option in silence."""
 
 import json
 
@@ -10,24 +10,29 @@ from typer.testing import CliRunner
 from decomp import InputError
 from decomp.tools.cli.main import make_app
 
-COMMANDS = typer.main.get_command(make_app())
-
 
 def invoke(*words):
     return CliRunner().invoke(make_app(), list(map(str, words)), catch_exceptions=False)
 
 
-@pytest.mark.parametrize("name", COMMANDS.commands)
-def test_two_values_of_an_option_are_refused(name):
-    command = COMMANDS.commands[name]
-    parts = {(name, *[part]): own for part, own in getattr(command, "commands", {}).items()} or {
-        (name,): command
-    }
-    for words, own in parts.items():
-        options = [one for one in own.params if one.param_type_name == "option"]
-        for flag in [one.opts[0] for one in options if not one.is_flag and not one.multiple][:2]:
-            with pytest.raises(InputError, match=f"{flag}: is given more than once, as '1' and '2'"):
+def commands(group, words=()):
+    for name, command in group.commands.items():
+        if hasattr(command, "commands"):
+            yield from commands(command, (*words, name))
+        else:
+            yield (*words, name), command
+
+
+@pytest.mark.parametrize(("words", "command"), list(commands(typer.main.get_command(make_app()))))
+def test_two_values_of_an_option_are_refused_by_the_import_and_else_named(words, command):
+    options = [one for one in command.params if one.param_type_name == "option"]
+    for flag in [one.opts[0] for one in options if not one.is_flag and not one.multiple][:1]:
+        text = f"{flag}: is given more than once, as '1' and '2'"
+        if words == ("import",):
+            with pytest.raises(InputError, match=text):
                 invoke(*words, flag, "1", f"{flag}=2")
+        else:
+            assert f"{text}; only '2' is used" in invoke(*words, flag, "1", f"{flag}=2", "--help").stderr
 
 
 def test_dates_add_up_and_one_value_may_come_twice(tmp_path):

@@ -16,6 +16,7 @@ from typer.core import TyperGroup
 
 from decomp.parallel.memory import is_out_of_memory
 from decomp.tools.cli import commands
+from decomp.tools.cli.shared import acts_for_all
 from instances.errors import Contradiction, InputError
 from instances.unfailing import Unfailing
 
@@ -30,15 +31,22 @@ def _print_version(asked: bool) -> None:
 
 
 class _Commands(TyperGroup):
+    """The parser alone would keep the last of an option's values, in silence."""
+
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
         name, command, words = super().resolve_command(ctx, args)
         if command is not None:
-            _refuse_repeated_options(command, words, ctx)
+            for flag, values in _repeated_options(command, words, ctx).items():
+                text = f"{flag}: is given more than once, as {' and '.join(map(repr, values))}"
+                if name == "import":  # either value may decide which orders there are
+                    raise InputError(f"{text}; give it once")
+                if acts_for_all():  # job scripts override their defaults in this way
+                    print(f"microhub: warning: {text}; only {values[-1]!r} is used", file=sys.stderr)
         return name, command, words
 
 
-def _refuse_repeated_options(command: Any, words: list[str], parent: Any) -> None:
-    """Of two values the parser would keep the last, in silence. A copy of the command collects them all."""
+def _repeated_options(command: Any, words: list[str], parent: Any) -> dict[str, list[str]]:
+    """The flags that take one value, but are given several. A copy of the command collects them all."""
     collector = copy.copy(command)
     collector.params = [copy.copy(parameter) for parameter in command.params]
     singles = [
@@ -50,13 +58,8 @@ def _refuse_repeated_options(command: Any, words: list[str], parent: Any) -> Non
         option.multiple = True
     context = command.context_class(collector, parent=parent, resilient_parsing=True)
     given = collector.make_parser(context).parse_args(list(words))[0]
-    for option in singles:
-        values = list(dict.fromkeys(given.get(option.name, ())))
-        if len(values) > 1:
-            raise InputError(
-                f"{option.opts[0]}: is given more than once, as {' and '.join(map(repr, values))}; "
-                "give it once"
-            )
+    values = {option.opts[0]: given.get(option.name, []) for option in singles}
+    return {flag: own for flag, own in values.items() if len(set(own)) > 1}
 
 
 def make_app() -> typer.Typer:
