@@ -1,12 +1,12 @@
 """Ending a search in order, whichever limit it meets and on whichever rank."""
 
 import gc
-import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from decomp.parallel import memory
 from decomp.parallel.team import Team
+from instances.errors import warn
 from models.clock import Clock, LimitReached, Stopped
 
 RESERVE_MB = 32  # given back when the search ends, so that there is room to print and write its result
@@ -43,9 +43,7 @@ def until_limit(team: Team, clock: Clock) -> Iterator[None]:
     if clock.ended_by is not None and earlier is None:
         gc.collect()
         if team.is_root:
-            logging.getLogger("microhub").warning(
-                "microhub: warning: the run ends early, with the best that it has found: %s", clock.ended_by
-            )
+            warn(f"the run ends early, with the best that it has found: {clock.ended_by}")
 
 
 def _memory_limit() -> LimitReached | None:

@@ -1,11 +1,12 @@
 """What a user has told Gurobi in the licence file and in gurobi.env, and how much of that may hold."""
 
-import logging
 import os
 import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+from instances.errors import warn
 
 # These hold for the MIP that is a method's search. Other models must be solved to their end.
 SEARCH_LIMITS = ("TimeLimit", "WorkLimit", "NodeLimit", "IterationLimit", "BarIterLimit", "SolutionLimit")
@@ -48,8 +49,7 @@ def reset_unsafe(environment: Any, model: Any) -> None:
             environment.setParam(name, default)
             ignored.append(name)
     if ignored:
-        logging.getLogger("microhub").warning(
-            "microhub: warning: gurobi.env: ignoring %s, to keep bounds proven and objectives exact. "
-            "To stop a run early, use --gap or --time-limit",
-            ", ".join(ignored),
+        warn(
+            f"gurobi.env: ignoring {', '.join(ignored)}, to keep bounds proven and objectives exact. "
+            "To stop a run early, use --gap or --time-limit"
         )

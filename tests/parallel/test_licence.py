@@ -2,6 +2,7 @@
 
 import json
 import socket
+import threading
 
 import gurobipy
 import pytest
@@ -70,7 +71,7 @@ def test_a_bad_licence_gives_gurobi_s_own_message_and_auto_says_that_it_falls_ba
     (tmp_path / "gurobi.lic").write_text("TYPE=NODE\nVERSION=99\nEXPIRATION=2001-01-01\nKEY=NONE\n")
     monkeypatch.setenv("GRB_LICENSE_FILE", str(tmp_path / "gurobi.lic"))
     message = gurobi_s_message()
-    for words in (BENDERS, (*BENDERS, "--method=extensive")):
+    for words in (BENDERS, ("solve", NEEDS_LPS.path, "--method=extensive")):
         done = run(*words, "--solver=gurobi", ranks=2)
         assert (done.returncode, done.stderr.count(message)) == (2, 1) and "Traceback" not in done.stderr
     done = run(*BENDERS, ranks=2)
@@ -82,8 +83,12 @@ def test_a_token_server_that_never_answers_ends_the_run_and_loses_nothing(tmp_pa
     monkeypatch.setattr(gurobi, "WAIT_SECONDS", 1)
     monkeypatch.setenv("GRB_LICENSE_FILE", str(tmp_path / "gurobi.lic"))
     instance, saved = NEEDS_LPS.load(), tmp_path / "saved.h5"
+    earlier_threads = set(threading.enumerate())
     with socket.create_server(("127.0.0.1", 0)) as server:
         (tmp_path / "gurobi.lic").write_text(f"TOKENSERVER=127.0.0.1\nPORT={server.getsockname()[1]}\n")
         with pytest.raises(InputError, match=r"no usable licence.*--solver highs"):
             solve(instance, method="benders", kernels=[], solver="gurobi", checkpoint=saved)
+    # The closed port wakes Gurobi, which crashes if the process is ending just then.
+    for thread in set(threading.enumerate()) - earlier_threads:
+        thread.join(60)
     assert solve(instance, solver="highs", time_limit=0, checkpoint=saved).trace[-1].objective >= 0
