@@ -1,19 +1,20 @@
 """`evaluate`: what a given schedule serves on each day."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from decomp.runtime.agreement import called_team, require_agreement
 from decomp.runtime.job import Job, started_job
 from decomp.runtime.options import Options
 from instances.errors import InputError, require_choice, require_kind
-from instances.instance import Instance
+from instances.instance import Instance, Scenario
 from instances.matching import matched_days
 from instances.schedule import Schedule
 from models.clock import Stopped
 from models.dynamic.policies import POLICIES, play_days
-from models.formulation.demand import Demand
+from models.from_instance import compiled, demand_of, orders_of
 from models.second_stage.exact import Itinerary, SecondStage
 
 DayItineraries = tuple[Itinerary | None, ...]
@@ -21,12 +22,28 @@ DayItineraries = tuple[Itinerary | None, ...]
 
 @dataclass(frozen=True, kw_only=True)
 class Evaluation:
-    """`itineraries[s][p]` lists the (hub, step) stops of parcel p on day s, or is None if it is refused."""
+    """`objective` is the expected `value` served, less the schedule's `cost`. `served` counts each day's
+    parcels, and `values` has what they are worth.
+
+    `itineraries[s][p]` lists the (hub, step) stops of parcel p on day s, or is None if it is refused.
+    """
 
     objective: float
     service_rate: float
     served: tuple[int, ...]
     itineraries: tuple[DayItineraries, ...] | None = None
+    values: tuple[float, ...] = ()
+    cost: float = 0.0
+
+    @property
+    def value(self) -> float:
+        return self.objective + self.cost
+
+
+class _DayResult(NamedTuple):
+    value: float
+    parcels: int
+    itineraries: DayItineraries = ()
 
 
 def evaluate(
@@ -48,12 +65,13 @@ def evaluate(
     with called_team(comm) as team:
         require_kind("instance", instance, Instance)
         require_kind("schedule", schedule, Schedule)
-        options, given = Options(method="fixed", solver=solver), {"instance": instance, "schedule": schedule}
+        options = Options(method="fixed", solver=solver)
         require_agreement(
             team,
             "evaluate",
             options,
-            **given,
+            instance=instance,
+            schedule=schedule,
             dynamic=dynamic,
             training=training,
             itineraries=bool(itineraries),
@@ -62,16 +80,20 @@ def evaluate(
         _check_policy(dynamic, training)
         training = None if training is None else matched_days(training, instance, "training")
         try:
-            with started_job(options, team, ["loader", *["dynamic"] * (dynamic is not None)]) as job:
-                served, plans = _load_days(job, instance, schedule, dynamic, training, itineraries)
+            with started_job(options, team, ["loader"] if dynamic is None else ["loader", "dynamic"]) as job:
+                days = _load_days(job, instance, schedule, dynamic, training, itineraries)
         except Stopped:
             raise KeyboardInterrupt from None
-    objective, ordered = instance.expectation(served), instance.expected_parcels
+    served = tuple(day.parcels for day in days)
+    values = tuple(day.value for day in days)
+    cost, ordered = schedule.cost(instance), instance.expected_parcels
     return Evaluation(
-        objective=objective,
-        service_rate=objective / ordered if ordered else 1.0,
-        served=tuple(served),
-        itineraries=None if plans is None else tuple(plans),
+        objective=instance.expectation(values) - cost,
+        service_rate=instance.expectation(served) / ordered if ordered else 1.0,
+        served=served,
+        values=values,
+        cost=cost,
+        itineraries=tuple(day.itineraries for day in days) if itineraries else None,
     )
 
 
@@ -81,21 +103,30 @@ def _load_days(
     schedule: Schedule,
     dynamic: str | None,
     training: Instance | None,
-    itineraries: bool,
-) -> tuple[list[int], list[DayItineraries] | None]:
-    team, second_stage = job.team, SecondStage(instance, schedule, job.backend, job.clock)
-    own = team.own_share([len(day.parcels) + 1 for day in instance.scenarios])
+    keeps_itineraries: bool,
+) -> list[_DayResult]:
+    problem = compiled(instance)
+    second_stage = SecondStage(problem, schedule, job.backend, job.clock)
+    own = job.team.own_share([len(day.parcels) + 1 for day in instance.scenarios])
+    orders = ((day, orders_of(instance, [instance.scenarios[day]])) for day in own)
     if dynamic is not None:
-        days = play_days(instance, schedule, own, dynamic, training, job.backend, job.clock)
-    elif itineraries:
-        days = ((day, second_stage.itineraries(instance.scenarios[day].parcels)) for day in own)
+        history = None if training is None else demand_of(training)
+        plans = play_days(problem, second_stage, orders, dynamic, history, job.clock)
+    elif keeps_itineraries:
+        plans = ((day, second_stage.itineraries(*given.tabulated())) for day, given in orders)
     else:
-        counts = second_stage.served(Demand.of(instance).subset(own)).tolist()
-        return team.merge(dict(zip(own, counts, strict=True))), None
-    if not itineraries:
-        return team.merge({day: _count_served(plan) for day, plan in days}), None
-    plans = team.merge({day: tuple(plan) for day, plan in days})
-    return [_count_served(plan) for plan in plans], plans
+        values, parcels = second_stage.served(problem.demand.subset(own))
+        return job.team.merge(dict(zip(own, map(_DayResult, values.tolist(), parcels.tolist()), strict=True)))
+    return job.team.merge(
+        {day: _result_of(instance, instance.scenarios[day], plan, keeps_itineraries) for day, plan in plans}
+    )
+
+
+def _result_of(
+    instance: Instance, day: Scenario, plan: Sequence[Itinerary | None], is_kept: bool
+) -> _DayResult:
+    values = [value for value, stops in zip(instance.values_of(day), plan, strict=True) if stops is not None]
+    return _DayResult(math.fsum(values), len(values), tuple(plan) if is_kept else ())
 
 
 def _check_policy(dynamic: str | None, training: Instance | None) -> None:
@@ -103,7 +134,3 @@ def _check_policy(dynamic: str | None, training: Instance | None) -> None:
         require_choice("dynamic", dynamic, POLICIES)
     if training is not None and dynamic != "anticipatory":
         raise InputError("training: only the anticipatory policy learns from training days")
-
-
-def _count_served(plan: Sequence[Itinerary | None]) -> int:
-    return sum(stops is not None for stops in plan)

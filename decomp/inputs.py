@@ -1,6 +1,7 @@
 """Brings the public names of `instances` and `models` to where lazy-loader can find them."""
 
 # ruff: noqa: F401
+from instances.checker import check_plan
 from instances.conditions import apply_conditions
 from instances.errors import InputError
 from instances.files import read_instance, read_schedule, write_instance
@@ -9,4 +10,3 @@ from instances.generator import generate
 from instances.instance import Instance, Scenario
 from instances.network import TravelPeriod
 from instances.schedule import Schedule
-from models.formulation.checker import check_plan

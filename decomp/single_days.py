@@ -7,21 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from decomp.coordinator import coordinate
+from decomp import plans
+from decomp.coordinator import Coordinator
 from decomp.parallel.limits import until_limit
 from decomp.parallel.team import Team
 from decomp.runtime.agreement import called_team, require_agreement
+from decomp.runtime.aids import Aids, own_crowds
 from decomp.runtime.job import Job, started_job
 from decomp.runtime.ledger import Ledger
+from decomp.runtime.methods import METHODS
 from decomp.runtime.options import Options
 from decomp.runtime.result import RankUsage
 from decomp.runtime.run import Run
-from decomp.runtime.warm_up import all_kernels
 from instances.instance import Instance
 from instances.schedule import Schedule, checked_starts
+from models import shortcuts
 from models.clock import GRACE_SECONDS, Clock
+from models.formulation.problem import TOLERANCE, Problem
+from models.from_instance import compiled
 from models.heuristics.fixed_tour import fixed_schedule
-from models.problem import TOLERANCE, Problem
 from models.solvers import Backend
 
 QUICK_ROUNDS = 30  # proves most days
@@ -34,25 +38,33 @@ QUICK_SHARES = 3
 class DayPlan:
     schedule: Schedule
     served: int
-    bound: int
+    objective: float
+    bound: float
     ran_out_of_time: bool = True  # as has a day whose turn never came
 
     def is_within(self, gap: float) -> bool:
-        return self.bound - self.served <= gap * self.bound
+        return self.bound - self.objective <= gap * self.bound
 
 
 @dataclass(frozen=True, kw_only=True)
 class DailyResult:
-    """`schedules[s]` serves exactly `served[s]` parcels on day s, and none serves more than `bounds[s]`."""
+    """On day s, `schedules[s]` serves `served[s]` parcels and has exactly the objective `objectives[s]`.
+    No schedule has more than `bounds[s]`. `cost` is the expected cost of the schedules."""
 
     status: str
     objective: float
     bound: float
     served: tuple[int, ...]
-    bounds: tuple[int, ...]
+    bounds: tuple[float, ...]
     schedules: tuple[Schedule, ...]
     seconds: float
     usage: tuple[RankUsage, ...]
+    objectives: tuple[float, ...] = ()
+    cost: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not self.objectives:  # as without values and costs
+            object.__setattr__(self, "objectives", self.served)
 
 
 def daily(
@@ -75,39 +87,46 @@ def daily(
 
 
 def _daily(instance: Instance, options: Options, starts: Sequence[Schedule], team: Team) -> DailyResult:
-    with started_job(options, team, all_kernels(instance)) as job:
-        plans = plan_days(
-            Problem(instance, options.kernel_bytes), options, job.team, job.clock, job.backend, starts
-        )
-        served, bounds = tuple(plan.served for plan in plans), tuple(plan.bound for plan in plans)
-        status = _status(job, options, plans)
+    # Ranks that each plan days of their own cannot stop their clocks together to compile.
+    with started_job(options, team, METHODS["best-scenario"].kernels) as job:
+        days = plan_days(instance, compiled(instance), options, job.team, job.clock, job.backend, starts)
+        objectives = tuple(_whole_if_possible(day.objective) for day in days)
+        bounds = tuple(_whole_if_possible(day.bound) for day in days)
+        status = _status(job, options, days)
         usage = job.usage()
         return DailyResult(
             status=status,
-            objective=instance.expectation(served),
+            objective=instance.expectation(objectives),
             bound=instance.expectation(bounds),
-            served=served,
+            served=tuple(day.served for day in days),
+            objectives=objectives,
             bounds=bounds,
-            schedules=tuple(plan.schedule for plan in plans),
+            cost=instance.expectation([day.schedule.cost(instance) for day in days]),
+            schedules=tuple(day.schedule for day in days),
             seconds=job.team.broadcast(job.clock.elapsed()),
             usage=usage,
         )
 
 
-def _status(job: Job, options: Options, plans: list[DayPlan]) -> str:
-    if all(plan.served == plan.bound for plan in plans):
+def _whole_if_possible(number: float) -> float:
+    return int(number) if float(number).is_integer() else float(number)
+
+
+def _status(job: Job, options: Options, days: list[DayPlan]) -> str:
+    if all(day.is_within(0.0) for day in days):
         return "optimal"
-    if all(plan.is_within(options.gap) for plan in plans):
+    if all(day.is_within(options.gap) for day in days):
         return "gap_limit"
     if limit := next(filter(None, job.team.allgather(job.clock.ended_by)), None):
         return limit.status
     if job.was_interrupted():
         return "interrupted"
-    was_short_of_time = any(plan.ran_out_of_time and not plan.is_within(options.gap) for plan in plans)
+    was_short_of_time = any(day.ran_out_of_time and not day.is_within(options.gap) for day in days)
     return "time_limit" if was_short_of_time else "iteration_limit"
 
 
 def plan_days(
+    instance: Instance,
     problem: Problem,
     options: Options,
     team: Team,
@@ -118,58 +137,69 @@ def plan_days(
 ) -> list[DayPlan]:
     """Give every day a schedule at once, then a short search, and the days still open a long one.
     Days are dealt out anew for each pass, since only the one before shows which are hard."""
-    run = Run(problem, options, team, Clock(), backend, ledger=ledger)
-    candidates, bounds = (
-        [run.schedule, *starts],
-        np.array([len(day.parcels) for day in problem.instance.scenarios], float),
+    options = options.changed(method="auto")
+    days = _first_plans(
+        Run.of(instance, problem, options, team, Clock(), backend, ledger=ledger), starts, clock
     )
-    served = np.array([run.own_served(schedule) for schedule in candidates])
-    with until_limit(Team(), clock):
-        bounds[run.own_days] = problem.opening_bounds(run.own_demand, clock.with_grace(GRACE_SECONDS / 2))
-        candidates.append(fixed_schedule(problem.instance))
-        served = np.vstack([served, run.own_served(candidates[-1], clock)])
-    firsts = zip(served.argmax(axis=0).tolist(), served.max(axis=0).tolist(), strict=True)
-    own_plans = {
-        day: DayPlan(candidates[best], count, int(bounds[day] + TOLERANCE))
-        for day, (best, count) in zip(run.own_days.tolist(), firsts, strict=True)
-    }
-    plans = team.merge(own_plans)
     most_rounds = options.max_rounds or (ROUNDS_WITHOUT_TIME_LIMIT if options.time_limit is None else None)
+    aids = Aids(problem, options.kernel_bytes, Team(), clock)
     with until_limit(Team(), clock):
-        problem.graph(clock)
+        aids.reach_graph()
     for rounds in dict.fromkeys([min(QUICK_ROUNDS, most_rounds or QUICK_ROUNDS), most_rounds]):
-        own = [day for day, plan in enumerate(plans) if not plan.is_within(options.gap)][
-            team.rank :: team.size
-        ]
-        improved = {day: replace(plans[day], ran_out_of_time=True) for day in own}
+        still_open = [day for day, plan in enumerate(days) if not plan.is_within(options.gap)]
+        own = still_open[team.rank :: team.size]
+        shares = QUICK_SHARES if rounds == QUICK_ROUNDS else 1
+        improved = {day: replace(days[day], ran_out_of_time=True) for day in own}
         for done, day in enumerate(own):
             if clock.expired():
                 break
-            share = Clock(
-                min(1.0, (QUICK_SHARES if rounds == QUICK_ROUNDS else 1) / (len(own) - done))
-                * clock.remaining(),
-                clock,
-            )
-            alone = Run(
-                problem.one_day(day),
-                replace(options, method="auto", max_rounds=rounds),
+            alone = problem.one_day(day)
+            run = Run.of(
+                instance.with_days([instance.scenarios[day]]),
+                alone,
+                options.changed(max_rounds=rounds),
                 Team(),
-                share,
+                Clock(min(1.0, shares / (len(own) - done)) * clock.remaining(), clock),
                 backend,
                 ledger=ledger,
+                aids=aids.for_day(alone),
             )
-            improved[day] = _improve(alone, improved[day], clock)
+            improved[day] = _improve(run, improved[day], clock)
         for part in team.allgather(improved):
             for day, plan in part.items():
-                plans[day] = plan
-    return plans
+                days[day] = plan
+    return days
+
+
+def _first_plans(run: Run, starts: Sequence[Schedule], clock: Clock) -> list[DayPlan]:
+    """For each day, the best of staying at the depot, the `starts` and the FIXED tour. A collective call."""
+    problem, evaluator = run.problem, run.evaluator
+    served = {schedule: evaluator.own_served(schedule) for schedule in (run.best.schedule, *starts)}
+    bounds = evaluator.own_demand.per_day(evaluator.own_demand.row_values)
+    with until_limit(Team(), clock):
+        crowds = own_crowds(problem, evaluator.own_demand, clock.with_grace(GRACE_SECONDS / 2))
+        bounds = crowds.day_bounds(problem.servable)
+        if problem.allows(shortcuts.FIXED_TOUR):
+            tour = fixed_schedule(problem.roads)
+            served[tour] = evaluator.own_served(tour, clock)
+    schedules = list(served)
+    objectives = np.array([served[schedule].values - evaluator.cost(schedule) for schedule in schedules])
+    own_plans = {}
+    for index, day in enumerate(evaluator.own_days.tolist()):
+        schedule, objective = schedules[objectives[:, index].argmax()], float(objectives[:, index].max())
+        bound = float(bounds[index]) if bounds[index] > objective + TOLERANCE else objective
+        own_plans[day] = DayPlan(schedule, int(served[schedule].parcels[index]), objective, bound)
+    return run.team.merge(own_plans)
 
 
 def _improve(run: Run, plan: DayPlan, all_days: Clock) -> DayPlan:
+    best = run.best
     with until_limit(run.team, all_days):
-        run.offer([plan.schedule], "start")
-        run.tighten(plan.bound, "start")
-        coordinate(run)
-    if not math.isfinite(run.bound):
+        best.offer([plan.schedule], "start")
+        best.tighten(plan.bound, "start")
+        Coordinator(run).work_through(plans.auto(run))
+    if not math.isfinite(best.bound):
         return plan
-    return DayPlan(run.schedule, round(run.objective), math.floor(run.bound + TOLERANCE), run.clock.expired())
+    return DayPlan(
+        best.schedule, int(best.served.parcels[0]), best.objective, best.bound, run.clock.expired()
+    )

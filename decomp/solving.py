@@ -3,34 +3,25 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
-import numpy as np
-
-from decomp.baselines.best_scenario import best_scenario
-from decomp.baselines.extensive import solve_extensive
-from decomp.coordinator import coordinate
+from decomp.coordinator import Coordinator
 from decomp.parallel.limits import until_limit
 from decomp.parallel.team import Team
 from decomp.runtime.agreement import called_team, require_agreement
 from decomp.runtime.checkpoint import claimed_checkpoint
-from decomp.runtime.choices import DECOMPOSITIONS, HEURISTICS, TEXTBOOK_METHODS
 from decomp.runtime.job import Job, started_job
+from decomp.runtime.methods import METHODS
 from decomp.runtime.options import Options
 from decomp.runtime.result import Event, Result
 from decomp.runtime.run import Run
-from decomp.runtime.warm_up import first_kernels
-from decomp.single_days import plan_days
+from decomp.runtime.saving import Saver, resume
 from instances.errors import InputError
 from instances.instance import Instance
 from instances.schedule import Schedule, checked_starts
 from instances.storage import PathLike
-from models.clock import GRACE_SECONDS, Clock, Stopped
-from models.formulation.joint_model import MOST_SUBPROBLEM_VARIABLES, ExtensiveForm, subproblem_variables
-from models.heuristics.fixed_tour import fixed_schedule
-from models.problem import Problem
-from models.relaxations.crowds import Crowds
+from models.clock import GRACE_SECONDS, Clock
+from models.from_instance import compiled
 
 ROUNDS_WITHOUT_LIMITS = 300  # for methods that may never close their gap
 
@@ -46,7 +37,7 @@ def solve(
     comm: Any = None,
     **changes: Any,
 ) -> Result:
-    """Find the schedule that serves most parcels in expectation.
+    """Find the schedule with the highest expected value of the parcels served, less its cost.
 
     Keywords such as `method="benders"` change the `options`. Under MPI every rank calls this and gets
     the same result; `comm` is an mpi4py communicator other than the world. `listener` hears each event
@@ -73,139 +64,94 @@ def solved(
     starts = checked_starts(instance, starts)
     given = {"instance": instance, "starts": starts, "validation": validation}
     require_agreement(team, "solve", options, **given, checkpoint=checkpoint is not None)
-    if options.method not in DECOMPOSITIONS and (checkpoint is not None or starts):
-        name = "starts" if starts else "checkpoint"
-        raise InputError(f"{name}: works with {', '.join(DECOMPOSITIONS)}, not with {options.method}")
-    if options.method == "extensive":
-        ExtensiveForm(instance)  # refuses a model past the size limit before any work
-    may_never_end = options.method in ("ph", "textbook-ph") or (
-        options.method == "auto" and not options.uses("benders")
-    )
-    if may_never_end and (options.time_limit, options.stall_seconds, options.max_rounds) == (None,) * 3:
-        options = options.changed(max_rounds=ROUNDS_WITHOUT_LIMITS)
+    method = options.record
+    if not method.resumes and (checkpoint is not None or starts):
+        able = ", ".join(name for name, other in METHODS.items() if other.resumes)
+        raise InputError(f"{'starts' if starts else 'checkpoint'}: works with {able}, not with {method.name}")
+    options = _with_an_end(options)
     with (
         claimed_checkpoint(team, checkpoint, instance) as saved,
-        started_job(options, team, first_kernels(instance, options)) as job,
+        started_job(options, team, method.kernels) as job,
     ):
-        run = Run(
-            Problem(instance, options.kernel_bytes),
-            options,
-            job.team,
-            job.clock,
-            job.backend,
-            listener,
-            checkpoint,
-            job.path_before,
-        )
-        if options.method in TEXTBOOK_METHODS:
-            _require_small_subproblems(run)
+        problem = compiled(instance)
+        method.call("check", problem, options)
+        run = Run.of(instance, problem, options, job.team, job.clock, job.backend, listener=listener)
+        coordinator = Coordinator(run, saved.parts if saved else {})
+        saver = Saver(run, instance, checkpoint, coordinator.pieces)
+        run.progress.after_round.append(saver.save_if_due)
         if saved is not None:
-            run.resume(saved)
-        has_policy = options.method in HEURISTICS and _offer_policy(run, validation)
+            resume(run, saved)
+        has_policy = method.is_heuristic and _offer_policy(run, instance, validation)
         if not has_policy:
             # A run ends with an exact value however early it is stopped, so no limit applies to these.
-            run.offer([run.schedule, *starts], "start", Clock())
+            run.best.offer([run.best.schedule, *starts], "start", Clock())
         try:
             with until_limit(job.team, job.clock):
-                _search(run)
+                coordinator.work_through(method.call("plan", run) or [])
         finally:
-            run.save_best()
+            saver.save_best()
         result = _result(run, job, has_policy)
         try:
             yield result
         finally:
             if job.clock.ended_by is None:  # else the parts may be half changed
                 with until_limit(job.team, Clock()):
-                    run.save()
-            run.parts.clear()  # they point back at the run, and hold much memory
-            run.schedule_checks.clear()
-            del run  # so that the job's end can free the rest
+                    saver.save()
+            # The parts hold much memory, which the job's end is to free.
+            run.progress.after_round.clear()
+            run.best.schedule_checks.clear()
+            del run, problem, coordinator, saver
 
 
-def _require_small_subproblems(run: Run) -> None:
-    problem, options = run.problem, run.options
-    days = min(options.bundle_size, problem.demand.days) if options.method == "textbook-ph" else 1
-    variables = problem.network.vehicles * len(problem.network) + subproblem_variables(
-        problem.instance, problem.demand, days
-    )
-    if variables > MOST_SUBPROBLEM_VARIABLES:
-        raise InputError(
-            f"{options.method}: a subproblem of about {variables:,} variables is past the limit of "
-            f"{MOST_SUBPROBLEM_VARIABLES:,}; use --method {options.method.removeprefix('textbook-')}"
-        )
+def _with_an_end(options: Options) -> Options:
+    method = options.record
+    may_never_end = method.may_never_end or method.proving_part in options.without
+    if may_never_end and (options.time_limit, options.stall_seconds, options.max_rounds) == (None,) * 3:
+        return options.changed(max_rounds=ROUNDS_WITHOUT_LIMITS)
+    return options
 
 
-def _offer_policy(run: Run, validation: Instance | None) -> bool:
+def _offer_policy(run: Run, instance: Instance, validation: Instance | None) -> bool:
     """Returns whether there was time to value a heuristic's schedule."""
+    method = run.options.record
     with until_limit(run.team, run.clock):
-        if run.options.method == "fixed":
-            schedule = fixed_schedule(run.problem.instance)
-        else:
-            schedule = best_scenario(run, validation, partial(_daily_schedules, run))
-        run.offer([schedule], run.options.method, run.clock.with_grace(GRACE_SECONDS))
-    return math.isfinite(run.objective)
+        schedule = method.call("policy", run, instance, validation)
+        run.best.offer([schedule], method.name, run.clock.with_grace(GRACE_SECONDS))
+    return math.isfinite(run.best.objective)
 
 
-def _daily_schedules(run: Run, clock: Clock) -> list[Schedule]:
-    plans = plan_days(run.problem, run.options, run.team, clock, run.backend, ledger=run.ledger)
-    return [plan.schedule for plan in plans]
-
-
-def _search(run: Run) -> None:
-    options = run.options
-    if options.method == "extensive":
-        run.tighten(run.problem.instance.expected_parcels, "start")
-        run.check_limits()
-        with run.ledger.timing("extensive"):
-            solve_extensive(run)
-    elif options.method in TEXTBOOK_METHODS:
-        run.has_loader = False
-        run.tighten(run.problem.demand.weights @ run.problem.servable, "start")
-        coordinate(run)
-    elif options.method in DECOMPOSITIONS:
-        _open_bound(run)
-        run.offer([fixed_schedule(run.problem.instance)], "start")
-        coordinate(run)
-
-
-def _open_bound(run: Run) -> None:
-    """The first bound and the crowd relaxation are sums over the days, so each rank adds its own."""
-    problem, own = run.problem, run.own_demand
-    try:
-        crowds = Crowds.among(problem.network, own, problem.servable, run.clock.with_grace(GRACE_SECONDS / 2))
-    except Stopped:
-        crowds = Crowds(own, np.zeros(len(own.rows), bool), np.zeros(own.days))
-    weights, constant = crowds.relaxation()
-    bound = constant + weights @ problem.servable if run.uses("crowds") else own.weights @ problem.servable
-    sums = run.team.allreduce(np.r_[weights, constant, bound])
-    problem.crowd_relaxation = sums[:-2], float(sums[-2])
-    run.tighten(float(sums[-1]), "start")
+def _status(run: Run, job: Job, has_policy: bool) -> str:
+    """A collective call."""
+    was_interrupted = job.was_interrupted()
+    is_out_of_time = any(job.team.allgather(job.clock.expired()))
+    if run.is_closed:
+        return "optimal" if run.best.bound == run.best.objective else "gap_limit"
+    if job.clock.ended_by is not None:
+        return job.clock.ended_by.status
+    if was_interrupted:
+        return "interrupted"
+    if has_policy:
+        return "heuristic"
+    return "time_limit" if is_out_of_time else "iteration_limit"
 
 
 def _result(run: Run, job: Job, has_policy: bool) -> Result:
-    interrupted, out_of_time = job.was_interrupted(), any(job.team.allgather(job.clock.expired()))
+    status = _status(run, job, has_policy)
     work = run.ledger.work(job.team)
-    usage, is_heuristic = job.usage(run.helper_memory_mb), run.options.method in HEURISTICS
-    if run.is_closed:
-        status = "optimal" if run.bound == run.objective else "gap_limit"
-    elif job.clock.ended_by is not None:
-        status = job.clock.ended_by.status
-    elif interrupted or has_policy:
-        status = "interrupted" if interrupted else "heuristic"
-    else:
-        status = "time_limit" if out_of_time else "iteration_limit"
+    usage = job.usage(run.ledger.helper_memory_mb)
     result = Result(
         status=status,
-        objective=run.objective,
-        bound=None if is_heuristic else float(run.bound),
-        schedule=run.schedule,
-        served=tuple(run.served.tolist()),
+        objective=run.best.objective,
+        bound=None if run.options.record.is_heuristic else float(run.best.bound),
+        schedule=run.best.schedule,
+        served=tuple(run.best.served.parcels.tolist()),
+        cost=run.best.cost,
         seconds=job.clock.elapsed(),
-        rounds=run.rounds,
+        rounds=run.progress.rounds,
         method=run.options.method,
         solver=job.backend.name,
         options=run.options.described(),
-        trace=tuple(run.trace),
+        trace=tuple(run.progress.trace),
         usage=usage,
         work=work,
     )

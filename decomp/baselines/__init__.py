@@ -1,1 +1,1 @@
-"""What the decompositions are compared with: the extensive form, and the paper's best-scenario policy."""
+"""What the decompositions are compared with: the extensive form."""

@@ -18,25 +18,45 @@ from pathlib import Path
 from typing import Any
 
 from decomp.parallel.signals import QUIT_SIGNAL
+from decomp.runtime.options import Options
 from decomp.runtime.run import Run
+from decomp.runtime.state import State
 from models.clock import LimitReached, Stopped
+from models.formulation.joint_model import ExtensiveForm
+from models.formulation.problem import Problem
 
-_NAME = "extensive"
 GRACE_SECONDS = 0.3  # for the worker to give its licence back
 
 
-def solve_extensive(run: Run) -> None:
-    with closing(_news(run)) as news:
-        while (item := run.team.broadcast(next(news, None) if run.team.is_root else None)) is not None:
-            schedule, bound, memory_mb, nodes = item
-            if run.team.is_root:
-                run.helper_memory_mb, run.ledger.counts["nodes"] = memory_mb, nodes
-            if schedule is None and bound == math.inf:
-                continue  # a sign of life, which comes by the clock and so is no round
-            run.offer([] if schedule is None else [schedule], _NAME)
-            run.tighten(bound, _NAME)
-            run.end_round(_NAME)
-            run.check_limits()
+def require_small_model(problem: Problem, options: Options) -> None:
+    ExtensiveForm(problem)
+
+
+class Extensive:
+    """Its one step lasts until the solver is done. Each better schedule or bound is a round."""
+
+    name = "extensive"
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+
+    def step(self) -> None:
+        run = self._run
+        with closing(_news(run)) as news:
+            while (item := run.team.broadcast(next(news, None) if run.team.is_root else None)) is not None:
+                schedule, bound, memory_mb, nodes = item
+                if run.team.is_root:
+                    run.ledger.helper_memory_mb = memory_mb
+                    run.ledger.counts["nodes"] = nodes
+                if schedule is None and bound == math.inf:
+                    continue  # a sign of life, which comes by the clock and so is no round
+                run.best.offer([] if schedule is None else [schedule], self.name)
+                run.best.tighten(bound, self.name)
+                run.end_round(self.name)
+                run.check_limits()
+
+    def state(self) -> list[State]:
+        return []
 
 
 def _news(run: Run) -> Any:
@@ -44,7 +64,7 @@ def _news(run: Run) -> Any:
     remaining = run.clock.remaining()
     run.backend.close()  # the worker needs the token
     job = (
-        run.problem.instance,
+        Problem(run.problem.roads, run.problem.places, run.problem.demand),  # without what it has cached
         run.backend,
         remaining if math.isfinite(remaining) else None,
         run.options.gap,
@@ -96,7 +116,7 @@ def _death_of(worker: subprocess.Popen[bytes], run: Run) -> LimitReached:
         return LimitReached(f"--method extensive: its process ended with status {worker.returncode}")
     return LimitReached(
         f"--method extensive: its process was killed, most likely out of memory (last seen at "
-        f"{run.helper_memory_mb:,.0f} MB); ask for more memory, or use --method auto"
+        f"{run.ledger.helper_memory_mb:,.0f} MB); ask for more memory, or use --method auto"
     )
 
 

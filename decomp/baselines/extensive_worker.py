@@ -12,10 +12,11 @@ from contextlib import closing
 
 from decomp.parallel.resources import peak_memory_mb
 from decomp.parallel.signals import QUIT_SIGNAL, STOP_SIGNALS
-from instances.instance import Floats, Instance
+from instances.arrays import Floats
 from instances.schedule import Schedule
 from models.clock import Clock
 from models.formulation.joint_model import ExtensiveForm
+from models.formulation.problem import Problem
 from models.solvers import Backend, Model
 
 _models: list[Model] = []  # once it is built
@@ -28,9 +29,9 @@ def news(
 
 
 def solve(
-    instance: Instance, backend: Backend, clock: Clock, gap: float, send: Callable[[object], None]
+    problem: Problem, backend: Backend, clock: Clock, gap: float, send: Callable[[object], None]
 ) -> bool:
-    form = ExtensiveForm(instance)
+    form = ExtensiveForm(problem)
     program = form.program()
     model, sent_bound = backend.load(program), math.inf
     _models.append(model)
@@ -66,13 +67,13 @@ def main() -> None:
         finally:
             os._exit(1)
 
-    instance, backend, seconds, gap = pickle.load(sys.stdin.buffer)
+    problem, backend, seconds, gap = pickle.load(sys.stdin.buffer)
     clock = Clock(seconds)
     signal.signal(QUIT_SIGNAL, lambda *_: clock.interrupt())
     threading.Thread(target=watch_parent, daemon=True).start()
     try:
         with closing(backend):
-            is_finished = solve(instance, backend, clock, gap, send)
+            is_finished = solve(problem, backend, clock, gap, send)
         send("finished" if is_finished else "stopped")
     except Exception as error:
         send(error)

@@ -5,50 +5,51 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from decomp.benders.block_prices import BlockPrices
-from decomp.benders.branching_sets import BranchingSets
 from decomp.benders.columns import Columns, master_size
-from decomp.benders.forest import keep_within_memory
-from decomp.benders.partition import Partition
-from decomp.benders.race import Race, block_counts
-from decomp.benders.root_bound import ROUNDS, improve_root
-from decomp.benders.tree import tails_off
-from decomp.benders.whole_day import WholeDay
+from decomp.benders.root_bound import improve_root
+from decomp.benders.trees.block_prices import BlockPrices
+from decomp.benders.trees.branching_sets import BranchingSets
+from decomp.benders.trees.forest import keep_within_memory
+from decomp.benders.trees.partition import Partition, block_counts
+from decomp.benders.trees.tree import tails_off
+from decomp.benders.trees.whole_day import WholeDay
+from decomp.benders.tuning import TUNING
 from decomp.runtime.run import Run, Search
 from decomp.runtime.state import State, named, with_prefix
+from decomp.runtime.turns import Share, Turns
+from models import shortcuts
 from models.formulation.demand import RELEASE
-from models.root_lp import RootLp
+from models.relaxations.root_lp import RootLp
 
-# In kinds x arcs. Up to here simplex is quick enough for every node.
-SMALL_MASTER = 60_000
-# The root's prices start every block and node, so it gets more rounds than they do.
-LEAST_ROOT_ROUNDS, ROOT_PATIENCE = 20, 5
 BLOCKS = "blocks"
 
 
 class Benders:
-    """First the root LP. Then partitions of the day into ever fewer blocks race, the last being one
-    tree over the whole day. Each gives a bound, and the least counts."""
+    """First the root LP, and then trees. A *level* cuts the day into so many blocks, each with a tree, and
+    the last level is one tree over the whole day. Each level gives a bound, and the least counts.
+
+    `memory_share` is the part of their usual memory that the trees may take.
+    """
 
     name = "benders"
 
-    def __init__(self, run: Run, search: Search) -> None:
-        run.compile("annealing", "climbing", "paths", "cut-set", *["first-order"] * _has_root_lp(run))
-        self._run, self._search, columns, saved = (
-            run,
-            search,
-            Columns(run.problem),
-            run.saved.get(self.name, {}),
-        )
-        self._root = RootLp(run.problem, run.uses("crowd"), run.clock) if _has_root_lp(run) else None
-        self._sets, self._counts = BranchingSets(columns, run.clock), [1]
+    def __init__(self, run: Run, search: Search, saved: State, memory_share: float = 1.0) -> None:
+        run.compile("annealing", "climbing", "cut-set")
+        run.ledger.pieces.add(self.name)
+        self._run = run
+        self._search = search
+        self._memory_share = memory_share
+        self._root = _root_lp(run)
         self._is_rooted = self._root is None
-        if self._root is not None and len(self._root.kinds) and run.uses("blocks"):
+        self._counts = [1]
+        if self._root is not None and len(self._root.kinds) and run.uses(BLOCKS):
             releases = int(np.ptp(run.problem.demand.kinds[self._root.kinds, RELEASE])) + 1
-            self._counts = block_counts(releases, run.problem.instance.promise_steps, run.options.blocks)
-        self._whole_day = WholeDay(run, columns, self._sets, self._root, self.name, saved)
+            self._counts = block_counts(releases, run.problem.demand.usual_span, run.options.blocks)
+        columns = Columns(run.problem)
+        self._sets = BranchingSets(columns, run.clock)
+        self._whole_day = WholeDay(run, columns, self._sets, self._root, self.name, saved, memory_share)
         self._levels: dict[int, Partition | WholeDay] = {1: self._whole_day}
-        self._race = Race(len(self._counts))
+        self._turns = Turns(named("turns", saved))
         if self._root is not None and named("lp", saved):
             self._restore(self._root, saved)
 
@@ -57,76 +58,97 @@ class Benders:
         if not self._is_rooted:
             work = self._improve_root()
         elif self._whole_day.is_open:
-            entrant = self._race.next(
-                [entrant for entrant, count in enumerate(self._counts) if self._is_open(count)]
-            )
-            with self._run.ledger.timing(BLOCKS if self._counts[entrant] > 1 else self.name):
-                level = self._level(self._counts[entrant])
-                work = level.step()
-            self._race.record(entrant, work * self._run.team.size, min(level.bound, self._root_bound))
-            keep_within_memory([level.forest for level in self._levels.values()], self._run.problem.has_graph)
-        partitions = [level.bound for count, level in self._levels.items() if count > 1]
-        unpruned = min([self._root_bound, *partitions])
-        self._run.require_covered(unpruned, self.name)
-        source = BLOCKS if unpruned < min(self._root_bound, self._whole_day.bound) else self.name
-        self._run.tighten_pruned(min(unpruned, self._whole_day.bound), source)
+            work = self._branch()
+        self._publish_bound()
         return work
+
+    def _improve_root(self) -> float:
+        best, root = self._run.best, self._root
+        assert root is not None
+        least_rounds, most_rounds = TUNING.root_rounds
+        work = improve_root(
+            self._run, self._search, root, max(least_rounds, len(root.history) + TUNING.patience)
+        )
+        rounds = len(root.history)
+        has_settled = rounds >= least_rounds and tails_off(root.history, TUNING.patience, best.objective)
+        self._is_rooted = has_settled or rounds >= most_rounds or not best.can_beat(root.bound)
+        if self._is_rooted:
+            self._whole_day.start_from(root)
+        return work
+
+    def _branch(self) -> float:
+        shares = self._shares()
+        name = self._turns.next(shares)
+        count = int(name)
+        with self._run.ledger.timing(BLOCKS if count > 1 else self.name):
+            work = self._level(count).step()
+        self._turns.charge(name, shares[name], work, self._run.team.size)
+        keep_within_memory([level.forest for level in self._levels.values()], self._memory_share)
+        return work
+
+    def _shares(self) -> dict[str, Share]:
+        """Short blocks gain quickest, until they are nearly closed; then longer ones overtake them. So the
+        open level with the least bound leads, and the next with longer blocks gets a small share."""
+        open_counts = [
+            count for count in self._counts if count not in self._levels or self._levels[count].is_open
+        ]
+        leader = min(open_counts, key=self._bound_of)
+        longer = [count for count in open_counts if count < leader]
+        return {str(leader): Share()} | {
+            str(count): Share(weight=TUNING.next_level_share) for count in longer[:1]
+        }
+
+    def _bound_of(self, count: int) -> float:
+        return min(self._root_bound, self._levels[count].bound) if count in self._levels else self._root_bound
 
     @property
     def _root_bound(self) -> float:
         return math.inf if self._root is None else self._root.bound
 
-    def _improve_root(self) -> float:
-        run, root = self._run, self._root
-        assert root is not None
-        work = improve_root(
-            run, self._search, root, max(LEAST_ROOT_ROUNDS, len(root.history) + ROOT_PATIENCE)
-        )
-        rounds, is_slow = len(root.history), tails_off(root.history, ROOT_PATIENCE, run.objective)
-        self._is_rooted = (
-            not run.can_beat(root.bound) or rounds >= ROUNDS or (rounds >= LEAST_ROOT_ROUNDS and is_slow)
-        )
-        if self._is_rooted:
-            self._whole_day.start_from(root)
-        return work
-
-    def _is_open(self, count: int) -> bool:
-        return count not in self._levels or self._levels[count].is_open
-
     def _level(self, count: int) -> Partition | WholeDay:
         if count not in self._levels:
             run, root = self._run, self._root
             assert root is not None
-            prices = run.team.on_root(lambda: BlockPrices.from_root(run.problem, root, count, run.clock))
+            prices = run.team.on_root(lambda: BlockPrices.shared_out(run.problem, root, count, run.clock))
             self._levels[count] = Partition(run, self._sets, root, prices, {})
         return self._levels[count]
 
+    def _publish_bound(self) -> None:
+        """Only the whole day's tree prunes by the best schedule."""
+        best = self._run.best
+        unpruned = min(
+            [self._root_bound, *(level.bound for count, level in self._levels.items() if count > 1)]
+        )
+        best.require_covered(unpruned, self.name)
+        source = BLOCKS if unpruned < min(self._root_bound, self._whole_day.bound) else self.name
+        best.tighten_pruned(min(unpruned, self._whole_day.bound), source)
+
     def state(self) -> Iterator[State]:
         yield from self._whole_day.state()
+        yield from with_prefix("turns", [self._turns.state()])
         if self._root is not None:
             yield from with_prefix(
                 "lp", [self._root.state(), {"is_final": np.array([self._is_rooted], np.int8)}]
             )
-        for entrant, count in enumerate(self._counts):
-            yield {f"race{count}": self._race.history(entrant)}
-            if count > 1 and count in self._levels:
-                yield from with_prefix(f"partition{count}", self._levels[count].state())
+        for count, level in self._levels.items():
+            if count > 1:
+                yield from with_prefix(f"partition{count}", level.state())
 
     def _restore(self, root: RootLp, saved: State) -> None:
         root.restore(named("lp", saved))
         self._is_rooted = bool(saved["lp_is_final"][0])
-        for entrant, count in enumerate(self._counts):
-            self._race.restore(entrant, saved.get(f"race{count}", np.zeros((0, 2))))
+        for count in self._counts:
             if own := named(f"partition{count}", saved):
-                self._levels[count] = Partition(self._run, self._sets, root, BlockPrices.restored(own), own)
+                prices = BlockPrices.restored(self._run.problem, own)
+                self._levels[count] = Partition(self._run, self._sets, root, prices, own)
 
 
-def _has_root_lp(run: Run) -> bool:
-    """Else all nodes are exact. A user's cut family must see them all."""
-    is_large = bool(run.options.blocks) or master_size(run.problem) > SMALL_MASTER
-    return (
-        is_large
-        and run.uses("first-order")
-        and run.uses("cut-set")
-        and not any(map(callable, run.options.cuts))
-    )
+def _root_lp(run: Run) -> RootLp | None:
+    """Without one, all nodes are exact. A user's cut family must see them all."""
+    is_large = bool(run.options.blocks) or master_size(run.problem) > TUNING.small_master
+    has_plug_in = any(map(callable, run.options.cuts))
+    if not is_large or has_plug_in or not run.uses("first-order") or not run.uses("cut-set"):
+        return None
+    run.compile("first-order")
+    with_crowds = run.uses(shortcuts.CROWD_CUTS.name) and run.aids.relaxation.constant > 0
+    return RootLp(run.problem, with_crowds, run.clock)

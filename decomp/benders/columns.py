@@ -8,9 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from decomp.runtime.state import State
-from instances.instance import Floats, Ints
-from models.formulation.demand import COUNT
-from models.problem import Problem
+from instances.arrays import Floats, Ints
+from models.formulation.problem import Problem
 
 VIOLATION = 1e-6  # ten times the solvers' feasibility tolerance, so that a cut in the LP is not found again
 INTEGRALITY = 1e-5  # as Gurobi's default
@@ -45,16 +44,17 @@ class Columns:
 
     x[a]          vehicles on arc a
     connected[k]  1 if the schedule takes parcels of kind k to their destination in time
-    lost[s]       connected parcels that scenario s cannot serve; its value is the connected less these
+    lost[s]       the connected value that scenario s cannot serve; its own is the connected value less this
     levels        binaries for integer cuts: `level(a, k)` can be 1 only if x[a] >= k, for k >= 2
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, demand = problem, problem.demand
+        self.problem = problem
+        demand = problem.demand
         self.connected = len(problem.network)
         self.lost = self.connected + len(demand.kinds)
         self.levels = self.lost + demand.days
-        self.count = self.levels + (problem.network.vehicles - 1) * self.connected
+        self.count = self.levels + (int(problem.network.type_counts.max()) - 1) * self.connected
 
     def level(self, arcs: Ints, vehicles: Ints) -> Ints:
         return self.levels + (vehicles - 2) * self.connected + arcs
@@ -64,6 +64,7 @@ class Columns:
         starts = np.cumsum([0, *(len(columns) for columns, _, _ in cuts)])
         columns, coefficients = (np.concatenate([[], *(cut[part] for cut in cuts)]) for part in (0, 1))
         matrix = csr_array((coefficients, columns.astype(int), starts), shape=(len(cuts), self.count))
+        matrix.sum_duplicates()
         matrix.eliminate_zeros()
         return Rows(matrix, np.array([rhs for _, _, rhs in cuts], float))
 
@@ -93,9 +94,8 @@ class Point:
 
     @cached_property
     def claimed(self) -> Floats:
-        """The parcels that the master takes each scenario to serve."""
-        demand = self._problem.demand
-        return demand.per_day(demand.rows[:, COUNT] * self.connected[demand.row_kind]) - self.lost
+        """The value that the master takes each scenario to serve."""
+        return self._problem.demand.connected_values(self.connected) - self.lost
 
     def violated(self, rows: Rows) -> Rows:
         return rows[rows.matrix @ self.values > rows.rhs + VIOLATION]

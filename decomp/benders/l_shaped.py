@@ -6,38 +6,49 @@ from functools import cached_property
 
 import numpy as np
 
-from decomp.benders.branching import Split
-from decomp.benders.branching_sets import BranchingSets
 from decomp.benders.columns import INTEGRALITY, Columns, Point, Rows
-from decomp.benders.exact_master import ExactMaster
-from decomp.benders.separation import Separation
-from decomp.benders.tree import Node, Tree, saved_nodes, tree_state
+from decomp.benders.cuts.separation import Separation
+from decomp.benders.trees.branching import Split
+from decomp.benders.trees.branching_sets import BranchingSets
+from decomp.benders.trees.exact_master import ExactMaster
+from decomp.benders.trees.tree import Node, Tree, saved_nodes, tree_state
+from decomp.runtime.options import Options
 from decomp.runtime.run import Run
 from decomp.runtime.state import State
+from models.formulation.joint_model import require_small_subproblem
+from models.formulation.problem import Problem
 from models.solvers import Solution
 
-# A fractional node is split once so many rounds have lowered its bound by less than this part.
-ROOT_PATIENCE, NODE_PATIENCE, LEAST_PROGRESS = 10, 1, 1e-3
+# A fractional node is split once a round, or so many at the root, lowered its bound by less than this part.
+ROOT_PATIENCE = 10
+LEAST_PROGRESS = 1e-3
 PLUNGE_SHARE = 0.5  # a dive goes on until it has given up this part of the gap
+
+
+def require_small_subproblems(problem: Problem, options: Options) -> None:
+    require_small_subproblem(problem, 1, options.method, instead="benders")
 
 
 class LShaped:
     """Branch-and-cut on x and one value for each scenario. The root rank holds the master, and each
     rank the subproblems of its own scenarios. docs/textbook.md has the formulas.
 
-    The master is that of `Columns` with `connected` fixed to 1, so a scenario's value is its parcels less
+    The master is that of `Columns` with `connected` fixed to 1, so a scenario's value is that of all its parcels less
     `lost`. Both cut families hold for any `connected`, so every node's LP bounds all its schedules.
     """
 
     name = "l-shaped"
 
-    def __init__(self, run: Run) -> None:
-        self._run, self._columns = run, Columns(run.problem)
-        self._sets, self._separation = BranchingSets(self._columns, run.clock), Separation(run, self._columns)
-        self._tree, self._last = Tree([Node(math.inf, {})]), list[Node]()
+    def __init__(self, run: Run, saved: State) -> None:
+        self._run = run
+        self._columns = Columns(run.problem)
+        self._sets = BranchingSets(self._columns, run.clock)
+        self._separation = Separation(run, self._columns)
+        self._tree = Tree([Node(math.inf, {})])
+        self._last: list[Node] = []
         # Pseudocosts: by column and side, what its children have gained for each unit moved, and how often.
         self._gains, self._trials = np.zeros((2, 2, self._columns.count))
-        if saved := run.saved.get(self.name):
+        if saved:
             self._restore(saved)
 
     @cached_property
@@ -52,11 +63,11 @@ class LShaped:
         node = self._next_node()
         solution = run.team.on_root(lambda: self._solve_master(node))
         node = self._bounded(node, solution)
-        run.tighten_pruned(tree.bound, self.name)
-        if solution.values is not None and run.can_beat(node.bound):
+        run.best.tighten_pruned(tree.bound, self.name)
+        if solution.values is not None and run.best.can_beat(node.bound):
             point = Point(self._columns, solution.values)
             if point.is_integral:
-                run.offer([run.problem.network.schedule(point.flow)], self.name)
+                run.best.offer([run.problem.network.schedule(point.flow)], self.name)
             (cuts,), _ = self._separation.cuts([point], [False])
             if run.team.is_root:
                 self._master.retire_slack_cuts(point, solution.bound)
@@ -66,15 +77,17 @@ class LShaped:
             elif not cuts:  # closed, unless a cut family is switched off
                 self._replace(node, [])
                 tree.give_up(node)
-        tree.prune(run.can_beat)
-        run.tighten_pruned(tree.bound, self.name)
+        tree.prune(run.best.can_beat)
+        run.best.tighten_pruned(tree.bound, self.name)
         return 1.0
 
     def _next_node(self) -> Node:
         """Best bound first, with dives: they are this method's only way to schedules."""
         best, run = self._tree.open[-1], self._run
-        least = best.bound - PLUNGE_SHARE * (best.bound - run.objective)
-        return next((node for node in self._last if node.bound >= least and run.can_beat(node.bound)), best)
+        least = best.bound - PLUNGE_SHARE * (best.bound - run.best.objective)
+        return next(
+            (node for node in self._last if node.bound >= least and run.best.can_beat(node.bound)), best
+        )
 
     def _solve_master(self, node: Node) -> Solution:
         self._master.set_limits(node.limits, self._sets)
@@ -84,7 +97,7 @@ class LShaped:
         if not solution.finished:
             return node
         if not node.limits:
-            self._run.require_covered(solution.bound, self.name)
+            self._run.best.require_covered(solution.bound, self.name)
         bounded = node.after_round(solution.bound)
         self._run.ledger.counts["nodes"] += self._run.team.is_root and not node.history
         if node.branch is not None and math.isfinite(solution.bound):
@@ -119,12 +132,12 @@ class LShaped:
     def _restore(self, saved: State) -> None:
         """A node that was given up is tried again, as this run may have the family that the last lacked."""
         run = self._run
-        if not run.can_beat(saved["bounds"][0]):
+        if not run.best.can_beat(saved["bounds"][0]):
             self._tree = Tree(saved_nodes(run.team, saved, np.arange(len(saved["bounds"]) - 1)))
         if run.team.is_root:
             self._master.add(Rows.restored(saved, "cuts", self._columns.count))
 
 
 def _tails_off(node: Node) -> bool:
-    patience = NODE_PATIENCE if node.limits else ROOT_PATIENCE
+    patience = 1 if node.limits else ROOT_PATIENCE
     return len(node.history) > patience and node.history[-1 - patience] < (1 + LEAST_PROGRESS) * node.bound

@@ -1,47 +1,51 @@
-"""The rounds of the root LP, which the root rank makes for all. The other ranks search meanwhile."""
+"""The rounds of the root LP, which the first rank makes for all. The other ranks search meanwhile."""
 
+from decomp.benders.tuning import TUNING
 from decomp.runtime.run import Run, Search
 from decomp.runtime.state import State
-from models.root_lp import RootLp
-
-ROUNDS = 60  # by then the bound has settled
-STEP_SECONDS = 0.2  # nominal; then the other parts get their turn
+from models import shortcuts
+from models.relaxations.root_lp import RootLp
 
 
-def improve_root(run: Run, search: Search, root: RootLp, most_rounds: int) -> float:
+def improve_root(run: Run, search: Search, lp: RootLp, most_rounds: int) -> float:
     """Returns the work. A collective call."""
 
     def take_rounds() -> tuple[State, float]:
         work = 0.0
-        while work < STEP_SECONDS and len(root.history) < most_rounds and run.can_beat(root.bound):
+        while work < TUNING.step_seconds and len(lp.history) < most_rounds and run.best.can_beat(lp.bound):
             run.clock.check()
-            work += root.improve()
-        run.ledger.cuts["cut-set"] += root.lp.take_cut_count()
-        return root.state(), work
+            work += lp.improve()
+        run.ledger.cuts["cut-set"] += lp.lp.take_cut_count()
+        return lp.state(), work
 
+    run.ledger.pieces |= {"first-order", "cut-set"}
+    if lp.with_crowds:
+        run.ledger.pieces.add(shortcuts.CROWD_CUTS.name)
     if not run.team.is_root:
-        search.search_alone(STEP_SECONDS)
+        search.search_alone(TUNING.step_seconds)
     state, work = run.team.on_root(take_rounds)
     if not run.team.is_root:
-        root.restore(state)
+        lp.restore(state)
     if run.team.size > 1:
         search.offer_finds()
     return work
 
 
 class RootBound:
-    """The root's bound alone, for runs whose method proves none."""
+    """The root LP's bound alone, for runs whose method proves none."""
 
     name = "cut-set bound"
 
     def __init__(self, run: Run, search: Search) -> None:
-        self._run, self._search = run, search
         run.compile("annealing", "climbing", "first-order")
-        self._root = RootLp(run.problem, run.uses("crowd"), run.clock)
+        self._run = run
+        self._search = search
+        with_crowds = run.uses(shortcuts.CROWD_CUTS.name) and run.aids.relaxation.constant > 0
+        self._lp = RootLp(run.problem, with_crowds, run.clock)
 
     def step(self) -> float | None:
-        work = improve_root(self._run, self._search, self._root, ROUNDS)
-        self._run.tighten(self._root.bound, self.name)
+        work = improve_root(self._run, self._search, self._lp, TUNING.root_rounds[1])
+        self._run.best.tighten(self._lp.bound, self.name)
         return work or None
 
     def state(self) -> list[State]:

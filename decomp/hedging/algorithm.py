@@ -11,7 +11,7 @@ from decomp.hedging.fixing import ArcFixing
 from decomp.hedging.penalty import PENALTY_RULES, first_penalty
 from decomp.hedging.subproblems import Answer, bundle_size, choose_subproblem
 from decomp.runtime.options import name_of
-from decomp.runtime.plugins import ConsensusRule, Opinions, Residuals
+from decomp.runtime.plugins import ConsensusRule, Residuals
 from decomp.runtime.run import Run, Search
 from decomp.runtime.state import State, collected, own_rows
 from instances.errors import InputError, located
@@ -19,9 +19,9 @@ from instances.schedule import Schedule
 
 CONVERGED = 1e-4  # in vehicles; far below any difference between two schedules
 SEARCH_SHARE = 0.5  # of the subproblems' work
-# Local search starts short, as early consensus tours are poor, and grows by one unit in so many rounds.
-ROUNDS_PER_EFFORT, MOST_EFFORT = 8, 8.0
-LONGEST_PAUSE = 8  # rounds from one local search to the next
+# Local search starts short, as early consensus tours are poor. Its effort grows by one unit in so many rounds,
+# up to as many units. No more rounds than that pass from one search to the next.
+SEARCH_ROUNDS = 8
 
 
 class Hedging:
@@ -33,32 +33,34 @@ class Hedging:
 
     name = "hedging"
 
-    def __init__(self, run: Run, search: Search, *, may_use_mip: bool = True) -> None:
-        run.compile("annealing", "climbing", "paths")
-        self._run, network, saved = run, run.problem.network, run.saved.get(self.name)
-        if saved is not None and saved["settings"].tolist() != self._settings():
-            saved = None
-        size = self._size = (
-            bundle_size(run) if saved is None else int(saved["size" if "size" in saved else "settings"][0])
-        )
-        self._probabilities, demands = own_bundles(run, size)
-        subproblem = choose_subproblem(run, may_use_mip, size)
+    def __init__(self, run: Run, search: Search, saved: State) -> None:
+        run.compile("annealing", "climbing", "mixing")
+        run.ledger.pieces.add(self.name)
+        self._run = run
+        self._search = search
+        network = run.problem.network
+        resumes = bool(saved) and saved["settings"].tolist() == self._settings()
+        self._size = int(saved["size" if "size" in saved else "settings"][0]) if resumes else bundle_size(run)
+        self._probabilities, demands = own_bundles(run, self._size)
+        subproblem = choose_subproblem(run, self._size)
         self._bundles: dict[int, Bundle] = {}
         for index in list(demands):
             run.clock.check()
             own = subproblem(run, demands.pop(index))
-            self._bundles[index] = Bundle(network, own, self._probabilities[index], run.schedule)
-        self._mean, self._round, self._lagrangian = np.zeros(len(network)), 0, math.inf
+            self._bundles[index] = Bundle(network, own, self._probabilities[index], run.best.schedule)
+        self._mean = np.zeros(len(network))
+        self._round = 0
+        self._lagrangian = math.inf
         self._penalty = run.options.penalty or 1.0
-        self._fixing, self._search = ArcFixing(len(network), run.options.fixing_rounds), search
+        self._fixing = ArcFixing(len(network), run.options.fixing_rounds)
         self._search_credit = self._round_seconds = 0.0
         self._incumbent: Schedule | None = None
-        if saved is not None:
+        if resumes:
             self._restore(saved)
 
     def step(self) -> float | None:
         answers, bound, value, work = self._solve_subproblems()
-        self._run.tighten(bound, self.name)
+        self._run.best.tighten(bound, self.name)
         if self._round == 0:
             self._penalty = first_penalty(self._run, value)
         self._update_flows(answers)
@@ -78,8 +80,10 @@ class Hedging:
 
     def _solve_subproblems(self) -> tuple[list[Answer], float, float, float]:
         """Returns the answers of this rank's bundles, the bound, the Lagrangian value and the work."""
-        run, mean, penalty, totals = self._run, self._mean, self._penalty, np.zeros(3)
-        mixes, answers = run.options.frank_wolfe, []
+        run, mean, penalty = self._run, self._mean, self._penalty
+        mixes = run.options.frank_wolfe
+        totals = np.zeros(3)
+        answers = []
         for bundle in self._bundles.values():
             run.clock.check()
             # Both kinds of prices have expectation zero, since `mean` is the flows' expectation.
@@ -95,12 +99,14 @@ class Hedging:
                 pull = penalty * (mean.clip(max=1) - 0.5)
                 # A fixed arc earns more than any tour without it could.
                 is_driven = self._fixing.is_fixed & (self._fixing.vehicles > 0)
-                pull += is_driven * (1 + 2 * run.bound + penalty * run.problem.network.horizon)
+                pull += is_driven * (1 + 2 * run.best.bound + penalty * run.problem.network.horizon)
                 answer = bundle.answer(pull - bundle.multipliers)
-            if mixes and self._round and run.schedule is not self._incumbent:
-                bundle.remember(run.problem.network.flow(run.schedule), bundle.subproblem.value(run.schedule))
+            if mixes and self._round and run.best.schedule is not self._incumbent:
+                bundle.remember(
+                    run.problem.network.flow(run.best.schedule), bundle.subproblem.value(run.best.schedule)
+                )
             answers.append(answer)
-        self._incumbent = run.schedule if self._round else None
+        self._incumbent = run.best.schedule if self._round else None
         if not self._bundles:  # a rank beyond the number of bundles searches meanwhile
             self._search.search_alone(self._round_seconds)
         bound, value, work = run.team.allreduce(totals)
@@ -131,19 +137,21 @@ class Hedging:
             flows = (bundle.flow for bundle in self._bundles.values())
             self._fixing.observe(run.team, flows, self._mean, self._round)
         disagreement = math.sqrt(max(0.0, (squares - self._mean**2).sum()))
-        change, self._lagrangian = value - self._lagrangian, value
+        change = value - self._lagrangian
+        self._lagrangian = value
         return Residuals(self._round, disagreement, float(np.linalg.norm(self._mean - earlier)), change)
 
     def _seek_consensus(self) -> Schedule:
         """Offer the proposals of all rules, and return the best."""
-        run, best, best_value = self._run, self._run.schedule, -math.inf
+        run = self._run
+        best, best_value = run.best.schedule, -math.inf
         for rule in run.options.consensus:
             proposals = self._proposals(rule)
             with located(f"consensus rule {name_of(rule)}"):
                 for proposal in proposals:
-                    proposal.require_feasible(run.problem.instance)
+                    run.evaluator.require_feasible(proposal)
             for proposal, value in zip(
-                proposals, run.offer(proposals, f"consensus {name_of(rule)}"), strict=True
+                proposals, run.best.offer(proposals, f"consensus {name_of(rule)}"), strict=True
             ):
                 if value > best_value:
                     best, best_value = proposal, value
@@ -157,19 +165,18 @@ class Hedging:
         schedules = tuple(
             schedule for _, schedule in sorted(item for part in run.team.gather(own) for item in part.items())
         )
-        arcs = run.problem.network.arcs.copy()
-        opinions = Opinions(run.problem.instance, schedules, self._probabilities, arcs, self._mean.copy())
+        opinions = run.views.opinions(schedules, self._probabilities, self._mean)
         return run.team.on_root(lambda: list(rule(opinions)))
 
     def _search_from(self, schedule: Schedule, round_seconds: float) -> float:
         """Local search, whenever the rounds have earned it some time. All ranks search at once, so more
         ranks do that in fewer of the rounds, and many ranks each do less. Returns the work."""
         ranks = self._run.team.size
-        pause = min(ranks, LONGEST_PAUSE)
+        pause = min(ranks, SEARCH_ROUNDS)
         self._search_credit += SEARCH_SHARE * self._run.options.search_effort * round_seconds
         if self._search_credit < 0 or (self._round - 1) % pause or self._run.is_closed:
             return 0.0
-        effort = min(MOST_EFFORT, 1 + self._round / ROUNDS_PER_EFFORT) * pause / ranks
+        effort = min(SEARCH_ROUNDS, 1 + self._round / SEARCH_ROUNDS) * pause / ranks
         work = self._search.improve(schedule, effort) or 0.0
         self._search_credit -= work
         return work

@@ -4,7 +4,7 @@ import numpy as np
 
 from decomp.hedging.subproblems import KEPT_SCHEDULES, Answer, Subproblem
 from decomp.runtime.run import Run
-from instances.instance import Floats
+from instances.arrays import Floats
 from instances.schedule import Schedule
 from models.formulation.demand import Demand
 from models.formulation.network import Network
@@ -31,8 +31,11 @@ class Bundle:
     """`flow` is the bundle's copy of x: its last answer or, with Frank-Wolfe, a mixture of its answers."""
 
     def __init__(self, network: Network, subproblem: Subproblem, probability: float, start: Schedule) -> None:
-        self._network, self.subproblem, self.probability = network, subproblem, probability
-        self.schedule, self.flow, self.multipliers = start, np.zeros(len(network)), np.zeros(len(network))
+        self.subproblem = subproblem
+        self.probability = probability
+        self.schedule = start
+        self.flow = np.zeros(len(network))
+        self.multipliers = np.zeros(len(network))
         self._used = np.empty((0, network.vehicles * network.horizon), np.int64)
         self._values, self._shares = np.empty(0), np.empty(0)
 
@@ -49,10 +52,8 @@ class Bundle:
         row[: len(arcs)] = arcs
         if not (self._used == row).all(axis=1).any():
             keep = (self._shares > 0) | (np.arange(len(self._shares))[::-1] < KEPT_SCHEDULES)
-            self._used, self._values = (
-                np.vstack([self._used[keep], row]),
-                np.append(self._values[keep], value),
-            )
+            self._used = np.vstack([self._used[keep], row])
+            self._values = np.append(self._values[keep], value)
             self._shares = np.append(self._shares[keep], 0.0 if keep.any() else 1.0)
 
     def mix(self, mean: Floats, penalty: float) -> None:

@@ -9,8 +9,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from decomp.runtime.run import Run
-from instances.instance import Floats
+from instances.arrays import Floats
 from instances.schedule import Schedule
+from models import shortcuts
 
 UNION_MOVES = 10_000  # the union has few arcs, so a short anneal will do
 
@@ -23,34 +24,32 @@ def _flows(run: Run, schedules: list[Schedule]) -> Iterator[tuple[Schedule, Floa
 
 def heaviest(run: Run, own: list[Schedule], mean_flow: Floats) -> Schedule:
     """The heaviest flow through the averaged arcs."""
-    return run.problem.heaviest_flow(mean_flow)
+    return run.problem.network.rounded(mean_flow)
 
 
 def nearest(run: Run, own: list[Schedule], mean_flow: Floats) -> Schedule:
     """The scenario tour with the least expected squared distance to all others: that nearest the mean."""
     nearness = {schedule: -float(np.square(flow - mean_flow).sum()) for schedule, flow in _flows(run, own)}
-    best = max(nearness, key=nearness.__getitem__, default=run.schedule)
+    best = max(nearness, key=nearness.__getitem__, default=run.best.schedule)
     return run.team.best(nearness.get(best, -math.inf), best)[1]
 
 
 def union(run: Run, own: list[Schedule], mean_flow: Floats) -> Schedule:
     """The schedule that connects most within the union of the scenario tours' arcs: exactly, by the
     reach DP, or else as well as any rank's annealing finds it."""
-    problem, weights = run.problem, run.problem.guiding_weights
+    problem, search, weights = run.problem, run.aids.local_search, run.aids.guiding_weights
     used = run.team.allreduce(sum((flow for _, flow in _flows(run, own)), 0 * mean_flow))
     barrier = np.where(used, 0.0, -1 - weights.sum())
-    if graph := run.reach_graph():
-        path = problem.guiding_path(graph)  # the union of many tours mostly holds it
-        if not used[path].all():
-            path = graph.solve(problem.demand.kinds, weights, barrier).best_path()
-        return Schedule([problem.network.tour(path)])
-    random = np.random.default_rng([run.options.seed, run.rounds, run.team.rank])
-    found = problem.local_search.anneal(
-        own[0] if own else run.schedule, weights, UNION_MOVES, random, run.clock, prices=barrier
-    )
-    return run.team.best(
-        problem.local_search.connected(found, weights) + float(barrier @ problem.network.flow(found)), found
-    )[1]
+    if graph := run.aids.reach_graph():
+        return problem.network.schedule_along(
+            [graph.solve(problem.demand.kinds, weights, barrier).best_path()]
+        )
+    if not problem.allows(shortcuts.ANNEALING):
+        return nearest(run, own, mean_flow)
+    start = own[0] if own else run.best.schedule
+    found = search.anneal(start, weights, UNION_MOVES, run.random(), run.clock, prices=barrier)
+    value = search.estimate(found, weights) + float(barrier @ problem.network.flow(found))
+    return run.team.best(value, found)[1]
 
 
 CONSENSUS_RULES: dict[str, Callable[[Run, list[Schedule], Floats], Schedule]] = {

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from decomp.parallel.team import Team
-from instances.instance import Floats
+from instances.arrays import Floats
 
 
 class ArcFixing:

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array, eye_array, hstack
 
 from decomp.hedging.fixing import ArcFixing
 from decomp.runtime.run import Run
-from instances.instance import Floats
+from instances.arrays import Floats
 from models.clock import Clock
 from models.formulation.demand import Demand
 from models.formulation.joint_model import compact_program
@@ -19,8 +19,9 @@ class ScenarioMip:
     next, so the model is built anew, and a rank holds only one at a time."""
 
     def __init__(self, run: Run, demand: Demand) -> None:
-        self._run, self._demand = run, demand
-        self.parcels = float(demand.row_weights @ run.problem.servable[demand.row_kind])  # at most
+        self._run = run
+        self._demand = demand
+        self.most_value = float(demand.probabilities @ demand.connected_values(run.problem.servable))
         self._last: dict[bool, csr_array] = {}  # with fixings, and without
 
     def solve(
@@ -32,19 +33,21 @@ class ScenarioMip:
         fixing: ArcFixing | None = None,
         nodes: int | None = None,
     ) -> tuple[Floats | None, float, float]:
-        """Maximise the parcels served, plus `prices` @ x, less `curvature` x (x - 1) / 2 on each arc.
-        Returns x if there was time to find one, the parcels that it serves at least, and a proven bound."""
-        run, arcs, is_fixed = self._run, len(prices), fixing is not None
-        program = compact_program(run.problem.network, self._demand, run.clock)
+        """Maximise the objective, plus `prices` @ x, less `curvature` x (x - 1) / 2 on each arc.
+        Returns x if there was time to find one, an objective that it reaches, and a proven bound."""
+        run = self._run
+        arcs = len(prices)
+        is_fixed = fixing is not None
+        program = compact_program(run.problem, self._demand, run.clock)
         lower, upper = program.lower.copy(), program.upper.copy()
         if fixing is not None:
             fixed = np.flatnonzero(fixing.is_fixed)
             lower[fixed] = upper[fixed] = fixing.vehicles[fixed]
-        objective = np.r_[prices, program.objective[arcs:]]
+        objective = program.objective + np.r_[prices, np.zeros(len(upper) - arcs)]
         model = run.backend.load(replace(program, objective=objective, lower=lower, upper=upper))
         last = self._last.get(is_fixed, self._last.get(False))
         start = None if last is None else last.toarray()[0]
-        if curvature and (extra := run.problem.network.vehicles - 1):
+        if curvature and (extra := int(run.problem.network.type_counts.max()) - 1):
             _add_curvature(model, len(objective), arcs, extra, curvature)
             if start is not None:
                 start = np.r_[start, (start[:arcs] > np.arange(1, extra + 1)[:, None]).ravel()]

@@ -9,13 +9,22 @@ from decomp.hedging.consensus import nearest
 from decomp.hedging.fixing import ArcFixing
 from decomp.hedging.penalty import first_penalty
 from decomp.hedging.scenario_mip import ScenarioMip
+from decomp.runtime.options import Options
 from decomp.runtime.run import Run
 from decomp.runtime.state import State, collected, own_rows
-from instances.instance import Floats
+from instances.arrays import Floats
 from models.clock import Clock, Stopped
+from models.formulation.joint_model import require_small_subproblem
+from models.formulation.problem import Problem
 
 ROUNDS_PER_BOUND = 3  # a bound takes a second MIP for each bundle, and with nothing fixed
 FIRST_ROUND_SHARE = 0.8  # of the time left, at most: there is no result before that round ends
+
+
+def require_small_subproblems(problem: Problem, options: Options) -> None:
+    require_small_subproblem(
+        problem, min(options.bundle_size, problem.demand.days), options.method, instead="ph"
+    )
 
 
 class TextbookHedging:
@@ -27,14 +36,16 @@ class TextbookHedging:
 
     name = "textbook hedging"
 
-    def __init__(self, run: Run) -> None:
-        self._run, arcs = run, len(run.problem.network)
+    def __init__(self, run: Run, saved: State) -> None:
+        self._run = run
+        arcs = len(run.problem.network)
         self._probabilities, demands = own_bundles(run, run.options.bundle_size)
         self._mips = {index: ScenarioMip(run, demand) for index, demand in demands.items()}
         self._multipliers: dict[int, Floats] = {}
-        self._mean, self._round, self._penalty = np.zeros(arcs), 0, 0.0
+        self._mean = np.zeros(arcs)
+        self._round = 0
+        self._penalty = 0.0
         self._fixing = ArcFixing(arcs, run.options.fixing_rounds)
-        saved = run.saved.get(self.name)
         if saved and saved["size"][0] == run.options.bundle_size and saved["progress"][0]:
             self._restore(saved)
 
@@ -48,9 +59,9 @@ class TextbookHedging:
         self._round += 1
         has_converged = self._fixing.observe(run.team, flows.values(), self._mean, self._round)
         schedules = list(map(run.problem.network.schedule, flows.values()))
-        run.offer([nearest(run, schedules, self._mean)], "consensus nearest")
+        run.best.offer([nearest(run, schedules, self._mean)], "consensus nearest")
         if (has_converged or self._round % ROUNDS_PER_BOUND == 0) and not run.is_closed:
-            run.tighten(self._lagrangian_bound(), self.name)
+            run.best.tighten(self._lagrangian_bound(), self.name)
         return None if has_converged else 1.0
 
     def _solve_alone(self) -> dict[int, Floats]:
@@ -60,10 +71,10 @@ class TextbookHedging:
         for done, (index, mip) in enumerate(self._mips.items()):
             share = Clock(budget.remaining() / (len(self._mips) - done), run.clock)
             flow, served, bound = mip.solve(0 * self._mean, share)
-            flows[index] = run.problem.network.flow(run.schedule) if flow is None else flow
-            totals += self._probabilities[index] * np.array([served, min(bound, mip.parcels)])
+            flows[index] = run.problem.network.flow(run.best.schedule) if flow is None else flow
+            totals += self._probabilities[index] * np.array([served, min(bound, mip.most_value)])
         served, bound = run.team.allreduce(totals)
-        run.tighten(bound, self.name)
+        run.best.tighten(bound, self.name)
         self._penalty = first_penalty(run, served)
         return flows
 

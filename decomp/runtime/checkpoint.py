@@ -22,7 +22,7 @@ from instances.errors import InputError
 from instances.instance import Instance
 from instances.schedule import Schedule
 from instances.storage import PathLike
-from models.problem import TOLERANCE
+from models.formulation.problem import TOLERANCE
 
 CHECKPOINT_FORMAT, CHECKPOINT_VERSION = "microhub-checkpoint", 2
 

@@ -1,9 +1,8 @@
 """The names that options take. Nothing heavy is imported here, so that `--help` can list them."""
 
-TEXTBOOK_METHODS = ("textbook-benders", "textbook-ph")
-DECOMPOSITIONS = ("auto", "benders", "ph", *TEXTBOOK_METHODS)
-HEURISTICS = ("best-scenario", "fixed")
-METHODS = (*DECOMPOSITIONS, "extensive", *HEURISTICS)
+from decomp.runtime import methods
+
+METHODS = tuple(methods.METHODS)
 SOLVERS = ("auto", "highs", "gurobi")
 CUT_FAMILIES = ("cut-set", "crowd", "capacity", "integer")
 TEXTBOOK_CUTS = ("capacity", "integer")
@@ -11,5 +10,6 @@ CONSENSUS_RULES = ("heaviest", "nearest", "union")
 DEFAULT_CONSENSUS = ("nearest", "union")
 PENALTY_RULES = ("adaptive", "fixed")
 KERNELS = ("reach", "crowds", "endings", "annealing", "climbing", "first-order")
-PARTS = ("local-search", "tour-search", "morning-search", "benders", "blocks", "rounding", "hedging")
+PARTS = ("local-search", "tour-search", "benders", "blocks", "hedging")
 SWITCHES = (*PARTS, *CUT_FAMILIES, *KERNELS)
+RETIRED_SWITCHES = ("morning-search", "rounding")  # of earlier releases: accepted, and without effect

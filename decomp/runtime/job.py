@@ -48,7 +48,7 @@ def started_job(options: Options, team: Team, kernels: Sequence[str]) -> Iterato
     """Inside, a signal stops the clock, and an exception on one rank is raised on all."""
     with stop_signals() as signals, team.together(), closing(Backend(seed=options.seed)) as backend:
         shared, alone, ranks_per_core = granted_threads(team)
-        backend.threads = options.threads or (alone if options.method == "extensive" else shared)
+        backend.threads = options.threads or (alone if options.record.takes_all_cores else shared)
         warm_up(team, signals, kernels)
         _choose_solver(backend, options, team)
         with own_peak_memory():
@@ -67,7 +67,7 @@ def _choose_solver(backend: Backend, options: Options, team: Team) -> None:
     """For "auto", the root tries the licence, if there is one. Valuing one schedule is not worth a token."""
 
     def tried() -> str:
-        if licence_file() and options.method != "fixed":
+        if licence_file() and options.record.needs_solver:
             backend.name = "gurobi"
             backend.licence()
         return backend.name

@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any, cast
 
 from decomp.runtime import choices
+from decomp.runtime.methods import METHODS, Method
 from decomp.runtime.plugins import ConsensusRule, CutFamily, PenaltyRule
 from instances.errors import InputError, require_choice, require_real, require_whole
 
@@ -21,7 +22,6 @@ _REAL_RANGES = (
     )
 )
 _OPTIONAL = ("max_rounds", "threads", "blocks", "time_limit", "stall_seconds", "penalty")
-_OWN_PARTS = {"benders": "benders", "ph": "hedging"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +68,7 @@ class Options:
             "kernels": choices.KERNELS,
             "cuts": choices.CUT_FAMILIES,
             "consensus": choices.CONSENSUS_RULES,
-            "without": choices.SWITCHES,
+            "without": (*choices.SWITCHES, *choices.RETIRED_SWITCHES),
         }
         for name, known in lists.items():
             entries = getattr(self, name)
@@ -78,19 +78,21 @@ class Options:
                 if name in ("kernels", "without") or not callable(entry):
                     require_choice(name, entry, known)
             object.__setattr__(self, name, tuple(entries))
-        if _OWN_PARTS.get(self.method) in self.without:
-            raise InputError(
-                f"without: {_OWN_PARTS[self.method]} is what the method {self.method} consists of"
-            )
+        if (part := self.record.essential_part) in self.without:
+            raise InputError(f"without: {part} is what the method {self.method} consists of")
         plug_ins = filter(callable, (*self.cuts, *self.consensus, self.penalty_rule))
-        if self.method in choices.TEXTBOOK_METHODS and (plug_in := next(plug_ins, None)) is not None:
+        if not self.record.uses_shortcuts and (plug_in := next(plug_ins, None)) is not None:
             raise InputError(f"{name_of(plug_in)}: {self.method} takes no plug-ins; benders, ph and auto do")
+
+    @property
+    def record(self) -> Method:
+        """What is known of the method."""
+        return METHODS[self.method]
 
     def uses(self, switch: str) -> bool:
         """Whether a part, a cut family or a kernel is switched on."""
-        is_textbook = self.method in choices.TEXTBOOK_METHODS
         is_offered = switch in (*choices.PARTS, *self.cuts, *self.kernels) and switch not in self.without
-        return is_offered and (switch in choices.TEXTBOOK_CUTS or not is_textbook)
+        return is_offered and (switch in choices.TEXTBOOK_CUTS or self.record.uses_shortcuts)
 
     @property
     def kernel_bytes(self) -> float:

@@ -1,14 +1,15 @@
 """The three things that a researcher can swap from a script. examples/plugins.py has one of each.
 
 Arcs are rows of (tail, departure, head, arrival), and a flow has an entry per arc: how many vehicles
-drive it. Node 0 is the depot.
+drive it. Node 0 is the depot. With unequal vehicles or breaks, several arcs may have the same row.
 """
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from instances.instance import Floats, Instance, Ints
+from instances.arrays import Floats, Ints
+from instances.instance import Instance
 from instances.schedule import Schedule
 
 
@@ -46,10 +47,11 @@ class PenaltyRule(Protocol):
 
 @dataclass(frozen=True)
 class MasterPoint:
-    """A solution of the Benders master. `kinds` are rows of (origin, destination, release).
+    """A solution of the Benders master. `kinds` are rows of (origin, destination, release), and
+    `deadlines` has the step at which each is due.
 
     For a real schedule, `connected[k]` is 1 if it takes kind k to its destination in time, capacities
-    aside, and `lost[s]` counts the connected parcels of scenario s that capacities leave unserved.
+    aside, and `lost[s]` is the value of scenario s's connected parcels that capacities leave unserved.
     """
 
     instance: Instance
@@ -58,6 +60,7 @@ class MasterPoint:
     flow: Floats
     connected: Floats
     lost: Floats
+    deadlines: Ints | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -59,7 +59,8 @@ class Work:
     Counts are sums over the ranks. docs/commands.md says what each one counts.
 
     Valuing schedules exactly is a part of its own, "evaluation". `cuts` has the violated cuts that were
-    made for exact nodes, and the cut-set cuts of the first-order LPs."""
+    made for exact nodes, and the cut-set cuts of the first-order LPs. `pieces` has the switches of `without`
+    whose piece did any work, and is None in older files."""
 
     seconds: dict[str, float]
     cuts: dict[str, int]
@@ -70,6 +71,7 @@ class Work:
     nodes: int = 0
     endings: int = 0
     evaluations: int = 0
+    pieces: tuple[str, ...] | None = None
 
     def figures(self) -> dict[str, float]:
         """For tables: the figures by their headings, without the counts that a method does not have."""
@@ -82,8 +84,8 @@ class Work:
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """`objective` is the exact expected number of parcels that `schedule` serves. `bound` is proven.
-    `work` is None in older files."""
+    """`objective` is exact: the expected `value` of the parcels that `schedule` serves, less its `cost`.
+    `served` counts the parcels of each day. `bound` is proven. `work` is None in older files."""
 
     status: str
     objective: float
@@ -98,6 +100,11 @@ class Result:
     trace: tuple[Event, ...]
     usage: tuple[RankUsage, ...]
     work: Work | None = None
+    cost: float = 0.0
+
+    @property
+    def value(self) -> float:
+        return self.objective + self.cost
 
     @property
     def gap(self) -> float | None:
@@ -135,6 +142,8 @@ class Result:
             "objective",
             "bound",
             "gap",
+            "value",
+            "cost",
             "seconds",
             "method",
             "solver",

@@ -90,9 +90,11 @@ def write_run(
 def read_run(path: PathLike) -> RunFile:
     with storage.reading_hdf5(path, files.RUN_FORMAT, files.RUN_VERSION) as file:
         attributes = storage.get_attributes(file)
+        instance, schedule = files.get_instance(file["instance"]), files.get_schedule(file)
         result = Result(
             **{name: _plain(attributes[name]) for name in (*_SCALARS, "bound")},
-            schedule=files.get_schedule(file),
+            schedule=schedule,
+            cost=schedule.cost(instance),
             served=tuple(file["served"][()].tolist()),
             options=json.loads(attributes["options"]),
             trace=get_records(file["trace"], Event),
@@ -100,13 +102,15 @@ def read_run(path: PathLike) -> RunFile:
             work=_work(json.loads(attributes.get("work", "null"))),
         )
         environment, notes = json.loads(attributes["environment"]), json.loads(attributes["notes"])
-        return RunFile(files.get_instance(file["instance"]), result, environment, notes)
+        return RunFile(instance, result, environment, notes)
 
 
 def _work(saved: dict[str, Any] | None) -> Work | None:
     if saved is None:
         return None
     saved["scenario_solves_by_rank"] = tuple(saved["scenario_solves_by_rank"])
+    if saved.get("pieces") is not None:
+        saved["pieces"] = tuple(saved["pieces"])
     return Work(**saved)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from decomp.parallel.team import Team
 from instances import storage
-from instances.instance import Ints
+from instances.arrays import Ints
 from instances.storage import PathLike
 
 PIECE_BYTES = 2**24

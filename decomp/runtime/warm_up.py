@@ -9,39 +9,27 @@ import numpy as np
 from decomp.parallel.memory import set_aside
 from decomp.parallel.team import Team
 from decomp.runtime.cache_lock import turn_to_compile
-from decomp.runtime.options import Options
+from instances.generator import generate
 from instances.instance import Instance, Scenario
 from instances.schedule import Schedule
 from models.clock import Clock
 from models.compiling import on_first_compiling
 from models.formulation.paths import best_mixture
-from models.problem import Problem
-from models.relaxations.cut_sets import violated_cut_sets
+from models.formulation.problem import Problem
+from models.from_instance import compiled, orders_of
+from models.heuristics.fixed_tour import fixed_schedule
+from models.heuristics.local_search import LocalSearch
+from models.relaxations.crowds import Relaxation
+from models.relaxations.cut_sets import CutSets
 from models.relaxations.endings import SAMPLED_DAYS, EndingBounds
-from models.root_lp import RootLp
+from models.relaxations.reach import ReachGraph
+from models.relaxations.root_lp import RootLp
 from models.second_stage.exact import SecondStage
 
 LOADING_MB = 32  # LLVM ends the process if it runs out of memory, so this much must be free beforehand
 TOUR = Schedule([[(0, 0), (1, 1), (2, 2), (0, 3)]])
 
 _done: set[str] = set()
-
-
-def first_kernels(instance: Instance, options: Options) -> list[str]:
-    """What a method is sure to need. Its parts ask for the rest when their turn comes."""
-    if options.method == "best-scenario":
-        return all_kernels(instance)
-    if options.method not in ("auto", "benders", "ph"):
-        return ["loader"]
-    has_dp = instance.vehicles == 1 and options.uses("reach")
-    is_led_by_tours = has_dp and options.method == "auto" and options.uses("tour-search")
-    return ["loader", *["reach"] * has_dp, *(["endings"] if is_led_by_tours else ["annealing", "climbing"])]
-
-
-def all_kernels(instance: Instance) -> list[str]:
-    """For ranks that each plan days of their own, and so cannot stop their clocks together."""
-    for_tours = ["reach", "endings"] * (instance.vehicles == 1)
-    return ["loader", "annealing", "climbing", "paths", "cut-set", "first-order", *for_tours]
 
 
 def warm_up(team: Team, clock: Clock, groups: Sequence[str]) -> None:
@@ -90,37 +78,38 @@ def _sample() -> Problem:
         hub_capacity=1,
         scenarios=[Scenario([[1, 2, 0], [1, 2, 0], [2, 1, 1]])],
     )
-    return Problem(instance, 1e8)
+    return compiled(instance)
 
 
 def _load(problem: Problem) -> None:
     for schedule in (TOUR, Schedule.at_depot(1)):
-        SecondStage(problem.instance, schedule).served(problem.demand)
+        SecondStage(problem, schedule).served(problem.demand)
+    problem.network.flow(TOUR)
 
 
 def _solve_dp(problem: Problem) -> None:
-    if graph := problem.graph(Clock()):
+    if graph := ReachGraph.build(problem, 1e8, Clock()):
         graph.solve(problem.demand.kinds, problem.demand.weights)
 
 
 def _bound_an_ending(problem: Problem, days: int = 1) -> None:
-    bounds = EndingBounds(problem.network, problem.demand.subset([0] * days))
+    bounds = EndingBounds(problem, problem.demand.subset([0] * days))
     bounds.tighten([0], bounds.loosest(), 1.0, -1.0, days == 1, Clock())
 
 
 def _anneal(problem: Problem) -> None:
-    problem.local_search.anneal(TOUR, problem.demand.weights, 1, np.random.default_rng(0), Clock())
-    problem.local_search.connected(TOUR, problem.demand.weights)
+    search, weights = LocalSearch(problem), problem.demand.weights
+    search.anneal(TOUR, weights, 1, np.random.default_rng(0), Clock(), prices=problem.network.costs)
+    search.estimate(TOUR, weights)
 
 
 def _climb(problem: Problem) -> None:
-    served, random = np.zeros(1, np.int64), np.random.default_rng(0)
-    problem.local_search.climb(TOUR, served, problem.demand, problem.crowd_relaxation, 1, random, Clock())
+    screen, random = Relaxation(problem.demand.weights, 0.0), np.random.default_rng(0)
+    LocalSearch(problem).climb(TOUR, np.zeros(1), problem.demand, screen, 1, random, Clock())
 
 
 def _cut(problem: Problem) -> None:
-    network, flow = problem.network, np.zeros(len(problem.network))
-    violated_cut_sets(network.arcs, network.distance, problem.demand.kinds[:0], flow[:0], flow, True, 0.0)
+    CutSets(problem).violated(problem.demand.kinds[:0], np.zeros(0), np.zeros(len(problem.network)))
 
 
 def _solve_root(problem: Problem) -> None:
@@ -131,14 +120,18 @@ def _solve_root(problem: Problem) -> None:
 
 def _mix(problem: Problem) -> None:
     flow, one = np.zeros(len(problem.network)), np.ones(1)
-    problem.heaviest_flow(flow)
     best_mixture(np.zeros((1, 1), np.int64), one, one, flow, 1.0, 1)
 
 
-def _play(problem: Problem) -> None:
-    from models.dynamic.policies import compile_policies  # which only `evaluate` needs
+def _play(_: Problem) -> None:
+    """On a day that is crowded enough for places to be priced."""
+    from models.dynamic.policies import play_days  # which only `evaluate` needs
 
-    compile_policies()
+    instance = generate("same-day", "uniform", 12, scenarios=2, hubs=2, hub_capacity=1)
+    problem = compiled(instance)
+    second_stage = SecondStage(problem, fixed_schedule(problem.roads))
+    days = [(0, orders_of(instance, instance.scenarios[:1]))]
+    list(play_days(problem, second_stage, days, "anticipatory", None, Clock()))
 
 
 # For each group: about how many seconds it takes to compile, and a call of all its kernels.
@@ -150,7 +143,7 @@ GROUPS: dict[str, tuple[float, Callable[[Problem], None]]] = {
     "climbing": (3, _climb),
     "cut-set": (1, _cut),
     "first-order": (8, _solve_root),
-    "paths": (1, _mix),
+    "mixing": (1, _mix),
     "shared prices": (2, partial(_bound_an_ending, days=2 * SAMPLED_DAYS + 1)),
     "dynamic": (4, _play),
 }

@@ -2,229 +2,218 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from enum import IntEnum
 
 import numpy as np
 
 from decomp.runtime.run import Run
-from instances.instance import Floats, Ints
+from instances.arrays import Floats, Ints
 from instances.schedule import Schedule
-from models.formulation.demand import ORIGIN, PINNED, Demand
-from models.formulation.network import TAIL
+from models.formulation.demand import Demand
 from models.heuristics.local_search import SINGLE_PRECISION_ERROR
 from models.relaxations.crowds import Crowds
 from models.second_stage.exact import SecondStage
+from models.work import WORK
 
-AFRESH, REHEATING, CLIMBING = range(3)  # the turns
 
-MOVES = 10_000  # of annealing in one unit of effort
-CLIMBING_FACTOR = 4  # a move costs far more when climbing, so a unit of effort gets this much more time
-SECONDS_PER_STEP, SECONDS_PER_MOVE, SECONDS_PER_ROW = 1e-3, 2e-6, 4e-6  # nominal
-SMALL_NETWORK = 5_000  # nodes x nodes x steps; beyond this, a move's cost grows with the network
-SMALL_DAY = 100  # rows; a smaller day is hardly quicker to load, and a larger one's rows each cost more
-# First temperatures are drawn from ranges, as instances freeze at different ones. See `LocalSearch.anneal`.
-FRESH_TEMPERATURES, REHEATING_TEMPERATURES, LAST_TEMPERATURE = (0.18, 0.32), (0.08, 0.22), 0.02
-STRETCH = 2  # promises; the parts of a long day are nearly independent, so they are reheated one by one
-LONG_DAY = 3 * STRETCH
-# Loading is slow, so it guides the search only if capacities lose the first part of the gap. Beyond the
-# second part, reheating would undo what climbing has gained.
-BINDING_SHARE, RULING_SHARE = 0.1, 0.5
-SAMPLE_EFFORT, SAMPLE_SECONDS = 5, 0.05  # for one anneal of `_sample`, and for loading a sample of days
-# The ranges of its distortions. These, the number of anneals and climbing all shrink with the loss to
-# capacities, where that is less than this part of the objective.
-BONUSES, HASTES, HEAVY_LOSS = (0.0, 0.1), (-0.15, 0.35), 0.03
-# The most effort of one greedy climb, and the part of that for the anneal before and the exact climb after.
-GREEDY_EFFORT, SIDE_SHARE = 10, 0.2
-LEAST_CLIMBING_DAYS = 8  # if fewer fit into a sample, climbing gets through too few moves
+class Turn(IntEnum):
+    RESTART = 0
+    REHEAT = 1
+    CLIMB = 2
+
+
+@dataclass(frozen=True)
+class Tuning:
+    moves: int = 10_000  # of annealing in one unit of effort
+    climbing_factor: int = 4  # a move costs far more when climbing, so a unit of effort gets more time
+    # First temperatures are drawn from ranges, as instances freeze at different ones.
+    restart_temperatures: tuple[float, float] = (0.18, 0.32)
+    reheating_temperatures: tuple[float, float] = (0.08, 0.22)
+    last_temperature: float = 0.02
+    stretch: int = 2  # promises. A long day's stretches are nearly independent, and are reheated one by one
+    # Loading is slow, so it guides the search only if capacities lose the first part of the gap. Beyond the
+    # second part, reheating would undo what climbing has gained.
+    binding_share: float = 0.1
+    ruling_share: float = 0.5
+    heavy_loss: float = 0.03  # of the objective. Climbing gets less effort where capacities lose less
+    sample_seconds: float = 0.05  # nominal, for loading a sample of days
+    least_sample: int = 8  # days. If fewer fit into a sample, climbing gets through too few moves
+    greedy_effort: float = 10  # of one greedy climb, at most
+    side_share: float = 0.2  # of that, for the anneal before it and for the exact climb after
+
+
+TUNING = Tuning()
 
 
 @dataclass(frozen=True)
 class Find:
-    """`value` is an estimate, by which finds are chosen for an exact evaluation."""
+    """`value` is an estimate of the objective, by which finds are chosen for an exact evaluation."""
 
     schedule: Schedule
     value: float
     work: float
 
 
+@dataclass(frozen=True)
+class Sample:
+    """Some of the days, and what the best schedule serves on them."""
+
+    demand: Demand
+    served: Floats
+
+
 class Strategies:
     """Anneals on what a schedule connects. Where capacities bind, it also loads days."""
 
     def __init__(self, run: Run) -> None:
-        self._run, self._random, demand = run, run.random(1 + len(run.parts)), run.problem.demand
-        self._challenger: Schedule | None = None
-        self._day_rows = max(SMALL_DAY, len(demand.rows) / demand.days)
-        self._seconds_per_row = SECONDS_PER_ROW * self._day_rows / SMALL_DAY
-        self._unit_seconds = (
-            MOVES * SECONDS_PER_MOVE * math.sqrt(max(1, run.problem.network.index.size / SMALL_NETWORK))
-        )
+        self._run = run
+        self._search = run.aids.local_search
+        self._random = run.random()
+        self._second_line: Schedule | None = None
+        demand = run.problem.demand
+        self._day_seconds = WORK.loading(len(demand.rows) / demand.days)
+        self._unit_seconds = WORK.moves(TUNING.moves, run.problem.roads.travel.size)
 
     def effort_for(self, seconds: float) -> float:
-        return seconds / self._unit_seconds / (CLIMBING_FACTOR if self._loads_days() else 1)
+        return seconds / self._unit_seconds / (TUNING.climbing_factor if self._loads_days() else 1)
+
+    def search(self, start: Schedule, effort: float, turn: Turn) -> Find:
+        if not self._run.uses("annealing"):
+            return self._climb(start, effort, self._sample())
+        if self._loads_days():
+            return self._search_with_capacities(start, effort, turn)
+        found = self._anneal_for_connections(start, effort, turn)
+        value = self._search.estimate(found, self._run.problem.demand.weights) + SINGLE_PRECISION_ERROR
+        return Find(found, value, WORK.call + effort * self._unit_seconds)
 
     def _loads_days(self) -> bool:
-        run = self._run
-        loss, gap = self._connected(run.schedule) - run.objective, run.bound - run.objective
-        return run.uses("climbing") and loss > max(SINGLE_PRECISION_ERROR, BINDING_SHARE * gap)
+        best = self._run.best
+        loss = self._search.estimate(best.schedule, self._run.problem.demand.weights) - best.objective
+        least_loss = max(SINGLE_PRECISION_ERROR, TUNING.binding_share * (best.bound - best.objective))
+        return self._run.uses("climbing") and loss > least_loss
 
-    def search(self, start: Schedule, effort: float, turn: int) -> Find:
-        run = self._run
-        if not run.uses("annealing"):
-            return self._climb(start, effort, self._drawn_days())
-        if not self._loads_days():
-            found = self._anneal_for_connections(start, effort, turn)
-            return Find(
-                found,
-                self._connected(found) + SINGLE_PRECISION_ERROR,
-                SECONDS_PER_STEP + effort * self._unit_seconds,
-            )
-        # What crowds lose is known to annealing already.
-        weights, constant = run.problem.crowd_relaxation
-        loss = max(0.0, constant + run.problem.local_search.connected(run.schedule, weights) - run.objective)
-        days, gap = self._drawn_days(), run.bound - run.objective
-        severity = min(1.0, loss / (HEAVY_LOSS * run.objective + 1e-9))
-        may_climb = len(days) >= min(run.problem.demand.days, LEAST_CLIMBING_DAYS)
-        is_ruling = loss > RULING_SHARE * gap
-        # With one vehicle, greedy climbs delay the proofs that are within reach.
-        is_overflowing_fleet = is_ruling and severity == 1 and run.problem.network.vehicles > 1
-        if may_climb and is_overflowing_fleet and turn != CLIMBING:
-            return self._climb_greedily(start, effort, turn, days)
-        if may_climb and (turn == CLIMBING or (turn == REHEATING and is_ruling)):
-            return self._climb(start, effort * max(severity, 1 / CLIMBING_FACTOR), days)
-        sampled = self._sample(start, effort, turn, days, severity)
-        if not may_climb:
-            return sampled
-        climbed = self._climb(sampled.schedule, effort * severity / 2, days)
-        return Find(climbed.schedule, climbed.value, sampled.work + climbed.work)
-
-    def _anneal_for_connections(self, start: Schedule, effort: float, turn: int) -> Schedule:
-        """The climbing turn is free. On a short day it starts afresh, as such anneals differ widely.
-        On a long one it reheats the challenger: this rank's own line, whose best parts the run takes over."""
-        problem, challenger = self._run.problem, self._challenger
-        if turn == REHEATING:
+    def _anneal_for_connections(self, start: Schedule, effort: float, turn: Turn) -> Schedule:
+        """The climbing turn is not needed here. On a short day it restarts, as such anneals differ widely.
+        On a long day it reheats a second schedule, whose best stretches the run takes over by crossover."""
+        problem, second = self._run.problem, self._second_line
+        if turn == Turn.REHEAT:
             return self._anneal(start, effort, turn)
-        if problem.network.horizon < LONG_DAY * problem.instance.promise_steps:
-            return self._anneal(start, effort, AFRESH)
-        if challenger is not None and turn == CLIMBING:
-            found = self._challenger = self._anneal(challenger, effort, REHEATING)
+        if problem.roads.horizon < 3 * TUNING.stretch * problem.demand.usual_span:
+            return self._anneal(start, effort, Turn.RESTART)
+        if second is not None and turn == Turn.CLIMB:
+            self._second_line = self._anneal(second, effort, Turn.REHEAT)
+            return self._second_line
+        found = self._anneal(start, effort, Turn.RESTART)
+        if second is None or second == start:
+            self._second_line = found
         else:
-            found = self._anneal(start, effort, AFRESH)
-            self._challenger = found if challenger in (None, start) else problem.merged(found, challenger)
+            self._second_line = self._search.merged(found, second, self._run.aids.guiding_weights)
         return found
 
-    def _drawn_days(self) -> Ints:
-        """All days if they load quickly, or else a new sample of them."""
-        probabilities = self._run.problem.demand.probabilities
-        count = math.ceil(SAMPLE_SECONDS / self._seconds_per_row / self._day_rows)
-        if count >= len(probabilities):
-            return np.arange(len(probabilities))
-        return self._random.choice(
-            len(probabilities),
-            count,
-            p=probabilities / probabilities.sum(),
-            replace=bool(np.ptp(probabilities)),
-        )
+    def _search_with_capacities(self, start: Schedule, effort: float, turn: Turn) -> Find:
+        run, best = self._run, self._run.best
+        weights, constant = run.aids.relaxation  # what crowds lose is known to annealing already
+        loss = max(0.0, constant + self._search.estimate(best.schedule, weights) - best.objective)
+        severity = min(1.0, loss / (TUNING.heavy_loss * (best.objective + best.cost) + 1e-9))
+        is_ruling = loss > TUNING.ruling_share * (best.bound - best.objective)
+        sample = self._sample()
+        if sample.demand.days < min(run.problem.demand.days, TUNING.least_sample):
+            return self._anneal_and_load(start, effort, turn, sample)
+        # With one vehicle, greedy climbs delay the proofs that are within reach.
+        if is_ruling and severity == 1 and run.problem.network.vehicles > 1 and turn != Turn.CLIMB:
+            return self._climb_greedily(start, effort, turn, sample)
+        if turn == Turn.CLIMB or (turn == Turn.REHEAT and is_ruling):
+            return self._climb(start, effort * max(severity, 1 / TUNING.climbing_factor), sample)
+        annealed = self._anneal(start, effort, turn)
+        climbed = self._climb(annealed, effort * severity / 2, sample)
+        return Find(climbed.schedule, climbed.value, effort * self._unit_seconds + climbed.work)
 
-    def _demand_of(self, days: Ints) -> Demand:
-        """Drawn days are equally likely."""
-        demand = self._run.problem.demand
-        return demand if len(days) == demand.days else demand.subset(days, np.full(len(days), 1 / len(days)))
+    def _sample(self) -> Sample:
+        """All days if they load quickly, or else a new draw of equally likely ones."""
+        demand, served = self._run.problem.demand, self._run.best.served.values
+        count = math.ceil(TUNING.sample_seconds / self._day_seconds)
+        if count >= demand.days:
+            return Sample(demand, served)
+        chances = demand.probabilities / demand.probabilities.sum()
+        days: Ints = self._random.choice(demand.days, count, p=chances, replace=bool(np.ptp(chances)))
+        return Sample(demand.subset(days, np.full(count, 1 / count)), served[days])
 
-    def _anneal(
-        self, schedule: Schedule, effort: float, turn: int, prices: Floats | None = None, haste: float = 0.0
-    ) -> Schedule:
-        problem, random = self._run.problem, self._random
-        horizon, stretch = problem.network.horizon, STRETCH * problem.instance.promise_steps
-        stretches = 1 if turn == AFRESH else max(1, horizon // stretch)
-        if turn == AFRESH:  # else a start that connects more would hide a find that loads better
-            schedule = Schedule.at_depot(problem.network.vehicles)
+    def _anneal(self, schedule: Schedule, effort: float, turn: Turn) -> Schedule:
+        run, random = self._run, self._random
+        run.ledger.pieces.add("annealing")
+        horizon = run.problem.roads.horizon
+        stretch = TUNING.stretch * run.problem.demand.usual_span
+        stretches, temperatures = max(1, horizon // stretch), TUNING.reheating_temperatures
+        if (
+            turn == Turn.RESTART
+        ):  # from nothing: a start that connects more would hide a find that loads better
+            schedule = Schedule.at_depot(run.problem.network.vehicles)
+            stretches, temperatures = 1, TUNING.restart_temperatures
         for _ in range(stretches):
             first = int(random.integers(horizon)) - stretch // 2
-            temperature = random.uniform(*(FRESH_TEMPERATURES if turn == AFRESH else REHEATING_TEMPERATURES))
-            schedule = problem.local_search.anneal(
+            schedule = self._search.anneal(
                 schedule,
-                problem.guiding_weights,
-                round(MOVES * effort / stretches),
+                run.aids.guiding_weights,
+                round(TUNING.moves * effort / stretches),
                 random,
-                self._run.clock,
-                temperatures=(temperature, LAST_TEMPERATURE),
+                run.clock,
+                temperatures=(random.uniform(*temperatures), TUNING.last_temperature),
                 steps=(max(0, first), min(horizon, first + stretch)) if stretches > 1 else None,
-                prices=prices,
-                haste=haste,
             )
         return schedule
 
-    def _sample(self, start: Schedule, effort: float, turn: int, days: Ints, severity: float) -> Find:
-        """Schedules that connect alike differ widely in what they can load. So make many short anneals,
-        each with some haste and a bonus for leaving busy hubs, and load the days on each."""
-        run, random, demand = self._run, self._random, self._demand_of(days)
-        count, incumbent = (
-            max(1, math.ceil(severity**2 * effort / SAMPLE_EFFORT)),
-            float(demand.probabilities @ run.served[days]),
-        )
-        best, best_value = start, incumbent if turn != AFRESH and start is run.schedule else -math.inf
-        for _ in range(count):
-            bonus, haste = (severity * max(0.0, random.uniform(*span)) for span in (BONUSES, HASTES))
-            schedule = self._anneal(best, effort / count, turn, bonus * self._departure_bonus, haste)
-            value = float(demand.probabilities @ self._loaded(schedule, demand))
-            if value > best_value:
-                best, best_value = schedule, value
-        work = (
-            SECONDS_PER_STEP + effort * self._unit_seconds + count * len(demand.rows) * self._seconds_per_row
-        )
-        return Find(best, run.objective + best_value - incumbent, work)
+    def _anneal_and_load(self, start: Schedule, effort: float, turn: Turn, sample: Sample) -> Find:
+        found = self._anneal(start, effort, turn)
+        work = WORK.call + effort * self._unit_seconds + sample.demand.days * self._day_seconds
+        return Find(found, self._objective_from(sample, self._loaded_objective(found, sample)), work)
 
-    def _climb_greedily(self, start: Schedule, effort: float, turn: int, days: Ints) -> Find:
+    def _climb_greedily(self, start: Schedule, effort: float, turn: Turn, sample: Sample) -> Find:
         """Climbs end at very different heights. So make many quick ones, and let the best go on exactly."""
-        count, finds, work = math.ceil(effort / GREEDY_EFFORT), [], 0.0
-        demand, served = self._demand_of(days), self._run.served[days]
+        count = math.ceil(effort / TUNING.greedy_effort)
+        finds, work = [], 0.0
         for _ in range(count):
-            if turn == AFRESH:
-                fresh = self._sample(start, SIDE_SHARE * effort / count, turn, days, 1.0)
-                start, work = fresh.schedule, work + fresh.work
-            found = self._climbed(start, served, demand, effort / count, is_greedy=True)
-            finds.append((float(demand.probabilities @ self._loaded(found.schedule, demand)), found.schedule))
-            work += found.work + len(demand.rows) * self._seconds_per_row
-        best = self._climb(max(finds, key=lambda find: find[0])[1], SIDE_SHARE * effort, days)
+            if turn == Turn.RESTART:
+                start = self._anneal(start, TUNING.side_share * effort / count, turn)
+                work += TUNING.side_share * effort / count * self._unit_seconds
+            found = self._climbed(start, sample.served, sample, effort / count, is_greedy=True)
+            finds.append(found.schedule)
+            work += found.work + sample.demand.days * self._day_seconds
+        highest = max(finds, key=lambda schedule: self._loaded_objective(schedule, sample))
+        best = self._climb(highest, TUNING.side_share * effort, sample)
         return Find(best.schedule, best.value, work + best.work)
 
-    def _climb(self, schedule: Schedule, effort: float, days: Ints) -> Find:
-        run, demand = self._run, self._demand_of(days)
-        served, work = run.served[days], 0.0
-        incumbent = float(demand.probabilities @ served)
-        if schedule is not run.schedule:
-            served, work = self._loaded(schedule, demand), len(demand.rows) * self._seconds_per_row
-        found = self._climbed(schedule, served, demand, effort, is_greedy=False)
-        return Find(found.schedule, run.objective + found.value - incumbent, work + found.work)
+    def _climb(self, start: Schedule, effort: float, sample: Sample) -> Find:
+        served, work = sample.served, 0.0
+        if start is not self._run.best.schedule:
+            served, work = self._loaded(start, sample), sample.demand.days * self._day_seconds
+        found = self._climbed(start, served, sample, effort, is_greedy=False)
+        return Find(found.schedule, self._objective_from(sample, found.value), work + found.work)
 
-    def _climbed(self, start: Schedule, served: Ints, demand: Demand, effort: float, is_greedy: bool) -> Find:
-        """Its value is that on `demand` alone."""
-        run, problem, seconds = self._run, self._run.problem, CLIMBING_FACTOR * effort * self._unit_seconds
-        loadings = round(seconds / self._seconds_per_row / self._day_rows)
-        screen = problem.crowd_relaxation
-        if demand is not problem.demand:
-            screen = Crowds.among(problem.network, demand, problem.servable).relaxation()
-        found, value = problem.local_search.climb(
-            start, served, demand, screen, loadings, self._random, run.clock, is_greedy=is_greedy
+    def _climbed(
+        self, start: Schedule, served: Floats, sample: Sample, effort: float, is_greedy: bool
+    ) -> Find:
+        """Its value is that on the sample alone."""
+        run, problem = self._run, self._run.problem
+        run.ledger.pieces.add("climbing")
+        seconds = TUNING.climbing_factor * effort * self._unit_seconds
+        loadings = round(seconds / self._day_seconds)
+        screen = run.aids.relaxation
+        if sample.demand is not problem.demand:
+            screen = Crowds.among(problem, sample.demand, problem.servable).relaxation()
+        found, value = self._search.climb(
+            start, served, sample.demand, screen, loadings, self._random, run.clock, is_greedy=is_greedy
         )
-        return Find(found, value, SECONDS_PER_STEP + seconds)
+        return Find(found, value, WORK.call + seconds)
 
-    def _loaded(self, schedule: Schedule, demand: Demand) -> Ints:
-        return SecondStage(self._run.problem.instance, schedule, clock=self._run.clock).loaded(demand)
+    def _loaded(self, schedule: Schedule, sample: Sample) -> Floats:
+        return SecondStage(self._run.problem, schedule, clock=self._run.clock).loaded(sample.demand)
 
-    @cached_property
-    def _departure_bonus(self) -> Floats:
-        """For each ride: what a step of a vehicle would earn if all hubs sent as much as the ride's."""
-        network, demand = self._run.problem.network, self._run.problem.demand
-        sent = np.bincount(
-            demand.kinds[:, ORIGIN], demand.weights * (1 - demand.kinds[:, PINNED]), network.nodes
-        )
-        return (
-            network.is_ride
-            * sent[network.arcs[:, TAIL]]
-            * (network.nodes - 1)
-            / (network.vehicles * network.horizon)
+    def _loaded_objective(self, schedule: Schedule, sample: Sample) -> float:
+        return float(sample.demand.probabilities @ self._loaded(schedule, sample)) - self._run.evaluator.cost(
+            schedule
         )
 
-    def _connected(self, schedule: Schedule) -> float:
-        return self._run.problem.local_search.connected(schedule, self._run.problem.demand.weights)
+    def _objective_from(self, sample: Sample, on_sample: float) -> float:
+        """A schedule is taken to gain as much over the best one on all days as it does on the sample."""
+        best = self._run.best
+        return best.objective + on_sample - (float(sample.demand.probabilities @ sample.served) - best.cost)

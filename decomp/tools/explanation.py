@@ -10,10 +10,9 @@ import numpy as np
 from instances.instance import Floats, Instance, Ints
 from instances.schedule import Schedule
 from models.formulation.connections import connects, earliest_arrivals
-from models.formulation.demand import Demand, order_table
-from models.formulation.network import Network
-from models.second_stage.exact import Itinerary
-from models.second_stage.loading import load_without_rides
+from models.formulation.demand import COUNT
+from models.from_instance import compiled, orders_of
+from models.second_stage.exact import Itinerary, SecondStage
 
 Ride = tuple[int, int, int, int]
 Plan = Sequence[Itinerary | None]
@@ -53,25 +52,31 @@ class Loads:
 
 def served_without_vehicles(instance: Instance) -> float:
     """What the hubs serve alone, of the parcels that start and end at one of them."""
-    demand = Demand.of(instance)
-    return instance.expectation(load_without_rides(demand.rows, demand.starts, instance.hub_capacities.max()))
+    problem = compiled(instance)
+    second_stage = SecondStage(problem, Schedule.at_depot(instance.vehicles))
+    return instance.expectation(second_stage.served(problem.demand).parcels)
 
 
 class Explainer:
     def __init__(self, instance: Instance, schedule: Schedule) -> None:
-        self._instance, self._network = instance, Network(instance)
-        self._arrivals, self._driven = earliest_arrivals(instance, schedule), Counter(schedule.rides())
+        self._problem = compiled(instance)
+        self._arrivals = earliest_arrivals(schedule, instance.hubs + 1, instance.horizon_steps)
+        self._driven = Counter(schedule.rides())
+        self._seats = Counter[Ride]()
+        for *ride, seats in self._problem.places.rides_of(schedule).tolist():
+            self._seats[tuple(ride)] += seats
 
     def _if_refused(self, kinds: Ints) -> Ints:
         """The cause, should a parcel of each kind be refused."""
-        unconnected = np.where(self._network.servable(kinds), NO_CONNECTION, TOO_FAR)
+        unconnected = np.where(self._problem.may_serve(kinds), NO_CONNECTION, TOO_FAR)
         return np.where(connects(self._arrivals, kinds), NO_ROOM, unconnected)
 
-    def refused(self, objective: float) -> dict[str, float]:
+    def refused(self, served: float) -> dict[str, float]:
         """The parcels a day for each cause. No choice among equally good loadings changes these."""
-        demand = Demand.of(self._instance)
-        counts = np.bincount(self._if_refused(demand.kinds), demand.weights, len(OUTCOMES)).astype(float)
-        counts[NO_ROOM] -= objective
+        demand = self._problem.demand
+        ordered = demand.expected(demand.rows[:, COUNT])
+        counts = np.bincount(self._if_refused(demand.kinds), ordered, len(OUTCOMES)).astype(float)
+        counts[NO_ROOM] -= served
         return dict(zip(list(OUTCOMES)[1:], (counts[1:].round(9) + 0.0).tolist(), strict=True))
 
     def loads(self, days: Instance, plans: Sequence[Plan]) -> Loads:
@@ -79,15 +84,15 @@ class Explainer:
         parcels, (stored, is_full) = np.zeros((len(OUTCOMES), nodes, steps)), np.zeros((2, nodes, steps))
         carried, full_rides = dict.fromkeys(self._driven, 0.0), dict.fromkeys(self._driven, 0.0)
         for day, chance, plan in zip(days.scenarios, days.probabilities.tolist(), plans, strict=True):
-            kinds, kind = order_table(days, day.parcels)
-            outcomes = self._if_refused(kinds)[kind] * np.array([stops is None for stops in plan], bool)
+            table, rows = orders_of(days, [day]).tabulated()
+            outcomes = self._if_refused(table.rows)[rows] * np.array([stops is None for stops in plan], bool)
             np.add.at(parcels, (outcomes, day.parcels[:, 0], day.parcels[:, 2]), chance)
             at_hubs, on_board = _places_taken(plan, nodes, steps)
             stored += chance * at_hubs
-            is_full += chance * (at_hubs >= max(1, days.hub_capacities.max()))
+            is_full += chance * (at_hubs >= days.hub_capacities.clip(min=1)[:, None])
             for ride, load in on_board.items():
                 carried[ride] += chance * load / self._driven[ride]
-                full_rides[ride] += chance * (load == days.vehicle_capacity * self._driven[ride])
+                full_rides[ride] += chance * (load == self._seats[ride])
         rides = [Full(ride[::2], *ride[1::2], chance) for ride, chance in full_rides.items() if chance]
         hubs = [span for hub in range(nodes) for span in _full_spans(hub, is_full[hub])]
         return Loads(

@@ -3,19 +3,19 @@
 import numpy as np
 from scipy.special import pdtrc
 
-from instances.instance import Floats, Ints
+from instances.arrays import Floats, Ints
 from models.dynamic.day import Day, tabulate
 from models.dynamic.forecast import expected_claims
 from models.dynamic.myopic import crowding_fees
 from models.dynamic.places import Places
 from models.dynamic.pricing import place_prices, way_costs
 from models.formulation.demand import COUNT, RELEASE, Demand
-from models.formulation.network import DEPARTURE, TAIL
+from models.formulation.places import DEPARTURE, TAIL
 
 SEAT_SHORTAGE_LOSS = 0.3  # an order that finds a ride full can often take another
 LEAST_FEE_TO_PRICE = 0.75  # fees roughly count the orders pushed out, and pricing every order is slow
 SAMPLED_DAYS = 16  # each costs an LP at every pricing
-ACCEPTED_WORTH = 3.0  # high enough that a sampled day hardly ever drops an accepted parcel
+ACCEPTED_WORTH = 3.0  # of the highest value, so that a sampled day hardly ever drops an accepted parcel
 ROWS_PRICED_FOR_EVERY_ORDER = 120  # larger days cost far more to price, so their orders share prices
 
 
@@ -24,8 +24,10 @@ class Anticipatory:
 
     def __init__(self, places: Places, training: Demand) -> None:
         self._places, self._crowding = places, crowding_fees(places)
-        seen = training.weights > 0
-        self._kinds, self._weights = training.kinds[seen], training.weights[seen]
+        expected = training.expected(training.rows[:, COUNT])
+        self._kinds = training.kinds[expected > 0]
+        self._weights = expected[expected > 0]
+        self._mean_value = float(training.weights.sum() / expected.sum()) if expected.any() else 0.0
         self._sample = training.subset(range(min(training.days, SAMPLED_DAYS)))
         self._shortage_loss = _shortage_loss(places)
         self._capacity = _shaved_capacity(places)
@@ -44,24 +46,25 @@ class Anticipatory:
         fees[contested, 1:] += self._shortage_loss[contested, None] * shortage
         return fees
 
-    def wants(self, day: Day, order: Ints, fee: float) -> bool:
-        """Refuse an order that would, over the sampled days, push out more than one later order."""
-        if fee < LEAST_FEE_TO_PRICE:
+    def wants(self, day: Day, order: Ints, fee: float, value: float) -> bool:
+        """Refuse an order that would, over the sampled days, push out later ones that are worth more."""
+        if fee * self._mean_value < LEAST_FEE_TO_PRICE * value:
             return True
         if self._uses_left == 0:
             self._prices, self._uses_left = self._price_places(day), self._orders_per_pricing
         self._uses_left -= 1
         chances = self._sample.probabilities
         pushed_out = chances * way_costs(self._places.table, order[None], self._prices)
-        return bool(pushed_out.sum() <= chances.sum() * (1 + 1e-6))
+        return bool(pushed_out.sum() <= chances.sum() * value * (1 + 1e-6))
 
     def _price_places(self, day: Day) -> Floats:
         """For each sampled day, the duals of serving the accepted parcels and that day's later orders."""
-        sample, accepted = self._sample, tabulate(day.under_way)[0]
+        sample, accepted = self._sample, tabulate(day.under_way)[0].rows
         later = sample.rows[:, RELEASE] > day.now
         rows = np.vstack([np.tile(accepted, (sample.days, 1)), sample.rows[later]])
         days = np.r_[np.repeat(np.arange(sample.days), len(accepted)), sample.row_day[later]]
-        worth = np.where(np.arange(len(rows)) < sample.days * len(accepted), ACCEPTED_WORTH, 1.0)
+        accepted_worth = ACCEPTED_WORTH * sample.values.max(initial=1e-3)
+        worth = np.r_[np.full(sample.days * len(accepted), accepted_worth), sample.values[later]]
         ranked = np.lexsort((*rows[:, :COUNT].T[::-1], days))
         starts = np.searchsorted(days[ranked], np.arange(sample.days + 1))
         return place_prices(self._places.table, self._capacity, rows[ranked], worth[ranked], starts)
@@ -70,7 +73,7 @@ class Anticipatory:
 def _shaved_capacity(places: Places) -> Floats:
     """A hair less than the capacity, so that a place which is just full gets a price. Early places lose
     more: of several that could carry a price, they are the ones that the order at hand may need."""
-    earliness = 1 - places.arcs[:, DEPARTURE] / places.instance.horizon_steps
+    earliness = 1 - places.arcs[:, DEPARTURE] / places.rules.horizon
     return np.maximum(places.capacity - 1e-3 * (1 + earliness), 0.0)
 
 

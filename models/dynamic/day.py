@@ -4,17 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from instances.instance import Floats, Ints
+from instances.arrays import Floats, Ints
 from models.dynamic.places import Places
 from models.dynamic.pricing import way_costs
 from models.dynamic.replanning import Plan, advance, fit_in, improve
-from models.formulation.demand import DEADLINE, DESTINATION, ORIGIN, PINNED, RELEASE, day_table
+from models.formulation.demand import COUNT, DEADLINE, DESTINATION, RELEASE, Orders
+from models.formulation.demand import Day as DayTable
 from models.second_stage.exact import Itinerary, SecondStage
 
 
-def tabulate(parcels: Ints) -> tuple[Ints, Ints]:
-    """`day_table` for rows that stand for one parcel each."""
-    return day_table(parcels[:, [ORIGIN, DESTINATION, RELEASE]], parcels[:, DEADLINE], parcels[:, PINNED])
+def tabulate(parcels: Ints) -> tuple[DayTable, Ints]:
+    """For rows that stand for one accepted parcel each. All must be served, so their values do not matter."""
+    return Orders(list(parcels[:, :COUNT].T), np.ones(len(parcels))).tabulated()
 
 
 class Day:
@@ -29,7 +30,7 @@ class Day:
         spots = places.waits + places.nodes
         self._plan = Plan(
             parcels=np.zeros((most_orders, 6), np.int64),
-            places=np.full((most_orders, places.instance.horizon_steps), -1),
+            places=np.full((most_orders, places.rules.horizon), -1),
             room=places.capacity.copy(),
             fees=fees,
             toll=np.empty(len(places)),
@@ -50,7 +51,9 @@ class Day:
         self.now, self._plan = now, self._plan._replace(fees=fees)
         advance(self._places.table, self._plan, self._open, now)
         rows = self.under_way
-        self._open = self._open[rows[:, RELEASE] < rows[:, DEADLINE]]
+        is_on_its_way = rows[:, RELEASE] < rows[:, DEADLINE]
+        is_uncollected = np.maximum(now, rows[:, DEADLINE]) < self._places.collected(rows[:, DEADLINE])
+        self._open = self._open[is_on_its_way | is_uncollected]
 
     def offer(self, order: Ints, wants: Callable[["Day", Ints, float], bool]) -> int | None:
         """Accept an order if it and all accepted ones can be served, and it is wanted at the fee of
@@ -62,7 +65,7 @@ class Day:
             self._is_hopeless(order) or not self._plan_anew(parcels)
         ):
             return None
-        way = np.unique(plan.places[parcel, order[RELEASE] : order[DEADLINE]])
+        way = np.unique(plan.places[parcel, order[RELEASE] : self._places.collected(order[DEADLINE])])
         fee = plan.fees[way, np.minimum(plan.room[way] + 1, plan.fees.shape[1] - 1)].sum()
         if not wants(self, order, fee):
             plan.room[way] += 1
@@ -74,27 +77,28 @@ class Day:
         improve(self._places.table, self._plan, self._open)
 
     def itinerary(self, parcel: int) -> Itinerary:
-        places = self._plan.places[parcel]
+        places = self._plan.places[parcel, : self._plan.parcels[parcel, DEADLINE]]
         return self._places.itinerary(places[places >= 0])
 
     def _is_hopeless(self, order: Ints) -> bool:
         """Quick proofs that no plan exists: the order has no way even alone, or its destination is
         booked out for the last step, which all parcels due at the horizon must spend there."""
-        instance, rows = self._places.instance, self.under_way
+        rules, rows = self._places.rules, self.under_way
         due = (rows[:, DESTINATION] == order[DESTINATION]) & (rows[:, DEADLINE] == order[DEADLINE])
-        if order[DEADLINE] == instance.horizon_steps and due.sum() >= instance.hub_capacity:
+        if order[DEADLINE] == rules.horizon and due.sum() >= rules.hub_capacity[order[DESTINATION]]:
             return True
         return bool(way_costs(self._places.table, order[None], np.zeros((1, len(self._places))))[0] == np.inf)
 
     def _plan_anew(self, parcels: Ints) -> bool:
         """The exact test: a second stage over what is left of the day, which must serve everyone."""
         plan = self._plan
-        itineraries = self._second_stage.load_all(*tabulate(plan.parcels[parcels]))
+        itineraries = self._second_stage.itineraries_for_all(*tabulate(plan.parcels[parcels]))
         if itineraries is None:
             return False
         plan.room[:] = self._places.capacity
         for parcel, itinerary in zip(parcels.tolist(), itineraries, strict=True):
             way = self._places.along(itinerary)
-            plan.places[parcel, itinerary[0][1] : itinerary[-1][1]] = way
+            start = itinerary[0][1]
+            plan.places[parcel, start : start + len(way)] = way
             plan.room[way] -= 1  # a seat that is listed for several steps counts once
         return True

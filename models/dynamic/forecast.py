@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from instances.instance import Floats, Ints
+from instances.arrays import Floats, Ints
 from models.compiling import inner_kernel, kernel
 from models.formulation.demand import DEADLINE, DESTINATION, ORIGIN, PINNED, RELEASE
-from models.formulation.network import ARRIVAL, HEAD, TAIL
-from models.second_stage.timetable import Timetable, cheapest_ways, commodity_end, follow_way
+from models.formulation.places import ARRIVAL, HEAD, TAIL
+from models.second_stage.timetable import Timetable, cheapest_ways, collected, commodity_end, follow_way
 
 WAITING_TOLL = 1e-6  # among ways with equally few rides, prefer one that waits at the destination
 
@@ -45,11 +45,8 @@ def expected_claims(table: Timetable, kinds: Ints, weights: Floats) -> Floats:
     cost, choice, way = np.empty(spots), np.empty(spots, np.int64), np.empty(horizon, np.int64)
     first = 0
     while first < len(kinds):
-        end, destination, deadline = (
-            commodity_end(kinds, first),
-            kinds[first, DESTINATION],
-            kinds[first, DEADLINE],
-        )
+        end = commodity_end(kinds, first)
+        destination, deadline = kinds[first, DESTINATION], kinds[first, DEADLINE]
         for place in range(waits):
             toll[place] = 0.0 if place % nodes == destination else WAITING_TOLL
         cheapest_ways(table, kinds, first, toll, cost, choice)
@@ -61,7 +58,7 @@ def expected_claims(table: Timetable, kinds: Ints, weights: Floats) -> Floats:
             leaves = deadline if kinds[row, PINNED] else _first_chance_to_leave(table, kinds[row], cost)
             for step in range(release, leaves):
                 claims[step * nodes + origin] += weights[row]
-            for step in range(arrives, deadline):
+            for step in range(arrives, collected(table.rules, deadline)):
                 claims[step * nodes + destination] += weights[row]
             for position in range(follow_way(table, release * nodes + origin, deadline, choice, way)):
                 if way[position] >= waits:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from instances.instance import Floats, Ints
+from instances.arrays import Floats, Ints
 from models.dynamic.day import Day
 from models.dynamic.places import Places
 
@@ -28,5 +28,5 @@ class Myopic:
     def fees(self, now: int) -> Floats:
         return self._fees
 
-    def wants(self, day: Day, order: Ints, fee: float) -> bool:
+    def wants(self, day: Day, order: Ints, fee: float, value: float) -> bool:
         return True

@@ -1,39 +1,44 @@
 """The places that a schedule offers to parcels, numbered as in `models.second_stage.timetable`."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from instances.instance import Instance, Ints
-from instances.schedule import Schedule
-from models.formulation.network import ARRIVAL, DEPARTURE, HEAD, TAIL, VEHICLES
-from models.second_stage.exact import Itinerary, rules_of
-from models.second_stage.timetable import make_timetable
+from instances.arrays import Ints
+from models.formulation.places import ARRIVAL, DEPARTURE, HEAD, SEATS, TAIL
+from models.second_stage.exact import Itinerary
+from models.second_stage.timetable import Timetable
 
 
 class Places:
     """Place p is the move `arcs[p]` (tail, departure, head, arrival), and holds `capacity[p]` parcels."""
 
-    def __init__(self, instance: Instance, schedule: Schedule) -> None:
-        moves = np.array(list(schedule.rides()), np.int64).reshape(-1, 4)
-        self.instance, self.table = instance, make_timetable(rules_of(instance), moves)
-        self.nodes, rides = instance.hubs + 1, self.table.rides
-        self.waits = instance.horizon_steps * self.nodes
+    def __init__(self, table: Timetable) -> None:
+        self.table = table
+        self.rules, rides = table.rules, table.rides
+        self.nodes = self.rules.nodes
+        self.waits = self.rules.horizon * self.nodes
         steps, hubs = np.divmod(np.arange(self.waits), self.nodes)
-        self.arcs = np.vstack([np.column_stack([hubs, steps, hubs, steps + 1]), rides[:, :4]])
-        self.capacity = np.r_[
-            np.full(self.waits, instance.hub_capacity), instance.vehicle_capacity * rides[:, VEHICLES]
-        ]
+        self.arcs = np.vstack([np.column_stack([hubs, steps, hubs, steps + 1]), rides[:, :SEATS]])
+        self.capacity = np.r_[self.rules.hub_capacity[hubs], rides[:, SEATS]]
         self.departures = set(rides[:, DEPARTURE].tolist())
         self._seats = {tuple(ride[:3]): self.waits + index for index, ride in enumerate(rides.tolist())}
 
     def __len__(self) -> int:
         return len(self.arcs)
 
+    def collected(self, deadline: Any) -> Any:
+        """When a served parcel gives up its place. Takes a step or an array of them."""
+        return np.minimum(deadline + self.rules.collection_steps, self.rules.horizon)
+
     def along(self, itinerary: Itinerary) -> list[int]:
-        """The place taken during each step of an itinerary."""
+        """The place taken during each step of an itinerary, and on until the parcel is collected."""
         places: list[int] = []
-        for (tail, departure), (head, arrival) in pairwise(itinerary):
+        destination, deadline = itinerary[-1]
+        for (tail, departure), (head, arrival) in pairwise(
+            [*itinerary, (destination, self.collected(deadline))]
+        ):
             if tail == head:
                 places += range(departure * self.nodes + tail, arrival * self.nodes, self.nodes)
             else:
@@ -41,7 +46,7 @@ class Places:
         return places
 
     def itinerary(self, places: Ints) -> Itinerary:
-        """The reverse of `along`."""
+        """The reverse of `along`, for the places until the deadline."""
         first, last = self.arcs[places[[0, -1]]].tolist()
         rides = self.arcs[places[places >= self.waits]].reshape(-1, 2).tolist()
         stops = [(first[TAIL], first[DEPARTURE]), *map(tuple, rides), (last[HEAD], last[ARRIVAL])]

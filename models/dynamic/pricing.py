@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from instances.instance import Floats, Ints
+from instances.arrays import Floats, Ints
 from models.compiling import kernel
 from models.formulation.demand import ORIGIN, RELEASE
 from models.second_stage.loading import make_workspace, start_empty, sweep

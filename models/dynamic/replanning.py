@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from instances.instance import Floats, Ints
+from instances.arrays import Floats, Ints
 from models.compiling import inner_kernel, kernel
 from models.formulation.demand import DEADLINE, ORIGIN, RELEASE
-from models.formulation.network import ARRIVAL, HEAD
-from models.second_stage.timetable import Timetable, cheapest_ways
+from models.formulation.places import ARRIVAL, HEAD
+from models.second_stage.timetable import Timetable, cheapest_ways, collected
 
 MOST_SWEEPS = 8
 SMALLEST_SAVING = 1e-12  # less is rounding noise, on which plans could cycle
@@ -36,10 +36,10 @@ def _set_toll(plan: Plan, place: int) -> None:
 
 
 @inner_kernel
-def _change_room(plan: Plan, parcel: int, change: int) -> float:
+def _change_room(table: Timetable, plan: Plan, parcel: int, change: int) -> float:
     """Take (-1) or give back (+1) the places ahead of a parcel. Returns their tolls afterwards."""
     tolls, last = 0.0, -1
-    for step in range(plan.parcels[parcel, RELEASE], plan.parcels[parcel, DEADLINE]):
+    for step in range(plan.parcels[parcel, RELEASE], collected(table.rules, plan.parcels[parcel, DEADLINE])):
         place = plan.places[parcel, step]
         if place != last:
             plan.room[place] += change
@@ -63,6 +63,9 @@ def _find_way(table: Timetable, plan: Plan, parcel: int, limit: float) -> float:
         while step < end:
             plan.places[parcel, step] = place
             step += 1
+    while cost < limit and step < collected(table.rules, plan.parcels[parcel, DEADLINE]):
+        plan.places[parcel, step] = step * nodes + hub
+        step += 1
     return cost
 
 
@@ -73,7 +76,7 @@ def fit_in(table: Timetable, plan: Plan, parcel: int) -> bool:
         _set_toll(plan, place)
     if _find_way(table, plan, parcel, np.inf) == np.inf:
         return False
-    _change_room(plan, parcel, -1)
+    _change_room(table, plan, parcel, -1)
     return True
 
 
@@ -85,9 +88,9 @@ def improve(table: Timetable, plan: Plan, parcels: Ints) -> None:
     for _ in range(MOST_SWEEPS):
         moved = False
         for parcel in parcels:
-            limit = _change_room(plan, parcel, 1) - SMALLEST_SAVING
+            limit = _change_room(table, plan, parcel, 1) - SMALLEST_SAVING
             moved |= _find_way(table, plan, parcel, limit) < limit
-            _change_room(plan, parcel, -1)
+            _change_room(table, plan, parcel, -1)
         if not moved:
             break
 

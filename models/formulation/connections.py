@@ -5,14 +5,14 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
-from instances.instance import Instance, Ints
+from instances.arrays import Ints
 from instances.schedule import Schedule
 from models.formulation.demand import DEADLINE, DESTINATION, ORIGIN, RELEASE
 
 
-def earliest_arrivals(instance: Instance, schedule: Schedule) -> NDArray[np.int16]:
+def earliest_arrivals(schedule: Schedule, nodes: int, horizon: int) -> NDArray[np.int16]:
     """By step, hub and destination. Past the horizon where there is no way."""
-    nodes, horizon, leaving = instance.hubs + 1, instance.horizon_steps, defaultdict(list)
+    leaving = defaultdict(list)
     for tail, departure, head, end in schedule.rides():
         leaving[departure].append((tail, head, end))
     arrival = np.full((horizon + 1, nodes, nodes), horizon + 1, np.int16)

@@ -3,21 +3,14 @@
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from instances.instance import Floats, Instance, Ints
+from instances.arrays import Floats, Ints
+from models import shortcuts
 from models.clock import Clock
-from models.formulation.demand import COUNT, DEADLINE, DESTINATION, ORIGIN, RELEASE
-from models.formulation.network import ARRIVAL, DEPARTURE, HEAD, TAIL, hub_distances, timed_arcs
+from models.formulation.demand import COUNT, DEADLINE, DESTINATION, ORIGIN, PINNED, RELEASE, Day
+from models.formulation.network import ones_at
+from models.formulation.places import ARRIVAL, DEPARTURE, HEAD, TAIL
+from models.formulation.problem import Problem
 from models.solvers import Program
-
-
-def ones_at(rows: Ints, columns: Ints, shape: tuple[int, int]) -> csr_array:
-    return csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
-
-
-def one_row_per_parcel(day: Ints) -> Ints:
-    parcels = np.repeat(day, day[:, COUNT], axis=0)
-    parcels[:, COUNT] = 1
-    return parcels
 
 
 class DayFlows:
@@ -29,101 +22,118 @@ class DayFlows:
     """
 
     def __init__(
-        self,
-        instance: Instance,
-        rides: Ints,
-        day: Ints,
-        *,
-        per_parcel: bool = False,
-        clock: Clock | None = None,
+        self, problem: Problem, rides: Ints, day: Day, *, per_parcel: bool = False, clock: Clock | None = None
     ) -> None:
-        self.instance, self.rides, self._clock = instance, rides[:, :4], clock or Clock()
-        self.day = one_row_per_parcel(day) if per_parcel else day
-        hubs = np.diag(np.arange(instance.hubs + 1) > 0)
-        self.arcs = np.vstack([self.rides, timed_arcs(instance.travel, instance.horizon_steps, hubs)])
-        is_first = np.ones(len(self.day), bool)
-        if not per_parcel:
-            is_first[1:] = (day[1:, :RELEASE] != day[:-1, :RELEASE]).any(axis=1)
-        self.row_commodity = np.cumsum(is_first) - 1
-        distance = None if per_parcel else hub_distances(instance.travel)
-        groups = np.split(self.day, np.flatnonzero(is_first))[1:]
-        usable = [self._usable_arcs(group, distance) for group in groups]
-        none = [np.empty(0, np.int64)]
-        self.z_arc = np.concatenate([arcs for arcs, _ in usable] + none)
-        self.z_commodity = np.repeat(np.arange(len(usable)), [len(arcs) for arcs, _ in usable])
-        self.upper = np.concatenate([self.day[:, COUNT], *(most for _, most in usable)]).astype(float)
-        self.objective = np.r_[np.ones(len(self.day)), np.zeros(len(self.z_arc))]
-        riding = np.flatnonzero(self.z_arc < len(self.rides))
-        self.riding_columns, self.riding_ride = len(self.day) + riding, self.z_arc[riding]
-        self.conservation = self._conservation()
+        self._places = problem.places
+        self._clock = clock or Clock()
+        self.rides = rides[:, : ARRIVAL + 1]
+        self.arcs = np.vstack([self.rides, self._places.waits()])
+
+        per_parcel = per_parcel or not problem.allows(shortcuts.COMMODITIES)
+        self.day_row = np.repeat(np.arange(len(day.rows)), day.rows[:, COUNT] if per_parcel else 1)
+        self.rows = day.rows[self.day_row]
+        self.values = day.values[self.day_row]
+        is_first = np.ones(len(self.rows), bool)
+        if per_parcel:
+            self.rows[:, COUNT] = 1
+        else:
+            is_first[1:] = (self.rows[1:, :RELEASE] != self.rows[:-1, :RELEASE]).any(axis=1)
+        self._row_commodity = np.cumsum(is_first) - 1
+        commodities = np.split(self.rows, np.flatnonzero(is_first))[1:]
+        self._add_flow_columns(commodities, None if per_parcel else problem.roads.distance)
+
+        self.objective = np.r_[self.values, np.zeros(len(self._z_arc))]
+        self.is_flow = np.arange(len(self)) >= len(self.rows)
+        self._conservation = self._conservation_rows()
         self._clock.check()
-        load = ones_at(self.z_arc, len(self.day) + np.arange(len(self.z_arc)), (len(self.arcs), len(self)))
-        used = np.flatnonzero(np.diff(load.indptr))
-        self.loaded_rides = used[used < len(self.rides)]
-        self.ride_load = load[self.loaded_rides]  # (11)
-        self.hub_load = load[used[used >= len(self.rides)]]  # (12)
+        self._add_load_rows()
 
     def __len__(self) -> int:
-        return len(self.objective)
+        return len(self.upper)
+
+    def _add_flow_columns(self, commodities: list[Ints], distance: Ints | None) -> None:
+        usable = [self._usable_arcs(rows, distance) for rows in commodities]
+        self._z_arc = np.concatenate([np.empty(0, np.int64), *(arcs for arcs, _ in usable)])
+        self._z_commodity = np.repeat(np.arange(len(usable)), [len(arcs) for arcs, _ in usable])
+        self.upper = np.concatenate([self.rows[:, COUNT], *(most for _, most in usable)]).astype(float)
+        riding = np.flatnonzero(self._z_arc < len(self.rides))
+        self.riding_columns = len(self.rows) + riding
+        self.riding_ride = self._z_arc[riding]
 
     def _usable_arcs(self, rows: Ints, distance: Ints | None) -> tuple[Ints, Ints]:
         """The arcs of one commodity, and the most parcels that it can have on each."""
         self._clock.check()
-        pinned, destination, deadline, release = rows[0, :ORIGIN]
-        window = np.flatnonzero((self.arcs[:, DEPARTURE] >= release) & (self.arcs[:, ARRIVAL] <= deadline))
+        first = rows[0]
+        is_inside = (self.arcs[:, DEPARTURE] >= first[RELEASE]) & (self.arcs[:, ARRIVAL] <= first[DEADLINE])
+        window = np.flatnonzero(is_inside)
         tail, departure, head, arrival = self.arcs[window].T
         most = np.full(len(window), rows[:, COUNT].sum())
-        if pinned:
+        if first[PINNED]:
             most[tail != head] = 0  # (6)
         if distance is not None:
             arrived = rows[:, RELEASE, None] + distance[rows[:, ORIGIN]][:, tail] <= departure
             most = np.minimum(most, rows[:, COUNT] @ arrived)
-            most[arrival + distance[head, destination] > deadline] = 0
+            most[arrival + distance[head, first[DESTINATION]] > first[DEADLINE]] = 0
         return window[most > 0], most[most > 0]
 
-    def _conservation(self) -> csr_array:
+    def _conservation_rows(self) -> csr_array:
         """(5) and (7)-(9): y enters at the origin on release, and leaves the destination at the deadline."""
-        day, arcs = self.day, self.arcs[self.z_arc]
-        y, z = np.arange(len(day)), len(day) + np.arange(len(arcs))
-        commodities = np.r_[self.row_commodity, self.z_commodity, self.row_commodity, self.z_commodity]
-        steps = np.r_[day[:, RELEASE], arcs[:, ARRIVAL], day[:, DEADLINE], arcs[:, DEPARTURE]]
-        hubs = np.r_[day[:, ORIGIN], arcs[:, HEAD], day[:, DESTINATION], arcs[:, TAIL]]
-        keys = (commodities * (self.instance.horizon_steps + 1) + steps) * (self.instance.hubs + 1) + hubs
-        nodes, rows = np.unique(keys, return_inverse=True)
-        return csr_array(
-            (np.repeat([1.0, -1.0], len(self)), (rows, np.r_[y, z, y, z])), (len(nodes), len(self))
-        )
+        rows, arcs = self.rows, self.arcs[self._z_arc]
+        y = np.arange(len(rows))
+        z = len(rows) + np.arange(len(arcs))
+        commodities = np.r_[self._row_commodity, self._z_commodity, self._row_commodity, self._z_commodity]
+        steps = np.r_[rows[:, RELEASE], arcs[:, ARRIVAL], rows[:, DEADLINE], arcs[:, DEPARTURE]]
+        hubs = np.r_[rows[:, ORIGIN], arcs[:, HEAD], rows[:, DESTINATION], arcs[:, TAIL]]
+        keys = (commodities * (self._places.horizon + 1) + steps) * self._places.nodes + hubs
+        vertices, numbers = np.unique(keys, return_inverse=True)
+        signs = np.repeat([1.0, -1.0], len(self))
+        return csr_array((signs, (numbers, np.r_[y, z, y, z])), (len(vertices), len(self)))
 
-    def second_stage(self, vehicles: Floats, *, integer: bool = False) -> Program:
-        """The second stage with `vehicles` on each ride. The rows of (11) come first; (10) is a bound."""
+    def _add_load_rows(self) -> None:
+        """(11) and (12). From its deadline until it is collected, a parcel's y takes its place."""
+        places, deadlines = self._places, self.rows[:, DEADLINE]
+        steps_late = places.collected(deadlines) - deadlines
+        y, delay = np.nonzero(np.arange(steps_late.max(initial=0)) < steps_late[:, None])
+        waits = (deadlines[y] + delay) * (places.nodes - 1) + self.rows[y, DESTINATION] - 1
+        z = len(self.rows) + np.arange(len(self._z_arc))
+        load = ones_at(np.r_[self._z_arc, len(self.rides) + waits], np.r_[z, y], (len(self.arcs), len(self)))
+        used = np.flatnonzero(np.diff(load.indptr))
+        self.loaded_rides = used[used < len(self.rides)]
+        self._load = load[used]
+        self._hub_room = places.hub_capacity[self.arcs[used[len(self.loaded_rides) :], TAIL]]
+
+    def second_stage(self, seats: Floats | None = None) -> Program:
+        """The LP with so many `seats` on each ride, or with none. The rows of (11) come first."""
+        seats = np.zeros(len(self.rides)) if seats is None else seats
         upper = self.upper.copy()
-        upper[self.riding_columns] *= np.minimum(vehicles[self.riding_ride], 1)
-        seats = self.instance.vehicle_capacity * vehicles[self.loaded_rides]
-        places = np.full(self.hub_load.shape[0], self.instance.hub_capacity)
-        rhs = np.r_[seats, places, np.zeros(self.conservation.shape[0])]
+        upper[self.riding_columns] *= seats[self.riding_ride] > 0  # (10)
+        rhs = np.r_[seats[self.loaded_rides], self._hub_room, np.zeros(self._conservation.shape[0])]
         return Program(
             objective=self.objective,
             lower=np.zeros(len(self)),
             upper=upper,
-            integer=(self.objective == 0) & integer,  # whole z make y whole
-            matrix=vstack([self.ride_load, self.hub_load, self.conservation], format="csr"),
+            integer=np.zeros(len(self), bool),
+            matrix=vstack([self._load, self._conservation], format="csr"),
             rhs=rhs,
-            equality=np.arange(len(rhs)) >= len(seats) + len(places),
+            equality=np.arange(len(rhs)) >= self._load.shape[0],
         )
 
-    def ways(self, values: Floats) -> list[tuple[int, Ints]]:
-        """Split an integer solution into one (row of the day's table, arcs) per parcel served."""
-        amounts = values.round().astype(int)
+    def ways(self, solution: Floats) -> list[tuple[int, Ints]]:
+        """Split an integer solution into one (row of the day, rides) for each parcel served."""
+        served, flows = np.split(solution.round().astype(int), [len(self.rows)])
         leaving: dict[tuple[int, int, int], list[int]] = {}
-        for z in np.flatnonzero(amounts[len(self.day) :]):
-            arc = self.z_arc[z]
-            node = (self.z_commodity[z], self.arcs[arc, TAIL], self.arcs[arc, DEPARTURE])
-            leaving.setdefault(node, []).extend([arc] * amounts[len(self.day) + z])
+        for z in np.flatnonzero(flows):
+            arc = self._z_arc[z]
+            vertex = (self._z_commodity[z], self.arcs[arc, TAIL], self.arcs[arc, DEPARTURE])
+            leaving.setdefault(vertex, []).extend([arc] * flows[z])
         ways = []
-        for row in np.repeat(np.arange(len(self.day)), amounts[: len(self.day)]):
-            hub, step, way = self.day[row, ORIGIN], self.day[row, RELEASE], []
-            while step < self.day[row, DEADLINE]:
-                way.append(leaving[self.row_commodity[row], hub, step].pop())
-                hub, step = self.arcs[way[-1], HEAD], self.arcs[way[-1], ARRIVAL]
-            ways.append((int(row), self.arcs[way]))
+        for row in np.repeat(np.arange(len(self.rows)), served):
+            hub, step = self.rows[row, [ORIGIN, RELEASE]]
+            rides = []
+            while step < self.rows[row, DEADLINE]:
+                arc = leaving[self._row_commodity[row], hub, step].pop()
+                hub, step = self.arcs[arc, [HEAD, ARRIVAL]]
+                if arc < len(self.rides):
+                    rides.append(arc)
+            ways.append((int(self.day_row[row]), self.rides[rides]))
         return ways

@@ -1,94 +1,157 @@
-"""The time-expanded network on which the whole fleet is one integer flow x."""
+"""The time-expanded network, on which each type of vehicle is one integer flow."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from instances.instance import Floats, Instance, Ints
+from instances.arrays import Floats, Ints
 from instances.schedule import Schedule, Tour
-from models.formulation.demand import DEADLINE, DESTINATION, ORIGIN, PINNED, RELEASE
+from models.formulation.paths import heaviest_path
+from models.formulation.places import ARRIVAL, DEPARTURE, HEAD, TAIL
+from models.formulation.roads import NEVER, Roads, direct_hops, next_hops
+from models.formulation.vehicle_arcs import AFTER, BEFORE, HEAD_LAYER, LAYERS, TAIL_LAYER, vehicle_arcs
 
-# The columns of a table of arcs. A table of rides may add how many vehicles drive each.
-TAIL, DEPARTURE, HEAD, ARRIVAL, VEHICLES = range(5)
-NEVER = 10**12
 MOST_SPANNED_STEPS = 200_000  # summed over the arcs
 
-
-def timed_arcs(travel: Ints, horizon: int, allowed: NDArray[np.bool_]) -> Ints:
-    """Every allowed move that ends within the horizon, sorted by departure. Waiting takes one step."""
-    steps = travel.copy()
-    np.fill_diagonal(steps, 1)
-    departure, tail, head = np.nonzero(allowed & (np.arange(horizon)[:, None, None] + steps <= horizon))
-    return np.column_stack([tail, departure, head, departure + steps[tail, head]])
+Ride = tuple[int, int, int, int]  # tail, departure, head, arrival
 
 
 def is_ride(arcs: Ints) -> NDArray[np.bool_]:
     return (arcs[:, TAIL] != arcs[:, HEAD]) & (arcs[:, TAIL] > 0) & (arcs[:, HEAD] > 0)
 
 
-def balance_matrix(arcs: Ints, nodes: int, horizon: int) -> csr_array:
-    """Outflow minus inflow, with the row `step * nodes + node` for each node in time."""
-    tails, heads = arcs[:, DEPARTURE] * nodes + arcs[:, TAIL], arcs[:, ARRIVAL] * nodes + arcs[:, HEAD]
-    entries = (np.repeat([1.0, -1.0], len(arcs)), (np.r_[tails, heads], np.tile(np.arange(len(arcs)), 2)))
-    return csr_array(entries, shape=((horizon + 1) * nodes, len(arcs)))
-
-
-def hub_distances(travel: Ints) -> Ints:
-    """Least steps from hub to hub without entering the depot."""
-    distance = travel.copy()
-    distance[0, :] = distance[:, 0] = NEVER
-    np.fill_diagonal(distance, 0)
-    for hub in range(1, len(travel)):
-        distance = np.minimum(distance, distance[:, hub, None] + distance[hub])
-    return distance
+def ones_at(rows: Ints, columns: Ints, shape: tuple[int, int]) -> csr_array:
+    return csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
 
 
 class Network:
-    """The arcs that some best schedule keeps to. Two reductions lose nothing:
+    """The arcs that some best schedule keeps to, sorted by departure. Arc k keeps a vehicle of type k
+    at the depot all day.
 
-    Waiting is free, so a vehicle leaves the depot at step 0 and is back at the horizon. And a move
-    that takes exactly as long by way of a third hub goes that way, since parcels that stay on board
-    there take no place. The second applies only where the hubs obey the triangle inequality.
+    Arc a belongs to the type `arc_type[a]`, costs `costs[a]`, and leads from the vertex `tails[a]` to the
+    vertex `heads[a]`. A vertex is a node at one step, in one layer of one type. So several arcs may
+    drive the same ride.
+
+    Two reductions lose nothing where driving and waiting are free and always allowed. With `starts_early`,
+    a vehicle leaves the depot at step 0 and is back at the horizon. With `splits_moves`, a move that takes
+    exactly as long by way of a third hub goes that way, since parcels that stay on board take no place there.
     """
 
-    def __init__(self, instance: Instance) -> None:
-        self.instance = instance
-        self.nodes, self.horizon, self.vehicles = instance.hubs + 1, instance.horizon_steps, instance.vehicles
-        travel = instance.travel
-        self.distance = hub_distances(travel)
-        # The first and the last step at which a vehicle can be at each hub.
-        self.first = (travel[0, 1:, None] + self.distance[1:]).min(axis=0)
-        self.last = self.horizon - (self.distance[:, 1:] + travel[1:, 0]).min(axis=1)
-        self.next_hop = next_hops(travel)
-        self.arcs = self._arcs()
+    def __init__(self, roads: Roads, *, starts_early: bool = False, splits_moves: bool = False) -> None:
+        self.roads = roads
+        self.nodes = roads.nodes
+        self.horizon = roads.horizon
+        self.distance = roads.distance
+        self.vehicles = len(roads.vehicles)
+        self.types = list(dict.fromkeys(roads.vehicles))
+        self.vehicle_type = np.array([self.types.index(vehicle) for vehicle in roads.vehicles])
+        self.type_counts = np.bincount(self.vehicle_type)
+        self.starts_early = starts_early
+        self.next_hop = next_hops(roads.least_travel) if splits_moves else direct_hops(self.nodes)
+        self.vertices = (self.horizon + 1) * len(self.types) * LAYERS * self.nodes
+        types = np.arange(len(self.types))
+        self.sources = self._vertex(0, types, BEFORE, 0)
+        self.sinks = self._vertex(self.horizon, types, AFTER, 0)
+        self._lay_arcs()
         self.is_ride = is_ride(self.arcs)
-        # index[departure, tail, head] is that arc's number, or -1.
-        self.index = np.full((self.horizon + 1, self.nodes, self.nodes), -1, np.int64)
-        self.index[self.arcs[:, DEPARTURE], self.arcs[:, TAIL], self.arcs[:, HEAD]] = np.arange(len(self))
 
     def __len__(self) -> int:
         return len(self.arcs)
 
-    def _arcs(self) -> Ints:
-        travel, horizon = self.instance.travel, self.horizon
-        direct = self.next_hop == np.arange(self.nodes)
-        direct[0, 0] = False
-        arcs = timed_arcs(travel, horizon, direct)
-        tail, departure, head, arrival = arcs.T
-        leaves = np.where(tail == 0, departure == 0, departure >= self.first[tail])
-        arrives = np.where(head == 0, arrival == horizon, arrival <= self.last[head])
-        return np.vstack([[0, 0, 0, horizon], arcs[leaves & arrives]])
+    def _vertex(self, step: Ints | int, own_type: Ints, layer: Ints | int, node: Ints | int) -> Ints:
+        return np.asarray(
+            ((step * len(self.types) + own_type) * LAYERS + layer) * self.nodes + node, np.int64
+        )
+
+    def _lay_arcs(self) -> None:
+        is_kept = self.next_hop == np.arange(self.nodes)
+        parts = [vehicle_arcs(self.roads, own, is_kept, self.starts_early) for own in self.types]
+        arcs = np.vstack([part.arcs for part in parts])
+        arc_type = np.repeat(np.arange(len(parts)), [len(part.arcs) for part in parts])
+        tails = self._vertex(arcs[:, DEPARTURE], arc_type, arcs[:, TAIL_LAYER], arcs[:, TAIL])
+        heads = self._vertex(arcs[:, ARRIVAL], arc_type, arcs[:, HEAD_LAYER], arcs[:, HEAD])
+        stays = (tails == self.sources[arc_type]) & (heads == self.sinks[arc_type])
+        order = np.argsort(arcs[:, DEPARTURE] - stays, kind="stable")
+        order = order[self._lies_on_a_tour(arcs[order, DEPARTURE], tails[order], heads[order])]
+        self.arcs = arcs[order, : ARRIVAL + 1]
+        self.arc_type = arc_type[order]
+        self.tails = tails[order]
+        self.heads = heads[order]
+        self.costs = np.concatenate([part.costs for part in parts])[order]
+
+    def _lies_on_a_tour(self, departures: Ints, tails: Ints, heads: Ints) -> NDArray[np.bool_]:
+        by_step = [
+            slice(*span) for span in pairwise(np.searchsorted(departures, np.arange(self.horizon + 1)))
+        ]
+        is_reached, gets_home = np.zeros((2, self.vertices), bool)
+        is_reached[self.sources] = gets_home[self.sinks] = True
+        for own in by_step:
+            is_reached[heads[own][is_reached[tails[own]]]] = True
+        for own in reversed(by_step):
+            gets_home[tails[own][gets_home[heads[own]]]] = True
+        return is_reached[tails] & gets_home[heads]
+
+    @cached_property
+    def most_vehicles(self) -> Ints:
+        """On each arc."""
+        return self.type_counts[self.arc_type]
+
+    @cached_property
+    def seats(self) -> Ints:
+        """Of one vehicle on each arc."""
+        return np.array([own.seats for own in self.types])[self.arc_type]
+
+    @cached_property
+    def first(self) -> Ints:
+        """The first step at which any vehicle can be at each hub."""
+        first = np.full(self.nodes, NEVER)
+        np.minimum.at(first, self.arcs[:, HEAD], self.arcs[:, ARRIVAL])
+        return first
+
+    @cached_property
+    def last(self) -> Ints:
+        """The last step at which any vehicle can be at each hub."""
+        last = np.full(self.nodes, -1)
+        np.maximum.at(last, self.arcs[:, TAIL], self.arcs[:, DEPARTURE])
+        return last
+
+    @cached_property
+    def ride_number(self) -> Ints:
+        """`[departure, tail, head]`: that ride's row in `rides`, or -1."""
+        own = self.arcs[self.is_ride]
+        exists = np.zeros((self.horizon, self.nodes, self.nodes), bool)
+        exists[own[:, DEPARTURE], own[:, TAIL], own[:, HEAD]] = True
+        return np.where(exists, exists.cumsum().reshape(exists.shape) - 1, -1)
+
+    @cached_property
+    def rides(self) -> Ints:
+        """A table of the rides that any vehicle can drive, each once."""
+        departure, tail, head = np.nonzero(self.ride_number >= 0)
+        return np.column_stack([tail, departure, head, departure + self.roads.travel[departure, tail, head]])
+
+    @cached_property
+    def on_ride(self) -> csr_array:
+        """`on_ride @ x` is the number of vehicles on each of the `rides`."""
+        arcs = np.flatnonzero(self.is_ride)
+        own = self.arcs[arcs]
+        rides = self.ride_number[own[:, DEPARTURE], own[:, TAIL], own[:, HEAD]]
+        return ones_at(rides, arcs, (len(self.rides), len(self)))
 
     @cached_property
     def flow_rows(self) -> tuple[csr_array, Floats]:
-        """Constraints (1)-(4), summed over the vehicles, as `matrix @ x == rhs`."""
-        matrix = balance_matrix(self.arcs, self.nodes, self.horizon)[: self.horizon * self.nodes]
-        matrix = matrix[np.diff(matrix.indptr) > 0]
-        return matrix, np.r_[float(self.vehicles), np.zeros(matrix.shape[0] - 1)]
+        """Constraints (1)-(4), summed over the vehicles of each type, as `matrix @ x == rhs`."""
+        arcs, shape = np.arange(len(self)), (self.vertices, len(self))
+        outflow = ones_at(self.tails, arcs, shape) - ones_at(self.heads, arcs, shape)
+        supply = np.zeros(self.vertices)
+        supply[self.sources] = self.type_counts
+        rows = np.unique(self.tails)
+        return outflow[rows], supply[rows]
 
     @cached_property
     def stride(self) -> int:
@@ -105,67 +168,110 @@ class Network:
         entries = (np.ones(len(steps)), self.stride * steps, starts)
         return csr_array(csr_array(entries, shape=(len(self), self.horizon)).T)
 
-    def servable(self, kinds: Ints) -> NDArray[np.bool_]:
-        """Which kinds of parcel some schedule takes to their destination in time."""
-        origin, destination = kinds[:, ORIGIN], kinds[:, DESTINATION]
-        arrival = np.maximum(kinds[:, RELEASE], self.first[origin]) + self.distance[origin, destination]
-        return (kinds[:, PINNED] == 1) | (arrival <= np.minimum(kinds[:, DEADLINE], self.last[destination]))
+    def rides_of(self, tour: Tour) -> list[Ride]:
+        """A tour's rides, split as the network splits them. They serve at least as much."""
+        rides = []
+        for (hub, step), (target, _) in pairwise(tour):
+            while hub != target and hub and target:
+                following = int(self.next_hop[hub, target])
+                arrival = step + int(self.roads.travel[step, hub, following])
+                rides.append((hub, step, following, arrival))
+                hub, step = following, arrival
+        return rides
 
-    def path(self, tour: Tour) -> list[int]:
-        """The arcs of a tour, brought into the reduced form, in which it serves at least as much."""
-        hubs = [stop for stop in tour if stop[0]]
-        if not hubs:
-            return [0]
-        travel = self.instance.travel_steps
-        hub, step = hubs[0][0], travel[0][hubs[0][0]]
-        path = [int(self.index[0, 0, hub])]
-        for target, arrival in [*hubs, (hubs[-1][0], self.horizon - travel[hubs[-1][0]][0])]:
-            while step < arrival:
-                path.append(int(self.index[step, hub, self.next_hop[hub, target]]))
-                hub, step = self.arcs[path[-1], HEAD], self.arcs[path[-1], ARRIVAL]
-        return [*path, int(self.index[step, hub, 0])]
+    def path(self, vehicle: int, rides: Sequence[Ride]) -> Ints:
+        """The arcs of a vehicle's cheapest tour with exactly these rides. There must be one."""
+        own_type = self.vehicle_type[vehicle]
+        if not rides:
+            return np.array([own_type])
+        tail, departure, head, arrival = np.array(rides).T
+        numbers = self.ride_number[departure, tail, head]
+        driving = self._arcs_by_ride[numbers].ravel()
+        driving = driving[(driving >= 0) & (self.arc_type[driving] == own_type)]
 
-    def tour(self, path: list[int] | Ints) -> Tour:
-        """The tour along `path`, with no waiting before its first ride or after its last."""
-        arcs = self.arcs[path]
-        rides = arcs[self.is_ride[path]].tolist()
+        # Any other arc must fit between the rides, so a path has no way round them.
+        others = self._other_arcs[own_type]
+        ended = np.searchsorted(arrival, self.arcs[others, DEPARTURE], "right")
+        begun = np.searchsorted(departure, self.arcs[others, ARRIVAL])
+        arcs = np.sort(np.concatenate([driving, others[ended == begun]]))
+        # Among equal costs, waiting at the depot is better than waiting at a hub.
+        weights = -self.costs[arcs] - 1e-12 * (self.arcs[arcs, TAIL] > 0)
+        return self._heaviest_path(own_type, arcs, weights)
+
+    @cached_property
+    def _arcs_by_ride(self) -> Ints:
+        """A row for each ride, padded with -1."""
+        counts = np.diff(self.on_ride.indptr)
+        table = np.full((len(counts), counts.max(initial=1)), -1)
+        table[np.arange(table.shape[1]) < counts[:, None]] = self.on_ride.indices
+        return table
+
+    def arcs_on(self, rides: Ints) -> Ints:
+        """For any array of rides' numbers, a last axis with the arcs that drive each. -1 stands for none."""
+        padded = np.vstack([self._arcs_by_ride, np.full(self._arcs_by_ride.shape[1], -1)])
+        return padded[rides]
+
+    @cached_property
+    def _other_arcs(self) -> list[Ints]:
+        """For each type, the arcs that are no rides."""
+        return [np.flatnonzero(~self.is_ride & (self.arc_type == own)) for own in range(len(self.types))]
+
+    def _heaviest_path(self, own_type: int, arcs: Ints, weights: Floats) -> Ints:
+        ends = self.sources[own_type], self.sinks[own_type]
+        path = heaviest_path(self.tails[arcs], self.heads[arcs], weights, *ends)
+        if not len(path):
+            raise ValueError("no tour of this vehicle has these rides")
+        return arcs[path]
+
+    def tour(self, vehicle: int, rides: Sequence[Ride]) -> Tour:
+        """A vehicle's cheapest tour with these rides, which leaves the depot as late as that allows."""
         if not rides:
             return ()
-        stops = [stop for ride in rides for stop in (tuple(ride[:2]), tuple(ride[2:]))]
-        (first, start), (last, end), travel = stops[0], stops[-1], self.instance.travel_steps
-        stops = [(0, start - travel[0][first]), *stops, (0, end + travel[last][0])]
-        return (stops[0], *(stop for before, stop in pairwise(stops) if stop != before))
+        moves = list(rides)
+        if self.starts_early:
+            travel, (first, start), (last, end) = self.roads.least_travel, rides[0][:2], rides[-1][2:]
+            moves.insert(0, (0, start - int(travel[0, first]), first, start))
+            moves.append((last, end, 0, end + int(travel[last, 0])))
+        else:
+            moves = [arc for arc in self.arcs[self.path(vehicle, rides)].tolist() if arc[TAIL] != arc[HEAD]]
+        return tuple(dict.fromkeys(stop for move in moves for stop in (tuple(move[:2]), tuple(move[2:]))))  # type: ignore[misc]
+
+    def schedule_along(self, paths: Sequence[Sequence[int] | Ints]) -> Schedule:
+        """From a path for each vehicle. It has the same rides, and costs no more."""
+        tours = []
+        for vehicle, path in enumerate(paths):
+            arcs = np.asarray(path)
+            tours.append(self.tour(vehicle, self.arcs[arcs[self.is_ride[arcs]]].tolist()))
+        return Schedule(tours)
 
     def flow(self, schedule: Schedule) -> Floats:
-        used = [arc for tour in schedule.tours for arc in self.path(tour)]
-        return np.bincount(used, minlength=len(self)).astype(float)
+        """An x that serves at least as much as the schedule, and costs no more."""
+        paths = [self.path(vehicle, self.rides_of(tour)) for vehicle, tour in enumerate(schedule.tours)]
+        return np.bincount(np.concatenate(paths), minlength=len(self)).astype(float)
 
     def schedule(self, flow: Floats) -> Schedule:
         """Split an integer flow into tours."""
-        return Schedule(self.tour(path) for path in self._paths(flow.round().astype(int)))
+        vehicles = flow.round().astype(int)
+        leaving = defaultdict[Any, list[int]](list)
+        for arc in np.flatnonzero(vehicles)[::-1].tolist():
+            leaving[self.tails[arc]] += [arc] * vehicles[arc]
+        paths = []
+        for own_type in self.vehicle_type:
+            path = [leaving[self.sources[own_type]].pop()]
+            while self.heads[path[-1]] != self.sinks[own_type]:
+                path.append(leaving[self.heads[path[-1]]].pop())
+            paths.append(path)
+        return self.schedule_along(paths)
 
-    def _paths(self, flow: Ints) -> Iterator[list[int]]:
-        for _ in range(self.vehicles):
-            path: list[int] = []
-            node = step = 0
-            while step < self.horizon:
-                path.append(next(arc for arc in self.index[step, node] if arc >= 0 and flow[arc] > 0))
-                flow[path[-1]] -= 1
-                node, step = self.arcs[path[-1], HEAD], self.arcs[path[-1], ARRIVAL]
-            yield path
+    def rounded(self, flow: Floats) -> Schedule:
+        """Each vehicle in turn takes the path with most of what is left of a fractional flow.
 
-
-def next_hops(travel: Ints) -> Ints:
-    """For each move, the first hub on an equally long way that no further hub can split."""
-    nodes = len(travel)
-    hops = np.tile(np.arange(nodes), (nodes, 1))
-    if (hub_distances(travel) < travel)[1:, 1:][~np.eye(nodes - 1, dtype=bool)].any():
-        return hops  # without the triangle inequality, the rest of the way need not take the time left
-    for tail in range(1, nodes):
-        # Nearest first, so that the first hop towards a hub in between is known by then.
-        for head in 1 + np.argsort(travel[tail, 1:], kind="stable"):
-            splits = travel[tail] + travel[:, head] == travel[tail, head]
-            splits[[0, tail, head]] = False
-            if head != tail and splits.any():
-                hops[tail, head] = hops[tail, splits.argmax()]
-    return hops
+        Arcs count by their duration, so an integer flow comes back unchanged.
+        """
+        left = flow.copy()
+        steps = self.arcs[:, ARRIVAL] - self.arcs[:, DEPARTURE]
+        paths = []
+        for own_type in self.vehicle_type:
+            paths.append(self._heaviest_path(own_type, np.arange(len(self)), left.clip(0, 1) * steps))
+            left[paths[-1]] -= 1
+        return self.schedule_along(paths)

@@ -2,27 +2,56 @@
 
 import numpy as np
 
-from instances.instance import Floats, Ints
+from instances.arrays import Floats, Ints
 from models.compiling import kernel
-from models.formulation.network import ARRIVAL, DEPARTURE, HEAD, TAIL
 
 
 @kernel
-def heaviest_path(arcs: Ints, nodes: int, weights: Floats) -> Ints:
-    """The arcs of the heaviest tour. `arcs` are sorted by departure, and the first stays at the depot."""
-    horizon = arcs[0, ARRIVAL]
-    value, choice = np.full((horizon + 1) * nodes, -np.inf), np.zeros((horizon + 1) * nodes, np.int64)
-    value[horizon * nodes] = 0.0
-    for arc in range(len(arcs) - 1, -1, -1):
-        here = arcs[arc, DEPARTURE] * nodes + arcs[arc, TAIL]
-        weight = weights[arc] + value[arcs[arc, ARRIVAL] * nodes + arcs[arc, HEAD]]
-        if weight > value[here]:
-            value[here], choice[here] = weight, arc
-    path, length, here = np.empty(horizon, np.int64), 0, 0
-    while here < horizon * nodes:
-        arc = path[length] = choice[here]
-        here, length = arcs[arc, ARRIVAL] * nodes + arcs[arc, HEAD], length + 1
-    return path[:length]
+def heaviest_path(tails: Ints, heads: Ints, weights: Floats, source: int, sink: int) -> Ints:
+    """The arcs of the heaviest path, or none if there is no path. Arcs are in topological order."""
+    vertices = sink + 1
+    for head in heads:
+        vertices = max(vertices, head + 1)
+    onward = np.full(vertices, -np.inf)
+    choice = np.full(vertices, -1)
+    onward[sink] = 0.0
+    for arc in range(len(tails) - 1, -1, -1):
+        weight = weights[arc] + onward[heads[arc]]
+        if weight > onward[tails[arc]]:
+            onward[tails[arc]] = weight
+            choice[tails[arc]] = arc
+    path = np.empty(len(tails), np.int64)
+    length = 0
+    here = source
+    while choice[here] >= 0:
+        path[length] = choice[here]
+        here = heads[choice[here]]
+        length += 1
+    return path[:length].copy()
+
+
+@kernel
+def longest_paths(tails: Ints, heads: Ints, vertices: int, sinks: Ints, lengths: Floats) -> Floats:
+    """From each vertex to any of the `sinks`, for each column of `lengths`. Arcs are in topological order."""
+    longest = np.full((vertices, lengths.shape[1]), -np.inf)
+    for sink in sinks:
+        for column in range(lengths.shape[1]):
+            longest[sink, column] = 0.0
+    for arc in range(len(tails) - 1, -1, -1):
+        tail, head = tails[arc], heads[arc]
+        for column in range(lengths.shape[1]):
+            longest[tail, column] = max(longest[tail, column], lengths[arc, column] + longest[head, column])
+    return longest
+
+
+def longest_to(tails: Ints, heads: Ints, vertices: int, sinks: Ints, lengths: Floats) -> Floats:
+    """`longest_paths` for one length on each arc."""
+    return longest_paths(tails.copy(), heads.copy(), vertices, sinks, lengths[:, None].copy())[:, 0]
+
+
+def longest_from(tails: Ints, heads: Ints, vertices: int, sources: Ints, lengths: Floats) -> Floats:
+    """The longest path from any of the `sources` to each vertex."""
+    return longest_to(heads[::-1], tails[::-1], vertices, sources, lengths[::-1])
 
 
 @kernel

@@ -1,119 +1,67 @@
-"""Simulated annealing on the weight of the parcels that a fleet connects, transfers included."""
+"""Simulated annealing on the value that a fleet connects, plus the prices of its arcs."""
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from instances.instance import Floats, Ints
-from models.compiling import inner_kernel, kernel
-from models.heuristics.routes import MOST_SHORT_DRAFT, RoadNetwork, copy_steps, mutate, next_stop
-from models.lanes import LANES, load, smaller, splat, store, total, unless_above
-
-LATE = 1e9
-
-
-class ReachObjective(NamedTuple):
-    """What a schedule earns, and the tables from which that is worked out. There are two of each:
-    `side[step]` is the one of the present routes, and a trial writes to the other."""
-
-    weights: NDArray[np.float32]  # [release, origin - 1, destination - 1], padded to whole lanes
-    has_releases: NDArray[np.bool_]
-    promise: int
-    recovery: float  # the most that a trial which is behind is taken to make up for
-    prices: Floats  # [departure, tail, head]
-    arrival: NDArray[np.float32]  # [side, step, hub - 1, destination - 1]: the earliest from there
-    earned: Floats  # [side, step]: by the kinds released and the arcs that leave then
-    side: Ints
+from instances.arrays import Ints
+from models.compiling import kernel
+from models.heuristics.connected_value import Connections, connected_value, keep_trial, try_routes
+from models.heuristics.moves import Scratch, mutate
+from models.heuristics.route_prices import RoutePrices, fleet_price
+from models.heuristics.routes import Map, copy_steps
 
 
-@inner_kernel
-def try_routes(objective: ReachObjective, routes: Ints, start: int, end: int, hopeless: float) -> float:
-    """The gain over the present routes, which differ only between the two steps. Earliest arrivals
-    are swept back from `end` until one promise before `start`: earlier parcels are due by then.
-    The sweep gives up, with -inf, if it has lost more than `hopeless` on the way."""
-    arrival, side, gain = objective.arrival, objective.side, 0.0
-    steps, hubs, width = arrival.shape[1:]
-    size = hubs * width
-    for step in range(end - 1, max(0, start - objective.promise) - 1, -1):
-        own, earned = 1 - side[step], 0.0
-        now, later = (
-            (own * steps + step) * size,
-            ((side[step + 1] ^ (step + 1 < end)) * steps + step + 1) * size,
-        )
-        for at in range(0, size, LANES):
-            store(arrival, now + at, load(arrival, later + at))
-        for route in routes:
-            if route[step] < 0:
-                continue
-            reached = next_stop(route, step + 1)
-            tail, head = route[step], route[reached]
-            earned += objective.prices[step, tail, head]
-            if tail and head and tail != head:
-                here = now + (tail - 1) * width
-                there = ((side[reached] ^ (reached < end)) * steps + reached) * size + (head - 1) * width
-                for at in range(0, width, LANES):
-                    store(arrival, here + at, smaller(load(arrival, here + at), load(arrival, there + at)))
-                arrival[own, step, tail - 1, head - 1] = min(arrival[own, step, tail - 1, head - 1], reached)
-        if objective.has_releases[step]:
-            deadline, in_time = splat(step + objective.promise), splat(0.0)
-            for at in range(0, size, LANES):
-                in_time = in_time + unless_above(
-                    load(arrival, now + at), deadline, load(objective.weights, step * size + at)
-                )
-            earned += total(in_time)
-        objective.earned[own, step] = earned
-        gain += earned - objective.earned[side[step], step]
-        if gain < -hopeless:
-            return -np.inf
-    return gain
+class Landscape(NamedTuple):
+    """What a search moves in. `move_kinds` says which moves are drawn: see `mutate`."""
 
-
-@inner_kernel
-def keep_trial(objective: ReachObjective, start: int, end: int) -> None:
-    for step in range(max(0, start - objective.promise), end):
-        objective.side[step] ^= 1
+    roads: Map
+    connections: Connections
+    prices: RoutePrices
+    move_kinds: int
+    scratch: Scratch
 
 
 @kernel
-def reach_value(objective: ReachObjective, routes: Ints) -> float:
-    """The value of these routes, which become the present ones."""
-    horizon = routes.shape[1] - 1
-    objective.earned[:], objective.arrival[:, horizon] = 0.0, LATE
-    value = try_routes(objective, routes, 0, horizon, np.inf)
-    keep_trial(objective, 0, horizon)
-    return value
+def priced_value(landscape: Landscape, routes: Ints) -> float:
+    """These routes become the present ones."""
+    return connected_value(landscape.connections, routes) + fleet_price(
+        landscape.roads, landscape.prices, routes
+    )
 
 
 @kernel
 def anneal(
-    roads: RoadNetwork,
-    objective: ReachObjective,
+    landscape: Landscape,
     routes: Ints,
     best: Ints,
     steps: tuple[int, int],
     temperature: float,
+    recovery: float,
     moves: int,
     seed: int,
 ) -> None:
-    """Make moves within the `steps`, at one temperature. Updates `routes` and `best` in place."""
+    """Make moves within the `steps`, at one temperature. Updates `routes` and `best` in place.
+    `recovery` is the most that a half-valued trial which is behind is taken to make up for."""
     np.random.seed(seed)
-    best_value, value = reach_value(objective, best), reach_value(objective, routes)
-    trial, hubs = routes.copy(), np.empty(routes.shape[1] + MOST_SHORT_DRAFT, np.int64)
+    roads, connections, prices, move_kinds, scratch = landscape
+    best_value = priced_value(landscape, best)
+    value = priced_value(landscape, routes)
+    price = fleet_price(roads, prices, routes)
+    trial = routes.copy()
     for _ in range(moves):
-        start, end, touched = mutate(roads, routes, trial, hubs, steps[0], steps[1])
+        start, end, touched = mutate(roads, routes, trial, scratch, steps, move_kinds)
         least_gain = temperature * np.log(np.random.random())
-        gain = (
-            try_routes(objective, trial, start, end, objective.recovery - least_gain)
-            if start < end
-            else -np.inf
-        )
+        gain = repricing = fleet_price(roads, prices, trial) - price if start < end else -np.inf
+        if gain > -np.inf:
+            gain += try_routes(connections, trial, start, end, recovery - least_gain + max(0.0, repricing))
         if gain < least_gain:
             copy_steps(routes, trial, start, touched)
             continue
         copy_steps(trial, routes, start, touched)
-        keep_trial(objective, start, end)
+        keep_trial(connections, start, end)
         value += gain
+        price += repricing
         if value > best_value:
             best_value = value
             copy_steps(routes, best, 0, routes.shape[1])

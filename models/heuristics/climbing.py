@@ -1,102 +1,145 @@
-"""Local search on the parcels really served, with true capacities."""
+"""Local search on the value really served, with true capacities."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from instances.instance import Floats, Ints
+from instances.arrays import Floats, Ints
 from models.compiling import kernel
-from models.heuristics.annealing import ReachObjective, keep_trial, reach_value, try_routes
-from models.heuristics.routes import MOST_SHORT_DRAFT, RoadNetwork, copy_steps, mutate, next_stop
+from models.formulation.places import SEATS
+from models.heuristics.annealing import Landscape, priced_value
+from models.heuristics.connected_value import keep_trial, try_routes
+from models.heuristics.moves import mutate
+from models.heuristics.route_prices import fleet_price
+from models.heuristics.routes import copy_steps, next_stop
 from models.second_stage.greedy import load_greedily
-from models.second_stage.loading import Workspace, count_reachable, load_day
+from models.second_stage.loading import Workspace, load_day, reachable_value, set_worth
 from models.second_stage.timetable import Rules, Timetable, make_timetable
 
 # What a day's exact loading costs, and a quick pass over it: a greedy loading or a cheap bound.
-MOVES_PER_LOADING, MOVES_PER_QUICK_PASS = 40, 2
+MOVES_PER_LOADING = 40
+MOVES_PER_QUICK_PASS = 2
 HOPELESS_DEFICIT = 1.5  # in parcels, times the root of the days seen: about a standard deviation or two
 
 
+class Days(NamedTuple):
+    """The days to load, as in `Demand`, and what they are loaded into. `seats` is by vehicle.
+    If `is_greedy`, all values are those of `load_greedily`."""
+
+    rows: Ints
+    values: Floats
+    starts: Ints
+    probabilities: Floats
+    mean_value: float  # of a parcel
+    rules: Rules
+    seats: Ints
+    work: Workspace
+    is_greedy: bool
+
+
 @kernel
-def _timetable(rules: Rules, routes: Ints) -> Timetable:
-    moves, count = np.empty((routes.size, 4), np.int64), 0
-    for route in routes:
+def _timetable(days: Days, routes: Ints) -> Timetable:
+    moves = np.empty((routes.size, SEATS + 1), np.int64)
+    count = 0
+    for vehicle, route in enumerate(routes):
         for step in range(len(route) - 1):
             arrival = next_stop(route, step + 1)
             if route[step] > 0 and route[arrival] > 0 and route[step] != route[arrival]:
-                moves[count, 0], moves[count, 1] = route[step], step
-                moves[count, 2], moves[count, 3] = route[arrival], arrival
+                for column, entry in enumerate(
+                    (route[step], step, route[arrival], arrival, days.seats[vehicle])
+                ):
+                    moves[count, column] = entry
                 count += 1
-    return make_timetable(rules, moves[:count])
+    return make_timetable(days.rules, moves[:count])
+
+
+@kernel
+def _select_day(days: Days, day: int) -> Ints:
+    """Its rows. Their values are put into the workspace."""
+    set_worth(days.values[days.starts[day] : days.starts[day + 1]], days.work)
+    return days.rows[days.starts[day] : days.starts[day + 1]]
+
+
+@kernel
+def _gain_in_value(
+    days: Days, routes: Ints, served: Floats, tried: Floats, least_gain: float
+) -> tuple[float, int]:
+    """How much more than `served` the routes serve, which is left in `tried`, and the cost in moves.
+    A quick pass over the days comes first, and only then their exact loading. Both stop once there is little hope."""
+    table, work = _timetable(days, routes), days.work
+    first = int(np.random.random() * len(served))
+    gain, cost = 0.0, 0
+    for is_loading in (False, True):
+        gain = lead = 0.0
+        for seen in range(1, len(served) + 1):
+            day = (first + seen) % len(served)
+            rows = _select_day(days, day)
+            if is_loading:
+                tried[day] = load_day(table, rows, tried[day], 0, work)[0]
+            elif days.is_greedy:
+                tried[day] = load_greedily(table, rows, work)
+            else:
+                tried[day] = reachable_value(table, rows, work)[1]
+            cost += MOVES_PER_LOADING if is_loading else MOVES_PER_QUICK_PASS
+            gain += days.probabilities[day] * (tried[day] - served[day])
+            lead += tried[day] - served[day]
+            if lead < least_gain * seen - HOPELESS_DEFICIT * days.mean_value * np.sqrt(seen):
+                return -np.inf, cost
+        if gain < least_gain or days.is_greedy:
+            break
+    return gain, cost
 
 
 @kernel
 def climb(
-    roads: RoadNetwork,
-    objective: ReachObjective,
-    rules: Rules,
-    demand: tuple[Ints, Ints, Floats],
+    landscape: Landscape,
+    days: Days,
     routes: Ints,
-    served: Ints,
+    served: Floats,
     constant_part: float,
-    work: Workspace,
-    is_greedy: bool,
     loadings: int,
     temperature: float,
     most_lost: float,
     seed: int,
 ) -> tuple[Ints, float]:
     """Anneal at one temperature, within a budget of days to load, and return the best routes with their
-    value. Updates `routes` and their `served`. If `is_greedy`, all values are those of `load_greedily`.
+    objective. Updates `routes` and the value that they have `served` on each day.
 
-    The objective's value plus `constant_part` must be a bound: it screens the moves. So does
-    `most_lost`, the connected weight that one move may cost."""
+    The landscape's value plus `constant_part` must be a bound: it screens the moves. So does `most_lost`,
+    the part of the landscape's value that one move may cost."""
     np.random.seed(seed)
-    rows, starts, probabilities = demand
-    days, budget = len(served), loadings * MOVES_PER_LOADING
-    value, tried = 0.0, served.copy()
-    if is_greedy:
-        table = _timetable(rules, routes)
-        for day in range(days):
-            served[day] = load_greedily(table, rows[starts[day] : starts[day + 1]], work)
-    for day in range(days):
-        value += probabilities[day] * served[day]
+    roads, connections, prices, move_kinds, scratch = landscape
+    value = price = fleet_price(roads, prices, routes)
+    table = _timetable(days, routes)
+    for day in range(len(served)):
+        if days.is_greedy:
+            served[day] = load_greedily(table, _select_day(days, day), days.work)
+        value += days.probabilities[day] * served[day]
     best, best_value = routes.copy(), value
-    ceiling = reach_value(objective, routes) + constant_part
-    trial, hubs = routes.copy(), np.empty(routes.shape[1] + MOST_SHORT_DRAFT, np.int64)
+    ceiling = priced_value(landscape, routes) + constant_part
+    trial, tried = routes.copy(), served.copy()
+    budget = loadings * MOVES_PER_LOADING
     while budget > 0:
         budget -= 1
-        start, end, touched = mutate(roads, routes, trial, hubs, 0, rules.horizon)
-        change = try_routes(objective, trial, start, end, np.inf) if start < end else -np.inf
-        gain, least_gain = -np.inf, temperature * np.log(np.random.random()) - 1e-9
+        start, end, touched = mutate(roads, routes, trial, scratch, (0, days.rules.horizon), move_kinds)
+        change = repricing = fleet_price(roads, prices, trial) - price if start < end else -np.inf
+        if change > -np.inf:
+            change += try_routes(connections, trial, start, end, np.inf)
+        least_gain = temperature * np.log(np.random.random()) - 1e-9
+        gain = -np.inf
         if change > -most_lost and ceiling + change >= value + least_gain - 1e-4:
-            table, first = _timetable(rules, trial), int(np.random.random() * days)
-            # A cheap bound for each day first, and only then its loading.
-            for by_loading in range(int(is_greedy), 2):
-                gain, lead = 0.0, 0
-                for seen in range(days):
-                    day = (first + seen) % days
-                    parcels = rows[starts[day] : starts[day + 1]]
-                    if is_greedy:
-                        tried[day] = load_greedily(table, parcels, work)
-                    elif by_loading:
-                        tried[day] = load_day(table, parcels, tried[day], 0, work)[0]
-                    else:
-                        tried[day] = count_reachable(table, parcels, work)[1]
-                    budget -= MOVES_PER_LOADING if by_loading and not is_greedy else MOVES_PER_QUICK_PASS
-                    gain += probabilities[day] * (tried[day] - served[day])
-                    lead += tried[day] - served[day]
-                    # A move that is this far behind seldom catches up.
-                    if lead < least_gain * (seen + 1) - HOPELESS_DEFICIT * np.sqrt(seen + 1):
-                        gain = -np.inf
-                        break
-                if gain < least_gain:
-                    break
+            gain, cost = _gain_in_value(days, trial, served, tried, least_gain - repricing)
+            gain += repricing
+            budget -= cost
         if gain < least_gain:
             copy_steps(routes, trial, start, touched)
             continue
         copy_steps(trial, routes, start, touched)
-        keep_trial(objective, start, end)
-        value, ceiling = value + gain, ceiling + change
-        for day in range(days):
+        keep_trial(connections, start, end)
+        value += gain
+        price += repricing
+        ceiling += change
+        for day in range(len(served)):
             served[day] = tried[day]
         if value > best_value - 1e-9:
             best, best_value = routes.copy(), value

@@ -6,10 +6,9 @@ from itertools import islice
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from instances.instance import Floats
+from instances.arrays import Floats
 from instances.schedule import Schedule
-from models.formulation.day_flows import ones_at
-from models.formulation.network import ARRIVAL, DEPARTURE, HEAD, TAIL, Network
+from models.formulation.network import Network, ones_at
 
 
 def crossed(
@@ -20,18 +19,18 @@ def crossed(
     for change in islice(_circulations(network, network.flow(other) - flow), most_trials):
         trial = network.schedule(flow + change)
         if (trial_value := value(trial)) > best_value:
-            kept, flow, best_value = trial, flow + change, trial_value
+            kept, best_value = trial, trial_value
+            flow = flow + change
     return kept
 
 
 def _circulations(network: Network, difference: Floats) -> Iterator[Floats]:
     """The connected parts of the difference of two flows. Any of them turns the one into another flow.
-    A node that both enter with as many vehicles does not connect what comes before with what follows."""
+    A vertex that both enter with as many vehicles does not connect what comes before with what follows."""
     changed = np.flatnonzero(difference)
-    arcs, places = network.arcs[changed], (network.horizon + 1) * network.nodes
-    tails = arcs[:, DEPARTURE] * network.nodes + arcs[:, TAIL]
-    heads = arcs[:, ARRIVAL] * network.nodes + arcs[:, HEAD]
-    heads += places * (np.bincount(heads, difference[changed], places) == 0)[heads]
-    parts = connected_components(ones_at(tails, heads, (2 * places, 2 * places)), directed=False)[1][tails]
+    tails, heads, vertices = network.tails[changed], network.heads[changed], network.vertices
+    heads += vertices * (np.bincount(heads, difference[changed], vertices) == 0)[heads]
+    graph = ones_at(tails, heads, (2 * vertices, 2 * vertices))
+    parts = connected_components(graph, directed=False)[1][tails]
     for part in np.unique(parts):
         yield np.bincount(changed, difference[changed] * (parts == part), len(difference)).astype(float)

@@ -2,29 +2,30 @@
 
 from itertools import accumulate, pairwise
 
-from instances.instance import Instance
 from instances.schedule import Schedule, Tour
+from models.formulation.roads import Roads
 
 
-def fixed_schedule(instance: Instance) -> Schedule:
+def fixed_schedule(roads: Roads) -> Schedule:
     """Depot, 1, 2, ..., n, 1, n, ..., 2, 1, depot, timed to end at the horizon.
 
     Vehicle k of K starts its circle k/K of the way round. If the day is too short, the way back is
-    cut short first, then the way out.
+    cut short first, then the way out. The problem must allow the shortcut FIXED_TOUR.
     """
-    hubs, vehicles = instance.hubs, instance.vehicles
-    return Schedule(_circle_and_back(instance, vehicle * hubs // vehicles) for vehicle in range(vehicles))
+    hubs, vehicles = roads.nodes - 1, len(roads.vehicles)
+    return Schedule(_circle_and_back(roads, vehicle * hubs // vehicles) for vehicle in range(vehicles))
 
 
-def _circle_and_back(instance: Instance, offset: int) -> Tour:
-    if instance.hubs == 1:
+def _circle_and_back(roads: Roads, offset: int) -> Tour:
+    hubs, travel = roads.nodes - 1, roads.least_travel.tolist()
+    if hubs == 1:
         return ()
-    circle = [1 + (offset + position) % instance.hubs for position in range(instance.hubs)]
+    circle = [1 + (offset + position) % hubs for position in range(hubs)]
     stops = [*circle, circle[0], *reversed(circle)]
     for kept in range(len(stops), 1, -1):
         nodes = [0, *stops[:kept], 0]
-        steps = [0, *accumulate(instance.travel_steps[tail][head] for tail, head in pairwise(nodes))]
-        spare = instance.horizon_steps - steps[-1]
+        steps = [0, *accumulate(travel[tail][head] for tail, head in pairwise(nodes))]
+        spare = roads.horizon - steps[-1]
         if spare >= 0:
             return tuple((node, spare + step) for node, step in zip(nodes, steps, strict=True))
     return ()

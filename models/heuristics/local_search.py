@@ -1,63 +1,87 @@
 """Local search for any fleet: annealing without capacities, and climbing with them."""
 
+from dataclasses import dataclass
+from functools import cached_property, partial
+
 import numpy as np
 
-from instances.instance import Floats, Ints
+from instances.arrays import Floats, Ints
 from instances.schedule import Schedule
 from models.clock import Clock
-from models.formulation.demand import DESTINATION, ORIGIN, PINNED, RELEASE, Demand
-from models.formulation.network import ARRIVAL, DEPARTURE, HEAD, NEVER, TAIL, Network
-from models.heuristics.annealing import ReachObjective, anneal, reach_value
-from models.heuristics.climbing import climb
-from models.heuristics.routes import UNDER_WAY, RoadNetwork
-from models.lanes import LANES
-from models.second_stage.exact import rules_of
+from models.formulation.demand import COUNT, PINNED, Demand
+from models.formulation.network import Network
+from models.formulation.problem import Problem
+from models.heuristics import moves
+from models.heuristics.annealing import Landscape, anneal, priced_value
+from models.heuristics.climbing import Days, climb
+from models.heuristics.connected_value import Cohorts
+from models.heuristics.crossover import crossed
+from models.heuristics.route_prices import RoutePrices, no_prices, route_prices
+from models.heuristics.routes import Map, map_of, rides_on, route_of
+from models.relaxations.crowds import Relaxation
 from models.second_stage.greedy import greedy_order
 from models.second_stage.loading import make_workspace
+from models.second_stage.timetable import rules_of
 
-# Work between two looks at the clock: table entries swept, and rows of days loaded.
-ANNEALING_SLICE, CLIMBING_SLICE = 10**9, 30_000
-ENTRIES_PER_ROW = 100  # a row costs about as much to load as so many entries to sweep
-STAGES = 30  # temperatures of one anneal, at least
-# Routes take shape early, so this part of the moves goes to this part of the cooling. The rest tidies up.
-SLOW_MOVES, SLOW_COOLING = 0.85, 0.45
-# These are in parts of what one step of one vehicle earns.
-FIRST_TEMPERATURE, LAST_TEMPERATURE = 0.25, 0.01  # from where routes melt to where they are frozen
-CLIMBING_TEMPERATURES = (0.02, 0.06, 0.2)  # drawn from: plateaus want the first, and heavy losses the last
-GREEDY_TEMPERATURES, GREEDY_STAGES = (0.15, 0.3, 0.6), 10  # far more moves fit in, so it can start hotter
-RECOVERY = 0.7  # see `ReachObjective`; it saves up to a quarter of the time
-MOST_LOST = 1.5  # a move that disconnects more is seldom worth a loading
-SINGLE_PRECISION_ERROR = 1e-3  # at most, in `connected`
+SINGLE_PRECISION_ERROR = 1e-3  # at most, in `estimate`
 
 
-def short_ring(travel: Ints) -> Ints:
-    """A round trip through the hubs: their own order, improved by 2-opt."""
-    ring, both_ways = np.arange(1, len(travel)), travel + travel.T
-    while True:
-        following = np.roll(ring, -1)
-        legs = both_ways[ring, following]
-        savings = (
-            legs[:, None] + legs - both_ways[np.ix_(ring, ring)] - both_ways[np.ix_(following, following)]
-        )
-        first, last = np.unravel_index(np.triu(savings, 2).argmax(), savings.shape)
-        if last < first + 2 or savings[first, last] <= 0:
-            return ring
-        ring[first + 1 : last + 1] = ring[first + 1 : last + 1][::-1]
+@dataclass(frozen=True)
+class Tuning:
+    """Temperatures and losses are in parts of what one vehicle earns in one step."""
+
+    temperatures: tuple[float, float] = (0.25, 0.01)  # from where routes melt to where they are frozen
+    stages: int = 30  # temperatures of one anneal, at least
+    # Routes take shape early, so this part of the moves goes to this part of the cooling. The rest tidies up.
+    slow_cooling: tuple[float, float] = (0.85, 0.45)
+    recovery: float = 0.7  # see `anneal`; it saves up to a quarter of the time
+    climbing_temperatures: tuple[float, ...] = (0.02, 0.06, 0.2)  # for plateaus, and up to heavy losses
+    greedy_temperatures: tuple[float, ...] = (0.15, 0.3, 0.6)  # far more moves fit in, so it can start hotter
+    most_lost: float = 1.5  # a move that disconnects more is seldom worth a loading
+    # Work that cannot be interrupted, about a third of a second each: table entries swept, and rows loaded.
+    annealing_slice: int = 10**9
+    climbing_slice: int = 30_000
+
+
+TUNING = Tuning()
 
 
 class LocalSearch:
-    """Heuristic throughout: whoever takes a schedule from here evaluates it."""
+    """Heuristic throughout: whoever takes a schedule from here evaluates it.
+    It serves any problem with the network and kinds of the one that it was made for."""
 
-    def __init__(self, network: Network, kinds: Ints) -> None:
-        self._network, self._kinds = network, kinds
-        travel = network.instance.travel.copy()
-        np.fill_diagonal(travel, 1)
-        ring, least = short_ring(network.instance.travel), network.distance.copy()
-        least[0, 1:], least[1:, 0] = network.first[1:], network.horizon - network.last[1:]
-        nearest = 1 + np.argsort((travel + NEVER * np.eye(network.nodes, dtype=int))[:, 1:], kind="stable")
-        self._roads = RoadNetwork(
-            travel, least, network.next_hop, nearest, ring, np.argsort(np.r_[0, ring]) - 1
-        )
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._vehicle_steps = len(problem.roads.vehicles) * problem.roads.horizon
+
+    @property
+    def _network(self) -> Network:
+        return self._problem.network
+
+    @cached_property
+    def _roads(self) -> Map:
+        return map_of(self._network)
+
+    @cached_property
+    def _cohorts(self) -> Cohorts:
+        return Cohorts(self._problem.demand.kinds, self._network.nodes, self._network.horizon)
+
+    @cached_property
+    def _costs(self) -> RoutePrices:
+        network = self._network
+        return no_prices(network) if network.starts_early else route_prices(network, -network.costs)
+
+    def estimate(self, schedule: Schedule, weights: Floats) -> float:
+        """The weight of the kinds that a schedule connects, less its cost, in single precision."""
+        return priced_value(self._landscape(weights), self._routes(schedule)) + self._pinned(weights)
+
+    def merged(self, one: Schedule, other: Schedule, weights: Floats) -> Schedule:
+        """The schedule with the higher estimate, with the parts in which the other one is better."""
+        value = partial(self.estimate, weights=weights)
+        kept, given = sorted((one, other), key=value, reverse=True)
+        # A trial takes about as long as sweeping so many entries, mostly in Python.
+        trial_cost = 30 * self._network.roads.travel.size + 10_000 * self._vehicle_steps
+        return crossed(self._network, kept, given, value, TUNING.annealing_slice // trial_cost)
 
     def anneal(
         self,
@@ -67,130 +91,104 @@ class LocalSearch:
         random: np.random.Generator,
         clock: Clock,
         *,
-        temperatures: tuple[float, float] = (FIRST_TEMPERATURE, LAST_TEMPERATURE),
+        temperatures: tuple[float, float] = TUNING.temperatures,
         steps: tuple[int, int] | None = None,
         prices: Floats | None = None,
-        haste: float = 0.0,
     ) -> Schedule:
-        """Maximise the weights of the kinds connected plus the arcs' prices, by moves within `steps`.
-        `haste` is a part of the promise that parcels must be early by."""
-        objective, network = self._objective(weights, prices, haste), self._network
+        """Maximise the estimate plus the arcs' prices, by moves within `steps`."""
+        landscape = self._landscape(weights, prices)
+        table = landscape.connections.weights
+        unit = max(float(table.sum()), 1e-9) / self._vehicle_steps
+        recovery = TUNING.recovery * unit if prices is None else np.inf
+        stages = max(
+            min(TUNING.stages, moves), moves * landscape.connections.arrival.size // TUNING.annealing_slice
+        )
+        slow_moves, slow_cooling = TUNING.slow_cooling
+        cooled = np.interp(np.linspace(0, 1, stages), (0, slow_moves, 1), (0, slow_cooling, 1))
         routes, best = self._routes(start), self._routes(start)
-        unit = max(float(objective.weights.sum()), 1e-9) / (network.vehicles * network.horizon)
-        stages = max(min(STAGES, moves), moves * objective.weights.size // ANNEALING_SLICE)
-        cooled = np.interp(np.linspace(0, 1, stages), (0, SLOW_MOVES, 1), (0, SLOW_COOLING, 1))
+        steps = steps or (0, self._network.horizon)
         for temperature in unit * temperatures[0] * (temperatures[1] / temperatures[0]) ** cooled:
             clock.check()
-            anneal(
-                self._roads,
-                objective,
-                routes,
-                best,
-                steps or (0, network.horizon),
-                temperature,
-                moves // stages,
-                _seed(random),
-            )
+            anneal(landscape, routes, best, steps, temperature, recovery, moves // stages, _seed(random))
         return self._schedule(best)
-
-    def connected(self, schedule: Schedule, weights: Floats) -> float:
-        """The weight of the kinds that a schedule connects, in single precision."""
-        moving = reach_value(self._objective(weights, None), self._routes(schedule))
-        return moving + self._pinned(weights)
 
     def climb(
         self,
         start: Schedule,
-        served: Ints,
+        served: Floats,
         demand: Demand,
-        screen: tuple[Floats, float],
+        screen: Relaxation,
         loadings: int,
         random: np.random.Generator,
         clock: Clock,
         *,
         is_greedy: bool = False,
     ) -> tuple[Schedule, float]:
-        """Improve a schedule that serves `served` of `demand`; returns it with what it serves at least.
-        `screen` is a bound as `Crowds.relaxation` gives it. A greedy climb is for heavy losses, where
-        it loads days about twenty times faster; it may return a schedule that is worse than the start."""
-        network, (weights, constant) = self._network, screen
-        objective, routes, served = self._objective(weights, None), self._routes(start), served.copy()
-        constant_part = constant + self._pinned(weights)
-        rules = rules_of(network.instance)
-        work = make_workspace(rules, network.vehicles * network.horizon, demand.starts)
-        days = (greedy_order(demand) if is_greedy else demand.rows, demand.starts, demand.probabilities)
-        size = max(
-            1,
-            CLIMBING_SLICE
-            * demand.days
-            // max(
-                len(demand.rows) * demand.row_cost, objective.weights.size * demand.days // ENTRIES_PER_ROW, 1
-            ),
+        """Improve a schedule that serves the values `served` of `demand`. Returns it with its objective on
+        these days, or a little less. A greedy climb is for heavy losses, where it loads days about twenty
+        times faster. It may return a schedule that is worse than the start."""
+        weights, constant = screen
+        landscape, days = self._landscape(weights), self._days(demand, is_greedy)
+        constant += self._pinned(weights)
+        # A sweep of the tables costs about as much as loading a row for each hundred entries.
+        rows = max(
+            len(demand.rows) * demand.row_cost / demand.days, landscape.connections.weights.size / 100, 1
         )
-        best, best_value = routes.copy(), float(demand.probabilities @ served)
-        unit = best_value / (network.vehicles * network.horizon)
-        temperature = random.choice(GREEDY_TEMPERATURES if is_greedy else CLIMBING_TEMPERATURES) * unit
-        if is_greedy:  # its values are too low to hold against `served`
-            best_value, size = -np.inf, min(size, 1 + loadings // GREEDY_STAGES)
-        for first in range(0, loadings, size):
+        size = max(1, int(TUNING.climbing_slice / rows))
+        if is_greedy:  # it cools in stages, a third as many as an anneal
+            size = min(size, 1 + 3 * loadings // TUNING.stages)
+        unit = float(demand.probabilities @ served) / self._vehicle_steps
+        temperature = (
+            random.choice(TUNING.greedy_temperatures if is_greedy else TUNING.climbing_temperatures) * unit
+        )
+        most_lost = TUNING.most_lost * unit + SINGLE_PRECISION_ERROR
+        routes, served = self._routes(start), served.copy()
+        best, best_value = routes.copy(), -np.inf
+        for done in range(0, max(1, loadings), size):
             clock.check()
-            effort = (
-                min(size, loadings - first),
-                temperature * (1 - first / loadings),
-                MOST_LOST * unit + SINGLE_PRECISION_ERROR,
-            )
-            found, value = climb(
-                self._roads,
-                objective,
-                rules,
-                days,
-                routes,
-                served,
-                constant_part,
-                work,
-                is_greedy,
-                *effort,
-                _seed(random),
-            )
+            effort = (min(size, loadings - done), temperature * (1 - done / max(1, loadings)), most_lost)
+            found, value = climb(landscape, days, routes, served, constant, *effort, _seed(random))
             if value > best_value - 1e-9:
                 best, best_value = found, value
         return self._schedule(best), best_value
 
-    def _pinned(self, weights: Floats) -> float:
-        return float(weights[self._kinds[:, PINNED] == 1].sum())
-
-    def _objective(self, weights: Floats, prices: Floats | None, haste: float = 0.0) -> ReachObjective:
-        network, moves = self._network, self._kinds[:, PINNED] == 0
-        kinds, nodes, steps = self._kinds[moves], network.nodes, network.horizon + 1
-        table = np.zeros((steps, nodes - 1, -(-(nodes - 1) // LANES) * LANES), np.float32)
-        table[kinds[:, RELEASE], kinds[:, ORIGIN] - 1, kinds[:, DESTINATION] - 1] = weights[moves]
-        by_move = np.zeros((steps, nodes, nodes))
-        if prices is not None:
-            by_move[network.arcs[:, DEPARTURE], network.arcs[:, TAIL], network.arcs[:, HEAD]] = prices
-        promise = round((1 - haste) * min(network.instance.promise_steps, network.horizon))
-        recovery = (
-            RECOVERY * float(table.sum()) / (network.vehicles * network.horizon) if prices is None else np.inf
+    def _days(self, demand: Demand, is_greedy: bool) -> Days:
+        rules = rules_of(self._problem)
+        order = greedy_order(demand) if is_greedy else slice(None)
+        return Days(
+            rows=demand.rows[order],
+            values=demand.values[order],
+            starts=demand.starts,
+            probabilities=demand.probabilities,
+            mean_value=float(demand.row_values.sum()) / max(1, int(demand.rows[:, COUNT].sum())),
+            rules=rules,
+            seats=self._problem.places.seats,
+            work=make_workspace(rules, self._vehicle_steps, demand.starts),
+            is_greedy=is_greedy,
         )
-        tables = (np.empty((2, *table.shape), np.float32), np.empty((2, steps)), np.zeros(steps, np.int64))
-        return ReachObjective(
-            table, table.reshape(steps, -1).max(axis=1) > 0, promise, recovery, by_move, *tables
+
+    def _pinned(self, weights: Floats) -> float:
+        return float(weights[self._problem.demand.kinds[:, PINNED] == 1].sum())
+
+    def _landscape(self, weights: Floats, prices: Floats | None = None) -> Landscape:
+        network = self._network
+        has_breaks = any(own.rest for own in network.types)
+        return Landscape(
+            roads=self._roads,
+            connections=self._cohorts.connections(weights),
+            prices=self._costs if prices is None else route_prices(network, prices - network.costs),
+            move_kinds=moves.REST if has_breaks else moves.DUTY if network.costs.any() else moves.TURN,
+            scratch=moves.scratch_for(network.horizon),
         )
 
     def _routes(self, schedule: Schedule) -> Ints:
-        routes = np.full((len(schedule.tours), self._network.horizon + 1), UNDER_WAY)
-        for route, tour in zip(routes, schedule.tours, strict=True):
-            arcs = self._network.arcs[self._network.path(tour)]
-            route[0], route[arcs[:, ARRIVAL]] = 0, arcs[:, HEAD]
-        return routes
+        tours = enumerate(schedule.tours)
+        return np.array(
+            [route_of(self._roads, vehicle, self._network.rides_of(tour)) for vehicle, tour in tours]
+        )
 
     def _schedule(self, routes: Ints) -> Schedule:
-        tours = []
-        for route in routes:
-            stops = np.flatnonzero(route != UNDER_WAY)
-            tours.append(
-                self._network.tour(self._network.index[stops[:-1], route[stops[:-1]], route[stops[1:]]])
-            )
-        return Schedule(tours)
+        return Schedule(self._network.tour(vehicle, rides_on(route)) for vehicle, route in enumerate(routes))
 
 
 def _seed(random: np.random.Generator) -> int:

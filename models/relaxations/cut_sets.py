@@ -3,15 +3,53 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array, vstack
 
-from instances.instance import Floats, Ints
+from instances.arrays import Floats, Ints
+from models import shortcuts
 from models.compiling import inner_kernel, kernel
 from models.formulation.demand import DEADLINE, DESTINATION, ORIGIN, RELEASE
-from models.formulation.network import ARRIVAL, DEPARTURE, HEAD, TAIL
+from models.formulation.network import ones_at
+from models.formulation.places import ARRIVAL, DEPARTURE, HEAD, TAIL
+from models.formulation.problem import Problem
 
 SOURCE, SINK = 0, 1
 UNLIMITED = 1e9
 EMPTY = 1e-9
+CREEP = 1e-3  # creep flow: added to every capacity, it makes minimum cuts short, and so stronger
+
+
+class CutSets:
+    """A parcel that arrives in time crosses every cut between its release and its deadline on some ride.
+    A lone vehicle can keep it on board all the way, so then waiting at a third hub needs the vehicle too."""
+
+    def __init__(self, problem: Problem) -> None:
+        network, waits = problem.network, problem.places.waits()
+        self._problem = problem
+        self._is_alone = problem.allows(shortcuts.LONE_VEHICLE)
+        standing = np.flatnonzero(
+            (network.arcs[:, TAIL] == network.arcs[:, HEAD]) & (network.arcs[:, TAIL] > 0)
+        )
+        steps, hubs = network.arcs[standing, DEPARTURE], network.arcs[standing, TAIL]
+        on_wait = ones_at(steps * (network.nodes - 1) + hubs - 1, standing, (len(waits), len(network)))
+        moves = np.vstack([network.rides, waits])
+        order = np.lexsort(moves[:, [HEAD, TAIL, DEPARTURE]].T)
+        self._moves = moves[order]
+        self._on_move = vstack([network.on_ride, on_wait], format="csr")[order]
+
+    def violated(self, kinds: Ints, claims: Floats, flow: Floats) -> tuple[Ints, csr_array]:
+        """Which of the kinds claim more than their maximum flow, and for each the arcs of a cut that shows it."""
+        violated, starts, moves = violated_cut_sets(
+            self._moves,
+            self._problem.roads.distance,
+            kinds,
+            claims,
+            self._on_move @ flow,
+            self._is_alone,
+            CREEP,
+        )
+        cuts = csr_array((np.ones(len(moves)), moves, starts), shape=(len(violated), len(self._moves)))
+        return violated, cuts @ self._on_move
 
 
 class Graph(NamedTuple):
@@ -120,11 +158,13 @@ def violated_cut_sets(
 ) -> tuple[Ints, Ints, Ints]:
     """For each kind whose claim exceeds its maximum flow, the arcs of a cut that shows it.
 
-    Returns the kinds, and where each one's arcs start in the third array. `arcs` are sorted by
-    departure. Adding `creep` to all capacities favours cuts with few arcs, which are the stronger.
+    Returns the kinds, and where each one's arcs start in the third array. `arcs` are the parcels'
+    rides and waits, sorted by departure. `creep` is added to all capacities.
     """
-    spots, edge_room = (arcs[0, ARRIVAL] + 1) * len(distance) + 2, 2 * len(arcs)
-    by_spot, by_edge = np.empty((4, spots), np.int64), np.empty((3, edge_room), np.int64)
+    spots = (arcs[-1, DEPARTURE] + 2) * len(distance) + 2
+    edge_room = 2 * len(arcs)
+    by_spot = np.empty((4, spots), np.int64)
+    by_edge = np.empty((3, edge_room), np.int64)
     graph = Graph(
         by_spot[0],
         by_edge[0],

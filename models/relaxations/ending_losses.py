@@ -2,16 +2,25 @@
 
 The unknown beginning is relaxed: by the time the ending opens, a parcel may be at any hub to which
 the vehicle could have taken it, and it has held no place so far. Only pinned parcels hold theirs all day.
+Every parcel is worth 1.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from instances.instance import Floats, Ints
+from instances.arrays import Floats, Ints
 from models.compiling import kernel
-from models.formulation.demand import COUNT, DEADLINE, ORIGIN
-from models.second_stage.loading import Workspace, count_reachable, load_day
-from models.second_stage.timetable import Timetable, cheapest_entry, cheapest_ways, commodity_end, known_from
+from models.formulation.demand import COUNT, ORIGIN
+from models.formulation.places import SEATS
+from models.second_stage.loading import Workspace, load_day, reachable_value
+from models.second_stage.timetable import (
+    Timetable,
+    cheapest_entry,
+    cheapest_ways,
+    commodity_end,
+    is_due_unseen,
+    known_from,
+)
 
 
 @kernel
@@ -20,7 +29,7 @@ def _way_costs(table: Timetable, day: Ints, from_origin: bool, work: Workspace) 
     rules, costs, first = table.rules, np.full(len(day), np.inf), 0
     while first < len(day):
         end = commodity_end(day, first)
-        if day[first, DEADLINE] > known_from(rules, day, first):
+        if not is_due_unseen(rules, day, first):
             cheapest_ways(table, day, first, work.toll, work.cost, work.choice)
             for row in range(first, end):
                 origin = known_from(rules, day, row) * rules.nodes + day[row, ORIGIN]
@@ -58,13 +67,13 @@ def tighten_days(
         day = rows[starts[index] : starts[index + 1]]
         if as_losses:
             day = day[_connects(table, day, work)]
-        reachable, bound = count_reachable(table, day, work)
-        offset = reachable if as_losses else 0
+        reachable, bound = reachable_value(table, day, work)
+        offset = reachable if as_losses else 0.0
         bound = min(bound, limits[index] + offset)
         if by_loading:
             bound = load_day(table, day, bound, 0, work)[1]
         allowance -= probabilities[index] * (limits[index] + offset - bound)
-        limits[index] = bound - offset
+        limits[index] = round(bound - offset)
         if allowance <= 0:
             break
 
@@ -91,11 +100,13 @@ def share_prices(
     for sample in range(samples):
         own = slice(starts[sample], starts[sample + 1])
         day = rows[own][connects[row_kind[own]]]
-        load_day(table, day, count_reachable(table, day, work)[1], 0, work)
+        load_day(table, day, reachable_value(table, day, work)[1], 0, work)
         for place in range(waits + len(table.rides)):
             work.toll[place] = max(0.0, work.basis.price[place])
             capacity_worth[sample] += work.toll[place] * (
-                rules.hub_capacity if place < waits else rules.vehicle_capacity
+                rules.hub_capacity[place % rules.nodes]
+                if place < waits
+                else table.rides[place - waits, SEATS]
             )
         costs = _way_costs(table, kinds, False, work)
         for kind in range(len(kinds)):

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from instances.instance import Ints
+from instances.arrays import Ints
 from models.clock import Clock
 from models.formulation.demand import COUNT, DEADLINE, Demand
-from models.formulation.network import DEPARTURE, TAIL, Network
+from models.formulation.places import DEPARTURE, TAIL
+from models.formulation.problem import Problem
 from models.relaxations.ending_losses import share_prices, tighten_days
-from models.second_stage.exact import day_batches, rules_of
+from models.second_stage.exact import day_batches
 from models.second_stage.loading import make_workspace
-from models.second_stage.timetable import make_timetable
+from models.second_stage.timetable import make_timetable, rules_of
 
 SAMPLED_DAYS = 48  # whose prices bound all days; a larger sample shows hardly more of the loss
 
@@ -22,8 +23,10 @@ class EndingBounds:
     pull the value below what the tour connects (`as_losses`).
     """
 
-    def __init__(self, network: Network, demand: Demand) -> None:
-        self._network, self._demand, self._rules = network, demand, rules_of(network.instance)
+    def __init__(self, problem: Problem, demand: Demand) -> None:
+        self._network = network = problem.network
+        self._demand = demand
+        self._rules = rules_of(problem)
         self._work = make_workspace(self._rules, network.horizon, demand.starts)
         self.as_losses = bool((demand.rows[:, DEADLINE] < network.horizon).any())
         self.shares_prices = self.as_losses and demand.days > 2 * SAMPLED_DAYS
@@ -46,7 +49,7 @@ class EndingBounds:
         # To be at hub j when the ending opens, a parcel needs the vehicle to go on from j to the opening.
         lead = network.distance + network.distance[:, arcs[0, TAIL]]
         rules = self._rules._replace(opens=int(arcs[0, DEPARTURE]), lead=lead)
-        table = make_timetable(rules, arcs[network.is_ride[ending]])
+        table = make_timetable(rules, np.column_stack([arcs, network.seats[ending]])[network.is_ride[ending]])
         if self.shares_prices and not by_loading:
             clock.check()
             share_prices(

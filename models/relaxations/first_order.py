@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from instances.instance import Floats
+from instances.arrays import Floats
 from models.clock import Clock
 from models.compiling import inner_kernel, kernel
 from models.lanes import LANES, larger, load, smaller, splat, store

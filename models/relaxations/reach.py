@@ -7,10 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from instances.instance import Floats, Ints
+from instances.arrays import Floats, Ints
+from models import shortcuts
 from models.clock import Clock
 from models.formulation.demand import DESTINATION, ORIGIN, PINNED, RELEASE
-from models.formulation.network import ARRIVAL, DEPARTURE, HEAD, TAIL, Network
+from models.formulation.network import Network
+from models.formulation.places import ARRIVAL, DEPARTURE, HEAD, TAIL
+from models.formulation.problem import Problem
 from models.relaxations.reach_states import (
     NO_VISIT,
     Indices,
@@ -57,14 +60,16 @@ class ReachGraph:
 
     @classmethod
     def build(
-        cls, network: Network, last_release: int, budget_bytes: float, clock: Clock, spread: Spread = map
+        cls, problem: Problem, budget_bytes: float, clock: Clock, spread: Spread = map
     ) -> "ReachGraph | None":
-        """Returns None for a fleet, and as soon as the states promise to outgrow the budget.
+        """Returns None if the DP does not apply, and as soon as its states promise to outgrow the budget.
         `spread` may share out the nodes of one step, which need nothing of each other."""
+        network = problem.network
+        last_release = int(problem.demand.kinds[:, RELEASE].max(initial=0))
         # A transition costs 8 bytes here, and as much again as a copy; its state's row is kept while
         # the graph is built. Each arc has at least one.
         most_transitions = budget_bytes / (16 + network.nodes**2 / 2)
-        if network.vehicles > 1 or len(network) > most_transitions:
+        if not problem.allows(shortcuts.REACH) or len(network) > most_transitions:
             return None
         nodes, arcs = network.nodes, network.arcs.tolist()
         end = np.full((nodes, nodes), last_release + 1, np.int16)
@@ -85,7 +90,7 @@ class ReachGraph:
 
         def build_node(node: tuple[int, int]) -> Layer:
             clock.check()
-            return _layer(network, node, [layers[head_of(arc)] for arc in leaving[node]], last_release)
+            return _layer(problem, node, [layers[head_of(arc)] for arc in leaving[node]], last_release)
 
         for _, group in groupby(leaving, key=lambda node: node[1]):
             same_step = list(group)
@@ -131,10 +136,10 @@ class ReachGraph:
         return ReachTable(self, gains, values, float(weights[~moves].sum()))
 
 
-def _layer(network: Network, node: tuple[int, int], heads: list[Rows], last_release: int) -> Layer:
+def _layer(problem: Problem, node: tuple[int, int], heads: list[Rows], last_release: int) -> Layer:
     children, labels, label_numbers = [], [], []
     for states in heads:
-        reached, ranges = _visit(network, states, *node, last_release)
+        reached, ranges = _visit(problem, states, *node, last_release)
         firsts, numbers = number_distinct(ranges)
         children.append(reached)
         labels.append(ranges[firsts])
@@ -144,13 +149,14 @@ def _layer(network: Network, node: tuple[int, int], heads: list[Rows], last_rele
     return Layer(candidates[firsts], targets, labels, label_numbers)
 
 
-def _visit(network: Network, states: Rows, hub: int, step: int, last_release: int) -> tuple[Rows, Rows]:
+def _visit(problem: Problem, states: Rows, hub: int, step: int, last_release: int) -> tuple[Rows, Rows]:
+    network = problem.network
     if hub == 0:
         return np.zeros_like(states), np.zeros((len(states), 2 * network.nodes), np.int16)
     latest_visit = step - np.maximum(network.distance[:, hub], 1)
     open_releases = np.where(latest_visit >= network.first, np.minimum(latest_visit, last_release) + 1, 0)
     open_releases[0] = step + 1
-    return visit(states, hub, max(0, step - network.instance.promise_steps), open_releases)
+    return visit(states, hub, max(0, step - problem.demand.longest_span), open_releases)
 
 
 @dataclass(frozen=True)

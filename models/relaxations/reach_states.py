@@ -10,7 +10,7 @@ Both are clipped to what an earlier visit can still change, so that many endings
 import numpy as np
 from numpy.typing import NDArray
 
-from instances.instance import Floats, Ints
+from instances.arrays import Floats, Ints
 from models.compiling import kernel
 
 Rows = NDArray[np.int16]

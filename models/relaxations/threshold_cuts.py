@@ -4,6 +4,8 @@ A cut has a threshold for each hub, and its set S holds the hub from that step o
 threshold is the release, and the destination's lies past the deadline. So a connected parcel starts in
 S and ends outside it. No wait leaves S, so it takes a ride that does: one that departs at its tail's
 threshold or later, and arrives before its head's. Any other thresholds therefore give a valid cut.
+Where leaving later may mean arriving sooner, a cut also takes the slow rides before such a quick one.
+More rides only make it weaker.
 """
 
 from typing import NamedTuple
@@ -11,43 +13,74 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from instances.instance import Ints
+from instances.arrays import Ints
 from models.compiling import inner_kernel, kernel
 from models.formulation.demand import DEADLINE, DESTINATION, ORIGIN, RELEASE
 from models.lanes import LANES, larger, load, smaller, splat, store
 from models.relaxations.first_order import Matrix, Singles, Sparse
+from models.relaxations.window import Window
 
 Thresholds = NDArray[np.int16]  # [cut, node], in steps from the release
 
 CREEP = 2e-4  # creep flow: added to every ride, it makes minimum cuts short
 LEAST_VIOLATION = 1e-2  # about the error of a first-order point
 BATCH = 64  # kinds whose flows are levelled together; they then fit the second-level cache
-LEVELLING_SWEEPS, OVER_RELAXATION = 24, 1.8  # so many cost half as much as the steps between two searches
+LEVELLING_SWEEPS = 24  # so many cost half as much as the steps between two searches
+OVER_RELAXATION = 1.8  # just short of 2, where levelling stops converging
 TERMINAL_EXCESS = 1e3  # more than any flow can take away
 MOST_SWEEPS = 4  # the descent nearly always ends sooner
 
 
 class Rides(NamedTuple):
-    """A window's rides as `Window.rides` numbers them, and its kinds. Steps count from the window's first."""
+    """A window's rides and its kinds. Steps count from the window's first."""
 
-    numbers: Ints
-    travel: Ints
+    arcs: Ints  # see `Window.ride_arcs`
+    arrival: NDArray[np.int16]  # [tail, head, departure]
+    departs_before: NDArray[np.int16]  # [tail, head, step]: all rides that arrive before the step do
+    least_travel: Ints
     distance: Ints
     kinds: Ints
 
 
+def rides_in(window: Window, kinds: Ints) -> Rides:
+    roads, arcs = window.network.roads, window.ride_arcs
+    steps = arcs.shape[3]
+    tail, head, departure = np.nonzero(arcs[0] >= 0)
+    arrival = np.zeros(arcs.shape[1:], np.int16)
+    arrival[tail, head, departure] = departure + roads.travel[window.first + departure, tail, head]
+    departs_before = np.zeros((roads.nodes, roads.nodes, steps + LANES + 1), np.int16)
+    just_after = np.minimum(arrival[tail, head, departure] + 1, steps + LANES)
+    np.maximum.at(departs_before, (tail, head, just_after), (departure + 1).astype(np.int16))
+    np.maximum.accumulate(departs_before, axis=2, out=departs_before)
+    own_kinds = kinds.copy()
+    own_kinds[:, [RELEASE, DEADLINE]] -= window.first
+    return Rides(arcs, arrival, departs_before, roads.least_travel, roads.distance, own_kinds)
+
+
 @kernel
-def _running_flows(rides: Rides, flow: Singles, creep: float) -> Singles:
+def _ride_flows(rides: Rides, flow: Singles) -> Singles:
+    """`[tail, head, departure]`: the vehicles on each ride."""
+    totals = np.zeros(rides.arrival.shape, np.float32)
+    flat = totals.reshape(-1)
+    for copy in range(len(rides.arcs)):
+        for ride, arc in enumerate(rides.arcs[copy].reshape(-1)):
+            if arc >= 0:
+                flat[ride] += flow[arc]
+    return totals
+
+
+@kernel
+def _running_flows(rides: Rides, ride_flows: Singles, creep: float) -> Singles:
     """`[0, tail, head, step]` is the flow that leaves before the step, and `[1]` that which arrives."""
-    nodes, steps = len(rides.travel), rides.numbers.shape[2]
+    nodes, _, steps = ride_flows.shape
     running = np.zeros((2, nodes, nodes, steps + LANES + 1), np.float32)
     for tail in range(1, nodes):
         for head in range(1, nodes):
             left, arrived = running[0, tail, head], running[1, tail, head]
             for step in range(len(left) - 1):
-                ride = rides.numbers[tail, head, step] if step < steps else -1
-                left[step + 1] = left[step] + (flow[ride] + creep if ride >= 0 else 0.0)
-                arrived[step + 1] = left[max(0, step + 1 - rides.travel[tail, head])]
+                exists = step < steps and rides.arcs[0, tail, head, step] >= 0
+                left[step + 1] = left[step] + (ride_flows[tail, head, step] + creep if exists else 0.0)
+                arrived[step + 1] = left[rides.departs_before[tail, head, step + 1]]
     return running
 
 
@@ -98,22 +131,24 @@ def _set_ranges(rides: Rides, kind: Ints, earliest: Ints, latest: Ints) -> None:
 
 
 @kernel
-def _open_arcs(rides: Rides, flow: Singles, release: int, deadline: int) -> tuple[Ints, Singles]:
+def _open_arcs(rides: Rides, ride_flows: Singles, release: int, deadline: int) -> tuple[Ints, Singles]:
     """The waits and the rides with flow in these steps: their ends, as step * nodes + hub, and room."""
-    nodes, steps, count = len(rides.travel), deadline - release, 0
-    ends, capacities = (
-        np.empty((steps * nodes * nodes, 2), np.int64),
-        np.empty(steps * nodes * nodes, np.float32),
-    )
+    nodes, steps = len(ride_flows), deadline - release
+    ends = np.empty((steps * nodes * nodes, 2), np.int64)
+    capacities = np.empty(len(ends), np.float32)
+    count = 0
     for step in range(steps):
         for tail in range(1, nodes):
             for head in range(1, nodes):
-                ride = rides.numbers[tail, head, release + step]
-                arrival = step + (1 if tail == head else rides.travel[tail, head])
-                if tail == head or (ride >= 0 and arrival <= steps and flow[ride] > CREEP):
-                    ends[count, 0], ends[count, 1] = step * nodes + tail, arrival * nodes + head
-                    capacities[count] = TERMINAL_EXCESS if tail == head else flow[ride]
-                    count += 1
+                room = TERMINAL_EXCESS if tail == head else ride_flows[tail, head, release + step]
+                if room > CREEP:
+                    arrival = (
+                        step + 1 if tail == head else rides.arrival[tail, head, release + step] - release
+                    )
+                    ends[count, 0] = step * nodes + tail
+                    ends[count, 1] = arrival * nodes + head
+                    capacities[count] = room
+                    count += arrival <= steps
     return ends[:count], capacities[:count]
 
 
@@ -129,11 +164,8 @@ def _level_excess(ends: Ints, capacities: Singles, flows: Singles, excess: Singl
             arc = len(ends) - 1 - turn if sweep % 2 else turn
             tail, head, capacity = ends[arc, 0] * BATCH, ends[arc, 1] * BATCH, splat(capacities[arc])
             for lane in range(0, width, LANES):
-                before, above, below = (
-                    load(flows, arc * width + lane),
-                    load(excess, tail + lane),
-                    load(excess, head + lane),
-                )
+                before = load(flows, arc * width + lane)
+                above, below = load(excess, tail + lane), load(excess, head + lane)
                 after = smaller(larger(before + splat(OVER_RELAXATION / 2) * (above - below), zero), capacity)
                 store(flows, arc * width + lane, after)
                 store(excess, tail + lane, above - (after - before))
@@ -142,29 +174,30 @@ def _level_excess(ends: Ints, capacities: Singles, flows: Singles, excess: Singl
 
 @kernel
 def find_cuts(rides: Rides, flow: Singles, claims: Singles, chosen: Ints) -> tuple[Ints, Thresholds]:
-    """Those of the `chosen` kinds, which are sorted by release, whose claims exceed the flow across a
-    cut, and these cuts. A few sweeps come near a minimum cut, and coordinate descent shortens it."""
-    nodes, count, first = len(rides.travel), 0, 0
-    crept, running = _running_flows(rides, flow, CREEP), _running_flows(rides, flow, 0.0)
-    owners, found = np.empty(len(chosen), np.int64), np.zeros((len(chosen), nodes), np.int16)
+    """Those of the `chosen` kinds, which are sorted by release and deadline, whose claims exceed the flow
+    across a cut, and these cuts. A few sweeps come near a minimum cut, and coordinate descent shortens it."""
+    nodes = len(rides.distance)
+    ride_flows = _ride_flows(rides, flow)
+    crept = _running_flows(rides, ride_flows, CREEP)
+    running = _running_flows(rides, ride_flows, 0.0)
+    owners = np.empty(len(chosen), np.int64)
+    found = np.zeros((len(chosen), nodes), np.int16)
     earliest, latest, cut = np.zeros(nodes, np.int64), np.zeros(nodes, np.int64), np.zeros(nodes, np.int64)
     costs = np.empty(running.shape[3], np.float32)
+    count = first = 0
     while first < len(chosen):
-        release, deadline, size = rides.kinds[chosen[first], RELEASE], rides.kinds[chosen[first], DEADLINE], 0
+        release, deadline = rides.kinds[chosen[first], RELEASE], rides.kinds[chosen[first], DEADLINE]
         excess = np.zeros((deadline - release + 1, nodes, BATCH), np.float32)
-        while (
-            size < BATCH
-            and first + size < len(chosen)
-            and rides.kinds[chosen[first + size], RELEASE] == release
-        ):
+        size = 0
+        while size < BATCH and first + size < len(chosen):
             kind = rides.kinds[chosen[first + size]]
+            if kind[RELEASE] != release or kind[DEADLINE] != deadline:
+                break
             for step in range(len(excess)):
-                excess[step, kind[ORIGIN], size], excess[step, kind[DESTINATION], size] = (
-                    TERMINAL_EXCESS,
-                    -TERMINAL_EXCESS,
-                )
+                excess[step, kind[ORIGIN], size] = TERMINAL_EXCESS
+                excess[step, kind[DESTINATION], size] = -TERMINAL_EXCESS
             size += 1
-        ends, capacities = _open_arcs(rides, flow, release, deadline)
+        ends, capacities = _open_arcs(rides, ride_flows, release, deadline)
         _level_excess(ends, capacities, np.empty(len(ends) * (size + LANES), np.float32), excess, size)
         for lane in range(size):
             owner = owners[count] = chosen[first + lane]
@@ -199,17 +232,21 @@ def merged_cuts(owners: Ints, thresholds: Thresholds, order: Ints) -> Ints:
 
 @inner_kernel
 def _write_rides(rides: Rides, cut: Ints, without: Ints, sign: float, rows: Sparse, count: int) -> int:
-    """From entry `count` on, write the rides that leave `cut` but not `without`. Returns the new count."""
-    for tail in range(1, len(cut)):
-        numbers, travel = rides.numbers[tail], rides.travel[tail]
-        for head in range(1, len(cut)):
-            step, end = cut[tail], cut[head] - travel[head]
-            while step < end:
-                if without[tail] <= step < without[head] - travel[head]:
-                    step = without[head] - travel[head]
-                    continue
-                rows.indices[count], rows.entries[count] = numbers[head, step], sign
-                count, step = count + (numbers[head, step] >= 0), step + 1
+    """From entry `count` on, write the arcs that leave `cut` but not `without`. Returns the new count."""
+    for copy in range(len(rides.arcs)):
+        for tail in range(1, len(cut)):
+            arcs, departs_before = rides.arcs[copy, tail], rides.departs_before[tail]
+            for head in range(1, len(cut)):
+                step = cut[tail]
+                end = departs_before[head, cut[head]]
+                while step < end:
+                    if without[tail] <= step < departs_before[head, without[head]]:
+                        step = departs_before[head, without[head]]
+                        continue
+                    rows.indices[count] = arcs[head, step]
+                    rows.entries[count] = sign
+                    count += arcs[head, step] >= 0
+                    step += 1
     return count
 
 
@@ -218,7 +255,7 @@ def _similar(rides: Rides, cut: Ints, other: Ints) -> bool:
     """Whether the difference has fewer entries than the cut, with every ride taken to exist."""
     extra = 0
     for tail in range(1, len(cut)):
-        travel = rides.travel[tail]
+        travel = rides.least_travel[tail]
         for head in range(1, len(cut)):
             shared = min(cut[head], other[head]) - travel[head] - max(cut[tail], other[tail])
             extra += (max(0, other[head] - travel[head] - other[tail]) - 2 * max(0, shared)) * (tail != head)
@@ -240,10 +277,8 @@ def with_cuts(
     """The rows `head`, and then for each cut: -x[rides that leave it] - unconnected[its kind] <= -1.
     The kinds' columns follow the `arcs`."""
     first, count = len(head.starts) - 1, int(head.starts[-1])
-    starts, is_difference = (
-        np.empty(first + len(owners) + 1, np.uint32),
-        np.zeros(first + len(owners), np.bool_),
-    )
+    starts = np.empty(first + len(owners) + 1, np.uint32)
+    is_difference = np.zeros(first + len(owners), np.bool_)
     for row in range(first + 1):
         starts[row] = head.starts[row]
     rows = _with_room(Sparse(starts, head.indices, head.entries), count, count + 32 * len(owners))

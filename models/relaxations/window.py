@@ -5,31 +5,37 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from instances.instance import Floats, Ints
-from models.compiling import kernel
-from models.formulation.network import ARRIVAL, DEPARTURE, HEAD, TAIL, Network
-
-SOURCE, SINK = 0, 1
+from instances.arrays import Floats, Ints
+from models.formulation.network import Network, ones_at
+from models.formulation.paths import longest_from, longest_paths, longest_to
+from models.formulation.places import ARRIVAL, DEPARTURE
 
 
 class Window:
     """The `arcs` on which a vehicle is under way at some time between the steps `first` and `end`.
 
-    All that comes before is contracted to a source, and all that follows to a sink. Every tour has
-    exactly one arc with departure <= first < arrival, and one with departure < end <= arrival, be it
-    a depot's arc or longer than the window. So its part in the window is a path from source to sink.
+    For each type of vehicle, all that comes before is contracted to a source, and all that follows to a
+    sink. Every tour has exactly one arc with departure <= first < arrival, and one with departure < end <=
+    arrival, be it a depot's arc or longer than the window. So its part in the window is a path from its
+    source to its sink.
     """
 
     def __init__(self, network: Network, first: int, end: int) -> None:
-        self.network, self.first, self.end = network, first, end
+        self.network = network
+        self.first = first
+        self.end = end
         self.arcs = np.flatnonzero((network.arcs[:, DEPARTURE] < end) & (network.arcs[:, ARRIVAL] > first))
-        own = network.arcs[self.arcs]
+        own, self._arc_type = network.arcs[self.arcs], network.arc_type[self.arcs]
+        self._sources, self._sinks = ends = np.arange(2 * len(network.types)).reshape(2, -1)
         tails = np.where(
-            own[:, DEPARTURE] <= first, SOURCE, 2 + own[:, DEPARTURE] * network.nodes + own[:, TAIL]
+            own[:, DEPARTURE] <= first, self._sources[self._arc_type], ends.size + network.tails[self.arcs]
         )
-        heads = np.where(own[:, ARRIVAL] >= end, SINK, 2 + own[:, ARRIVAL] * network.nodes + own[:, HEAD])
-        nodes, numbers = np.unique(np.r_[tails, heads], return_inverse=True)
-        self.nodes, (self.tails, self.heads) = len(nodes), numbers.reshape(2, -1)
+        heads = np.where(
+            own[:, ARRIVAL] >= end, self._sinks[self._arc_type], ends.size + network.heads[self.arcs]
+        )
+        vertices, numbers = np.unique(np.r_[tails, heads], return_inverse=True)
+        self._vertices = len(vertices)
+        self._tails, self._heads = numbers.reshape(2, -1)
 
     def __len__(self) -> int:
         return len(self.arcs)
@@ -37,50 +43,41 @@ class Window:
     @cached_property
     def flow_rows(self) -> tuple[csr_array, Floats]:
         """`matrix @ x == rhs`: flow conservation, and then that all vehicles are somewhere in each step."""
-        ends = (np.r_[self.tails, self.heads], np.tile(np.arange(len(self)), 2))
-        balance = csr_array((np.repeat([1.0, -1.0], len(self)), ends), shape=(self.nodes, len(self)))[2:]
+        network = self.network
+        arcs, shape = np.arange(len(self)), (self._vertices, len(self))
+        outflow = ones_at(self._tails, arcs, shape) - ones_at(self._heads, arcs, shape)
         steps = np.arange(self.first, self.end)
-        under_way = self.network.under_way[steps[steps % self.network.stride == 0]][:, self.arcs]
+        under_way = network.under_way[steps[steps % network.stride == 0]][:, self.arcs]
         if not under_way.shape[0]:
-            under_way = csr_array((self.tails == SOURCE)[None] * 1.0)
-        rhs = np.r_[np.zeros(self.nodes - 2), np.full(under_way.shape[0], self.network.vehicles)]
-        return vstack([balance, under_way], format="csr"), rhs
+            under_way = csr_array(np.isin(self._tails, self._sources)[None] * 1.0)
+        balance = outflow[2 * len(network.types) :]
+        by_type = [under_way.multiply(self._arc_type == own) for own in range(len(network.types))]
+        matrix = vstack([balance, *by_type], format="csr")
+        matrix.eliminate_zeros()
+        return matrix, np.r_[np.zeros(balance.shape[0]), network.type_counts.repeat(under_way.shape[0])]
 
     @cached_property
-    def rides(self) -> Ints:
-        """`[tail, head, departure - first]`: that ride's number among `arcs`, or -1."""
-        table = np.full((self.network.nodes, self.network.nodes, self.end - self.first + 1), -1)
-        own = self.network.arcs[self.arcs]
-        inside = np.flatnonzero(self.network.is_ride[self.arcs] & (own[:, DEPARTURE] >= self.first))
-        table[own[inside, TAIL], own[inside, HEAD], own[inside, DEPARTURE] - self.first] = inside
-        return table
+    def ride_arcs(self) -> Ints:
+        """`[copy, tail, head, departure - first]`: the numbers among `arcs` that drive a ride, and then -1."""
+        network = self.network
+        rides = np.full((self.end - self.first + 1, network.nodes, network.nodes), -1)
+        rides[:-1] = network.ride_number[self.first : self.end]
+        numbers = np.full(len(network) + 1, -1)  # the last is for no arc
+        numbers[self.arcs] = np.arange(len(self))
+        table = numbers[network.arcs_on(rides)].transpose(3, 1, 2, 0)
+        copies = max(1, int((table >= 0).any(axis=(1, 2, 3)).sum()))
+        return np.ascontiguousarray(table[:copies])
 
     def most_earned(self, earnings: Floats) -> Floats:
         """For each column of earnings by arc, the most that the fleet can collect."""
-        return self.network.vehicles * longest_paths(self.tails, self.heads, self.nodes, earnings)[SOURCE]
+        longest = longest_paths(self._tails, self._heads, self._vertices, self._sinks, earnings)
+        return (self.network.type_counts[:, None] * longest[self._sources]).sum(axis=0)
 
     def reduced_costs(self, earnings: Floats) -> Floats:
         """What each arc earns less than its ends' potentials allow: never below 0, and 0 on a best path.
         The potentials are the mean of the forward and the backward ones."""
-        onward = longest_paths(self.tails, self.heads, self.nodes, earnings[:, None].copy())[:, 0]
-        backwards = (
-            self.heads[::-1].copy(),
-            self.tails[::-1].copy(),
-            self.nodes,
-            earnings[::-1, None].copy(),
-        )
-        potentials = (longest_paths(*backwards)[:, 0] - onward) / 2
-        return potentials[self.heads] - potentials[self.tails] - earnings
-
-
-@kernel
-def longest_paths(tails: Ints, heads: Ints, nodes: int, lengths: Floats) -> Floats:
-    """From each node to the last arc's head, for each column of `lengths`. Arcs are in topological order."""
-    longest = np.full((nodes, lengths.shape[1]), -np.inf)
-    for column in range(lengths.shape[1]):
-        longest[heads[-1], column] = 0.0
-    for arc in range(len(tails) - 1, -1, -1):
-        tail, head = tails[arc], heads[arc]
-        for column in range(lengths.shape[1]):
-            longest[tail, column] = max(longest[tail, column], lengths[arc, column] + longest[head, column])
-    return longest
+        graph = (self._tails, self._heads, self._vertices)
+        potentials = (
+            longest_from(*graph, self._sources, earnings) - longest_to(*graph, self._sinks, earnings)
+        ) / 2
+        return potentials[self._heads] - potentials[self._tails] - earnings

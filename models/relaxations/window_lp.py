@@ -7,31 +7,32 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from instances.instance import Floats, Ints
+from instances.arrays import Floats, Ints
 from models.clock import Clock
 from models.formulation.demand import DEADLINE, RELEASE
 from models.lanes import LANES
 from models.relaxations.first_order import Matrix, Singles, Sparse, priced_columns, take_steps
-from models.relaxations.threshold_cuts import LEAST_VIOLATION, Rides, find_cuts, merged_cuts, with_cuts
+from models.relaxations.threshold_cuts import LEAST_VIOLATION, find_cuts, merged_cuts, rides_in, with_cuts
 from models.relaxations.window import Window
+from models.work import WORK
 
-STEPS = 100  # between two searches for cuts; half as many lose far more than half of a node's gain
-# How far the variables move: see `take_steps`. An arc's scale is its flow plus the first, and a cut's
-# is a multiple of its kind's weight plus its price. The other rows' are multiples of the mean weight.
-# They were fitted together, for the most gain in 64 branchings on blocks of two real cities.
-IDLE_ARC_SCALE, KIND_SCALE = 0.085, 0.37
-CUT_SCALE, BALANCE_SCALE, FLEET_SCALE, LIMIT_SCALE = 0.21, 1.0, 0.57, 2.4
-LEAST_WEIGHT = 0.01  # of the mean, in a cut's scale, so that rare kinds' prices move too
-KEPT_SLACK = 0.01  # a cut without a price stays while it is this close to binding
-SECONDS_PER_SOLVE, SECONDS_PER_ENTRY_AND_STEP, SECONDS_PER_CUT_AND_HUB_PAIR = (
-    1.5e-3,
-    1.6e-9,
-    1.8e-8,
-)  # nominal
 
-# In arcs, summed over the kinds. In a larger window the search for cuts outweighs the costs above.
-SMALL_SEARCH, SECONDS_PER_SEARCHED_ARC = 11_000_000, 8e-9
-ARCS_BETWEEN_CLOCK_CHECKS = 4_000_000  # likewise
+@dataclass(frozen=True)
+class Tuning:
+    steps: int = 100  # between two searches for cuts; half as many lose far more than half of a node's gain
+    # How far the variables move: see `take_steps`. An arc's scale is its flow plus the first, and a cut's
+    # is a multiple of its kind's weight plus its price. The other rows' are multiples of the mean weight.
+    # They were fitted together, for the most gain in 64 branchings on blocks of two real cities.
+    idle_arc_scale: float = 0.085
+    kind_scale: float = 0.37
+    cut_scale: float = 0.21
+    fleet_scale: float = 0.57
+    limit_scale: float = 2.4
+    least_weight: float = 0.01  # of the mean, in a cut's scale, so that rare kinds' prices move too
+
+
+TUNING = Tuning()
+ARCS_BETWEEN_CLOCK_CHECKS = 4_000_000  # summed over the kinds
 MOST_CUT_ENTRIES = 10_000_000  # twenty times what a city needs; fewer cuts only weaken the bound
 
 # A limit on a sum of arcs: the arcs, by their numbers in the window, and +1 or -1 for the sum's sign.
@@ -76,7 +77,7 @@ class Lanes:
         """With the given `rows` before the cuts, or all, and the cuts that bind."""
         first = len(self.prices) - len(self.owners)
         prices = self.prices[:, lane]
-        binding = np.flatnonzero((prices[first:] > 0) | (self.slacks[first:, lane] < KEPT_SLACK))
+        binding = np.flatnonzero((prices[first:] > 0) | (self.slacks[first:, lane] < LEAST_VIOLATION))
         kept = np.concatenate([np.arange(first) if rows is None else rows, first + binding])
         owners, thresholds = self.owners[binding], self.thresholds[binding]
         return Iterate(
@@ -91,21 +92,23 @@ class WindowLp:
         self, window: Window, kinds: Ints, weights: Floats, arc_prices: Floats, clock: Clock
     ) -> None:
         clock.check()
-        network, (flow_rows, self._supply) = window.network, window.flow_rows
+        self._flow_matrix, self._supply = window.flow_rows
         clock.check()
-        self.window, self.weights, self.arc_prices, self.clock = window, weights, arc_prices, clock
-        self.flow_rows, self._new_cuts = len(self._supply), 0
-        own_kinds = kinds.copy()
-        own_kinds[:, [RELEASE, DEADLINE]] -= window.first
-        self._rides = Rides(window.rides, network.instance.travel.copy(), network.distance, own_kinds)
-        self._by_release = np.argsort(kinds[:, RELEASE], kind="stable")
-        self._flow_matrix = flow_rows
-        spans, self._pairs = kinds[:, DEADLINE] - kinds[:, RELEASE], np.nonzero(window.rides.max(axis=2) >= 0)
-        self._longest_span, searched = int(spans.max(initial=1)), network.nodes**2 * int(spans.sum())
-        self._search_seconds = SECONDS_PER_SEARCHED_ARC * max(0, searched - SMALL_SEARCH)
-        self._upper = np.r_[np.full(len(window), network.vehicles), np.ones(len(kinds))]
+        self.window = window
+        self.weights = weights
+        self.arc_prices = arc_prices
+        self.clock = clock
+        self.flow_rows = len(self._supply)
+        self._new_cuts = 0
+        self._rides = rides_in(window, kinds)
+        self._by_release = np.lexsort(kinds[:, [DEADLINE, RELEASE]].T)
+        self._pairs = np.nonzero(window.ride_arcs[0].max(axis=2) >= 0)
+        spans = kinds[:, DEADLINE] - kinds[:, RELEASE]
+        self._longest_span = int(spans.max(initial=1))
+        self._searched_arcs = window.network.nodes**2 * int(spans.sum())
+        self._upper = np.r_[window.network.most_vehicles[window.arcs], np.ones(len(kinds))]
         self._mean_weight = float(weights.sum() + 1e-9) / max(1, len(weights))
-        self._flow_scales = np.where(self._supply == 0, BALANCE_SCALE, FLEET_SCALE) * self._mean_weight
+        self._flow_scales = np.where(self._supply == 0, 1.0, TUNING.fleet_scale) * self._mean_weight
 
     def first_iterate(self) -> Iterate:
         no_cuts = np.zeros((0, self.window.network.nodes), np.uint8)
@@ -117,39 +120,50 @@ class WindowLp:
         )
 
     def solve(
-        self, start: Iterate, sums: Sequence[Sum], limits: Floats, boldness: float = 1.0, steps: int = STEPS
+        self,
+        start: Iterate,
+        sums: Sequence[Sum],
+        limits: Floats,
+        dual_step: float = 1.0,
+        steps: int = TUNING.steps,
     ) -> Lanes:
         """One round of cuts and steps, with `sums[i] <= limits[i, lane]` in each lane. `start` has
-        prices for the first few sums. A greater `boldness` lets the prices move further."""
-        arcs, values, first_cut = (
-            len(self.window),
-            start.values.astype(np.float32),
-            self.flow_rows + len(sums),
-        )
+        prices for the first few sums. `dual_step` scales the steps of the prices."""
+        values = start.values.astype(np.float32)
         owners, thresholds, cut_prices = self._renewed_cuts(start, values)
-        matrix = with_cuts(self._head(sums), self._rides, arcs, owners, thresholds, True)
-        known, prices = len(start.prices) - len(start.owners), np.zeros(first_cut + len(owners), np.float32)
-        prices[:known], prices[first_cut:] = start.prices[:known], cut_prices
+        matrix = with_cuts(self._head(sums), self._rides, len(self.window), owners, thresholds, True)
+
+        first_cut = self.flow_rows + len(sums)
+        known = len(start.prices) - len(start.owners)
+        prices = np.zeros(first_cut + len(owners), np.float32)
+        prices[:known] = start.prices[:known]
+        prices[first_cut:] = cut_prices
         rhs = np.full((len(prices), LANES), -1, np.float32)
-        rhs[: self.flow_rows], rhs[self.flow_rows : first_cut] = self._supply[:, None], limits
-        column_scales = np.full(len(values), KIND_SCALE)
-        column_scales[:arcs] = IDLE_ARC_SCALE + np.minimum(values[:arcs], 1)
-        cut_scales = CUT_SCALE * (
-            self.weights[owners] + LEAST_WEIGHT * self._mean_weight + prices[first_cut:]
-        )
-        row_scales = np.concatenate(
-            [self._flow_scales, np.full(len(sums), LIMIT_SCALE * self._mean_weight), cut_scales]
-        )
+        rhs[: self.flow_rows] = self._supply[:, None]
+        rhs[self.flow_rows : first_cut] = limits
+
+        scales = self._column_scales(values), dual_step * self._row_scales(len(sums), owners, cut_prices)
         objective = -np.concatenate([self.arc_prices, self.weights])
-        scales = (column_scales, boldness * row_scales)
         found = take_steps(
             matrix, rhs, self.flow_rows, objective, self._upper, (values, prices), scales, steps, self.clock
         )
-        hub_pairs = self.window.network.nodes**2
-        work = SECONDS_PER_SOLVE + SECONDS_PER_ENTRY_AND_STEP * steps * int(matrix.rows.starts[-1])
-        work += SECONDS_PER_CUT_AND_HUB_PAIR * hub_pairs * len(owners)
-        work += self._search_seconds
+        cut_pairs = self.window.network.nodes**2 * len(owners)
+        work = WORK.first_order_solve(steps * int(matrix.rows.starts[-1]), cut_pairs, self._searched_arcs)
         return Lanes(self._bounds(matrix, rhs, found[1]), work, *found, owners, thresholds)
+
+    def _column_scales(self, values: Singles) -> Floats:
+        arcs = len(self.window)
+        scales = np.full(len(values), TUNING.kind_scale)
+        scales[:arcs] = TUNING.idle_arc_scale + np.minimum(values[:arcs], 1)
+        return scales
+
+    def _row_scales(self, sums: int, owners: Ints, cut_prices: Singles) -> Floats:
+        cuts = TUNING.cut_scale * (
+            self.weights[owners] + TUNING.least_weight * self._mean_weight + cut_prices
+        )
+        return np.concatenate(
+            [self._flow_scales, np.full(sums, TUNING.limit_scale * self._mean_weight), cuts]
+        )
 
     def _renewed_cuts(self, start: Iterate, values: Singles) -> tuple[Ints, np.ndarray, Singles]:
         """The iterate's cuts and new ones, sorted by their owners, with their prices."""
@@ -175,8 +189,10 @@ class WindowLp:
 
     def _affordable(self, thresholds: np.ndarray, prices: Singles, weights: Floats) -> Ints | slice:
         """The cuts that fit into memory: the dearest first, then those with most weight for their size."""
-        (tails, heads), travel = self._pairs, self._rides.travel
-        if len(prices) * len(tails) * self._longest_span <= MOST_CUT_ENTRIES:
+        tails, heads = self._pairs
+        travel = self._rides.least_travel
+        most_rides = MOST_CUT_ENTRIES / len(self._rides.arcs)
+        if len(prices) * len(tails) * self._longest_span <= most_rides:
             return slice(None)
         sizes = np.ones(len(prices))
         for tail in np.unique(tails):
@@ -184,7 +200,7 @@ class WindowLp:
             own = heads[tails == tail]
             sizes += (thresholds[:, own] - travel[tail, own] - thresholds[:, [tail]]).clip(min=0).sum(axis=1)
         order = np.lexsort((-weights / sizes, -prices))
-        return np.sort(order[sizes[order].cumsum() <= MOST_CUT_ENTRIES])
+        return np.sort(order[sizes[order].cumsum() <= most_rides])
 
     def _bounds(self, matrix: Matrix, rhs: Singles, prices: Singles) -> Floats:
         """Lagrangian, so they hold however rough the prices are. Limits and cuts are relaxed at prices
@@ -197,9 +213,9 @@ class WindowLp:
         bounds = self.weights.sum() + np.einsum("rl,rl->l", relaxed, rhs) + unconnected + fleet
         return np.where(np.isfinite(bounds), bounds, np.inf)
 
-    def solve_alone(self, start: Iterate, boldness: float = 1.0, steps: int = STEPS) -> Lanes:
+    def solve_alone(self, start: Iterate, dual_step: float = 1.0, steps: int = TUNING.steps) -> Lanes:
         """`solve` without limits."""
-        return self.solve(start, [], np.zeros((0, LANES)), boldness, steps)
+        return self.solve(start, [], np.zeros((0, LANES)), dual_step, steps)
 
     def cut_rides(self, iterate: Iterate) -> csr_array:
         """A row for each of an iterate's cuts, with a 1 for each arc that leaves it."""

@@ -1,4 +1,4 @@
-"""Simplex pivots for a packing LP: most parcels on ways, with no place over its capacity.
+"""Simplex pivots for a packing LP: most value on ways, with no place over its capacity.
 
 A solver call would cost many times as much as a day's loading. A place gets a row in the basis only once
 it is full, so the dense inverse stays small. Nothing here is trusted: `loading` checks the packing in
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from instances.instance import Floats, Ints
+from instances.arrays import Floats, Ints
 from models.compiling import inner_kernel, kernel
 
 TOLERANCE = 1e-9  # below this, an entry is rounding noise

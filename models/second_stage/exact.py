@@ -1,18 +1,21 @@
-"""The exact second stage: the most parcels that a schedule serves on a day, and on which ways."""
+"""The exact second stage: the most value that a schedule serves on a day, and on which ways."""
 
 from collections import Counter
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from instances.instance import Floats, Instance, Ints
+from instances.arrays import Floats, Ints
 from instances.schedule import Schedule
+from models import shortcuts
 from models.clock import Clock, Stopped
 from models.formulation.day_flows import DayFlows
-from models.formulation.demand import Demand, order_table
-from models.formulation.network import VEHICLES
-from models.second_stage.loading import load_days, load_without_rides, make_workspace
-from models.second_stage.timetable import Rules, make_timetable
+from models.formulation.demand import DEADLINE, DESTINATION, ORIGIN, RELEASE, Day, Demand
+from models.formulation.places import ARRIVAL, SEATS
+from models.formulation.problem import Problem
+from models.second_stage.loading import Loadings, Workspace, load_days, load_without_rides, make_workspace
+from models.second_stage.timetable import make_timetable, rules_of
 from models.solvers import Backend
 
 # A served parcel's (hub, step) from its origin on release to its destination at the deadline.
@@ -22,10 +25,11 @@ TRIES = 4  # of the kernel, each with other ties, before a day goes to the solve
 ROWS_BETWEEN_CLOCK_CHECKS = 10_000
 
 
-def rules_of(instance: Instance) -> Rules:
-    nodes = instance.hubs + 1
-    sizes = (instance.horizon_steps, int(instance.hub_capacities.max()), instance.vehicle_capacity)
-    return Rules(nodes, *sizes, 0, np.zeros((nodes, nodes), np.int64))
+class Served(NamedTuple):
+    """By day: the value of a best loading, and the parcels in it."""
+
+    values: Floats
+    parcels: Ints
 
 
 def day_batches(demand: Demand) -> Iterator[tuple[int, int]]:
@@ -41,85 +45,99 @@ class SecondStage:
 
     def __init__(
         self,
-        instance: Instance,
+        problem: Problem,
         schedule: Schedule,
         backend: Backend | None = None,
         clock: Clock | None = None,
+        *,
+        uses_loader: bool = True,
     ) -> None:
-        self._instance, self._backend, self._clock = instance, backend or Backend(), clock or Clock()
-        moves = np.array(list(schedule.rides()), np.int64).reshape(-1, 4)
-        self._table = make_timetable(rules_of(instance), moves)
+        self._problem = problem
+        self._backend = backend or Backend()
+        self._clock = clock or Clock()
+        self._uses_loader = uses_loader and problem.allows(shortcuts.LOADER)
+        self.table = make_timetable(rules_of(problem), problem.places.rides_of(schedule))
         self.settled_by: Counter[str] = Counter()
 
-    def served(self, demand: Demand) -> Ints:
-        """The most parcels served on each day."""
-        served, rules = np.zeros(demand.days, np.int64), self._table.rules
-        if not len(self._table.rides):
+    def served(self, demand: Demand) -> Served:
+        """For days of the problem's own demand."""
+        served = Served(np.zeros(demand.days), np.zeros(demand.days, np.int64))
+        if not self._uses_loader:
+            self._settle_by_solver(demand, np.flatnonzero(np.diff(demand.starts)), served)
+            return served
+        if not len(self.table.rides) and self._problem.allows(shortcuts.IDLE_LOADER):
             self.settled_by["kernel"] += demand.days
-            return load_without_rides(demand.rows, demand.starts, rules.hub_capacity)
-        work = make_workspace(rules, len(self._table.rides), demand.starts)
+            parcels = load_without_rides(self.table.rules, demand.rows, demand.starts)
+            return Served(parcels.astype(float), parcels)
+        work = self._workspace(demand.starts)
         for first, end in day_batches(demand):
             self._clock.check()
-            served[first:end], bounds = load_days(
-                self._table, demand.rows, demand.starts[first : end + 1], TRIES, work
+            found = load_days(
+                self.table, demand.rows, demand.values, demand.starts[first : end + 1], TRIES, work
             )
-            unproven = first + np.flatnonzero(served[first:end] < bounds)
-            self.settled_by["kernel"] += end - first - len(unproven)
-            if len(unproven):
-                served[unproven] = self.solved(demand.subset(unproven))
+            served.values[first:end] = found.values
+            served.parcels[first:end] = found.parcels
+            self.settled_by["kernel"] += int(found.is_best.sum())
+            self._settle_by_solver(demand, first + np.flatnonzero(~found.is_best), served)
         return served
 
-    def solved(self, demand: Demand) -> Ints:
-        """`served` by the solver alone."""
-        served = np.zeros(demand.days, np.int64)
-        for day in np.flatnonzero(np.diff(demand.starts)).tolist():
-            flows, values = self._solve(demand.day(day))
-            served[day] = round(flows.objective @ values)
-        return served
+    def _settle_by_solver(self, demand: Demand, days: Ints, served: Served) -> None:
+        for day in days.tolist():
+            flows, solution = self._solve(demand.day(day))
+            served.values[day] = flows.objective @ solution
+            served.parcels[day] = solution[~flows.is_flow].sum()
 
-    def loaded(self, demand: Demand) -> Ints:
-        """What the kernel's first try loads on each day: quicker than `served`, and seldom less."""
+    def loaded(self, demand: Demand) -> Floats:
+        """For heuristics, the value that the kernel's first try loads on each day. It is seldom too low."""
         self._clock.check()
-        work = make_workspace(self._table.rules, len(self._table.rides), demand.starts)
-        return load_days(self._table, demand.rows, demand.starts, 1, work)[0]
+        work = self._workspace(demand.starts)
+        return load_days(self.table, demand.rows, demand.values, demand.starts, 1, work).values
 
-    def itineraries(self, parcels: Ints) -> list[Itinerary | None]:
-        """A best loading of one day: each parcel's itinerary, or None if it is refused."""
-        return self.load(*order_table(self._instance, parcels))
-
-    def load(self, day: Ints, parcel_rows: Ints) -> list[Itinerary | None]:
-        """`itineraries` for the result of `day_table`."""
-        waiting: list[list[Itinerary]] = [[] for _ in day]
-        for row, arcs in self._best_ways(day):
-            waiting[row].append(_itinerary(arcs))
+    def itineraries(self, day: Day, parcel_rows: Ints) -> list[Itinerary | None]:
+        """A best loading of a day whose parcels have these rows: each one's itinerary, or None if refused."""
+        waiting: list[list[Itinerary]] = [[] for _ in day.rows]
+        for row, rides in self._best_ways(day):
+            waiting[row].append(_itinerary(day.rows[row], rides))
         return [waiting[row].pop() if waiting[row] else None for row in parcel_rows]
 
-    def load_all(self, day: Ints, parcel_rows: Ints) -> list[Itinerary] | None:
-        """`load` if every parcel can be served, or else None. The kernel's bound proves most Nones."""
-        table, starts = self._table, np.array([0, len(day)])
-        work = make_workspace(table.rules, len(table.rides), starts)
-        if load_days(table, day, starts, 1, work)[1][0] < len(parcel_rows):
+    def itineraries_for_all(self, day: Day, parcel_rows: Ints) -> list[Itinerary] | None:
+        """For parcels of value 1: `itineraries` if all can be served, or else None."""
+        if self._uses_loader and self._load(day, 1)[0].bounds[0] < len(parcel_rows) - 0.5:
             return None
-        served = [stops for stops in self.load(day, parcel_rows) if stops is not None]
+        served = [stops for stops in self.itineraries(day, parcel_rows) if stops is not None]
         return served if len(served) == len(parcel_rows) else None
 
-    def _best_ways(self, day: Ints) -> list[tuple[int, Ints]]:
-        table, starts = self._table, np.array([0, len(day)])
-        work = make_workspace(table.rules, len(table.rides), starts)
-        loaded, bounds = load_days(table, day, starts, TRIES, work)
-        if loaded[0] < bounds[0]:
-            flows, values = self._solve(day)
-            return flows.ways(values)
-        self.settled_by["kernel"] += 1
-        steps, hubs = np.divmod(np.arange(table.rules.horizon * table.rules.nodes), table.rules.nodes)
-        places = np.vstack([np.column_stack([hubs, steps, hubs, steps + 1]), table.rides[:, :4]])
-        columns = np.repeat(np.arange(len(work.loads)), work.loads)
-        ways = (work.basis.ways[column, : work.basis.lengths[column]] for column in columns)
-        return [(way[-1] - len(places), places[way[:-1]]) for way in ways]
+    def _workspace(self, starts: Ints) -> Workspace:
+        return make_workspace(self.table.rules, len(self.table.rides), starts)
 
-    def _solve(self, day: Ints) -> tuple[DayFlows, Floats]:
-        flows = DayFlows(self._instance, self._table.rides, day, clock=self._clock)
-        program = flows.second_stage(self._table.rides[:, VEHICLES].astype(float))
+    def _load(self, day: Day, tries: int) -> tuple[Loadings, Workspace]:
+        starts = np.array([0, len(day.rows)])
+        work = self._workspace(starts)
+        return load_days(self.table, day.rows, day.values, starts, tries, work), work
+
+    def _best_ways(self, day: Day) -> list[tuple[int, Ints]]:
+        """The row and the rides of each parcel that is served."""
+        if self._uses_loader:
+            found, work = self._load(day, TRIES)
+            if found.is_best[0]:
+                self.settled_by["kernel"] += 1
+                return self._loaded_ways(work)
+        if not len(day.rows):
+            return []
+        flows, solution = self._solve(day)
+        return flows.ways(solution)
+
+    def _loaded_ways(self, work: Workspace) -> list[tuple[int, Ints]]:
+        rides, waits = self.table.rides, self.table.rules.horizon * self.table.rules.nodes
+        ways = []
+        for column in np.repeat(np.arange(len(work.loads)), work.loads):
+            *places, row = (work.basis.ways[column, : work.basis.lengths[column]] - waits).tolist()
+            ways.append((row - len(rides), rides[[place for place in places if place >= 0], : ARRIVAL + 1]))
+        return ways
+
+    def _solve(self, day: Day) -> tuple[DayFlows, Floats]:
+        flows = DayFlows(self._problem, self.table.rides, day, clock=self._clock)
+        program = flows.second_stage(self.table.rides[:, SEATS].astype(float))
         self._clock.check()
         model = self._backend.load(program)
         self._clock.check()
@@ -133,7 +151,6 @@ class SecondStage:
         return flows, solution.values.round()
 
 
-def _itinerary(arcs: Ints) -> Itinerary:
-    moves = arcs.tolist()
-    rides = [stop for move in moves if move[0] != move[2] for stop in (tuple(move[:2]), tuple(move[2:]))]
-    return tuple(dict.fromkeys([tuple(moves[0][:2]), *rides, tuple(moves[-1][2:])]))
+def _itinerary(row: Ints, rides: Ints) -> Itinerary:
+    stops = np.vstack([row[[ORIGIN, RELEASE]], rides.reshape(-1, 2), row[[DESTINATION, DEADLINE]]])
+    return tuple(dict.fromkeys((hub, step) for hub, step in stops.tolist()))

@@ -5,7 +5,7 @@ A cheaper estimate from storage alone does not serve: the search finds the sched
 
 import numpy as np
 
-from instances.instance import Ints
+from instances.arrays import Ints
 from models.compiling import inner_kernel
 from models.formulation.demand import COUNT, DEADLINE, PINNED, Demand
 from models.second_stage.loading import Workspace, set_capacities, shared_places
@@ -16,17 +16,20 @@ STEEPNESS = 3.0  # a place's toll grows by e to this power as it fills
 
 
 def greedy_order(demand: Demand) -> Ints:
-    """Each day's rows, the last due first, as those have least choice. Commodities stay together."""
-    return demand.rows[np.lexsort((-demand.rows[:, PINNED], -demand.rows[:, DEADLINE], demand.row_day))]
+    """The numbers of each day's rows, the last due first, as those have least choice. Commodities stay together."""
+    return np.lexsort((-demand.rows[:, PINNED], -demand.rows[:, DEADLINE], demand.row_day))
 
 
 @inner_kernel
-def load_greedily(table: Timetable, day: Ints, work: Workspace) -> int:
-    """The parcels loaded, if each row in turn takes its cheapest ways that have room."""
+def load_greedily(table: Timetable, day: Ints, work: Workspace) -> float:
+    """The value loaded, if each row in turn takes its cheapest ways that have room."""
     rules, room, toll, way = table.rules, work.capacity, work.toll, work.basis.ways[0]
-    waits, loaded, first = rules.horizon * rules.nodes, 0, 0
+    waits = rules.horizon * rules.nodes
+    loaded, first = 0.0, 0
     set_capacities(table, work)
+    sizes = work.basis.room  # free, as no simplex runs here
     for place in range(shared_places(table)):
+        sizes[place] = room[place]
         toll[place] = (1.0 if place < waits else SEAT_TOLL) if room[place] else np.inf
     while first < len(day):
         end = commodity_end(day, first)
@@ -38,13 +41,16 @@ def load_greedily(table: Timetable, day: Ints, work: Workspace) -> int:
                 for position in range(length):
                     taken = min(taken, room[way[position]])
                 if taken:
-                    at_hub = np.exp(STEEPNESS * taken / max(1, rules.hub_capacity))
-                    aboard = np.exp(STEEPNESS * taken / max(1, rules.vehicle_capacity))
+                    size, growth = 0.0, 1.0
                     for position in range(length):
                         place = way[position]
                         room[place] -= taken
-                        toll[place] *= (at_hub if place < waits else aboard) if room[place] else np.inf
-                left, loaded = left - taken, loaded + taken
+                        if sizes[place] != size:  # most places on a way are alike
+                            size = sizes[place]
+                            growth = np.exp(STEEPNESS * taken / size)
+                        toll[place] *= growth if room[place] else np.inf
+                left -= taken
+                loaded += taken * work.worth[row]
                 if left:
                     cheapest_ways(table, day, first, toll, work.cost, work.choice)
         first = end

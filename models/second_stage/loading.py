@@ -7,20 +7,22 @@ generation). Each row of the day's table counts as one more place, whose capacit
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from instances.instance import Floats, Ints
+from instances.arrays import Floats, Ints
 from models.compiling import inner_kernel, kernel
 from models.formulation.demand import COUNT, DEADLINE, DESTINATION, PINNED, RELEASE
-from models.formulation.network import VEHICLES
+from models.formulation.places import SEATS
 from models.second_stage.basis import Basis, forget_column, make_basis, pivot
 from models.second_stage.timetable import (
     Rules,
     Timetable,
     cheapest_entry,
     cheapest_ways,
+    collected,
     commodity_end,
     follow_way,
-    known_from,
+    is_due_unseen,
 )
 
 MOST_BASIS_ROWS = 2_000  # the dense inverse then takes 32 MB
@@ -32,8 +34,8 @@ FULL_PLACE_TOLL = 1e-7  # among equally priced ways, prefer one with room
 
 
 class Workspace(NamedTuple):
-    """After `load_day`, `loads[c]` parcels take the way of the basis's column c. `worth` is what a
-    parcel of each row earns in a sweep: 1, unless a caller only wants prices."""
+    """After `load_day`, `loads[c]` parcels take the way of the basis's column c. `worth` is the value
+    of a parcel of each row: 1 until `set_worth` is called."""
 
     basis: Basis
     loads: Ints
@@ -41,7 +43,8 @@ class Workspace(NamedTuple):
     toll: Floats
     cost: Floats
     choice: Ints
-    at_closing: Ints
+    at_closing: Ints  # by hub: the parcels that are there in the last step
+    least_at_closing: Floats  # and the least value among them
     worth: Floats
 
 
@@ -60,6 +63,7 @@ def make_workspace(rules: Rules, most_rides: int, starts: Ints) -> Workspace:
         np.empty(spots),
         np.empty(spots, np.int64),
         np.empty(rules.nodes, np.int64),
+        np.empty(rules.nodes),
         np.ones(most_rows),
     )
 
@@ -70,36 +74,48 @@ def shared_places(table: Timetable) -> int:
 
 
 @inner_kernel
-def count_reachable(table: Timetable, day: Ints, work: Workspace) -> tuple[int, int]:
-    """The parcels that have a way at all, and a first bound on those served.
+def set_worth(values: Floats, work: Workspace) -> None:
+    for row in range(len(values)):
+        work.worth[row] = values[row]
 
-    No ride ends at the horizon, so all parcels due then wait out the last step at their destination.
+
+@inner_kernel
+def reachable_value(table: Timetable, day: Ints, work: Workspace) -> tuple[float, float]:
+    """The value of the parcels that have a way at all, and a first bound on the value served.
+
+    No ride ends at the horizon, so all parcels collected then wait out the last step at their destination.
     """
+    rules = table.rules
     work.toll[: shared_places(table)] = 0.0
     work.at_closing[:] = 0
-    reachable = first = 0
+    work.least_at_closing[:] = np.inf
+    reachable, first = 0.0, 0
     while first < len(day):
-        end = commodity_end(day, first)
-        if day[first, DEADLINE] > known_from(table.rules, day, first):
+        end, hub = commodity_end(day, first), day[first, DESTINATION]
+        if not is_due_unseen(rules, day, first):
             cheapest_ways(table, day, first, work.toll, work.cost, work.choice)
             for row in range(first, end):
-                if work.cost[cheapest_entry(table.rules, day, row, work.cost)] == 0:
-                    reachable += day[row, COUNT]
-                    if day[row, DEADLINE] == table.rules.horizon:
-                        work.at_closing[day[row, DESTINATION]] += day[row, COUNT]
+                if work.cost[cheapest_entry(rules, day, row, work.cost)] == 0:
+                    reachable += day[row, COUNT] * work.worth[row]
+                    if day[row, RELEASE] < collected(rules, day[row, DEADLINE]) == rules.horizon:
+                        work.at_closing[hub] += day[row, COUNT]
+                        work.least_at_closing[hub] = min(work.least_at_closing[hub], work.worth[row])
         first = end
     bound = reachable
-    for parcels in work.at_closing:
-        bound -= max(0, parcels - table.rules.hub_capacity)
+    for hub in range(rules.nodes):
+        if work.at_closing[hub] > rules.hub_capacity[hub]:
+            bound -= (work.at_closing[hub] - rules.hub_capacity[hub]) * work.least_at_closing[hub]
     return reachable, bound
 
 
 @inner_kernel
 def set_capacities(table: Timetable, work: Workspace) -> None:
-    waits = shared_places(table) - len(table.rides)
-    work.capacity[:waits] = table.rules.hub_capacity
+    nodes, waits = table.rules.nodes, shared_places(table) - len(table.rides)
+    for first in range(0, waits, nodes):
+        for hub in range(nodes):
+            work.capacity[first + hub] = table.rules.hub_capacity[hub]
     for ride in range(len(table.rides)):
-        work.capacity[waits + ride] = table.rules.vehicle_capacity * table.rides[ride, VEHICLES]
+        work.capacity[waits + ride] = table.rides[ride, SEATS]
 
 
 @inner_kernel
@@ -124,7 +140,7 @@ def _update_tolls(table: Timetable, day: Ints, first: int, work: Workspace) -> N
     """Set the tolls of the places that the commodity at row `first` can use."""
     basis, nodes, waits = work.basis, table.rules.nodes, table.rules.horizon * table.rules.nodes
     start, deadline = day[first, RELEASE], day[first, DEADLINE]
-    for place in range(start * nodes, deadline * nodes):
+    for place in range(start * nodes, collected(table.rules, deadline) * nodes):
         work.toll[place] = basis.price[place] + FULL_PLACE_TOLL * (basis.room[place] < 0.5)
     for place in range(waits + table.leaving[start], waits + table.leaving[deadline]):
         work.toll[place] = basis.price[place] + FULL_PLACE_TOLL * (basis.room[place] < 0.5)
@@ -132,7 +148,7 @@ def _update_tolls(table: Timetable, day: Ints, first: int, work: Workspace) -> N
 
 @inner_kernel
 def sweep(table: Timetable, day: Ints, size: int, work: Workspace) -> tuple[int, float, int]:
-    """Offer every row its cheapest way. Returns the basis's size, the parcels gained and the pivots."""
+    """Offer every row its cheapest way. Returns the basis's size, the value gained and the pivots."""
     basis, shared = work.basis, shared_places(table)
     entering, gained, pivots, first = len(work.loads), 0.0, 0, 0
     way = basis.ways[entering]
@@ -141,7 +157,7 @@ def sweep(table: Timetable, day: Ints, size: int, work: Workspace) -> tuple[int,
         wanting = False
         for row in range(first, end):
             wanting = wanting or basis.price[shared + row] < work.worth[row] - SMALLEST_GAIN
-        if wanting and deadline > known_from(table.rules, day, first):
+        if wanting and not is_due_unseen(table.rules, day, first):
             _update_tolls(table, day, first, work)
             cheapest_ways(table, day, first, work.toll, work.cost, work.choice)
             for row in range(first, end):
@@ -171,92 +187,113 @@ def sweep(table: Timetable, day: Ints, size: int, work: Workspace) -> tuple[int,
 
 
 @inner_kernel
-def _priced_bound(table: Timetable, day: Ints, work: Workspace) -> int:
+def _priced_bound(table: Timetable, day: Ints, work: Workspace) -> float:
     """The Lagrangian bound with the capacities relaxed, valid for any prices >= 0: price times capacity
-    for each place, plus for each parcel 1 less the price of its cheapest way, if that is positive."""
-    bound, first = 0.0, 0
+    for each place, plus for each parcel its value less the price of its cheapest way, if that is positive."""
+    rules, bound, first = table.rules, 0.0, 0
     for place in range(shared_places(table)):
         work.toll[place] = work.basis.price[place] if work.basis.price[place] > 1e-9 else 0.0
         bound += work.toll[place] * work.capacity[place]
     while first < len(day):
         end = commodity_end(day, first)
-        if day[first, DEADLINE] > known_from(table.rules, day, first):
+        if not is_due_unseen(rules, day, first):
             cheapest_ways(table, day, first, work.toll, work.cost, work.choice)
             for row in range(first, end):
-                bound += day[row, COUNT] * max(
-                    0.0, 1 - work.cost[cheapest_entry(table.rules, day, row, work.cost)]
-                )
+                way_price = work.cost[cheapest_entry(rules, day, row, work.cost)]
+                bound += day[row, COUNT] * max(0.0, work.worth[row] - way_price)
         first = end
-    return int(min(bound, 1e15) + 1e-6)
+    if rules.value_step:
+        return float(np.floor((bound + 1e-6 + 1e-12 * bound) / rules.value_step)) * rules.value_step
+    return bound
 
 
 @inner_kernel
-def _round_to_loads(size: int, work: Workspace) -> int:
+def _round_to_loads(shared: int, size: int, work: Workspace) -> float:
     """Load whole parcels, the LP's whole parts first, within the exact capacities. Uses them up."""
-    basis, loaded = work.basis, 0
+    basis, loaded = work.basis, 0.0
     for allowance in (0.01, 0.5, 0.99):
         for column in range(size):
-            if basis.lengths[column] == 0:
-                continue
+            length = basis.lengths[column]
             extra = int(basis.amounts[column] + allowance) - work.loads[column]
-            if extra <= 0:
+            if length == 0 or extra <= 0:
                 continue
-            for position in range(basis.lengths[column]):
+            for position in range(length):
                 extra = min(extra, work.capacity[basis.ways[column, position]])
-            for position in range(basis.lengths[column]):
+            for position in range(length):
                 work.capacity[basis.ways[column, position]] -= extra
             work.loads[column] += extra
-            loaded += extra
+            loaded += extra * work.worth[basis.ways[column, length - 1] - shared]
     return loaded
 
 
 @inner_kernel
-def load_day(table: Timetable, day: Ints, ceiling: int, seed: int, work: Workspace) -> tuple[int, int]:
-    """Returns (loaded, bound) with loaded <= most that can be served <= bound <= `ceiling`, which
-    must be a bound already. Parcels that are due before their way is known are left out."""
+def load_day(table: Timetable, day: Ints, ceiling: float, seed: int, work: Workspace) -> tuple[float, float]:
+    """Returns (loaded, bound) with loaded <= the best value <= bound <= `ceiling`, which must be a bound
+    already. Parcels that are due before their way is known are left out."""
     set_capacities(table, work)
     start_empty(table, day, seed, work)
     size, packed, updates = 0, 0.0, 0
+    enough = ceiling - 0.01 * table.rules.value_step
     for _ in range(MOST_SWEEPS):
         size, gained, pivots = sweep(table, day, size, work)
         packed += gained
         for column in range(size):  # as if all the sweep's pivots had been as dense as its last
             updates += pivots * size * (abs(work.basis.direction[column]) > 1e-9)
-        if pivots == 0 or packed > ceiling - 0.01 or updates > MOST_UPDATES:
+        if pivots == 0 or packed > enough or updates > MOST_UPDATES:
             break
-    bound = ceiling if packed > ceiling - 0.01 else min(ceiling, _priced_bound(table, day, work))
-    return _round_to_loads(size, work), bound
+    bound = ceiling if packed > enough else min(ceiling, _priced_bound(table, day, work))
+    return _round_to_loads(shared_places(table), size, work), bound
 
 
 @kernel
-def load_without_rides(rows: Ints, starts: Ints, hub_capacity: int) -> Ints:
-    """The most served on each day if no vehicle moves. Only pinned parcels can be, and at each hub they
-    leave in the order in which they come. So it is best to take each that finds room."""
+def load_without_rides(rules: Rules, rows: Ints, starts: Ints) -> Ints:
+    """The most served on each day if no vehicle moves, and all parcels have one promise and one value.
+    Only pinned parcels can be served, and at each hub they leave in the order in which they come. So it is
+    best to take each that finds room."""
     served, taken = np.zeros(len(starts) - 1, np.int64), np.zeros(len(rows), np.int32)
     for day in range(len(served)):
         oldest, stored = starts[day], 0
         for row in range(starts[day], starts[day + 1]):
+            hub = rows[row, DESTINATION]
             while oldest < row and (
-                rows[oldest, DESTINATION] != rows[row, DESTINATION]
-                or rows[oldest, DEADLINE] <= rows[row, RELEASE]
+                rows[oldest, DESTINATION] != hub
+                or collected(rules, rows[oldest, DEADLINE]) <= rows[row, RELEASE]
                 or not rows[oldest, PINNED]
             ):
-                stored, oldest = stored - taken[oldest], oldest + 1
-            taken[row] = rows[row, PINNED] * min(rows[row, COUNT], hub_capacity - stored)
+                stored -= taken[oldest]
+                oldest += 1
+            taken[row] = rows[row, PINNED] * min(rows[row, COUNT], rules.hub_capacity[hub] - stored)
             stored += taken[row]
             served[day] += taken[row]
     return served
 
 
+class Loadings(NamedTuple):
+    """By day. `is_best` says whether a bound proves that no loading has a higher value."""
+
+    values: Floats
+    parcels: Ints
+    bounds: Floats
+    is_best: NDArray[np.bool_]
+
+
 @kernel
-def load_days(table: Timetable, rows: Ints, starts: Ints, tries: int, work: Workspace) -> tuple[Ints, Ints]:
+def load_days(
+    table: Timetable, rows: Ints, values: Floats, starts: Ints, tries: int, work: Workspace
+) -> Loadings:
     """`load_day` for each day. Another try takes other ties, where the LP's vertex was fractional."""
-    loaded, bounds = np.zeros(len(starts) - 1, np.int64), np.empty(len(starts) - 1, np.int64)
-    for index in range(len(loaded)):
+    days = len(starts) - 1
+    found = Loadings(np.zeros(days), np.zeros(days, np.int64), np.zeros(days), np.zeros(days, np.bool_))
+    for index in range(days):
         day = rows[starts[index] : starts[index + 1]]
-        bounds[index] = count_reachable(table, day, work)[1]
+        set_worth(values[starts[index] : starts[index + 1]], work)
+        bound = reachable_value(table, day, work)[1]
         for seed in range(tries):
-            loaded[index], bounds[index] = load_day(table, day, bounds[index], seed, work)
-            if loaded[index] == bounds[index] or len(day) > MOST_ROWS_TO_RETRY:
+            found.values[index], bound = load_day(table, day, bound, seed, work)
+            found.is_best[index] = found.values[index] >= bound - 1e-9 - 1e-14 * bound
+            if found.is_best[index] or len(day) > MOST_ROWS_TO_RETRY:
                 break
-    return loaded, bounds
+        found.bounds[index] = bound
+        for load in work.loads:
+            found.parcels[index] += load
+    return found

@@ -8,22 +8,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from instances.instance import Floats, Ints
+from instances.arrays import Floats, Ints
 from models.compiling import inner_kernel, kernel
 from models.formulation.demand import DEADLINE, DESTINATION, ORIGIN, PINNED, RELEASE
-from models.formulation.network import ARRIVAL, DEPARTURE, HEAD, TAIL, VEHICLES
+from models.formulation.places import ARRIVAL, DEPARTURE, HEAD, SEATS, TAIL
+from models.formulation.problem import Problem
 
 
 class Rules(NamedTuple):
-    """An instance's sizes. The schedule may be known only from the step `opens` on: a parcel released
-    before then enters at any hub for which release + lead[origin, hub] <= opens."""
+    """What the kernels need of a problem. The schedule may be known only from the step `opens` on: a parcel
+    released before then enters at any hub for which release + lead[origin, hub] <= opens."""
 
     nodes: int
     horizon: int
-    hub_capacity: int
-    vehicle_capacity: int
+    hub_capacity: Ints  # by node
+    collection_steps: int
+    value_step: float
     opens: int
     lead: Ints
+
+
+def rules_of(problem: Problem) -> Rules:
+    places = problem.places
+    return Rules(
+        nodes=places.nodes,
+        horizon=places.horizon,
+        hub_capacity=places.hub_capacity,
+        collection_steps=places.collection_steps,
+        value_step=problem.value_step,
+        opens=0,
+        lead=np.zeros((places.nodes, places.nodes), np.int64),
+    )
 
 
 class Timetable(NamedTuple):
@@ -36,8 +51,8 @@ class Timetable(NamedTuple):
 
 @kernel
 def make_timetable(rules: Rules, moves: Ints) -> Timetable:
-    """Sort the vehicles' moves by departure, and merge those that are driven together."""
-    rides = np.empty((len(moves), 5), np.int64)
+    """Sort the vehicles' rides by departure, and add up the seats of those that are driven together."""
+    rides = np.empty((len(moves), SEATS + 1), np.int64)
     leaving = np.zeros(rules.horizon + 1, np.int64)
     count = 0
     for step in range(rules.horizon):
@@ -50,13 +65,19 @@ def make_timetable(rules: Rules, moves: Ints) -> Timetable:
             ):
                 ride += 1
             if ride == count:
-                for column in range(4):
+                for column in range(SEATS):
                     rides[ride, column] = moves[move, column]
-                rides[ride, VEHICLES] = 0
+                rides[ride, SEATS] = 0
                 count += 1
-            rides[ride, VEHICLES] += 1
+            rides[ride, SEATS] += moves[move, SEATS]
         leaving[step + 1] = count
     return Timetable(rules, rides[:count], leaving)
+
+
+@inner_kernel
+def collected(rules: Rules, deadline: int) -> int:
+    """When a served parcel gives up its place at its destination."""
+    return min(deadline + rules.collection_steps, rules.horizon)
 
 
 @inner_kernel
@@ -80,13 +101,22 @@ def known_from(rules: Rules, day: Ints, row: int) -> int:
 
 
 @inner_kernel
+def is_due_unseen(rules: Rules, day: Ints, row: int) -> bool:
+    """Whether the row's parcels are due before anything of their way is known."""
+    return bool(day[row, RELEASE] < day[row, DEADLINE] <= known_from(rules, day, row))
+
+
+@inner_kernel
 def cheapest_ways(table: Timetable, day: Ints, first: int, toll: Floats, cost: Floats, choice: Ints) -> None:
     """For the commodity that starts at row `first`: each hub and step's least `cost` of being at
-    the destination at the deadline, and the place to take next."""
-    nodes, rides, deadline = table.rules.nodes, table.rides, day[first, DEADLINE]
+    the destination from the deadline until it is collected, and the place to take next."""
+    nodes, rides = table.rules.nodes, table.rides
+    destination, deadline = day[first, DESTINATION], day[first, DEADLINE]
     for hub in range(nodes):
         cost[deadline * nodes + hub] = np.inf
-    cost[deadline * nodes + day[first, DESTINATION]] = 0.0
+    cost[deadline * nodes + destination] = 0.0
+    for step in range(deadline, collected(table.rules, deadline)):
+        cost[deadline * nodes + destination] += toll[step * nodes + destination]
     for step in range(deadline - 1, known_from(table.rules, day, first) - 1, -1):
         for here in range(step * nodes + 1, (step + 1) * nodes):
             cost[here] = toll[here] + cost[here + nodes]
@@ -123,5 +153,9 @@ def follow_way(table: Timetable, here: int, deadline: int, choice: Ints, way: In
         way[length] = choice[here]
         ride = choice[here] - table.rules.horizon * nodes
         here = here + nodes if ride < 0 else table.rides[ride, ARRIVAL] * nodes + table.rides[ride, HEAD]
+        length += 1
+    while here < collected(table.rules, deadline) * nodes:
+        way[length] = here
+        here += nodes
         length += 1
     return length

@@ -14,8 +14,8 @@ import numpy as np
 from gurobipy import GRB
 from scipy.sparse import csr_array
 
+from instances.arrays import Floats, Ints
 from instances.errors import InputError
-from instances.instance import Floats, Ints
 from models.clock import Clock, LimitReached
 from models.solvers.gurobi_settings import SEARCH_LIMITS, reset_unsafe, users_timeout
 from models.solvers.interface import WAY_OUT, LazyRows, NoLicence, Program, Progress, Solution

@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 from scipy.sparse import csr_array
 
-from instances.instance import Floats, Ints
+from instances.arrays import Floats, Ints
 from models.clock import Clock, LimitReached
 from models.solvers.aside import run_aside
 from models.solvers.interface import LazyRows, Program, Progress, Solution

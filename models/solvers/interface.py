@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from instances.instance import Floats, Ints
+from instances.arrays import Floats, Ints
 from models.clock import Clock
 
 WAY_OUT = "use --solver highs, or point GRB_LICENSE_FILE at a full licence"

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from instances.instance import Floats, Ints
+from instances.arrays import Floats, Ints
 from models.clock import Clock
 from models.solvers.interface import LazyRows, Model, Progress, Solution
 

@@ -10,7 +10,7 @@ import pytest
 from support import case, cases, run, run_json, two_hubs
 
 from decomp import InputError, Instance, Scenario, Schedule, evaluate, generate, write_instance
-from models.formulation.checker import check_plan
+from instances.checker import check_plan
 
 POLICIES = ("myopic", "anticipatory")
 SHUTTLE = Schedule([[(0, 0), (1, 1), (2, 2), (1, 3), (2, 4), (0, 5)]])

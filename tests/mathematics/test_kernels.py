@@ -8,6 +8,7 @@ import pytest
 from brute_force import tiny_instances
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from models.formulation.mirror import mirrored, unmirrored
 from scipy.optimize import linprog, minimize
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_flow
@@ -15,14 +16,13 @@ from scipy.sparse.csgraph import maximum_flow
 from decomp import Schedule, generate
 from models.clock import Clock
 from models.formulation.demand import PINNED
-from models.formulation.mirror import mirrored, unmirrored
 from models.formulation.network import hub_distances
 from models.formulation.paths import best_mixture, heaviest_path
+from models.formulation.problem import Problem
 from models.heuristics.annealing import keep_trial, reach_value, try_routes
 from models.heuristics.fixed_tour import fixed_schedule
 from models.heuristics.routes import mutate
 from models.lanes import LANES
-from models.problem import Problem
 from models.relaxations.cut_sets import violated_cut_sets
 from models.relaxations.endings import EndingBounds
 from models.relaxations.first_order import Matrix, Sparse, take_steps

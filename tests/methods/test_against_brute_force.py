@@ -7,14 +7,14 @@ import brute_force
 import pytest
 from brute_force import tiny_instances
 from hypothesis import given, settings
+from models.formulation.mirror import mirrored
 
 from decomp import Options, Scenario, daily, solve
 from decomp.parallel.team import Team
 from decomp.runtime.run import Run
 from decomp.search.tour_search import TourSearch
 from models.clock import Clock
-from models.formulation.mirror import mirrored
-from models.problem import Problem
+from models.formulation.problem import Problem
 from models.solvers import Backend
 
 SOLVERS = ("highs", "gurobi")

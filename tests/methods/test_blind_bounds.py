@@ -13,14 +13,14 @@ from brute_force import long_tiny_instances, tiny_instances
 from hypothesis import assume, given, settings
 
 from decomp import Options, Scenario, Schedule, generate, solve
-from decomp.benders.block_prices import BlockPrices
-from decomp.benders.branching_sets import BranchingSets
 from decomp.benders.columns import Columns, Point
-from decomp.benders.exact_master import ExactMaster
-from decomp.benders.forest import Forest
-from decomp.benders.partition import Partition
-from decomp.benders.structural_cuts import cut_set_cuts
-from decomp.benders.tree import Node
+from decomp.benders.cuts.structural import cut_set_cuts
+from decomp.benders.trees.block_prices import BlockPrices
+from decomp.benders.trees.branching_sets import BranchingSets
+from decomp.benders.trees.exact_master import ExactMaster
+from decomp.benders.trees.forest import Forest
+from decomp.benders.trees.partition import Partition
+from decomp.benders.trees.tree import Node
 from decomp.hedging import subproblems
 from decomp.parallel.team import Team
 from decomp.runtime.checkpoint import Checkpoint
@@ -29,8 +29,8 @@ from decomp.runtime.state import joined
 from decomp.search import tour_search
 from decomp.search.tour_search import TourSearch
 from models.clock import Clock, Stopped
-from models.problem import Problem
-from models.root_lp import RootLp
+from models.formulation.problem import Problem
+from models.relaxations.root_lp import RootLp
 from models.solvers import Backend
 
 TOUR_SEARCH = {"method": "auto", "kernels": ["reach", "crowds", "endings"]}
@@ -40,18 +40,18 @@ WAYS = {
     "blocks": ({"method": "benders", "kernels": ["first-order"], "blocks": 2}, {}),
     "a tree short of memory": (
         {"method": "benders", "kernels": ["first-order"], "blocks": 1},
-        {"decomp.benders.forest.MOST_NODES": 3},
+        {"decomp.benders.trees.forest.MOST_NODES": 3},
     ),
     "exact nodes short of memory": (
         {"method": "benders", "kernels": []},
-        {"decomp.benders.forest.MOST_NODES": 2, "decomp.benders.forest.KEPT_SHARE": 0.5},
+        {"decomp.benders.trees.forest.MOST_NODES": 2, "decomp.benders.trees.forest.KEPT_SHARE": 0.5},
     ),
     "a network too large for all its rows and cuts": (
         {"method": "benders", "kernels": ["first-order"], "blocks": 2},
         {
             "models.formulation.network.MOST_SPANNED_STEPS": 1,
             "models.relaxations.window_lp.MOST_CUT_ENTRIES": 100,
-            "decomp.benders.whole_day.MOST_EXACT_COLUMNS": 0,
+            "decomp.benders.trees.whole_day.MOST_EXACT_COLUMNS": 0,
         },
     ),
     "textbook-benders": ({"method": "textbook-benders"}, {}),

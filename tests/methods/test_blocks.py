@@ -7,6 +7,7 @@ import brute_force
 import numpy as np
 import pytest
 from brute_force import long_tiny_instances
+from decomp.benders.race import Race, block_counts
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
@@ -14,19 +15,18 @@ from support import SAMPLES, run_json
 
 from decomp import Options, generate, solve, write_instance
 from decomp.benders import forest
-from decomp.benders.block_prices import BlockPrices
-from decomp.benders.branching_sets import BranchingSets
 from decomp.benders.columns import Columns
-from decomp.benders.partition import Partition
-from decomp.benders.race import Race, block_counts
+from decomp.benders.trees.block_prices import BlockPrices
+from decomp.benders.trees.branching_sets import BranchingSets
+from decomp.benders.trees.partition import Partition
 from decomp.parallel.team import Team
 from decomp.runtime.checkpoint import Checkpoint
 from decomp.runtime.run import Run
 from decomp.runtime.state import joined
 from models.clock import Clock
-from models.problem import Problem
+from models.formulation.problem import Problem
 from models.relaxations.cut_sets import violated_cut_sets
-from models.root_lp import RootLp
+from models.relaxations.root_lp import RootLp
 from models.solvers import Backend
 
 generators = st.integers(0, 2**32).map(np.random.default_rng)

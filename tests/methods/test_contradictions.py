@@ -14,7 +14,7 @@ from instances.errors import Contradiction
 from models.clock import Clock
 from models.formulation import connections
 from models.formulation.demand import COUNT, Demand
-from models.problem import Problem
+from models.formulation.problem import Problem
 from models.second_stage.exact import SecondStage
 from models.solvers import Backend
 

@@ -5,7 +5,7 @@ from decomp import InputError, Schedule, evaluate, generate, solve
 from decomp.baselines import extensive
 from models.clock import Clock
 from models.formulation.joint_model import ExtensiveForm, compact_program
-from models.problem import Problem
+from models.formulation.problem import Problem
 from models.solvers import Backend, licence_file
 
 

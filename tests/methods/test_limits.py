@@ -8,16 +8,16 @@ import pytest
 from support import case
 
 from decomp import Schedule, evaluate, generate, solve, solving
-from decomp.benders.branching_sets import BranchingSets
 from decomp.benders.columns import Columns
+from decomp.benders.trees.branching_sets import BranchingSets
 from decomp.hedging import subproblems
 from decomp.parallel.team import Team
 from decomp.runtime.checkpoint import Checkpoint
 from models.clock import Clock, Stopped
 from models.formulation import network
-from models.problem import Problem
+from models.formulation.problem import Problem
 from models.relaxations import crowds, first_order, window_lp
-from models.root_lp import RootLp
+from models.relaxations.root_lp import RootLp
 from models.solvers.aside import run_aside
 
 TOWN = generate("town", "clustered", 60, hubs=6, vehicles=2, scenarios=5, hub_capacity=2, step_minutes=5)

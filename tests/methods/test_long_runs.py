@@ -15,19 +15,19 @@ import numpy as np
 import pytest
 
 from decomp import Options, generate, solve
-from decomp.benders.branching_sets import BranchingSets
 from decomp.benders.columns import Columns, Point
-from decomp.benders.exact_master import ROUNDS_TO_RETIRE, ExactMaster
-from decomp.benders.tree import Tree
-from decomp.benders.whole_day import WholeDay
+from decomp.benders.trees.branching_sets import BranchingSets
+from decomp.benders.trees.exact_master import ROUNDS_TO_RETIRE, ExactMaster
+from decomp.benders.trees.tree import Tree
+from decomp.benders.trees.whole_day import WholeDay
 from decomp.coordinator import Task, coordinate
 from decomp.parallel.team import Team
 from decomp.runtime.checkpoint import Checkpoint
 from decomp.runtime.run import Run
 from decomp.search import tour_search
 from models.clock import Clock, Stopped
-from models.problem import Problem
-from models.root_lp import RootLp
+from models.formulation.problem import Problem
+from models.relaxations.root_lp import RootLp
 from models.solvers import Backend
 
 CROWDED = generate("instant", "uniform", 14, scenarios=3, hubs=6, seed=0, hub_capacity=2, vehicle_capacity=1)
@@ -76,7 +76,7 @@ def test_the_exact_tree_keeps_to_its_budget():
     with patch.object(Tree, "best", counted):
         solve(roomy, **options)
         unlimited, sizes[:] = max(sizes), []
-        with patch.multiple("decomp.benders.forest", MOST_NODES=1, KEPT_SHARE=0.1):
+        with patch.multiple("decomp.benders.trees.forest", MOST_NODES=1, KEPT_SHARE=0.1):
             solve(roomy, **options)
     assert max(sizes) == 1 < unlimited
 

@@ -8,7 +8,7 @@ from decomp.parallel.team import Team
 from decomp.runtime.run import Run
 from decomp.search.local_search import ParallelLocalSearch
 from models.clock import Clock
-from models.problem import Problem
+from models.formulation.problem import Problem
 from models.solvers import Backend
 
 SMALL = cases("small", "fractional")

@@ -17,7 +17,7 @@ from decomp.runtime.checkpoint import Checkpoint
 from decomp.runtime.choices import TEXTBOOK_METHODS
 from decomp.runtime.run import Run
 from models.clock import Clock
-from models.problem import Problem
+from models.formulation.problem import Problem
 from models.solvers import Backend
 
 SMALL = generate("instant", "uniform", 12, scenarios=4, hubs=4, hub_capacity=2, vehicle_capacity=2)

@@ -119,8 +119,8 @@ def test_blocks_repeat_on_more_ranks_than_blocks_and_scenarios():
 
 BESIDE_A_DEEPER_NODE = """
 from decomp import generate, solve
-from decomp.benders.exact_nodes import ExactNodes
-from decomp.benders.tree import Node
+from decomp.benders.trees.exact_nodes import ExactNodes
+from decomp.benders.trees.tree import Node
 
 step = ExactNodes.step
 

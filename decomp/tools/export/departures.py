@@ -14,7 +14,8 @@ def departure_columns(instance: Instance) -> tuple[str, ...]:
 def departure_rows(instance: Instance, schedule: Schedule, hubs: list[int]) -> list[Row]:
     """A destination's cell is the earliest arrival by this departure, changes of vehicle included. It is
     empty if that is past the promise, or if a parcel that waits for a later departure arrives as soon."""
-    name, clock, arrivals = instance.node_name, instance.clock_time, earliest_arrivals(instance, schedule)
+    name, clock = instance.node_name, instance.clock_time
+    arrivals = earliest_arrivals(schedule, instance.hubs + 1, instance.horizon_steps)
     departures = sorted(
         (tail, departure, vehicle, head, end)
         for vehicle, tour in enumerate(schedule.tours, start=1)

@@ -3,6 +3,7 @@
 import json
 import os
 import tempfile
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,10 @@ from instances import replacing, storage
 from instances.errors import InputError, require_whole
 from instances.instance import Instance
 from instances.storage import PathLike
-from models.formulation.demand import Demand
 from models.formulation.joint_model import MOST_VARIABLES, ExtensiveForm, commodity_variables, compact_program
 from models.formulation.network import Network
+from models.formulation.problem import Problem
+from models.from_instance import compiled
 from models.solvers import Program
 from models.solvers.highs import write_program
 
@@ -25,7 +27,7 @@ def write_extensive_form(instance: Instance, path: PathLike, *, compact: bool = 
     if Path(path).suffix.lower() not in (".mps", ".lp"):
         raise InputError(f"{path}: file name: a model file must end in .mps or .lp")
     _require_size(instance, compact)
-    program, tour_names = _program(instance, compact)
+    program, tour_names = _program(compiled(instance), compact)
     with storage.written_aside(path) as scratch:
         write_program(program, _column_names(program, tour_names), str(scratch))
 
@@ -33,10 +35,11 @@ def write_extensive_form(instance: Instance, path: PathLike, *, compact: bool = 
 def write_scenario_models(instance: Instance, folder: PathLike, *, compact: bool = False) -> None:
     """A new folder for mpi-sppy's `--mps-files-directory`: each day's model and its first-stage variables.
 
-    The models minimise minus the parcels served, as mpi-sppy's reader takes every file for a minimisation.
+    The models minimise minus the objective, as mpi-sppy's reader takes every file for a minimisation.
     """
     target = Path(os.path.realpath(folder) if os.path.islink(folder) else folder)
     _require_size(instance, compact)
+    problem = compiled(instance)
     # mpi-sppy divides by a scenario's probability, and a day that never comes changes no optimum.
     days = np.flatnonzero(instance.probabilities).tolist()
     about = {"format": SCENARIOS_FORMAT, "version": SCENARIOS_VERSION, "instance_hash": instance.fingerprint}
@@ -47,42 +50,51 @@ def write_scenario_models(instance: Instance, folder: PathLike, *, compact: bool
             scratch = Path(aside, "scenarios")
             scratch.mkdir()
             for number, day in enumerate(days):
-                _write_scenario(instance, day, scratch / f"scenario{number}", compact)
+                _write_scenario(problem, day, scratch / f"scenario{number}", compact)
             (scratch / "microhub.json").write_text(json.dumps(about | {"days": days}))
             replacing.replace(target, scratch)
     except OSError as error:
         raise InputError(f"{folder}: cannot write: {error.strerror or error}") from None
 
 
-def _write_scenario(instance: Instance, day: int, stem: Path, compact: bool) -> None:
-    program, tour_names = _program(instance.with_days([instance.scenarios[day]]), compact)
+def _write_scenario(problem: Problem, day: int, stem: Path, compact: bool) -> None:
+    program, tour_names = _program(problem.one_day(day), compact)
     write_program(program, _column_names(program, tour_names), f"{stem}.mps", minimise=True)
     tree = {
-        "scenarioData": {"name": stem.name, "scenProb": float(instance.probabilities[day])},
+        "scenarioData": {"name": stem.name, "scenProb": float(problem.demand.probabilities[day])},
         "treeData": {"nodes": {"ROOT": {"condProb": 1.0, "nonAnts": tour_names}}},
     }
     Path(f"{stem}_nonants.json").write_text(json.dumps(tree))
 
 
 def _require_size(instance: Instance, compact: bool) -> None:
+    problem = compiled(instance)
     if compact:
-        demand = Demand.of(instance)
-        variables = sum(commodity_variables(instance, demand.day(day)) for day in range(demand.days))
+        days = (problem.demand.day(day) for day in range(problem.demand.days))
+        variables = sum(commodity_variables(problem, day.rows) for day in days)
         require_whole("compact form: number of variables", variables, 0, MOST_VARIABLES)
     else:
-        ExtensiveForm(instance)  # refuses a model past the size limit
+        ExtensiveForm(problem)  # refuses a model past the size limit
 
 
-def _program(instance: Instance, compact: bool) -> tuple[Program, list[str]]:
+def _program(problem: Problem, compact: bool) -> tuple[Program, list[str]]:
     """The program and the names of its first columns, which are the first stage."""
     if compact:
-        network = Network(instance)
-        program, arcs, prefixes = compact_program(network, Demand.of(instance)), network.arcs, ["x"]
-    else:
-        form = ExtensiveForm(instance)
-        program, arcs = form.program(), form.arcs
-        prefixes = [f"x{vehicle + 1}" for vehicle in range(instance.vehicles)]
-    return program, ["_".join(map(str, [prefix, *arc])) for prefix in prefixes for arc in arcs.tolist()]
+        return compact_program(problem, problem.demand), [f"x_{name}" for name in _arc_names(problem.network)]
+    form = ExtensiveForm(problem)
+    names = _arc_names(form.network)
+    columns = zip(form.column_vehicle.tolist(), form.column_arc.tolist(), strict=True)
+    return form.program(), [f"x{vehicle + 1}_{names[arc]}" for vehicle, arc in columns]
+
+
+def _arc_names(network: Network) -> list[str]:
+    """Tail, departure, head and arrival. An arc that shares these with earlier ones has their number added."""
+    names, earlier = [], Counter[str]()
+    for arc in network.arcs.tolist():
+        name = "_".join(map(str, arc))
+        names.append(f"{name}_{earlier[name]}" if earlier[name] else name)
+        earlier[name] += 1
+    return names
 
 
 def _column_names(program: Program, tour_names: list[str]) -> list[str]:

@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from decomp.runtime.choices import HEURISTICS
 from decomp.runtime.result import Result
 from decomp.runtime.run_file import RunFile
 from decomp.tools.study import statistics
@@ -47,7 +46,7 @@ class Outcome:
     @property
     def is_solver(self) -> bool:
         """Whether its method looks for the best schedule, with a bound."""
-        return self.solves_the_instance and self.cell.method not in HEURISTICS
+        return self.solves_the_instance and not self.cell.options.record.is_heuristic
 
     @property
     def result(self) -> Result:

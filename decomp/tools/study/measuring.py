@@ -9,7 +9,6 @@ from decomp.evaluation import evaluate
 from decomp.parallel.signals import stop_signals
 from decomp.parallel.team import Team
 from decomp.runtime.checkpoint import Checkpoint, remove_checkpoint
-from decomp.runtime.choices import DECOMPOSITIONS
 from decomp.runtime.options import Options
 from decomp.runtime.result import Result
 from decomp.runtime.run_file import write_run
@@ -81,10 +80,10 @@ def _solve(files: CellFiles, instance: Instance, team: Team) -> tuple[Result, fl
     """The result, and the seconds spent before the last resume."""
     options, source = files.cell.options, files.cell.source
     checkpoint, validation, earlier_seconds = None, None, 0.0
-    if options.method in DECOMPOSITIONS:
+    if options.record.resumes:
         checkpoint = files.checkpoint
         options, earlier_seconds = team.on_root(lambda: _what_is_left(options, files.checkpoint, instance))
-    if options.method == "best-scenario":
+    if options.record.takes_validation:
         validation = team.on_root(lambda: source.validation(instance))
     result = solve(instance, options, validation=validation, checkpoint=checkpoint, comm=team)
     _require_finished(result)

@@ -5,22 +5,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from decomp.benders.block import Block
-from decomp.benders.branching_sets import BranchingSets
 from decomp.benders.columns import Columns, master_size
-from decomp.benders.exact_nodes import ExactNodes
-from decomp.benders.forest import Forest, keep_tree_within_memory
-from decomp.benders.rounding import connected_weight, offer_rounded
-from decomp.benders.tree import Node, saved_nodes, tree_state
+from decomp.benders.trees.block import Block
+from decomp.benders.trees.branching_sets import BranchingSets
+from decomp.benders.trees.exact_nodes import ExactNodes
+from decomp.benders.trees.forest import Forest, keep_tree_within_memory
+from decomp.benders.trees.tree import Node, saved_nodes, tree_state
+from decomp.benders.tuning import TUNING
 from decomp.runtime.run import Run
 from decomp.runtime.state import State
-from models.root_lp import RootLp
+from models.relaxations.root_lp import RootLp
 
-# In kinds x arcs. From here on simplex is too slow to help, whatever capacities lose.
-LARGE_MASTER = 10_000_000
 MOST_EXACT_COLUMNS = 1_000_000  # a solver would take a gigabyte, and be deaf for seconds
-# Where capacities lose more of a node's gap than this, branching on connections cannot close it.
-CAPACITY_SHARE = 0.6
 
 
 class WholeDay:
@@ -28,13 +24,24 @@ class WholeDay:
     first-order method cannot close them. Without one, all nodes are exact."""
 
     def __init__(
-        self, run: Run, columns: Columns, sets: BranchingSets, root: RootLp | None, source: str, saved: State
+        self,
+        run: Run,
+        columns: Columns,
+        sets: BranchingSets,
+        root: RootLp | None,
+        source: str,
+        saved: State,
+        memory_share: float = 1.0,
     ) -> None:
-        self._run, self._sets, self._root = run, sets, root
+        self._run = run
+        self._sets = sets
+        self._root = root
+        self._memory_share = memory_share
         self._exact = ExactNodes(run, columns, sets, root, source)
-        self.forest, self._has_exact_room = Forest(run, 1, self._block), columns.count <= MOST_EXACT_COLUMNS
+        self._has_exact_room = columns.count <= MOST_EXACT_COLUMNS
+        self.forest = Forest(run, 1, self._block)
         # A node that was given up is tried again, as this run may have the cut families that the last lacked.
-        if saved and not run.can_beat(saved["bounds"][0]):
+        if saved and not run.best.can_beat(saved["bounds"][0]):
             self._restore(saved)
         else:
             first = Node(float(saved["bounds"].max()) if saved else math.inf, {})
@@ -64,32 +71,33 @@ class WholeDay:
 
     @property
     def is_open(self) -> bool:
-        return self._run.can_beat(max(self._approximate_bound, self._exact.tree.open_bound))
+        return self._run.best.can_beat(max(self._approximate_bound, self._exact.tree.open_bound))
 
     def step(self) -> float:
         """Work on whichever kind of node has the highest bound."""
-        keep_tree_within_memory(self._exact.tree, self._run.problem.has_graph)
+        keep_tree_within_memory(self._exact.tree, self._memory_share)
         if self._exact.tree.open_bound >= self._approximate_bound:
             return self._exact.step(self._approximate_bound)
         run, forest = self._run, self.forest
-        left, work = forest.step(np.ones(1), lambda _, bound: run.can_beat(bound), self._capacity_bound())
+        left, work = forest.step(lambda _, bound: run.best.can_beat(bound), self._capacity_bound())
         for _, node in left:
             if self._has_exact_room:
                 self._exact.tree.replace([], [Node(node.bound, node.limits, node.warm_start)])
             else:
                 self._exact.tree.give_up(node)
-        offer_rounded(run, forest.block(0).last_flow)
         return work
 
     def _capacity_bound(self) -> float:
         """Below this, most of a node's gap is a loss to capacities, which only scenario cuts can show."""
-        run, (weights, constant) = self._run, self._run.problem.crowd_relaxation
-        if master_size(run.problem) >= LARGE_MASTER or not self._has_exact_room:
+        run, best = self._run, self._run.best
+        if master_size(run.problem) >= TUNING.large_master or not self._has_exact_room:
             return -math.inf
-        loss = constant + connected_weight(run, run.schedule, weights) - run.objective
-        bound = run.objective + loss / CAPACITY_SHARE
-        # If a tour search is below that already, splits on the way would only multiply the exact nodes.
-        return math.inf if run.problem.has_graph and run.bound < bound else bound
+        weights, constant = run.aids.relaxation
+        # The first rank's figure, since a sum in single precision may differ between processors.
+        connected = run.team.broadcast(run.aids.local_search.estimate(best.schedule, weights))
+        bound = best.objective + (constant + connected - best.objective) / TUNING.capacity_share
+        # If the run's bound is below that already, splits on the way would only multiply the exact nodes.
+        return math.inf if best.bound < bound else bound
 
     def state(self) -> Iterator[State]:
         """All ranks hold the exact nodes, so the root hands them in."""

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Sequence
 
-from decomp.benders.capacity_cuts import CapacityCuts
 from decomp.benders.columns import Columns, Point, Rows
-from decomp.benders.structural_cuts import crowd_cuts, cut_set_cuts, integer_cuts
-from decomp.benders.user_cuts import UserCuts
+from decomp.benders.cuts.capacity import CapacityCuts
+from decomp.benders.cuts.structural import CutSetCuts, crowd_cuts, integer_cuts
+from decomp.benders.cuts.user import UserCuts
 from decomp.runtime.options import name_of
 from decomp.runtime.run import Run
 
@@ -15,13 +15,16 @@ Families = list[tuple[str, Family]]  # each with its name
 
 class Separation:
     def __init__(self, run: Run, columns: Columns) -> None:
-        self._run, self._columns, self._scenario_lps = run, columns, CapacityCuts()
+        self._run = run
+        self._columns = columns
+        # Without cut-set cuts, only the scenarios' LPs can show what a fractional point fails to connect.
+        self._scenario_lps = CapacityCuts(must_cut=not run.uses("cut-set"))
         self._centre: Point | None = None
 
         def switched_on(families: dict[str, Family]) -> Families:
             return [(name, family) for name, family in families.items() if run.uses(name)]
 
-        self._cheap = switched_on({"cut-set": cut_set_cuts, "crowd": crowd_cuts})
+        self._cheap = switched_on({"cut-set": CutSetCuts(run.problem), "crowd": crowd_cuts})
         self._cheap += [
             (name_of(own), UserCuts(run, columns, own)) for own in run.options.cuts if callable(own)
         ]
@@ -34,7 +37,8 @@ class Separation:
         The scenarios' LPs are asked only when the cheap families have little left to say. Their cuts are
         deeper if made halfway to the earlier points (in-out separation), unless none of those is violated.
         """
-        work_before, everyone = self._scenario_lps.work, dict(enumerate(points))
+        work_before = self._scenario_lps.work
+        everyone = dict(enumerate(points))
         cuts = self._violated(self._cheap, everyone, points)
         wanting = {
             index: point
@@ -68,6 +72,8 @@ class Separation:
         def violated(index: int, name: str, family: Family) -> Rows:
             cuts = points[index].violated(family(run, columns, made_at[index]))
             run.ledger.cuts[name] += len(cuts)
+            if len(cuts):
+                run.ledger.pieces.add(name)
             return cuts
 
         own = {index: columns.join([violated(index, *family) for family in families]) for index in made_at}

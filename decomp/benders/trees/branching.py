@@ -6,21 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decomp.benders.branching_sets import BranchingSets
-from decomp.benders.tree import Limits
-from instances.instance import Floats
-from models.formulation.network import ARRIVAL, DEPARTURE
+from decomp.benders.trees.branching_sets import BranchingSets
+from decomp.benders.trees.tree import Limits
+from decomp.benders.tuning import TUNING
+from instances.arrays import Floats
+from models.formulation.places import ARRIVAL, DEPARTURE
 from models.relaxations.window import Window
 
-CLEARLY_FRACTIONAL = 0.08  # nearer to a whole number, one child would repeat its parent
-SHORTLIST = 60  # sets, among which those of different classes are preferred
-SMOOTHING_STEPS = 2  # a vehicle's place matters for this long before and after
-LEAST_EARNINGS = 0.1  # of the parcels
-FAMILY_WEIGHT = 1.4  # a family's mean counts as so many trials of each of its sets
-# Rates, as parts of what the fleet earns around the busiest step, and as multiples of that first rate.
-FIRST_RATE, MOST_RATE_FACTOR = 0.2, 3.0
-
-Lesson = tuple[int, int, float]  # a set's index, a side, and the rate that its child gained
+PseudocostUpdate = tuple[int, int, float]  # a set's index, a side, and the rate that its child gained
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,13 +53,15 @@ class Branching:
         _, self._families = np.unique(lengths * (families.max(initial=0) + 1) + families, return_inverse=True)
         # Times count in half steps here, since a ride's middle may lie between two steps.
         self._arc_times = window.network.arcs[window.arcs][:, [DEPARTURE, ARRIVAL]].sum(axis=1)
-        self._set_times, self._times = 2 * steps + lengths + 1, 2 * window.network.horizon + 2
-        peak, least = self.focus(earnings), LEAST_EARNINGS * sets.parcels_per_step * 2 * SMOOTHING_STEPS
+        self._set_times = 2 * steps + lengths + 1
+        self._times = 2 * window.network.horizon + 2
+        peak = self.focus(earnings)
+        least = sets.value_per_step * 2 * TUNING.smoothing_steps / 10  # a tenth of what is ordered meanwhile
         self.is_flat = peak < least  # an LP that connects every parcel has no prices to go by
         self._gains, self._trials = np.zeros((2, len(steps))), np.zeros(len(steps))
         # Each family starts with a hopeful rate, so that all get tried.
         count = self._families.max(initial=0) + 1
-        self.first_rate = FIRST_RATE * max(peak, least) + 1e-9
+        self.first_rate = TUNING.first_rate * max(peak, least) + 1e-9
         self._family_gains, self._family_trials = np.full((2, count), self.first_rate), np.ones(count)
 
     @property
@@ -77,7 +72,7 @@ class Branching:
     def focus(self, earnings: Floats) -> float:
         """Weight the sets by what is earned at their time of day, and return the most at any time."""
         by_time = np.bincount(self._arc_times, earnings.clip(min=0), self._times)
-        smoothed = np.convolve(by_time, np.ones(4 * SMOOTHING_STEPS + 1))[2 * SMOOTHING_STEPS :]
+        smoothed = np.convolve(by_time, np.ones(4 * TUNING.smoothing_steps + 1))[2 * TUNING.smoothing_steps :]
         importance = smoothed[self._set_times] + 1e-9
         self._priors = (importance / importance.max(initial=1e-9)) ** 2 + 1e-3
         return float(smoothed.max())
@@ -90,12 +85,17 @@ class Branching:
         sums = running[self._ends] - running[self._starts]
         above = sums - np.floor(sums)
         above[[split.index for split in tried if split.index is not None]] = 0
-        open_ = np.flatnonzero(np.abs(above - 0.5) < 0.5 - CLEARLY_FRACTIONAL)
+        open_ = np.flatnonzero(np.abs(above - 0.5) < 0.5 - TUNING.clearly_fractional)
         above, families = above[open_], self._families[open_]
-        prior, family_rates = FAMILY_WEIGHT * self._priors[open_], self._family_gains / self._family_trials
+        prior, family_rates = (
+            TUNING.family_weight * self._priors[open_],
+            self._family_gains / self._family_trials,
+        )
         down, up = (self._gains[side][open_] + prior * family_rates[side][families] for side in (0, 1))
-        scores = np.minimum(down * above**2, up * (1 - above) ** 2) / (self._trials[open_] + FAMILY_WEIGHT)
-        shortlist = np.argpartition(-scores, min(SHORTLIST, len(scores) - 1))[:SHORTLIST]
+        scores = np.minimum(down * above**2, up * (1 - above) ** 2) / (
+            self._trials[open_] + TUNING.family_weight
+        )
+        shortlist = np.argpartition(-scores, min(TUNING.shortlist, len(scores) - 1))[: TUNING.shortlist]
         ranked = open_[shortlist[np.argsort(-scores[shortlist], kind="stable")]]
         _, firsts = np.unique(self._classes[ranked], return_index=True)
         splits: list[Split] = []
@@ -106,19 +106,19 @@ class Branching:
                 splits.append(split)
         return splits
 
-    def learn(self, split: Split, side: int, gain: float) -> list[Lesson]:
-        """Record what one child gained. Returns that as a lesson for other ranks, if it is one."""
+    def learn(self, split: Split, side: int, gain: float) -> list[PseudocostUpdate]:
+        """Record what one child gained. Returns the update for the other ranks, if there is one."""
         if split.index is None or not math.isfinite(gain):
             return []
         # A child that is nearly infeasible must not outweigh all others.
-        rate = min(gain / (side - split.value % 1) ** 2, MOST_RATE_FACTOR * self.first_rate)
-        lessons = [(split.index, side, float(rate))]
-        self.hear(lessons)
-        return lessons
+        rate = min(gain / (side - split.value % 1) ** 2, 3 * self.first_rate)
+        updates = [(split.index, side, float(rate))]
+        self.apply(updates)
+        return updates
 
-    def hear(self, lessons: Sequence[Lesson]) -> None:
-        """Two lessons make a trial."""
-        for index, side, rate in lessons:
+    def apply(self, updates: Sequence[PseudocostUpdate]) -> None:
+        """A trial of a set has two children, so each update counts as half of one."""
+        for index, side, rate in updates:
             family = self._families[index]
             self._gains[side, index] += rate
             self._family_gains[side, family] += rate

@@ -4,10 +4,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from decomp.benders.columns import Columns, Point, Rows
-from decomp.benders.exact_master import ExactMaster
-from decomp.benders.separation import Separation
+from decomp.benders.cuts.separation import Separation
+from decomp.benders.trees.exact_master import ExactMaster
 from decomp.runtime.run import Run
-from instances.instance import Floats
+from instances.arrays import Floats
 from models.clock import Stopped
 from models.solvers import Solution
 
@@ -21,10 +21,10 @@ def search_with_lazy_rows(
 
     def examine(values: Floats | None, bound: float) -> Rows:
         cuts = columns.rows([])
-        run.tighten_pruned(bound, source)
+        run.best.tighten_pruned(bound, source)
         if values is not None:
             point = Point(columns, values)
-            run.offer([run.problem.network.schedule(point.flow)], source)
+            run.best.offer([run.problem.network.schedule(point.flow)], source)
             (cuts,), _ = separation.cuts([point], [False])
             run.end_round(source)
         run.check_limits()
@@ -35,7 +35,7 @@ def search_with_lazy_rows(
         return cuts.matrix, cuts.rhs
 
     def report(bound: float, _: Floats | None) -> None:
-        if run.problem.round_down(bound) < run.bound * (1 - REPORTED_PROGRESS):
+        if run.problem.round_down(bound) < run.best.bound * (1 - REPORTED_PROGRESS):
             examine(*run.team.broadcast((None, bound)))
 
     if not run.team.is_root:
@@ -48,7 +48,7 @@ def search_with_lazy_rows(
             news = run.team.broadcast(master.model.solve_mip(run.clock, progress=report, lazy=reject))
         finally:
             run.ledger.counts["nodes"] += master.model.nodes
-    run.tighten_pruned(news.bound, source)
+    run.best.tighten_pruned(news.bound, source)
     if not news.finished:
         raise Stopped
     return news

@@ -4,12 +4,11 @@ import numpy as np
 
 from decomp.benders.columns import VIOLATION, Columns, Point, Rows
 from decomp.runtime.options import name_of
-from decomp.runtime.plugins import Cut, CutFamily, MasterPoint
+from decomp.runtime.plugins import Cut, CutFamily
 from decomp.runtime.run import Run
+from instances.arrays import Floats, Ints
 from instances.errors import InputError, located, require_kind, require_real, require_whole
-from instances.instance import Floats, Ints
 from models.formulation.connections import connects, earliest_arrivals
-from models.formulation.demand import COUNT, DESTINATION, ORIGIN, RELEASE
 
 
 class UserCuts:
@@ -17,17 +16,18 @@ class UserCuts:
     since a cut that removes one would end the search with a false proof."""
 
     def __init__(self, run: Run, columns: Columns, family: CutFamily) -> None:
-        self._run, self._columns, self._family = run, columns, family
-        self._place, self._given = f"cut family {name_of(family)}", list[Rows]()
+        self._run = run
+        self._columns = columns
+        self._family = family
+        self._place = f"cut family {name_of(family)}"
+        self._given: list[Rows] = []
         self._best: Point | None = None
-        run.schedule_checks.append(self._check_new_best)
+        run.best.schedule_checks.append(self._check_new_best)
 
     def __call__(self, run: Run, columns: Columns, point: Point) -> Rows:
         if not run.team.is_root:
             return columns.rows([])
-        problem, values = run.problem, (point.flow.copy(), point.connected.copy(), point.lost.copy())
-        kinds = problem.demand.kinds[:, [ORIGIN, DESTINATION, RELEASE]]
-        cuts = list(self._family(MasterPoint(problem.instance, problem.network.arcs.copy(), kinds, *values)))
+        cuts = list(self._family(run.views.master_point(point.flow, point.connected, point.lost)))
         with located(self._place):
             rows = point.violated(columns.rows([self._row(cut, point) for cut in cuts]))
         self._given.append(rows)
@@ -36,7 +36,8 @@ class UserCuts:
 
     def _row(self, cut: Cut, point: Point) -> tuple[Ints, Floats, float]:
         require_kind("cut", cut, Cut)
-        terms, limit = {}, require_real("limit", cut.limit)
+        limit = require_real("limit", cut.limit)
+        terms = {}
         for block, first in (
             ("flow", 0),
             ("connected", self._columns.connected),
@@ -64,13 +65,16 @@ class UserCuts:
         if (excess > VIOLATION * (1 + abs(rows.matrix) @ self._best.values)).any():
             raise InputError(
                 f"{self._place}: contradiction: a cut removes the best known schedule, which serves "
-                f"{self._run.objective:.9g} and breaks the cut's limit by {excess.max():.6g}. "
+                f"{self._run.best.objective:.9g} and breaks the cut's limit by {excess.max():.6g}. "
                 "A cut must hold for every schedule: mend it, and trust no checkpoint of this run"
             )
 
     def _best_point(self) -> Point:
-        run, network, demand = self._run, self._run.problem.network, self._run.problem.demand
-        flow = network.flow(run.schedule)
-        connected = connects(earliest_arrivals(network.instance, network.schedule(flow)), demand.kinds)
-        lost = demand.per_day(demand.rows[:, COUNT] * connected[demand.row_kind]) - run.served
+        best, problem = self._run.best, self._run.problem
+        network, demand = problem.network, problem.demand
+        flow = network.flow(best.schedule)
+        connected = connects(
+            earliest_arrivals(network.schedule(flow), network.nodes, network.horizon), demand.kinds
+        )
+        lost = demand.connected_values(connected.astype(float)) - best.served.values
         return Point(self._columns, np.r_[flow, connected, lost])

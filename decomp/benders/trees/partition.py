@@ -5,48 +5,57 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from decomp.benders.block import Block
-from decomp.benders.block_prices import BlockPrices
-from decomp.benders.branching_sets import BranchingSets
-from decomp.benders.forest import Forest
-from decomp.benders.tree import saved_nodes, tree_state
+from decomp.benders.trees.block import Block
+from decomp.benders.trees.block_prices import BlockPrices
+from decomp.benders.trees.branching_sets import BranchingSets
+from decomp.benders.trees.forest import Forest
+from decomp.benders.trees.tree import saved_nodes, tree_state
+from decomp.benders.tuning import TUNING
 from decomp.runtime.run import Run
 from decomp.runtime.state import State, named, with_prefix
-from models.root_lp import RootLp
+from models.relaxations.root_lp import RootLp
 
-LEAST_SHARE = 1.0  # of the mean gain, for every block; else whichever gains first would keep all the work
-ROOT_SOLVES = 16  # see `Block`; more pay only after hundreds of nodes a block, and delay the first gains
+
+def block_counts(releases: int, promise: int, chosen: int | None) -> list[int]:
+    """From short blocks to the whole day. The first are about one promise long, as a vehicle's place
+    at one step matters to the kinds of so many releases. A shorter block sees too few of them."""
+    count = min(chosen or round(releases / promise), releases)
+    counts = [count] if count >= (2 if chosen else TUNING.least_blocks) else [1]
+    while counts[-1] > 1:
+        counts.append(counts[-1] // 2)
+    return counts
 
 
 class Partition:
-    """A tree gains about as much with each doubling of its work, so a block gets work by
-    what it has gained. It is closed once a node that cannot be split has its highest bound."""
+    """A block is closed once a node that cannot be split has its highest bound."""
 
     def __init__(
         self, run: Run, sets: BranchingSets, root: RootLp, prices: BlockPrices, saved: State
     ) -> None:
-        self._run, self._sets, self._root, team = run, sets, root, run.team
+        run.ledger.pieces.add("blocks")
+        self._run = run
+        self._sets = sets
+        self._root = root
         self._prices = prices
-        blocks = range(len(self._prices.prices))
-        self.forest, self._constant = (
-            Forest(run, len(blocks), self._block),
-            self._prices.constant(run.problem, root),
-        )
-        self._closed_at = np.full(len(blocks), -math.inf)
+        self._constant = prices.constant(run.problem, root)
+        self._closed_at = np.full(len(prices.prices), -math.inf)
         self._uncounted_work = 0.0
+        self.forest = Forest(run, len(prices.prices), self._block)
         if saved:
             self._restore(saved)
-            return
-        roots, works = zip(*team.map(lambda block: self.forest.block(block).root(), blocks), strict=True)
-        self._uncounted_work = sum(works) / min(team.size, len(blocks))
-        self._first_bounds = np.array([node.bound for node in roots])
-        for block, node in enumerate(roots):
-            self.forest.plant(block, [node] if block % team.size == team.rank else [], node.bound)
+        else:
+            self._plant_roots()
 
     def _block(self, block: int) -> Block:
-        return Block(
-            self._sets, *self._prices.block_lp(self._run.problem, self._root, block), 0.0, ROOT_SOLVES
-        )
+        lp, start = self._prices.block_lp(self._run.problem, self._root, block)
+        return Block(self._sets, lp, start, 0.0, TUNING.root_solves)
+
+    def _plant_roots(self) -> None:
+        team, blocks = self._run.team, range(len(self._closed_at))
+        roots, works = zip(*team.map(lambda block: self.forest.block(block).root(), blocks), strict=True)
+        self._uncounted_work = sum(works) / min(team.size, len(blocks))
+        for block, node in enumerate(roots):
+            self.forest.plant(block, [node] if block % team.size == team.rank else [], node.bound)
 
     @property
     def block_bounds(self) -> np.ndarray:
@@ -61,22 +70,21 @@ class Partition:
         return bool((self.forest.open_bounds > self._closed_at).any())
 
     def step(self) -> float:
-        gains = (self._first_bounds - self.block_bounds).clip(min=0) + 1e-9
-        shares = gains + LEAST_SHARE * gains.mean()
-        left, work = self.forest.step(shares, lambda block, bound: bound > self._closed_at[block])
+        left, work = self.forest.step(lambda block, bound: bound > self._closed_at[block])
         for block, node in left:
             self._closed_at[block] = max(self._closed_at[block], node.bound)
-        work, self._uncounted_work = work + self._uncounted_work, 0.0
+        work += self._uncounted_work
+        self._uncounted_work = 0.0
         return work
 
     def state(self) -> Iterator[State]:
-        yield self._prices.state() | {"first_bounds": self._first_bounds}
+        yield self._prices.state()
         for block, closed_at in enumerate(self._closed_at):
             tree = tree_state(self._run.team, self.forest.own_nodes(block), closed_at)
             yield from with_prefix(f"block{block}", tree)
 
     def _restore(self, saved: State) -> None:
-        self._first_bounds, team = saved["first_bounds"], self._run.team
+        team = self._run.team
         for block in range(len(self._closed_at)):
             tree = named(f"block{block}", saved)
             self._closed_at[block], bounds = tree["bounds"][0], tree["bounds"][1:]

@@ -7,26 +7,22 @@ from itertools import chain
 import numpy as np
 from scipy.sparse import hstack
 
-from decomp.benders.branching import Branching, Split
-from decomp.benders.branching_sets import BranchingSets
 from decomp.benders.columns import VIOLATION, Columns, Point, Rows
-from decomp.benders.exact_master import ExactMaster
-from decomp.benders.lazy_search import search_with_lazy_rows
-from decomp.benders.rounding import offer_rounded
-from decomp.benders.separation import Separation
-from decomp.benders.tree import Node, Tree, tails_off
+from decomp.benders.cuts.separation import Separation
+from decomp.benders.trees.branching import Branching, Split
+from decomp.benders.trees.branching_sets import BranchingSets
+from decomp.benders.trees.exact_master import ExactMaster
+from decomp.benders.trees.lazy_search import search_with_lazy_rows
+from decomp.benders.trees.tree import Node, Tree, tails_off
+from decomp.benders.tuning import TUNING
 from decomp.runtime.run import Run
 from decomp.runtime.state import State
-from instances.instance import Floats
-from models.formulation.day_flows import ones_at
+from instances.arrays import Floats
+from models.formulation.network import ones_at
+from models.relaxations.root_lp import RootLp
 from models.relaxations.window import Window
 from models.relaxations.window_lp import Iterate
-from models.root_lp import RootLp
 from models.solvers import Solution
-
-# A node may tail off for about this many nominal seconds, so cheap rounds get more patience.
-PATIENCE_SECONDS, MOST_PATIENCE = 0.02, 4
-ROOT_PATIENCE_FACTOR = 6  # the root's cuts serve all nodes
 
 
 @dataclass(frozen=True)
@@ -43,8 +39,13 @@ class ExactNodes:
     def __init__(
         self, run: Run, columns: Columns, sets: BranchingSets, root: RootLp | None, source: str
     ) -> None:
-        self._run, self._columns, self._sets, self._root, self._source = run, columns, sets, root, source
-        self.tree, self._separation = Tree(), Separation(run, columns)
+        self._run = run
+        self._columns = columns
+        self._sets = sets
+        self._root = root
+        self._source = source
+        self._separation = Separation(run, columns)
+        self.tree = Tree()
         self._branching: Branching | None = None
 
     @cached_property
@@ -54,28 +55,26 @@ class ExactNodes:
     def step(self, bound_elsewhere: float) -> float:
         """One round on the best nodes. `bound_elsewhere` covers the schedules outside this tree."""
         run, tree = self._run, self.tree
-        tree.prune(run.can_beat)
+        tree.prune(run.best.can_beat)
         nodes = [self._with_cuts_handed_over(node) for node in tree.best(run.team.size)]
         outcomes = run.team.map(self._solve, nodes)
         nodes = [self._bounded(node, solved.solution) for node, solved in zip(nodes, outcomes, strict=True)]
         # Before separation, which may outlast the time limit.
-        run.tighten_pruned(max(tree.bound, bound_elsewhere), self._source)
+        run.best.tighten_pruned(max(tree.bound, bound_elsewhere), self._source)
         # A rank without a node follows the first, so that its master stays as small as that one's.
         own = outcomes[run.team.rank if run.team.rank < len(nodes) else 0].solution
-        flow = None if own.values is None else own.values[: self._columns.connected].clip(min=0)
-        offer_rounded(run, flow)
         still_open = [
             (node, solved, Point(self._columns, solved.solution.values))
             for node, solved in zip(nodes, outcomes, strict=True)
-            if solved.solution.values is not None and run.can_beat(node.bound)
+            if solved.solution.values is not None and run.best.can_beat(node.bound)
         ]
         separating = self._cut_or_branch(still_open, own)
-        tree.prune(run.can_beat)
+        tree.prune(run.best.can_beat)
         return max(solved.work for solved in outcomes) + separating
 
     def _cut_or_branch(self, solved_nodes: list[tuple[Node, Solved, Point]], own: Solution) -> float:
         """Add the points' cuts, and split the nodes for which more would not pay. Returns the work."""
-        objective = self._run.objective
+        objective = self._run.best.objective
         cuts, work = self._separation.cuts(
             [point for *_, point in solved_nodes],
             [tails_off(node.history, 1, objective) for node, *_ in solved_nodes],
@@ -99,7 +98,7 @@ class ExactNodes:
         if not solution.finished:
             return node
         if not node.limits and not self._master.has_fixed_arcs:
-            self._run.require_covered(solution.bound, self._source)
+            self._run.best.require_covered(solution.bound, self._source)
         bounded = node.after_round(solution.bound)
         self._run.ledger.counts["nodes"] += self._run.team.is_root and not node.history
         if node.branch is not None and self._branching is not None:
@@ -111,7 +110,7 @@ class ExactNodes:
     def _close_or_branch(self, node: Node, point: Point, solved: Solved) -> list[Node]:
         run = self._run
         if not point.is_integral and not node.limits:
-            self._master.fix_by_reduced_cost(solved.solution, run.can_beat)
+            self._master.fix_by_reduced_cost(solved.solution, run.best.can_beat)
             if run.team.broadcast(run.backend.has_lazy_rows):
                 self._master.set_limits({}, self._sets)  # the root rank may have solved another node
                 found = search_with_lazy_rows(
@@ -126,8 +125,8 @@ class ExactNodes:
                 Node(node.bound, node.limits | dict([limit]), branch=(split, side)) for side, limit in sides
             ]
         # No cut holds against this schedule. That closes the node, unless a family that it needs is off.
-        run.offer([run.problem.heaviest_flow(point.flow)], self._source)
-        if run.can_beat(node.bound):
+        run.best.offer([run.problem.network.rounded(point.flow)], self._source)
+        if run.best.can_beat(node.bound):
             self.tree.give_up(node)
         return []
 
@@ -170,5 +169,6 @@ def _binding_cuts(columns: Columns, root: RootLp, iterate: Iterate) -> Rows:
 
 
 def _patience(node: Node, round_seconds: float) -> int:
-    rounds = round(np.clip(PATIENCE_SECONDS / round_seconds, 1, MOST_PATIENCE))
-    return rounds * (1 if node.limits else ROOT_PATIENCE_FACTOR)
+    """The root's cuts serve all nodes, so it gets several times as many rounds."""
+    rounds = round(np.clip(TUNING.exact_patience_seconds / round_seconds, 1, TUNING.patience))
+    return rounds if node.limits else rounds * TUNING.patience

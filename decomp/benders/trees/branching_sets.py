@@ -8,12 +8,12 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from decomp.benders.columns import Columns, Rows
-from decomp.benders.tree import Limits
-from instances.instance import Ints
+from decomp.benders.trees.tree import Limits
+from instances.arrays import Ints
 from models.clock import Clock
-from models.formulation.day_flows import ones_at
-from models.formulation.network import ARRIVAL, DEPARTURE, HEAD, TAIL
-from models.heuristics.local_search import short_ring
+from models.formulation.network import ones_at
+from models.formulation.places import ARRIVAL, DEPARTURE, HEAD, TAIL
+from models.formulation.roads import short_ring
 
 MOST_SECTORS = 10  # places at which the ring is cut; more would differ too little
 # The lengths of the intervals in which rides are counted, in rides to the nearest hub.
@@ -36,17 +36,19 @@ class BranchingSets:
     """
 
     def __init__(self, columns: Columns, clock: Clock | None = None) -> None:
-        self._columns, self.network, self._clock = columns, columns.problem.network, clock or Clock()
+        self._columns = columns
+        self._clock = clock or Clock()
+        self.network = columns.problem.network
         hubs = self.network.nodes - 1
         self._sectors = np.unique(np.arange(MOST_SECTORS) * hubs // MOST_SECTORS)
         self.first_column = 2 * len(self._sectors) * self.network.horizon
-        self.parcels_per_step = float(columns.problem.demand.weights.sum()) / self.network.horizon
+        self.value_per_step = float(columns.problem.demand.weights.sum()) / self.network.horizon
         self._first_interval = self.first_column + columns.count
 
     def _ring_classes(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For each cut of the ring and each way round: the half ring's arcs, and the gate's."""
         network, hubs = self.network, self.network.nodes - 1
-        position = np.argsort(np.r_[0, short_ring(network.instance.travel)]) - 1
+        position = np.argsort(np.r_[0, short_ring(network.roads.least_travel)]) - 1
         tail, head = np.indices((network.nodes, network.nodes))
         ahead = (position[head] - position[tail]) % hubs
         way_round = np.sign(hubs - 2 * ahead) * ((tail != head) & (tail > 0) & (head > 0))
@@ -65,7 +67,9 @@ class BranchingSets:
 
     @cached_property
     def _classes(self) -> tuple[csr_array, Ints]:
-        network, (tail, _, head, _), halves, gates = self.network, self.network.arcs.T, [], []
+        network = self.network
+        tail, head = network.arcs[:, TAIL], network.arcs[:, HEAD]
+        halves, gates = [], []
         for half, gate in self._ring_classes():
             halves.append(csr_array(network.under_way.multiply(half)))
             halves[-1].eliminate_zeros()
@@ -93,7 +97,7 @@ class BranchingSets:
     def within(self, first: int, end: int) -> tuple[Ints, Ints, Ints, Ints]:
         """The sets between two steps: their numbers, first rows in `series`, lengths and families."""
         network, (series, families) = self.network, self._classes
-        travel = network.instance.travel[1:, 1:] + np.diag(np.full(network.nodes - 1, network.horizon))
+        travel = network.roads.least_travel[1:, 1:] + np.diag(np.full(network.nodes - 1, network.horizon))
         ride = travel.min(axis=1).clip(max=network.horizon).mean()
         parts = []
         for length in sorted({1, *(round(ride * rides) for rides in INTERVAL_RIDES)}):

@@ -7,31 +7,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decomp.benders.block import Block
-from decomp.benders.branching import Lesson
-from decomp.benders.tree import Node, Tree
+from decomp.benders.trees.block import Block
+from decomp.benders.trees.branching import PseudocostUpdate
+from decomp.benders.trees.tree import Node, Tree
+from decomp.benders.tuning import TUNING
 from decomp.runtime.run import Run
-from instances.instance import Floats
+from instances.arrays import Floats
 
-# Nominal. Steps start short, so that the first nodes soon reach all ranks, and grow with the work done.
-STEP_SHARE, LONGEST_STEP_SECONDS = 0.1, 0.25
 MOST_PASSED_NODES = 16  # of each block in one step: about what a rank expands
-MOST_LESSON_BATCHES = 128  # in one step; more would teach little, and grow with the ranks
+MOST_UPDATE_BATCHES = 128  # of pseudocosts in one step; more would teach little, and grow with the ranks
 # On each rank. A node takes about 1 KB, and its iterate ten to a hundred times that.
-MOST_ITERATE_BYTES, MOST_NODES = 400e6, 150_000
-BESIDE_A_GRAPH = 0.2  # of both, where the reach DP and the tour searches need room too
+MOST_ITERATE_BYTES = 400e6
+MOST_NODES = 150_000
 KEPT_SHARE = 0.8  # of these, so that trimming is rare
 
 
 class News(NamedTuple):
     """What ranks tell each other after a step. `spent` is the work of all on each block, and `work`
-    that of the busiest. `lessons` has the rank and the block of each batch."""
+    that of the busiest. `updates` has the rank and the block of each batch."""
 
     bounds: Floats
     spent: Floats
     work: float
     leaving: list[tuple[int, Node]]
-    lessons: list[tuple[int, int, list[Lesson]]]
+    updates: list[tuple[int, int, list[PseudocostUpdate]]]
 
     def joined(self, other: "News") -> "News":
         return News(
@@ -39,7 +38,7 @@ class News(NamedTuple):
             self.spent + other.spent,
             max(self.work, other.work),
             self.leaving + other.leaving,
-            (self.lessons + other.lessons)[:MOST_LESSON_BATCHES],
+            (self.updates + other.updates)[:MOST_UPDATE_BATCHES],
         )
 
 
@@ -52,29 +51,36 @@ class Forest:
     """
 
     def __init__(self, run: Run, count: int, make_block: Callable[[int], Block]) -> None:
-        self._run, self.block = run, cache(make_block)
-        self.trees, self.open_bounds = [Tree() for _ in range(count)], np.full(count, -math.inf)
+        self._run = run
+        self.block = cache(make_block)
+        self.trees = [Tree() for _ in range(count)]
+        self.open_bounds = np.full(count, -math.inf)
         self.leaving: list[tuple[int, Node]] = []
         self.iterate_bytes = 0  # at most
-        self._spent, self._steps, self._work = np.zeros(count), 0, 0.0
+        self._spent = np.zeros(count)  # by block, on all ranks
+        self._steps = 0
+        self._work = 0.0
 
     def plant(self, block: int, nodes: Iterable[Node], highest: float) -> None:
         """Give a block this rank's nodes. `highest` is their bound over all ranks."""
-        self.trees[block], self.open_bounds[block] = Tree(nodes), highest
+        self.trees[block] = Tree(nodes)
+        self.open_bounds[block] = highest
 
     def step(
-        self, shares: Floats, is_promising: Callable[[int, float], bool], least_bound: float = -math.inf
+        self, is_promising: Callable[[int, float], bool], least_bound: float = -math.inf
     ) -> tuple[list[tuple[int, Node]], float]:
-        """Divide a step's work among the blocks by their `shares`. Nodes below `least_bound` leave at once.
+        """The block that has had least work goes next. Nodes below `least_bound` leave at once.
         Returns the nodes that left, each with its block, and the work. A collective call."""
-        spent, budget = np.zeros(len(self.trees)), min(LONGEST_STEP_SECONDS, STEP_SHARE * self._work)
+        spent = np.zeros(len(self.trees))
+        # Steps start short, so that the first nodes soon reach all ranks, and grow with the work done.
+        budget = min(TUNING.step_seconds, self._work / 10)
         while spent.sum() <= budget and (open_ := self._pruned(is_promising)):
             self._run.clock.check()
-            expected = (self._spent + self._run.team.size * spent + 1e-3) / shares
-            block = min(open_, key=lambda block: math.log2(expected[block]) + self._doublings_ahead(block))
-            tree, node = self.trees[block], self.trees[block].open[-1]
+            work_done = self._spent + self._run.team.size * spent + 1e-3
+            block = min(open_, key=lambda block: math.log2(work_done[block]) + self._doublings_ahead(block))
+            node = self.trees[block].open[-1]
             successors, work = self.block(block).expand(node) if node.bound >= least_bound else ([], 0.0)
-            tree.replace([node], successors)
+            self.trees[block].replace([node], successors)
             self._run.ledger.counts["nodes"] += len(successors) != 1  # else it gets another round
             self._run.ledger.cuts["cut-set"] += self.block(block).lp.take_cut_count()
             self.iterate_bytes += _iterate_bytes(successors) - _iterate_bytes([node])
@@ -93,16 +99,20 @@ class Forest:
         return 0.0 if own >= highest else (highest - own) / self.block(block).branching.gain_per_doubling
 
     def _exchange_news(self, spent: Floats) -> News:
-        team, bounds = self._run.team, np.array([tree.open_bound for tree in self.trees])
-        lessons = [(team.rank, block, self.block(block).lessons) for block in np.flatnonzero(spent).tolist()]
-        news = team.combine(News(bounds, spent, float(spent.sum()), self.leaving, lessons), News.joined)
-        self.open_bounds, self.leaving, self._spent = news.bounds, [], self._spent + news.spent
-        self._steps, self._work = self._steps + 1, self._work + news.work
-        for _, block, _ in lessons:
-            self.block(block).lessons = []
-        for rank, block, heard in news.lessons:
+        team = self._run.team
+        bounds = np.array([tree.open_bound for tree in self.trees])
+        updates = [(team.rank, block, self.block(block).updates) for block in np.flatnonzero(spent).tolist()]
+        news = team.combine(News(bounds, spent, float(spent.sum()), self.leaving, updates), News.joined)
+        self.open_bounds = news.bounds
+        self.leaving = []
+        self._spent += news.spent
+        self._steps += 1
+        self._work += news.work
+        for _, block, _ in updates:
+            self.block(block).updates = []
+        for rank, block, batch in news.updates:
             if rank != team.rank:
-                self.block(block).branching.hear(heard)
+                self.block(block).branching.apply(batch)
         return news
 
     def _pruned(self, is_promising: Callable[[int, float], bool]) -> list[int]:
@@ -130,23 +140,20 @@ class Forest:
         self.iterate_bytes = sum(_iterate_bytes(tree.open) for tree in self.trees)
 
 
-def keep_within_memory(forests: Sequence[Forest], has_graph: bool) -> None:
+def keep_within_memory(forests: Sequence[Forest], memory_share: float) -> None:
     iterate_bytes = sum(forest.iterate_bytes for forest in forests)
-    nodes = sum(len(tree.open) for forest in forests for tree in forest.trees)
-    share = _memory_share(has_graph)
-    if iterate_bytes > share * MOST_ITERATE_BYTES or nodes > share * MOST_NODES:
+    has_too_many = (
+        sum(len(tree.open) for forest in forests for tree in forest.trees) > memory_share * MOST_NODES
+    )
+    if has_too_many or iterate_bytes > memory_share * MOST_ITERATE_BYTES:
         for forest in forests:
-            forest.trim(KEPT_SHARE, KEPT_SHARE if nodes > share * MOST_NODES else 1.0)
+            forest.trim(KEPT_SHARE, KEPT_SHARE if has_too_many else 1.0)
 
 
-def keep_tree_within_memory(tree: Tree, has_graph: bool) -> None:
+def keep_tree_within_memory(tree: Tree, memory_share: float) -> None:
     """For a tree that all ranks hold, and so must trim alike."""
-    if len(tree.open) > _memory_share(has_graph) * MOST_NODES:
+    if len(tree.open) > memory_share * MOST_NODES:
         tree.trim(KEPT_SHARE, KEPT_SHARE)
-
-
-def _memory_share(has_graph: bool) -> float:
-    return BESIDE_A_GRAPH if has_graph else 1.0
 
 
 def _iterate_bytes(nodes: Iterable[Node]) -> int:

@@ -9,15 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from decomp.benders.tuning import TUNING
 from decomp.parallel.team import Team
 from decomp.runtime.state import State, collected, slices
 from models.relaxations.window_lp import Iterate
 
 # A node's branching decisions: an upper limit for each key of `BranchingSets`.
 Limits = dict[int, float]
-
-# Tailing off: rounds that close less of a node's gap than this are better spent on its children.
-SLOW_PROGRESS = 0.04
 
 
 @dataclass(eq=False, slots=True)
@@ -39,7 +37,7 @@ def tails_off(history: Sequence[float], patience: int, objective: float) -> bool
     if len(history) <= patience:
         return False
     earlier = min(history[:-patience])
-    return earlier - min(history) < SLOW_PROGRESS * (earlier - objective)
+    return earlier - min(history) < TUNING.slow_progress * (earlier - objective)
 
 
 class Tree:
@@ -77,7 +75,8 @@ class Tree:
         Beyond that they give way to one node without limits, whose bound covers them all."""
         warm = [node for node in self.open if node.warm_start is not None]
         for node in warm[: round((1 - kept_iterates) * len(warm))]:
-            node.warm_start, node.history = None, ()
+            node.warm_start = None
+            node.history = ()
         if dropped := self.open[: round((1 - kept_nodes) * len(self.open))]:
             self.open[: len(dropped)] = []
             self.replace([], [Node(dropped[-1].bound, {})])

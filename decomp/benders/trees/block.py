@@ -6,23 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from decomp.benders.branching import Branching, Lesson, Split
-from decomp.benders.branching_sets import BranchingSets, sign_of
-from decomp.benders.tree import Limits, Node
-from instances.instance import Floats
+from decomp.benders.trees.branching import Branching, PseudocostUpdate, Split
+from decomp.benders.trees.branching_sets import BranchingSets, sign_of
+from decomp.benders.trees.tree import Limits, Node
+from decomp.benders.tuning import TUNING
+from instances.arrays import Floats
 from models.lanes import LANES
 from models.relaxations.window_lp import Iterate, Lanes, WindowLp
 
 COLD_ROUNDS = 2  # before a node that starts from the root's iterate may branch
-# Rounds for a node whose point is nearly whole. Each doubles the prices' steps, in case it is infeasible.
-LAST_ROUNDS = 5
-# Strong branching takes the soft minimum of the children's gains, since the stronger child too may have
-# to be split one day. Both figures are parts of `Branching.first_rate`.
-SOFTNESS, LEAST_GAIN = 0.15, 0.005
-# A split near the root serves much of the tree, so it gets more solves: up to so many nominal seconds'
-# worth at the root, and fewer by a factor at each depth.
-ROOT_SECONDS, SOLVES_DECAY = 0.25, 1.6
-POLISHING_SHARE = 0.35  # of a node's solves go to its own point, and the others to candidates
 
 
 class Block:
@@ -32,10 +24,13 @@ class Block:
     def __init__(
         self, sets: BranchingSets, lp: WindowLp, start: Iterate, constant: float, root_solves: int = 1
     ) -> None:
-        self._sets, self.lp, self._constant, self._start = sets, lp, constant, start
-        self.last_flow = self._flow(start)
-        self._root_solves, self._solve_seconds = root_solves, 1e-9
-        self.lessons: list[Lesson] = []  # what the other ranks have not heard yet
+        self._sets = sets
+        self.lp = lp
+        self._start = start
+        self._constant = constant
+        self._root_solves = root_solves
+        self._solve_seconds = 1e-9
+        self.updates: list[PseudocostUpdate] = []  # those that the other ranks do not have yet
 
     @cached_property
     def branching(self) -> Branching:
@@ -54,37 +49,39 @@ class Block:
         if node.warm_start is None or 0 < len(node.history) < COLD_ROUNDS:
             return self._one_more_round(node)
         works: list[float] = []
-        while len(works) + 1 <= POLISHING_SHARE * self._solves_for(node):
+        while len(works) + 1 <= TUNING.polishing_share * self._solves_for(node):
             lanes = self._solve(node, {}, np.zeros((0, LANES)), 1.0)
             bound = min(node.bound, self._constant + float(lanes.bounds[0]))
             node = replace(node, bound=bound, warm_start=lanes.iterate(0))
             works.append(lanes.work)
         if children := self._best_children(node, works):
             return children, sum(works)
-        successors, work = self._one_more_round(node) if len(node.history) < LAST_ROUNDS else ([], 0.0)
+        if len(node.history) >= TUNING.patience:
+            return [], sum(works)
+        successors, work = self._one_more_round(node)
         return successors, work + sum(works)
 
     def _solves_for(self, node: Node) -> int:
-        at_root = min(self._root_solves, ROOT_SECONDS / self._solve_seconds)
-        return max(1, round(at_root * SOLVES_DECAY ** -len(node.limits)))
+        at_root = min(self._root_solves, TUNING.step_seconds / self._solve_seconds)
+        return max(1, round(at_root * TUNING.solves_decay ** -len(node.limits)))
 
     def _best_children(self, node: Node, works: list[float]) -> list[Node]:
         """Try new splits until the node has had its solves. Each solve's work is added to `works`."""
         assert node.warm_start is not None
-        self.last_flow = self._flow(node.warm_start)
+        flow = self._flow(node.warm_start)
         if self.branching.is_flat:
             self.branching.focus(self._earnings(node.warm_start))
         tried: list[Split] = []
         pairs: list[list[Node]] = []
         while not pairs or len(works) < self._solves_for(node):
-            splits = self.branching.best_splits(self.last_flow, node.limits, LANES // 2, tried)
+            splits = self.branching.best_splits(flow, node.limits, LANES // 2, tried)
             if not splits:
                 break
             children, work = self._strong_branching(node, splits)
             tried += splits
             pairs.append(children)
             works.append(work)
-        softness = SOFTNESS * self.branching.first_rate
+        softness = TUNING.softness * self.branching.first_rate
         return min(
             pairs,
             key=lambda pair: sum(math.exp((child.bound - node.bound) / softness) for child in pair),
@@ -92,6 +89,7 @@ class Block:
         )
 
     def _one_more_round(self, node: Node) -> tuple[list[Node], float]:
+        """Each such round doubles the prices' steps, in case the node is infeasible."""
         lanes = self._solve(node, {}, np.zeros((0, LANES)), 2.0 ** len(node.history))
         return [
             replace(node.after_round(self._constant + lanes.bounds[0]), warm_start=lanes.iterate(0))
@@ -103,13 +101,14 @@ class Block:
         limits = np.full((len(sides), LANES), self._sets.no_limit)
         np.fill_diagonal(limits, list(sides.values()))
         lanes = self._solve(node, sides, limits, 1.0)
-        bounds, unit = self._constant + lanes.bounds[: len(sides)], self.branching.first_rate
+        bounds = self._constant + lanes.bounds[: len(sides)]
+        unit = self.branching.first_rate
         # The lanes share most of their error, so the weakest stands in for a parent that it has not reached.
-        gains = (max(node.bound, bounds.max()) - bounds + LEAST_GAIN * unit).reshape(-1, 2)
+        gains = (max(node.bound, bounds.max()) - bounds + TUNING.least_gain * unit).reshape(-1, 2)
         for split, both in zip(splits, gains.tolist(), strict=True):
             for side, gain in enumerate(both):
-                self.lessons += self.branching.learn(split, side, gain)
-        best = int(np.exp(-gains / (SOFTNESS * unit)).sum(axis=1).argmin())
+                self.updates += self.branching.learn(split, side, gain)
+        best = int(np.exp(-gains / (TUNING.softness * unit)).sum(axis=1).argmin())
         children, first = [], self.lp.flow_rows
         for lane, (key, limit) in enumerate(splits[best].sides, start=2 * best):
             rows = {own: first + row for row, own in enumerate(node.limits)} | {
@@ -119,17 +118,15 @@ class Block:
             children.append(Node(min(node.bound, float(bounds[lane])), node.limits | {key: limit}, iterate))
         return children, lanes.work
 
-    def _solve(self, node: Node, extra: Limits, extra_limits: Floats, boldness: float) -> Lanes:
+    def _solve(self, node: Node, extra: Limits, extra_limits: Floats, dual_step: float) -> Lanes:
         sums = [
             (self.lp.window.arcs.searchsorted(self._sets.members(key // 2)), sign_of(key))
             for key in (*node.limits, *extra)
         ]
         limits = np.empty((len(sums), LANES))
-        limits[: len(node.limits)], limits[len(node.limits) :] = (
-            np.array([*node.limits.values()])[:, None],
-            extra_limits,
-        )
-        lanes = self.lp.solve(node.warm_start or self._start, sums, limits, boldness)
+        limits[: len(node.limits)] = np.array([*node.limits.values()])[:, None]
+        limits[len(node.limits) :] = extra_limits
+        lanes = self.lp.solve(node.warm_start or self._start, sums, limits, dual_step)
         self._solve_seconds = lanes.work
         return lanes
 

@@ -6,22 +6,19 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from decomp.benders.branching_sets import BranchingSets
 from decomp.benders.columns import VIOLATION, Columns, Point, Rows, widened
-from decomp.benders.tree import Limits
+from decomp.benders.trees.branching_sets import BranchingSets
+from decomp.benders.trees.tree import Limits
 from models.clock import Clock
-from models.formulation.demand import COUNT, PINNED
+from models.formulation.demand import PINNED
 from models.solvers import Backend, Program, Solution
+from models.work import WORK
 
-# A cut retires after this many slack rounds. In an LP smaller than SMALL_LP rows cost little, so it waits.
-ROUNDS_TO_RETIRE, SMALL_LP = 5, 500
-# Past so many rows for each column, a cut without a price counts as slack: many are tight by chance.
-CROWDED_LP = 1.5
+ROUNDS_TO_RETIRE = 5  # in which a cut was slack
+SMALL_LP = 500  # rows. In a smaller LP they cost little, so a slack cut waits longer
+CROWDED_LP = 1.5  # rows for each column. Then a cut without a price counts as slack: many are tight by chance
 SLACK = 1e-5  # well above the solvers' tolerances
-# The nominal cost of a solve, fitted to HiGHS.
-SECONDS_PER_SOLVE, SECONDS_PER_ROW_AND_PIVOT, OVERHEAD_ROWS = 0.005, 1.5e-7, 100
-# A long solve pauses to give other parts a turn. Each resumption costs, so the pauses grow rarer.
-STEP_SECONDS, STEP_GROWTH = 1.0, 1.5
+STEP_SECONDS = 1.0  # nominal. Then a long solve pauses, to give other parts a turn
 CUT, LEVEL_LINK = -1, -2  # what a row is, if it is no branching limit
 
 
@@ -30,32 +27,34 @@ class ExactMaster:
     With `connects_all`, whatever a scenario does not serve counts as lost."""
 
     def __init__(self, columns: Columns, backend: Backend, *, connects_all: bool = False) -> None:
-        self._columns, problem = columns, columns.problem
-        network, demand = problem.network, problem.demand
+        self._columns = columns
+        network, demand = columns.problem.network, columns.problem.demand
         flow_rows, supply = network.flow_rows
-        wanted = problem.servable * (demand.weights > 0)
+        wanted = columns.problem.servable * (demand.weights > 0)
+        always_connected = wanted * (connects_all | demand.kinds[:, PINNED])
         self.model = backend.load(
             Program(
-                objective=np.r_[np.zeros(len(network)), demand.weights, -demand.probabilities],
-                lower=np.r_[
-                    np.zeros(len(network)),
-                    wanted * (connects_all | demand.kinds[:, PINNED]),
-                    np.zeros(demand.days),
-                ],
-                upper=np.r_[
-                    np.full(len(network), network.vehicles), wanted, demand.per_day(demand.rows[:, COUNT])
-                ],
+                objective=np.r_[0.0 - network.costs, demand.weights, -demand.probabilities],
+                lower=np.r_[np.zeros(len(network)), always_connected, np.zeros(demand.days)],
+                upper=np.r_[network.most_vehicles, wanted, demand.per_day(demand.row_values)],
                 integer=np.zeros(columns.levels, bool),
                 matrix=widened(flow_rows, columns.levels),
                 rhs=supply,
                 equality=np.ones(len(supply), bool),
             )
         )
-        self._flow_rows, self._width = len(supply), columns.levels
-        self._rows, self._keys, self._slack_rounds = columns.rows([]), np.zeros(0, int), np.zeros(0, int)
+        self._flow_rows = len(supply)
+        self._width = columns.levels
+        # The further rows, and for each what it is, how long it has been slack, and whether it has no price.
+        self._rows = columns.rows([])
+        self._keys = np.zeros(0, int)
+        self._slack_rounds = np.zeros(0, int)
         self._is_unpriced = np.zeros(0, bool)
-        self._retired_at, self._step_seconds = np.inf, STEP_SECONDS
-        self.arc_prices, self.work, self.has_fixed_arcs = np.zeros(len(network)), 0.0, False
+        self._retired_at = np.inf
+        self._step_seconds = STEP_SECONDS
+        self.arc_prices = np.zeros(len(network))
+        self.work = 0.0
+        self.has_fixed_arcs = False
 
     def cuts(self) -> Rows:
         return self._rows[self._keys == CUT]
@@ -93,11 +92,12 @@ class ExactMaster:
 
     def solve(self, clock: Clock) -> Solution:
         """A long LP comes back unfinished, and the next call goes on."""
-        per_pivot = SECONDS_PER_ROW_AND_PIVOT * (self._flow_rows + len(self._rows) + OVERHEAD_ROWS)
+        per_pivot = WORK.master_row * (self._flow_rows + len(self._rows))
         solution = self.model.solve_lp(clock, pivots=round(self._step_seconds / per_pivot) + 1)
-        self._step_seconds = STEP_SECONDS if solution.finished else STEP_GROWTH * self._step_seconds
+        # Each resumption costs, so the pauses grow rarer.
+        self._step_seconds = STEP_SECONDS if solution.finished else 1.5 * self._step_seconds
         clock.check()
-        self.work = SECONDS_PER_SOLVE + per_pivot * solution.iterations
+        self.work = 3 * WORK.call + per_pivot * solution.iterations
         if solution.duals is not None:
             cut_prices = solution.duals[self._flow_rows :] * (self._keys == CUT)
             self._is_unpriced = cut_prices == 0
@@ -124,6 +124,8 @@ class ExactMaster:
         # Only after the bound has moved: else the same cuts could come and go for ever.
         if not stays.all() and abs(bound - self._retired_at) > VIOLATION:
             self.model.delete_rows(self._flow_rows + np.flatnonzero(~stays))
-            self._rows, self._keys = self._rows[stays], self._keys[stays]
-            self._slack_rounds, self._is_unpriced = self._slack_rounds[stays], self._is_unpriced[stays]
+            self._rows = self._rows[stays]
+            self._keys = self._keys[stays]
+            self._slack_rounds = self._slack_rounds[stays]
+            self._is_unpriced = self._is_unpriced[stays]
             self._retired_at = bound

@@ -1,0 +1,1 @@
+"""The families of cuts, and the order in which they are asked."""

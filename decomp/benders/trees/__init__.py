@@ -1,0 +1,1 @@
+"""The trees: one over the whole day, and one for each block of it."""

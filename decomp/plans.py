@@ -1,0 +1,147 @@
+"""What each method does first, and which parts then take turns. `auto` is:
+
+    bound := the value that any schedule could connect, less what crowds must lose
+    best := the better of the FIXED tour and staying at the depot
+    parts := local search and Benders, and the tour search if the reach DP applies
+    while bound > best and no limit is reached:
+        let the part that has had least work for its share take one step:
+            local search  anneals, climbs where capacities bind, and merges the ranks' finds
+            tour search   lists tours best first, and cuts off their endings
+            Benders       solves the root LP, then branches in blocks of the day and in the whole day
+        value the step's schedules exactly; keep the best schedule and the least bound
+
+`Coordinator.work_through` is the loop.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+from decomp.baselines.extensive import Extensive
+from decomp.benders.algorithm import Benders
+from decomp.benders.l_shaped import LShaped
+from decomp.benders.root_bound import RootBound
+from decomp.coordinator import Task
+from decomp.hedging.algorithm import Hedging
+from decomp.hedging.subproblems import proves_bounds
+from decomp.hedging.textbook import TextbookHedging
+from decomp.runtime.run import Run
+from decomp.runtime.state import State
+from decomp.runtime.turns import Share
+from decomp.search.local_search import ParallelLocalSearch
+from decomp.search.tour_search import TourSearch
+from models import shortcuts
+from models.clock import GRACE_SECONDS
+from models.heuristics.fixed_tour import fixed_schedule
+
+
+@dataclass(frozen=True)
+class Shares:
+    """The part that is likeliest to prove the bound has the weight 1, and starts at once."""
+
+    # Local search finds most in its first seconds. Benders needs a schedule to prune by, and where a fleet
+    # overflows its bound never moves.
+    search = Share(weight=1.5, patience=6.0)
+    benders = Share(delay=0.1, patience=0.3)
+    # The tour search finds its own schedules, and proves most instances before Benders would start.
+    search_as_helper = Share(weight=0.5, delay=0.05, patience=6.0)
+    second_prover = Share(delay=2.0)
+    # The reach DP and the tour search need room too, so the trees get this part of their memory.
+    memory_beside_tours: float = 0.2
+
+
+SHARES = Shares()
+
+
+def auto(run: Run) -> list[Task]:
+    _start(run)
+    search = ParallelLocalSearch(run)
+    if not _has_tour_search(run):
+        return [*_local_search(run, search, SHARES.search), *_benders(run, search, SHARES.benders)]
+    return [
+        Task(TourSearch.name, partial(_tour_search, run)),
+        *_local_search(run, search, SHARES.search_as_helper),
+        *_benders(run, search, SHARES.second_prover),
+    ]
+
+
+def benders(run: Run) -> list[Task]:
+    """Benders leads. The tour search helps once that has had five times as long as in `auto`."""
+    _start(run)
+    search = ParallelLocalSearch(run)
+    tasks = [*_benders(run, search, Share()), *_local_search(run, search, SHARES.search_as_helper)]
+    if run.uses("tour-search") and run.uses("reach"):
+        share = Share(delay=5 * SHARES.second_prover.delay)
+        tasks.append(Task(TourSearch.name, partial(_tour_search, run), share, essential=False))
+    return tasks
+
+
+def hedging(run: Run) -> list[Task]:
+    """Where its subproblems are too large to prove anything, the root LP gives the bound."""
+    _start(run)
+    search = ParallelLocalSearch(run)
+    tasks = [Task(Hedging.name, partial(Hedging, run, search))]
+    if run.uses("reach"):
+        run.compile("reach")
+    if proves_bounds(run):
+        return tasks
+    if run.uses("first-order"):
+        tasks.insert(0, Task(RootBound.name, lambda _: RootBound(run, search), essential=False))
+    return [*_local_search(run, search, Share(weight=SHARES.search_as_helper.weight)), *tasks]
+
+
+def textbook_benders(run: Run) -> list[Task]:
+    _bound_by_all_parcels(run)
+    return [Task(LShaped.name, partial(LShaped, run))]
+
+
+def textbook_hedging(run: Run) -> list[Task]:
+    _bound_by_all_parcels(run)
+    return [Task(TextbookHedging.name, partial(TextbookHedging, run))]
+
+
+def extensive(run: Run) -> list[Task]:
+    run.best.tighten(float(run.problem.demand.weights.sum()), "start")
+    return [Task(Extensive.name, lambda _: Extensive(run))]
+
+
+def _bound_by_all_parcels(run: Run) -> None:
+    run.best.tighten(float(run.problem.demand.weights @ run.problem.servable), "start")
+
+
+def _start(run: Run) -> None:
+    """The first bound and the first schedule."""
+    problem = run.problem
+    run.aids.count_crowds(run.team, run.evaluator.own_demand, run.clock.with_grace(GRACE_SECONDS / 2))
+    weights, constant = run.aids.relaxation
+    if run.uses(shortcuts.CROWD_BOUND.name) and constant > 0:
+        run.ledger.pieces.add(shortcuts.CROWD_BOUND.name)
+        run.best.tighten(constant + float(weights @ problem.servable), "start")
+    else:
+        _bound_by_all_parcels(run)
+    if problem.allows(shortcuts.FIXED_TOUR):
+        run.best.offer([fixed_schedule(problem.roads)], "start")
+    run.check_limits()
+
+
+def _has_tour_search(run: Run) -> bool:
+    if not (run.uses("tour-search") and run.uses("reach")):
+        return False
+    run.compile("reach")
+    return run.aids.reach_graph() is not None
+
+
+def _tour_search(run: Run, saved: State) -> TourSearch | None:
+    return TourSearch(run, saved) if _has_tour_search(run) else None
+
+
+def _local_search(run: Run, search: ParallelLocalSearch, share: Share) -> list[Task]:
+    share = replace(share, weight=share.weight * run.options.search_effort)
+    return [Task(search.name, search.resumed, share, essential=False)] if search.is_on else []
+
+
+def _benders(run: Run, search: ParallelLocalSearch, share: Share) -> list[Task]:
+    def make(saved: State) -> Benders:
+        has_tours = run.aids.has_reach_graph
+        return Benders(run, search, saved, SHARES.memory_beside_tours if has_tours else 1.0)
+
+    return [Task(Benders.name, make, share)] if run.uses("benders") else []

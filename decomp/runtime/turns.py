@@ -1,0 +1,56 @@
+"""The one way in which work is shared out: whoever has had least for its share goes next."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from decomp.runtime.state import State
+
+
+@dataclass(frozen=True)
+class Share:
+    """Work is in the nominal seconds of `models/work.py`.
+
+    A taker starts once one of weight 1 has worked for `delay`. Until it has improved the bound, its weight
+    fades: to half after `patience`, summed over the ranks, to a third after twice that, and so on.
+    """
+
+    weight: float = 1.0
+    delay: float = 0.0
+    patience: float = math.inf
+
+
+@dataclass
+class _Account:
+    work: float = 0.0  # summed over the ranks
+    charged: float = 0.0  # the work of one rank, which counts the more the further its weight has faded
+    has_proven: bool = False
+
+
+class Turns:
+    """Stride scheduling among named takers."""
+
+    def __init__(self, saved: State) -> None:
+        self._accounts: defaultdict[str, _Account] = defaultdict(_Account)
+        for name, (work, charged, has_proven) in saved.items():
+            self._accounts[name] = _Account(float(work), float(charged), bool(has_proven))
+
+    def next(self, shares: Mapping[str, Share]) -> str:
+        """The first of those whose turn it is."""
+        return min(
+            shares, key=lambda name: shares[name].delay + self._accounts[name].charged / shares[name].weight
+        )
+
+    def charge(self, name: str, share: Share, work: float, ranks: int, improved_bound: bool = False) -> None:
+        account = self._accounts[name]
+        account.charged += work * (1 if account.has_proven else 1 + account.work / share.patience)
+        account.work += work * ranks
+        account.has_proven |= improved_bound
+
+    def state(self) -> State:
+        return {
+            name: np.array([own.work, own.charged, own.has_proven]) for name, own in self._accounts.items()
+        }

@@ -1,0 +1,75 @@
+"""Every reduction, bound, cache and kernel that rests on an assumption, with the features that it supports.
+
+A shortcut is off for any problem with a feature that it does not list. So a new feature makes the solver
+slower and never wrong: without shortcuts, the days' flows, the exact master with capacity and integer
+cuts, and MIP subproblems solve everything. The manual's table and `test_shortcuts.py` come from here.
+"""
+
+from dataclasses import dataclass
+
+from models.features import Feature
+
+
+@dataclass(frozen=True)
+class Shortcut:
+    """`name` is also its switch in the options, if it has one."""
+
+    name: str
+    purpose: str
+    supports: frozenset[Feature]
+
+
+# These are spelled out, so that a new feature is in none of them until somebody has checked it.
+_VEHICLES = frozenset({Feature.FLEET, Feature.MIXED_FLEET})
+_DRIVING = frozenset({Feature.SHIFTS, Feature.BREAKS, Feature.COSTS, Feature.TIMED_MOVES})
+_STORAGE = frozenset({Feature.HUB_CAPACITIES, Feature.COLLECTION})
+_PARCELS = frozenset({Feature.DEADLINES, Feature.VALUES})
+_WORKING_DAY = _VEHICLES | _DRIVING | _STORAGE | _PARCELS
+
+EARLY_START = Shortcut(
+    "early-start",
+    "Vehicles leave the depot at step 0, and wait at hubs.",
+    _VEHICLES | _STORAGE | _PARCELS,
+)
+SPLIT_MOVES = Shortcut(
+    "split-moves",
+    "A move is dropped if the way through a third hub takes exactly as long.",
+    _VEHICLES | _STORAGE | _PARCELS,
+)
+COMMODITIES = Shortcut("commodities", "Parcels with one destination and deadline are one flow.", _WORKING_DAY)
+OUT_OF_REACH = Shortcut(
+    "out-of-reach", "Kinds that no vehicle could take in time are left out.", _WORKING_DAY
+)
+GRANULARITY = Shortcut("granularity", "Bounds are rounded down to a possible objective.", _WORKING_DAY)
+VALUE_CACHE = Shortcut("value-cache", "Equal rides, seats and cost are valued once.", _WORKING_DAY)
+LOADER = Shortcut("loader", "A kernel loads a day and proves that loading best.", _WORKING_DAY)
+IDLE_LOADER = Shortcut(
+    "idle-loader",
+    "If no vehicle moves, each hub takes its own parcels as they come.",
+    _VEHICLES | _DRIVING | _STORAGE,
+)
+FIXED_TOUR = Shortcut(
+    "fixed-tour",
+    "The paper's FIXED tour is the first schedule.",
+    _VEHICLES | {Feature.COSTS} | _STORAGE | _PARCELS,
+)
+ANNEALING = Shortcut("annealing", "Local search on the value connected, capacities aside.", _WORKING_DAY)
+CLIMBING = Shortcut("climbing", "Local search on the value really served.", _WORKING_DAY)
+CROWD_BOUND = Shortcut("crowds", "Overfull hubs lower the first bound and the DP's.", _WORKING_DAY)
+CROWD_CUTS = Shortcut("crowd", "Overfull hubs give cuts, and lower the root LP.", _WORKING_DAY)
+CUT_SET_CUTS = Shortcut("cut-set", "A connected parcel crosses every cut on some ride.", _WORKING_DAY)
+LONE_VEHICLE = Shortcut(
+    "lone-vehicle",
+    "In a cut-set cut, a parcel waits at a third hub only beside the one vehicle.",
+    (_DRIVING - {Feature.BREAKS}) | _STORAGE | _PARCELS,
+)
+FIRST_ORDER = Shortcut("first-order", "Large cut-set LPs are solved without simplex.", _WORKING_DAY)
+BLOCKS = Shortcut("blocks", "Each block of the day has a tree of its own.", _WORKING_DAY)
+REACH = Shortcut("reach", "A DP finds the tour that connects most.", frozenset({Feature.HUB_CAPACITIES}))
+ENDINGS = Shortcut(
+    "endings",
+    "Loading the last arcs of a tour bounds all tours that end so.",
+    frozenset({Feature.HUB_CAPACITIES}),
+)
+
+SHORTCUTS = {own.name: own for own in list(globals().values()) if isinstance(own, Shortcut)}

@@ -1,0 +1,39 @@
+"""Work in nominal seconds. It comes from counts and never from a clock, so that runs repeat.
+
+The figures were fitted on one machine. Only their ratios matter: they decide which part goes next.
+"""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class WorkModel:
+    call: float = 1.5e-3  # the Python around any solve or search
+    entry: float = 1.6e-9  # of a sparse matrix, in one first-order step
+    arc: float = 1e-8  # in a search for cuts or in a DP, and a column of a scenario's LP in one pivot
+    master_row: float = 1.5e-7  # in one pivot
+    move: float = 2e-6  # of annealing, on a small network
+    row: float = 3e-6  # of a small day's table, when it is loaded
+    mip: float = 0.3  # of a bundle, near the size limit
+
+    def first_order_solve(self, entry_steps: int, cut_pairs: int, searched_arcs: int) -> float:
+        """In a very large window, the search for cuts outweighs the rest."""
+        return self.call + max(
+            self.entry * entry_steps + 2 * self.arc * cut_pairs, self.arc * searched_arcs / 2
+        )
+
+    def scenario_lp(self, columns: int, pivots: int) -> float:
+        """Changing the bounds costs as much as fifty pivots."""
+        return self.call + self.arc * columns * (50 + pivots)
+
+    def moves(self, count: float, table_size: int) -> float:
+        """A move's cost grows with the network's nodes x nodes x steps, beyond those of the paper's cities."""
+        return count * self.move * math.sqrt(max(1, table_size / 5_000))
+
+    def loading(self, rows_per_day: float) -> float:
+        """Of one day. A day of under a hundred rows is hardly quicker, and a larger one's rows cost more."""
+        return self.row * max(100, rows_per_day) ** 2 / 100
+
+
+WORK = WorkModel()
