@@ -10,13 +10,13 @@ from decomp.benders.root_bound import improve_root
 from decomp.benders.trees.block_prices import BlockPrices
 from decomp.benders.trees.branching_sets import BranchingSets
 from decomp.benders.trees.forest import keep_within_memory
-from decomp.benders.trees.partition import Partition, block_counts
+from decomp.benders.trees.levels import Levels, block_counts
+from decomp.benders.trees.partition import Partition
 from decomp.benders.trees.tree import tails_off
 from decomp.benders.trees.whole_day import WholeDay
 from decomp.benders.tuning import TUNING
 from decomp.runtime.run import Run, Search
 from decomp.runtime.state import State, named, with_prefix
-from decomp.runtime.turns import Share, Turns
 from models import shortcuts
 from models.formulation.demand import RELEASE
 from models.relaxations.root_lp import RootLp
@@ -48,8 +48,8 @@ class Benders:
         columns = Columns(run.problem)
         self._sets = BranchingSets(columns, run.clock)
         self._whole_day = WholeDay(run, columns, self._sets, self._root, self.name, saved, memory_share)
-        self._levels: dict[int, Partition | WholeDay] = {1: self._whole_day}
-        self._turns = Turns(named("turns", saved))
+        self._trees: dict[int, Partition | WholeDay] = {1: self._whole_day}
+        self._levels = Levels(self._counts, saved)
         if self._root is not None and named("lp", saved):
             self._restore(self._root, saved)
 
@@ -77,47 +77,31 @@ class Benders:
         return work
 
     def _branch(self) -> float:
-        shares = self._shares()
-        name = self._turns.next(shares)
-        count = int(name)
+        trees = self._trees
+        count = self._levels.next([count for count in self._counts if count not in trees or trees[count].is_open])
         with self._run.ledger.timing(BLOCKS if count > 1 else self.name):
-            work = self._level(count).step()
-        self._turns.charge(name, shares[name], work, self._run.team.size)
-        keep_within_memory([level.forest for level in self._levels.values()], self._memory_share)
+            work = self._trees_of(count).step()
+        self._levels.record(count, work, self._run.team.size, min(self._root_bound, trees[count].bound))
+        keep_within_memory([level.forest for level in trees.values()], self._memory_share)
         return work
-
-    def _shares(self) -> dict[str, Share]:
-        """Short blocks gain quickest, until they are nearly closed; then longer ones overtake them. So the
-        open level with the least bound leads, and the next with longer blocks gets a small share."""
-        open_counts = [
-            count for count in self._counts if count not in self._levels or self._levels[count].is_open
-        ]
-        leader = min(open_counts, key=self._bound_of)
-        longer = [count for count in open_counts if count < leader]
-        return {str(leader): Share()} | {
-            str(count): Share(weight=TUNING.next_level_share) for count in longer[:1]
-        }
-
-    def _bound_of(self, count: int) -> float:
-        return min(self._root_bound, self._levels[count].bound) if count in self._levels else self._root_bound
 
     @property
     def _root_bound(self) -> float:
         return math.inf if self._root is None else self._root.bound
 
-    def _level(self, count: int) -> Partition | WholeDay:
-        if count not in self._levels:
+    def _trees_of(self, count: int) -> Partition | WholeDay:
+        if count not in self._trees:
             run, root = self._run, self._root
             assert root is not None
             prices = run.team.on_root(lambda: BlockPrices.shared_out(run.problem, root, count, run.clock))
-            self._levels[count] = Partition(run, self._sets, root, prices, {})
-        return self._levels[count]
+            self._trees[count] = Partition(run, self._sets, root, prices, {})
+        return self._trees[count]
 
     def _publish_bound(self) -> None:
         """Only the whole day's tree prunes by the best schedule."""
         best = self._run.best
         unpruned = min(
-            [self._root_bound, *(level.bound for count, level in self._levels.items() if count > 1)]
+            [self._root_bound, *(level.bound for count, level in self._trees.items() if count > 1)]
         )
         best.require_covered(unpruned, self.name)
         source = BLOCKS if unpruned < min(self._root_bound, self._whole_day.bound) else self.name
@@ -125,12 +109,12 @@ class Benders:
 
     def state(self) -> Iterator[State]:
         yield from self._whole_day.state()
-        yield from with_prefix("turns", [self._turns.state()])
+        yield from self._levels.state()
         if self._root is not None:
             yield from with_prefix(
                 "lp", [self._root.state(), {"is_final": np.array([self._is_rooted], np.int8)}]
             )
-        for count, level in self._levels.items():
+        for count, level in self._trees.items():
             if count > 1:
                 yield from with_prefix(f"partition{count}", level.state())
 
@@ -140,7 +124,7 @@ class Benders:
         for count in self._counts:
             if own := named(f"partition{count}", saved):
                 prices = BlockPrices.restored(self._run.problem, own)
-                self._levels[count] = Partition(self._run, self._sets, root, prices, own)
+                self._trees[count] = Partition(self._run, self._sets, root, prices, own)
 
 
 def _root_lp(run: Run) -> RootLp | None:

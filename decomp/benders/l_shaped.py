@@ -19,7 +19,7 @@ from models.formulation.joint_model import require_small_subproblem
 from models.formulation.problem import Problem
 from models.solvers import Solution
 
-# A fractional node is split once a round, or so many at the root, lowered its bound by less than this part.
+# A fractional node is split once a round lowers its bound by less than this part. The root gets more rounds.
 ROOT_PATIENCE = 10
 LEAST_PROGRESS = 1e-3
 PLUNGE_SHARE = 0.5  # a dive goes on until it has given up this part of the gap

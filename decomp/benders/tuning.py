@@ -21,7 +21,8 @@ class Tuning:
     step_seconds: float = 0.25  # then other parts get their turn, and the ranks trade nodes
 
     least_blocks: int = 3  # two gain no more than one tree, and cannot prove the optimum
-    next_level_share: float = 0.2  # enough to overtake a level whose bound has nearly stopped falling
+    next_level_share: float = 0.15  # enough to show whether longer blocks gain more
+    first_level_seconds: float = 1.0  # a tree shows nothing before
 
     # Strong branching takes the soft minimum of the children's gains, since the stronger child too may have
     # to be split one day. Both figures are parts of `Branching.first_rate`.

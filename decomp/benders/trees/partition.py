@@ -16,16 +16,6 @@ from decomp.runtime.state import State, named, with_prefix
 from models.relaxations.root_lp import RootLp
 
 
-def block_counts(releases: int, promise: int, chosen: int | None) -> list[int]:
-    """From short blocks to the whole day. The first are about one promise long, as a vehicle's place
-    at one step matters to the kinds of so many releases. A shorter block sees too few of them."""
-    count = min(chosen or round(releases / promise), releases)
-    counts = [count] if count >= (2 if chosen else TUNING.least_blocks) else [1]
-    while counts[-1] > 1:
-        counts.append(counts[-1] // 2)
-    return counts
-
-
 class Partition:
     """A block is closed once a node that cannot be split has its highest bound."""
 
