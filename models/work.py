@@ -28,7 +28,7 @@ class WorkModel:
         return self.call + self.arc * columns * (50 + pivots)
 
     def moves(self, count: float, table_size: int) -> float:
-        """A move's cost grows with the network's nodes x nodes x steps, beyond those of the paper's cities."""
+        """A move's cost grows with nodes x nodes x steps, once that is past a small city's."""
         return count * self.move * math.sqrt(max(1, table_size / 5_000))
 
     def loading(self, rows_per_day: float) -> float:

@@ -78,7 +78,9 @@ class Benders:
 
     def _branch(self) -> float:
         trees = self._trees
-        count = self._levels.next([count for count in self._counts if count not in trees or trees[count].is_open])
+        count = self._levels.next(
+            [count for count in self._counts if count not in trees or trees[count].is_open]
+        )
         with self._run.ledger.timing(BLOCKS if count > 1 else self.name):
             work = self._trees_of(count).step()
         self._levels.record(count, work, self._run.team.size, min(self._root_bound, trees[count].bound))

@@ -19,7 +19,8 @@ from models.formulation.joint_model import require_small_subproblem
 from models.formulation.problem import Problem
 from models.solvers import Solution
 
-# A fractional node is split once a round lowers its bound by less than this part. The root gets more rounds.
+# A fractional node is split once a round lowers its bound by less than this part.
+# The root gets so many rounds for that.
 ROOT_PATIENCE = 10
 LEAST_PROGRESS = 1e-3
 PLUNGE_SHARE = 0.5  # a dive goes on until it has given up this part of the gap
@@ -33,8 +34,9 @@ class LShaped:
     """Branch-and-cut on x and one value for each scenario. The root rank holds the master, and each
     rank the subproblems of its own scenarios. docs/textbook.md has the formulas.
 
-    The master is that of `Columns` with `connected` fixed to 1, so a scenario's value is that of all its parcels less
-    `lost`. Both cut families hold for any `connected`, so every node's LP bounds all its schedules.
+    The master is that of `Columns` with `connected` fixed to 1, so a scenario's value is that of all its
+    parcels less `lost`. Both cut families hold for any `connected`, so every node's LP bounds all its
+    schedules.
     """
 
     name = "l-shaped"

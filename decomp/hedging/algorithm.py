@@ -19,8 +19,8 @@ from instances.schedule import Schedule
 
 CONVERGED = 1e-4  # in vehicles; far below any difference between two schedules
 SEARCH_SHARE = 0.5  # of the subproblems' work
-# Local search starts short, as early consensus tours are poor. Its effort grows by one unit in so many rounds,
-# up to as many units. No more rounds than that pass from one search to the next.
+# Local search starts short, as early consensus tours are poor. Its effort grows by one unit in so many
+# rounds, up to as many units. No more rounds than that pass from one search to the next.
 SEARCH_ROUNDS = 8
 
 

@@ -65,7 +65,8 @@ def _gain_in_value(
     days: Days, routes: Ints, served: Floats, tried: Floats, least_gain: float
 ) -> tuple[float, int]:
     """How much more than `served` the routes serve, which is left in `tried`, and the cost in moves.
-    A quick pass over the days comes first, and only then their exact loading. Both stop once there is little hope."""
+    A quick pass over the days comes first, and only then their exact loading. Both stop once there is
+    little hope."""
     table, work = _timetable(days, routes), days.work
     first = int(np.random.random() * len(served))
     gain, cost = 0.0, 0

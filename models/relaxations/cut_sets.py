@@ -38,7 +38,7 @@ class CutSets:
         self._on_move = vstack([network.on_ride, on_wait], format="csr")[order]
 
     def violated(self, kinds: Ints, claims: Floats, flow: Floats) -> tuple[Ints, csr_array]:
-        """Which of the kinds claim more than their maximum flow, and for each the arcs of a cut that shows it."""
+        """Which of the kinds claim more than their maximum flow, and for each the arcs of a minimum cut."""
         violated, starts, moves = violated_cut_sets(
             self._moves,
             self._problem.roads.distance,

@@ -58,7 +58,7 @@ class Window:
 
     @cached_property
     def ride_arcs(self) -> Ints:
-        """`[copy, tail, head, departure - first]`: the numbers among `arcs` that drive a ride, and then -1."""
+        """`[copy, tail, head, departure - first]`: which of the `arcs` drive a ride, and then -1."""
         network = self.network
         rides = np.full((self.end - self.first + 1, network.nodes, network.nodes), -1)
         rides[:-1] = network.ride_number[self.first : self.end]

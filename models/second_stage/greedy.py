@@ -16,7 +16,8 @@ STEEPNESS = 3.0  # a place's toll grows by e to this power as it fills
 
 
 def greedy_order(demand: Demand) -> Ints:
-    """The numbers of each day's rows, the last due first, as those have least choice. Commodities stay together."""
+    """The numbers of each day's rows, the last due first, as those have least choice.
+    Commodities stay together."""
     return np.lexsort((-demand.rows[:, PINNED], -demand.rows[:, DEADLINE], demand.row_day))
 
 

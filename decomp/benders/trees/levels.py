@@ -54,5 +54,7 @@ class Levels:
         return bound < others[min(bisect_left(others, [work]), len(others) - 1)][1]
 
     def state(self) -> list[State]:
-        histories = {f"history{count}": np.array(own).reshape(-1, 2) for count, own in self._histories.items()}
+        histories = {
+            f"history{count}": np.array(own).reshape(-1, 2) for count, own in self._histories.items()
+        }
         return [histories, *with_prefix("turns", [self._turns.state()])]

@@ -88,7 +88,7 @@ def _program(problem: Problem, compact: bool) -> tuple[Program, list[str]]:
 
 
 def _arc_names(network: Network) -> list[str]:
-    """Tail, departure, head and arrival. An arc that shares these with earlier ones has their number added."""
+    """Tail, departure, head and arrival. An arc that shares these with earlier ones gets their count."""
     names, earlier = [], Counter[str]()
     for arc in network.arcs.tolist():
         name = "_".join(map(str, arc))
