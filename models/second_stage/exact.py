@@ -63,7 +63,7 @@ class SecondStage:
         """For days of the problem's own demand."""
         served = Served(np.zeros(demand.days), np.zeros(demand.days, np.int64))
         if not self._uses_loader:
-            self._settle_by_solver(demand, np.flatnonzero(np.diff(demand.starts)), served)
+            self._settle_by_solver(demand, np.arange(demand.days), served)
             return served
         if not len(self.table.rides) and self._problem.allows(shortcuts.IDLE_LOADER):
             self.settled_by["kernel"] += demand.days
@@ -82,7 +82,8 @@ class SecondStage:
         return served
 
     def _settle_by_solver(self, demand: Demand, days: Ints, served: Served) -> None:
-        for day in days.tolist():
+        has_parcels = demand.starts[days] < demand.starts[days + 1]  # a solver refuses an empty model
+        for day in days[has_parcels].tolist():
             flows, solution = self._solve(demand.day(day))
             served.values[day] = flows.objective @ solution
             served.parcels[day] = solution[~flows.is_flow].sum()
