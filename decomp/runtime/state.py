@@ -13,8 +13,8 @@ from instances.storage import PathLike
 
 PIECE_BYTES = 2**24
 
-# Named arrays. They refer to arcs, kinds, branching sets and the reach DP's states by number, so a
-# change to any of these orders needs a new version of the checkpoint format.
+# Named arrays. They refer to arcs, kinds and branching sets by number, so a change to any of these orders
+# needs a new version of the checkpoint format.
 State = dict[str, Any]
 
 

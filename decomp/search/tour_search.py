@@ -236,17 +236,18 @@ class TourSearch:
         yield {
             "arcs": np.array([arc for ending in endings for arc in ending.arcs], np.int32),
             "lengths": np.array([len(ending.arcs) for ending in endings], np.int32),
-            "states": np.array([ending.state for ending in endings], np.int32),
             "bounds": np.array([(ending.connected, ending.priced, ending.bound) for ending in endings]),
             "dropped": np.array([self._dropped]),
             "places": np.array([self._constant]),
         }
 
     def _restore(self, saved: State) -> list[Ending]:
-        """Limits are many and quick to find again, so only the bounds that they gave are saved."""
+        """Limits are many and quick to find again, so only the bounds that they gave are saved.
+        States are found from the arcs, since their numbers differ between releases."""
         self._dropped = float(saved["dropped"][0])
         arcs, limits = iter(saved["arcs"].tolist()), self._bounds.loosest()
-        columns = (saved[name].tolist() for name in ("lengths", "states", "bounds"))
+        states = self._graph.states_of(saved["arcs"], saved["lengths"])
+        columns = (saved["lengths"].tolist(), states.tolist(), saved["bounds"].tolist())
         return [
             self._ending(array("i", islice(arcs, length)), state, connected, priced, bound, limits)
             for length, state, (connected, priced, bound) in zip(*columns, strict=True)

@@ -124,6 +124,16 @@ class ReachGraph:
             arcs_into,
         )
 
+    def states_of(self, arcs: Indices, lengths: Indices) -> Ints:
+        """The state of each ending. `arcs` has them one after the other, each with so many arcs."""
+        ends = lengths.cumsum()
+        states = np.full(len(lengths), END_OF_DAY)
+        for taken in range(lengths.max(initial=0)):
+            longer = lengths > taken
+            blocks = self.blocks[arcs[ends[longer] - 1 - taken]]
+            states[longer] = self.targets[blocks[:, 0] + states[longer] - blocks[:, 1]]
+        return states
+
     def solve(self, kinds: Ints, weights: Floats, prices: Floats | None = None) -> "ReachTable":
         """Maximise the weight of the kinds that a tour connects, plus the prices of its arcs."""
         network, moves = self.network, kinds[:, PINNED] == 0

@@ -4,10 +4,12 @@ import h5py
 import numpy as np
 import pytest
 from process_support import HARD, assert_is_true_result
+from run_support import run_of
 from support import case, cases, run, run_json
 
 from decomp import InputError, solve, write_run
 from decomp.runtime.checkpoint import Checkpoint
+from decomp.search.tour_search import TourSearch
 
 METHODS = ("auto", "benders", "ph")
 MEDIUM = case("instant-10hubs-2vehicles-80")
@@ -74,6 +76,19 @@ def test_saved_multipliers_carry_hedging_on_from_where_it_was(tmp_path):
     settings = {"method": "ph", "solver": "highs", "max_rounds": 2, "checkpoint": tmp_path / "saved.h5"}
     bounds = [solve(instance, **settings).bound for _ in range(3)]
     assert bounds[2] < bounds[0]
+
+
+def test_saved_endings_find_their_states_whatever_numbers_an_earlier_release_gave_them():
+    started = run_of(case("same-day-uniform-40").load())
+    search = TourSearch(started, {})
+    search.step()
+    (saved,) = search.state()
+    assert len(set(saved["lengths"].tolist())) > 1
+    restored = TourSearch(started, saved | {"states": 0 * saved["lengths"]})
+    states, restored_states = (
+        {tuple(one.arcs): one.state for one in own._open} for own in (search, restored)
+    )
+    assert restored_states and restored_states.items() <= states.items()
 
 
 def test_checkpoints_are_written_while_the_run_goes_on(tmp_path):
