@@ -5,10 +5,11 @@ import signal
 import sys
 import time
 
+from decomp.coordinator import Coordinator
 from decomp.hedging.consensus import CONSENSUS_RULES
 from decomp.parallel import mpi
 from decomp.parallel.launch import find_team
-from decomp.runtime.run import Run
+from decomp.runtime.best import Best
 from decomp.tools.cli.main import main
 
 FILE_BYTES = 1024
@@ -27,7 +28,7 @@ def death_in_a_write():
 
 def killed_while_saving_the_parts():
     if find_team().is_root:
-        Run._pieces = lambda self: signal.raise_signal(signal.SIGKILL)
+        Coordinator.pieces = lambda self: signal.raise_signal(signal.SIGKILL)
 
 
 def exception_on_rank_1(on_rank_0=lambda: None):
@@ -35,7 +36,7 @@ def exception_on_rank_1(on_rank_0=lambda: None):
         if run.team.rank == 1:
             raise ZeroDivisionError("only on one rank")
         on_rank_0()
-        return run.schedule
+        return run.best.schedule
 
     CONSENSUS_RULES.update(dict.fromkeys(CONSENSUS_RULES, rule))
 
@@ -46,15 +47,17 @@ def exception_while_rank_0_is_stuck():
 
 
 def false_bound():
-    tighten = Run.tighten
-    Run.tighten = lambda run, bound, source: tighten(run, bound * (0.1 if source == "hedging" else 1), source)
+    tighten = Best.tighten
+    Best.tighten = lambda best, bound, source: tighten(
+        best, bound * (0.1 if source == "hedging" else 1), source
+    )
 
 
 def signal_to_rank_1():
     def rule(run, schedules, mean_flow):
         if run.team.rank == 1:
             signal.raise_signal(signal.SIGTERM)
-        return run.schedule
+        return run.best.schedule
 
     CONSENSUS_RULES.update(dict.fromkeys(CONSENSUS_RULES, rule))
 

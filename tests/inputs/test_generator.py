@@ -3,6 +3,7 @@ import pytest
 from support import case
 
 from decomp import InputError, generate
+from models.from_instance import compiled
 from models.heuristics.fixed_tour import fixed_schedule
 
 
@@ -36,7 +37,7 @@ def test_clustered_shares():
 
 
 def test_fixed_tour_is_the_papers():
-    (tour,) = fixed_schedule(generate("fast", "uniform", 1)).tours
+    (tour,) = fixed_schedule(compiled(generate("fast", "uniform", 1)).roads).tours
     assert [node for node, _ in tour] == [0, 1, 2, 3, 4, 5, 1, 5, 4, 3, 2, 1, 0]
     assert (tour[0][1], tour[-1][1]) == (12, 36)
 
@@ -44,7 +45,7 @@ def test_fixed_tour_is_the_papers():
 @pytest.mark.parametrize(("hubs", "vehicles"), [(1, 1), (2, 3), (7, 2), (20, 5), (40, 1)])
 def test_fixed_tours_fit_any_city(hubs, vehicles):
     instance = generate("instant", "clustered", 1, hubs=hubs, vehicles=vehicles)
-    schedule = fixed_schedule(instance)
+    schedule = fixed_schedule(compiled(instance).roads)
     schedule.require_feasible(instance)
     assert hubs == 1 or all(tour[-1] == (0, 24) and len(tour) > 4 for tour in schedule.tours)
 

@@ -1,13 +1,13 @@
 """The readings of docs/model.md, each on a case that can be checked by hand."""
 
-import numpy as np
 import pytest
 from support import case, two_hubs
 
 from decomp import InputError, Instance, Scenario, Schedule, check_plan, evaluate, solve
 from models.clock import Clock
 from models.formulation.day_flows import DayFlows
-from models.formulation.demand import Demand
+from models.formulation.places import SEATS
+from models.from_instance import compiled
 from models.solvers import Backend
 
 # Rides from hub 1 at step 1 to hub 2, and from hub 2 at step 4 to hub 1.
@@ -81,8 +81,9 @@ def test_vehicles_on_one_ride_add_their_seats():
 @pytest.mark.parametrize("name", ["fractional-1", "fractional-2", "fractional-3"])
 def test_the_second_stage_lp_can_be_fractional(name):
     reference = case(name)
-    instance, rides = reference.load(), np.array(list(Schedule(reference.tours).rides()))
-    program = DayFlows(instance, rides, Demand.of(instance).day(0)).second_stage(np.ones(len(rides)))
+    problem = compiled(reference.load())
+    rides = problem.places.rides_of(Schedule(reference.tours))
+    program = DayFlows(problem, rides, problem.demand.day(0)).second_stage(rides[:, SEATS].astype(float))
     assert Backend().load(program).solve_lp(Clock()).bound == pytest.approx(reference.second_stage_lp)
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support import case, cases, two_hubs
 
 from decomp import InputError, Schedule, check_plan, evaluate
-from models.formulation.demand import Demand
+from models.from_instance import compiled
 from models.second_stage.exact import SecondStage
 from models.solvers import Backend
 
@@ -35,10 +35,10 @@ def test_kernel_and_solver_agree_with_brute_force(instance, random, tries):
 @pytest.mark.parametrize(("name", "needed"), [("fractional-1", "mip"), ("small-03", "lp")])
 def test_without_the_kernel_the_lp_and_then_the_mip_settle_a_day(solver, name, needed):
     reference = case(name)
-    instance = reference.load()
-    second_stage = SecondStage(instance, Schedule(reference.tours), Backend(solver))
+    problem = compiled(reference.load())
+    second_stage = SecondStage(problem, Schedule(reference.tours), Backend(solver))
     with patch("models.second_stage.exact.TRIES", 0):
-        assert second_stage.served(Demand.of(instance)).tolist() == reference.served
+        assert second_stage.served(problem.demand).parcels.tolist() == reference.served
     assert second_stage.settled_by[needed] > 0
 
 
