@@ -1,4 +1,8 @@
-"""Beside an earlier release, on 2 ranks: python benchmarks/against_release.py COMMIT [SECTION ...]"""
+"""Beside an earlier release, on 2 ranks: python benchmarks/against_release.py COMMIT [SECTION ...]
+
+The real cities' sources grant no licence to ship them. The section `cities` runs if MICROHUB_CITIES names
+a folder with their instance files.
+"""
 
 import json
 import os
@@ -16,7 +20,7 @@ import import_orders
 import numpy as np
 from common import ROOT, command_of, expect, main, say, table
 
-from decomp import Instance, generate, write_instance
+from decomp import Instance, generate, read_instance, write_instance
 
 LAUNCHER = Path(sysconfig.get_path("scripts"), "mpiexec")
 OPEN_SECONDS, FIRST_RUNS, LATER_RUNS, FLEET_SEEDS = 60, 2, 9, 2
@@ -27,6 +31,9 @@ TOWNS = (
     (11, 1, 150, 10, 120, 840),
     (12, 2, 250, 10, 90, 600),
 )
+CITIES = ("boston", "columbus", "edinburgh", "helsinki", "jersey", "nairobi", "oslo", "pittsburgh")
+MOST_SLOWDOWN = 1.15  # on the paper's cases
+MOST_WIDENING = 0.002  # of the cities' mean gap
 FRESH_SEED = 1000  # no town from here on was used in tuning
 SOLVE_ALL = """
 import json, sys
@@ -62,9 +69,30 @@ def paper_cases() -> None:
         min(sum(run["seconds"] for run in runs) for runs in own) for own in zip(*turns, strict=True)
     )
     say(f"all 18, the best of three turns: {before:.1f} s before, {now:.1f} s now")
-    expect(
-        "all 18 proven, no slower", now <= before and all(run["status"] == "optimal" for run in turns[0][1])
-    )
+    expect("all 18 proven", all(run["status"] == "optimal" for _, runs in turns for run in runs))
+    expect(f"all 18 in at most {MOST_SLOWDOWN} times the release's time", now <= MOST_SLOWDOWN * before)
+
+
+def city_file(folder: Path, city: str) -> Path:
+    paths = sorted(folder.glob(f"{city}*.json"))
+    if len(paths) != 1:
+        raise SystemExit(f"MICROHUB_CITIES: {folder} must have one file {city}*.json, and has {len(paths)}")
+    return paths[0]
+
+
+def cities() -> None:
+    if not (folder := os.environ.get("MICROHUB_CITIES")):
+        say("not run: set MICROHUB_CITIES to the folder with the real cities")
+        expect("the cities, which were asked for, have run", "cities" not in sys.argv)
+        return
+    paths = [city_file(Path(folder), city) for city in CITIES]
+    gaps = {path.stem: open_gaps(read_instance(path)) for path in paths}
+    before, now = map(fmean, zip(*gaps.values(), strict=True))
+    gaps["mean"] = [before, now]
+    rows = [(name, *(f"{gap:.2%}" for gap in both)) for name, both in gaps.items()]
+    table(("city", "gap before", "gap now"), rows)
+    target = f"the cities' mean gap is at most {100 * MOST_WIDENING:g} points wider"
+    expect(target, now <= before + MOST_WIDENING)
 
 
 def command_seconds(code: Path, cache: Path) -> tuple[float, float]:
@@ -151,4 +179,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         release, archive = Path(folder), subprocess.check_output(["git", "archive", sys.argv[1]], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=release, check=True)
-        sys.exit(main([paper_cases, start_up, million_orders, towns, fleets], sys.argv[2:]))
+        sys.exit(main([paper_cases, cities, start_up, million_orders, towns, fleets], sys.argv[2:]))

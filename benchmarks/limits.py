@@ -17,7 +17,7 @@ from common import expect, main, table
 
 from decomp import InputError, Instance, Scenario, daily, generate, solve
 from decomp.runtime import choices
-from models.formulation.network import Network
+from models.from_instance import compiled
 
 LIMIT_SECONDS, OVERRUN_SECONDS, CAP_BYTES = 3.0, 2.0, 4 * 2**30
 METHODS = (*choices.METHODS, "daily")
@@ -62,7 +62,7 @@ def measure(method: str, sizes: dict) -> None:
     except InputError as error:
         print(json.dumps("refused" if "past the limit" in str(error) else str(error)))
     else:
-        size = len(Network(instance)), instance.expected_parcels * len(instance.scenarios)
+        size = len(compiled(instance).network), instance.expected_parcels * len(instance.scenarios)
         print(json.dumps([found.seconds, found.usage[0].peak_memory_mb, found.objective, *size]))
 
 

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 from common import PAPER_SETTINGS, TEAM, case, cases, expect, main, outcome, run, say, table
@@ -9,7 +10,9 @@ from common import PAPER_SETTINGS, TEAM, case, cases, expect, main, outcome, run
 from decomp import Instance, Schedule, generate
 from models.clock import Clock
 from models.formulation.day_flows import DayFlows
-from models.formulation.demand import Demand
+from models.formulation.places import SEATS
+from models.formulation.problem import Problem
+from models.from_instance import compiled, demand_of
 from models.second_stage.exact import SecondStage
 from models.solvers import Backend
 
@@ -95,19 +98,27 @@ def against_extensive() -> None:
     expect("auto 200 times faster", ratios["auto"] >= 200)
 
 
+def served_by_mip(problem: Problem, schedule: Schedule, day: int) -> int:
+    rides = problem.places.rides_of(schedule)
+    flows = DayFlows(problem, rides, problem.demand.day(day), per_parcel=True)
+    program = flows.second_stage(rides[:, SEATS].astype(float))
+    model = Backend().load(replace(program, integer=np.ones(len(flows), bool)))
+    return round(model.solve_mip(Clock()).bound)
+
+
 def second_stage() -> None:
     """On the root alone. The MIP is given only the rides that the schedule drives, which helps it."""
     ours = theirs = 0.0
     for instance, known in cases("paper") if TEAM.is_root else ():
         schedule = Schedule(known["tours"])
-        SecondStage(instance, schedule).served(Demand.of(instance))
+        problem = compiled(instance)
+        SecondStage(problem, schedule).served(problem.demand)  # loads the kernel
         start = time.perf_counter()
-        served = SecondStage(instance, schedule).served(Demand.of(instance)).tolist()
-        middle, demand, rides = time.perf_counter(), Demand.of(instance), np.array(list(schedule.rides()))
-        flows = (DayFlows(instance, rides, demand.day(day), per_parcel=True) for day in range(demand.days))
-        models = (Backend().load(day.second_stage(np.ones(len(rides)), integer=True)) for day in flows)
-        by_mip = [round(model.solve_mip(Clock()).bound) for model in models]
-        ours, theirs = ours + middle - start, theirs + time.perf_counter() - middle
+        served = SecondStage(problem, schedule).served(demand_of(instance)).parcels.tolist()
+        middle = time.perf_counter()
+        by_mip = [served_by_mip(problem, schedule, day) for day in range(problem.demand.days)]
+        ours += middle - start
+        theirs += time.perf_counter() - middle
         expect(f"the second stage of {instance.name}", served == by_mip == known["served"])
     if TEAM.is_root:
         say(f"270 days: {ours:.3f} s, against {theirs:.1f} s for the per-parcel MIP: {theirs / ours:.0f}x")
