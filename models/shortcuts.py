@@ -73,3 +73,16 @@ ENDINGS = Shortcut(
 )
 
 SHORTCUTS = {own.name: own for own in list(globals().values()) if isinstance(own, Shortcut)}
+
+
+def table() -> str:
+    """For the manual, in Markdown. `python -m models.shortcuts` prints it."""
+    lines = ["| shortcut | what it does | off with |", "| --- | --- | --- |"]
+    for own in SHORTCUTS.values():
+        unsupported = ", ".join(feature.value for feature in Feature if feature not in own.supports)
+        lines.append(f"| `{own.name}` | {own.purpose} | {unsupported or 'no present feature'} |")
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    print(table())

@@ -2,12 +2,14 @@
 
 import json
 import re
+import textwrap
 
 import pytest
 from support import ROOT
 
-from decomp import Schedule, evaluate, read_instance
+from decomp import Schedule, evaluate, plans, read_instance
 from decomp.tools.study.definition import read_study
+from models import shortcuts
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -24,6 +26,12 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+def test_the_manual_has_the_declared_shortcuts_and_the_plan_of_auto():
+    page = (ROOT / "docs" / "algorithms.md").read_text()
+    assert shortcuts.table() in page
+    assert textwrap.indent(blocks("algorithms.md", "text")[0], "    ") in plans.__doc__
 
 
 def test_the_api_example():
