@@ -62,8 +62,11 @@ class DocumentReader:
     def scenarios(self, days: Any) -> list[Scenario]:
         if isinstance(days, list):
             keys = keys_of(Scenario)
+            own = {name for name, key in keys.items() if key.version <= self._version}
             days = [
-                self.known(day, keys, f"scenarios[{index}].") if isinstance(day, dict) else day
+                self.known(day, keys, f"scenarios[{index}].")
+                if isinstance(day, dict) and not day.keys() <= own
+                else day
                 for index, day in enumerate(days)
             ]
         document = {} if days is None else {"scenarios": days}

@@ -64,6 +64,11 @@ def read_instance(path: PathLike) -> Instance:
     if is_hdf5(path):
         with storage.reading_hdf5(path, INSTANCE_FORMAT, INSTANCE_VERSION) as file:
             return get_instance(file)
+    with storage.collector_paused():
+        return _read_json_instance(path)
+
+
+def _read_json_instance(path: PathLike) -> Instance:
     document = storage.read_json(path)
     with located(path):
         storage.require_format(document, INSTANCE_FORMAT, INSTANCE_VERSION)

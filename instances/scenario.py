@@ -124,7 +124,8 @@ def checked_scenarios(place: str, given: Any, instance: Sizes) -> tuple[Scenario
     _check_parcels(place, days, instance)
     _check_probabilities(place, days)
     for name in COLUMNS:
-        if not any(_has_effect(name, day, instance) for day in days):
+        giving = [day for day in days if getattr(day, name) is not None]
+        if giving and not any(_has_effect(name, day, instance) for day in giving):
             days = tuple(_without(name, day) for day in days)
     return days
 
@@ -136,24 +137,28 @@ def _without(column: str, day: Scenario) -> Scenario:
 
 def _has_effect(column: str, day: Scenario, instance: Sizes) -> bool:
     in_effect = COLUMNS[column].in_effect
-    bare = _without(column, day)
-    return bare is not day and not np.array_equal(in_effect(instance, day), in_effect(instance, bare))
+    return not np.array_equal(in_effect(instance, day), in_effect(instance, _without(column, day)))
 
 
 def _check_parcels(place: str, days: Sequence[Scenario], sizes: Sizes) -> None:
     least = np.array([1, 1, 0])
     most = np.array([sizes.hubs, sizes.hubs, sizes.horizon_steps - 1])
-    for index, day in enumerate(days):
-        table = f"{place}[{index}].parcels"
-        require_whole(f"{table}: number of parcels", len(day.parcels), 0, limits.PARCELS_PER_DAY)
-        for row, column in np.argwhere((day.parcels < least) | (day.parcels > most))[:1]:
-            value = day.parcels[row, column]
-            if column == 2:
-                cause = f"release step {value} is outside 0..{most[2]}"
-            else:
-                role = ("origin", "destination")[column]
-                cause = f"{role} {value} is an unknown hub; the hubs are 1..{sizes.hubs}"
-            raise InputError(f"{table}[{row}]: {cause}")
+    counts = np.array([len(day.parcels) for day in days])
+    for index in np.flatnonzero(counts > limits.PARCELS_PER_DAY)[:1]:
+        require_whole(
+            f"{place}[{index}].parcels: number of parcels", counts[index], 0, limits.PARCELS_PER_DAY
+        )
+    # All days at once, as there may be very many small ones.
+    parcels = np.concatenate([day.parcels for day in days])
+    for row, column in np.argwhere((parcels < least) | (parcels > most))[:1]:
+        value = parcels[row, column]
+        if column == 2:
+            cause = f"release step {value} is outside 0..{most[2]}"
+        else:
+            role = ("origin", "destination")[column]
+            cause = f"{role} {value} is an unknown hub; the hubs are 1..{sizes.hubs}"
+        index = np.searchsorted(counts.cumsum(), row, side="right")
+        raise InputError(f"{place}[{index}].parcels[{row - counts[:index].sum()}]: {cause}")
 
 
 def _check_probabilities(place: str, days: Sequence[Scenario]) -> None:

@@ -1,6 +1,7 @@
 """Reading and writing files safely: encodings, size limits, atomic writes and versioned HDF5."""
 
 import codecs
+import gc
 import json
 import os
 import re
@@ -57,6 +58,19 @@ def read_text(path: PathLike) -> str:
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line}: not UTF-8 or UTF-16 text; save it as UTF-8") from None
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """A large file becomes millions of lists without a cycle, which the garbage collector would search
+    again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def read_json(path: PathLike) -> dict[str, Any]:
