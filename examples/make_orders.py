@@ -3,6 +3,7 @@
 import csv
 import random
 import sys
+from collections.abc import Iterator
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -27,6 +28,8 @@ MONTHS = {
     "february": (datetime(2026, 2, 2, 9), 2, 2),
     "orders": (datetime(2026, 3, 2, 9), 3, 0),
 }
+# For a working day: each hub's places and hours. The others keep the defaults.
+HUB_TERMS = {"Old Town": (40, ""), "Harbour": (12, "07:00-12:30"), "University": ("", "10:00-18:00")}
 ORDER_COLUMNS = ("order", "time", "shop", "customer_lat", "customer_lon")
 
 
@@ -43,11 +46,25 @@ def orders(first_monday: datetime, weeks: int, seed: int) -> list[tuple[int, str
     return rows
 
 
+def with_terms(rows: list[tuple[int, str, str, str, str]]) -> Iterator[tuple[object, ...]]:
+    """Every third order is express, and every third has a window. The others leave their deadline blank."""
+    for row in rows:
+        ready = datetime.fromisoformat(row[1])
+        express = (f"{ready + timedelta(minutes=75):%H:%M}", "4.50")
+        window = (f"{ready.hour + 2}:00-{ready.hour + 3}:00", "2.00")
+        yield (*row, *(express, window, ("", "1.50"))[row[0] % 3])
+
+
 def main(folder: Path) -> None:
     tables = {
         "hubs": [("hub", "lat", "lon"), *((name, *place) for name, place in HUBS.items())],
         "shops": [("shop", "lat", "lon"), *((name, *place) for name, place in SHOPS.items())],
         **{name: [ORDER_COLUMNS, *orders(*month)] for name, month in MONTHS.items()},
+        "april": [(*ORDER_COLUMNS, "due", "fee"), *with_terms(orders(datetime(2026, 4, 13, 9), 2, 3))],
+        "hub-hours": [
+            ("hub", "lat", "lon", "capacity", "hours"),
+            *((name, *place, *HUB_TERMS.get(name, ("", ""))) for name, place in HUBS.items()),
+        ],
     }
     # February comes from another program, with its columns the other way round and semicolons between them.
     tables["february"] = [row[::-1] for row in tables["february"]]

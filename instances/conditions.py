@@ -5,7 +5,6 @@ what allows something shrinks, and what hinders or takes time grows.
 """
 
 import math
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -15,8 +14,6 @@ import numpy as np
 from instances import limits
 from instances.arrays import Floats
 from instances.conditions_file import (
-    CONDITIONS_FORMAT,
-    CONDITIONS_VERSION,
     BreakTable,
     Conditions,
     FleetTable,
@@ -24,9 +21,9 @@ from instances.conditions_file import (
     HubTable,
     RideTable,
     RushHourTable,
-    checked_conditions,
     clock_minutes,
-    read_conditions,
+    conditions_of,
+    place_of,
 )
 from instances.errors import InputError, located, require_choice, require_kind
 from instances.fleet import Break, VehicleGroup
@@ -46,18 +43,12 @@ def apply_conditions(instance: Instance, conditions: PathLike | Mapping[str, Any
     What the conditions give replaces what the instance had, and all else stays.
     """
     require_kind("instance", instance, Instance)
-    if isinstance(conditions, Mapping):
-        with located("conditions"):
-            header = {"format": CONDITIONS_FORMAT, "version": CONDITIONS_VERSION}
-            return _applied(instance, checked_conditions({**header, **conditions}))
-    if not isinstance(conditions, str | os.PathLike):
-        raise InputError(f"conditions: must be a path or a mapping, not {type(conditions).__name__}")
-    given = read_conditions(conditions)
-    with located(conditions):
-        return _applied(instance, given)
+    given = conditions_of(conditions)
+    with located(place_of(conditions)):
+        return under_conditions(instance, given)
 
 
-def _applied(instance: Instance, conditions: Conditions) -> Instance:
+def under_conditions(instance: Instance, conditions: Conditions) -> Instance:
     if instance.start_time is None and conditions.start_time is not None:
         instance = replace(instance, start_time=conditions.start_time)
     changes = _hub_changes(instance, conditions.hubs)

@@ -1,5 +1,6 @@
 """The shape of a conditions file, which speaks in clock times and plain units."""
 
+import os
 import re
 import tomllib
 from collections.abc import Mapping
@@ -107,17 +108,28 @@ class Conditions(_Table):
     rides: list[RideTable] | None = None
 
 
-def read_conditions(path: PathLike) -> Conditions:
-    text = storage.read_text(path)
-    with located(path):
+def conditions_of(source: PathLike | Mapping[str, Any]) -> Conditions:
+    """Those of a TOML file, or of a mapping with the same keys."""
+    if isinstance(source, Mapping):
+        with located(place_of(source)):
+            return _checked({"format": CONDITIONS_FORMAT, "version": CONDITIONS_VERSION, **source})
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"conditions: must be a path or a mapping, not {type(source).__name__}")
+    text = storage.read_text(source)
+    with located(source):
         try:
             document = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
             raise InputError(f"broken TOML: {error}") from None
-        return checked_conditions(document)
+        return _checked(document)
 
 
-def checked_conditions(document: Mapping[str, Any]) -> Conditions:
+def place_of(source: object) -> object:
+    """What a message calls these conditions."""
+    return "conditions" if isinstance(source, Mapping) else source
+
+
+def _checked(document: Mapping[str, Any]) -> Conditions:
     storage.require_format(document, CONDITIONS_FORMAT, CONDITIONS_VERSION)
     tables = {key: value for key, value in document.items() if key not in ("format", "version")}
     conditions = validated(Conditions, tables)

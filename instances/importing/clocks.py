@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from functools import lru_cache
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from instances.importing.tables import Table
 from instances.instance import Floats
 
 HOUR = 3600
+CELLS_JUDGED = 100
 OFFSET_HOURS = (-12, 14)  # of the world's zones
 _CLOCK = re.compile(
     r"(?:^|[\s,]+|(?<=\d)T)(\d{1,2}(?::\d\d(?::\d\d(?:[.,]\d+)?)?|h\d\d|(?=\s*[ap]\.?m))"
@@ -23,16 +25,17 @@ _CLOCK = re.compile(
 _UNTIL = re.compile(r"\s*(?:-|\sto|\sbis)$")
 _HALF_OF_DAY = re.compile(r"([ap])\.?m", re.IGNORECASE)
 _NUMBER = re.compile(r"\s*[+-]?\d+([.,]\d+)?(e[+-]?\d+)?\s*", re.IGNORECASE)
-_WINDOW_NOTE = "times such as 14:00-16:00 are read as windows, and an order is ready when its window opens"
+_READY_NOTE = "times such as 14:00-16:00 are read as windows, and an order is ready when its window opens"
+_DUE_NOTE = "deadlines such as 14:00-16:00 are read as windows, and an order is due when its window closes"
 
 
 class Parts(NamedTuple):
-    """Of a cell; each may be empty. Of a window such as 14:00 - 16:00, the `clock` is the start."""
+    """Of a cell; each may be empty. A window such as 14:00 - 16:00 lasts from `clock` until `end`."""
 
     date: str
     clock: str
     offset: str
-    is_window: bool = False
+    end: str = ""
 
 
 def split(cell: str) -> Parts:
@@ -46,12 +49,17 @@ def split(cell: str) -> Parts:
     if date.endswith(("-", "to", "bis")) and (start := _CLOCK.search(_UNTIL.sub("", date))):
         if _HALF_OF_DAY.search(found[1]) and not _HALF_OF_DAY.search(start[1]):
             return Parts(text, "", "")  # 11:00 - 1:00 PM does not say in which half it starts
-        return Parts(date[: start.start()], start[1], start[2] or found[2] or "", is_window=True)
+        return Parts(date[: start.start()], start[1], start[2] or found[2] or "", end=found[1])
     return Parts(date, found[1], found[2] or "")
 
 
 def read_clocks(table: Table, role: str) -> tuple[Floats, list[str], Floats]:
-    """Each row's seconds from midnight, its date as written, and its UTC offset or NaN."""
+    """Each row's seconds from midnight, its date as written, and its UTC offset or NaN.
+
+    Of a window, a deadline is the end, and any other time is the start.
+    """
+    is_deadline = role == "deadline"
+    window_note = _DUE_NOTE if is_deadline else _READY_NOTE
     seconds = np.empty(len(table))
     offsets = np.full(len(table), np.nan)
     dates: list[str] = []
@@ -65,12 +73,14 @@ def read_clocks(table: Table, role: str) -> tuple[Floats, list[str], Floats]:
             dates.append(known_dates[head])
             seconds[row] = known_clocks[tail]
             continue
-        date, clock, offset, is_window = split(cell)
+        date, clock, offset, end = split(cell)
         dates.append(shared.setdefault(date, date) if clock else "")
         seconds[row] = clock_seconds(clock)
         offsets[row] = _offset_seconds(offset)
-        if is_window:
-            table.note(_WINDOW_NOTE)
+        if end:
+            table.note(window_note)
+            if is_deadline:
+                seconds[row] += (clock_seconds(end) - seconds[row]) % DAY_SECONDS
         elif clock == tail != "" and not offset and len(known_clocks) <= DAY_SECONDS:
             known_dates[head] = dates[-1]
             known_clocks[tail] = seconds[row]
@@ -79,11 +89,19 @@ def read_clocks(table: Table, role: str) -> tuple[Floats, list[str], Floats]:
     if _are_windows(
         table.cells[role], seconds, offsets, may_pass_midnight=bool(is_impossible.any()) or not any(shared)
     ):
-        table.note(_WINDOW_NOTE)
-        is_impossible &= offsets > 0
+        table.note(window_note)
+        if is_deadline:
+            seconds += np.where(offsets <= 0, (-offsets - seconds) % DAY_SECONDS, 0)
+        is_impossible &= (offsets > 0) | (is_deadline & (offsets < -DAY_SECONDS))
         offsets[offsets <= 0] = np.nan
     table.fault(is_impossible, role, "ends in a UTC offset that no time zone has")
     return seconds, dates, offsets
+
+
+def holds_clocks(cells: list[str]) -> bool:
+    """Whether a column has clock times rather than bare numbers."""
+    first_with_digits = list(islice((cell for cell in cells if re.search(r"\d", cell)), CELLS_JUDGED))
+    return 2 * sum(bool(split(cell).clock) for cell in first_with_digits) > len(first_with_digits)
 
 
 def _require_clocks(table: Table, role: str, seconds: Floats) -> None:
@@ -99,7 +117,7 @@ def _require_clocks(table: Table, role: str, seconds: Floats) -> None:
     if role == "date" and (is_all_midnight or np.isnan(seconds).all()):
         message = f"{table.place(0, role)}: has no clock time, like all other rows; give --column time=HEADER"
         raise MissingColumns(message, table, time_guesses(table))
-    if is_all_midnight:
+    if is_all_midnight and role == "time":
         raise InputError(f"{table.place(0, role)}: no order has a time of day; give --column time=HEADER")
     table.fault(np.isnan(seconds), role, "has no clock time such as 14:30 or 2:30 PM")
 

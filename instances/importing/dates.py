@@ -7,6 +7,7 @@ from contextlib import suppress
 from datetime import date, datetime, timedelta
 from enum import Enum
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from dateutil import parser
@@ -22,12 +23,14 @@ SERIAL_OF_EPOCH = 25_569  # a spreadsheet's number for that day
 SERIAL_DAYS = range(32_874, 73_051)  # from 1990 to 2099
 LEAP_YEAR = 2000  # stands in for a missing one, until all files are read
 LEAST_BREAK_DAYS = 60  # between the last and the first of dates that run over New Year
+YEAR_DAYS = 366
 CELLS_TRIED = 1000
 LEAST_READABLE = 0.95
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DAY_NUMBER = re.compile(r"\s*(\d{1,5})(\.0)?\s*")
 _TWO_NUMBERS = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\.?")
 _DAY_AND_NAME = re.compile(r"(?=.*[A-Za-z]{3})\D*\d{1,2}\D*")
+_NAME_AMID_NUMBERS = re.compile(r"(\D*)(\d\d\W*[A-Za-z]{3,}\W*\d\d?)")
 _THREE_NUMBERS = re.compile(r"(\d{1,4})[./-] ?(\d{1,2})[./-] ?(\d{1,4})\.?")
 _PLACEHOLDER_YEAR = re.compile(r"(?<!\d)(0001|1899|1900|1904|1970|2000)(?!\d)")
 
@@ -46,9 +49,19 @@ class Dating(Enum):
         return str(EPOCH + timedelta(day))[5 * (self is Dating.YEARLESS) :]
 
 
+class Times(NamedTuple):
+    """Each row's local time in seconds from day 0, and the UTC offset that it came with, or NaN."""
+
+    seconds: Floats
+    dating: Dating
+    offsets: Floats
+
+
 def read_days(table: Table, role: str, dates: list[str], order: str | None) -> tuple[Floats, Dating]:
     """`dates` has each row's date as written in the column of `role`."""
     dates = _with_months(table, dates)
+    if order == "ymd":
+        dates = list(map(cache(_with_century), dates))
     distinct = list(dict.fromkeys(dates))
     known = _day_numbers(distinct)
     serials = {text: number - SERIAL_OF_EPOCH for text, number in known.items() if number in SERIAL_DAYS}
@@ -77,6 +90,45 @@ def read_days(table: Table, role: str, dates: list[str], order: str | None) -> t
     days = np.array([known.get(text, np.nan) for text in dates], float)
     table.fault(np.isnan(days), role, "has no valid date such as 2026-03-14")
     return days, dating
+
+
+def days_near(dates: list[str], near: Floats, dating: Dating, order: str | None) -> Floats:
+    """The days of dates that follow the known days `near`, or NaN. Those settle what a date leaves open:
+    its year, and the order of its day and month."""
+    if order == "ymd":
+        dates = list(map(cache(_with_century), dates))
+    pairs = list(zip(dates, np.nan_to_num(near).astype(int).tolist(), strict=True))
+    distinct = list(dict.fromkeys(pairs))
+    known = np.array([day for _, day in distinct])
+    readings = [
+        np.array([_day_near(text, day, dating, one) for text, day in distinct])
+        for one in ([order] if order else DATE_ORDERS)
+    ]
+    nearest = min(readings, key=lambda days: np.fmin(np.abs(days - known), YEAR_DAYS).sum())
+    day_of = dict(zip(distinct, nearest.tolist(), strict=True))
+    return np.array([day_of[pair] for pair in pairs])
+
+
+def _day_near(text: str, near: int, dating: Dating, order: str) -> float:
+    if found := _DAY_NUMBER.fullmatch(text):
+        number = int(found[1])
+        if dating is Dating.NUMBERS:
+            return number
+        return number - SERIAL_OF_EPOCH if number in SERIAL_DAYS else np.nan
+    if dating not in (Dating.CALENDAR, Dating.YEARLESS):
+        return np.nan
+    whole = _with_year(text, LEAP_YEAR)
+    written = _date(whole, "mdy" if whole != text and order == "ymd" else order)
+    if written is None:
+        return np.nan
+    if whole == text and dating is Dating.CALENDAR:
+        return (written - EPOCH).days
+    year = (EPOCH + timedelta(near)).year
+    days = []
+    for candidate in (year - 1, year, year + 1):
+        with suppress(ValueError):  # 29 February
+            days.append((written.replace(year=candidate) - EPOCH).days)
+    return min(days, key=lambda day: abs(day - near), default=np.nan)
 
 
 def is_placeholder(text: str) -> bool:
@@ -121,12 +173,11 @@ def _spelling(text: str) -> str:
     return re.sub(r"\d\d?", "N", re.sub(r"\d{4}", "Y", re.sub(r"[^\W\d]+", "a", text)))
 
 
-def on_one_calendar(
-    tables: list[Table], times: list[tuple[Floats, Dating]], day_begins: float
-) -> tuple[Floats, Dating]:
+def on_one_calendar(tables: list[Table], times: list[Times], day_begins: float) -> tuple[Floats, Dating]:
     """The times of all files in a row. A file without dates covers the 24 hours from `day_begins`."""
-    dating, owners = times[0][1], dict[float, Table]()
-    for table, (seconds, own) in zip(tables, times, strict=True):
+    dating = times[0].dating
+    owners: dict[float, Table] = {}
+    for table, (seconds, own, _) in zip(tables, times, strict=True):
         if own is not dating:
             raise InputError(
                 f"{table.grid.place}: has {own.value}, but {tables[0].grid.place} has {dating.value}"
@@ -138,7 +189,7 @@ def on_one_calendar(
                     f"{table.grid.place}: day {day:.0f} is also in {owners[day].grid.place}, and may be "
                     "another day there; add a column with the month, or join the files if it is the same"
                 )
-    parts = [own for own, _ in times]
+    parts = [own.seconds for own in times]
     if dating is Dating.NONE:
         nights = [own + DAY_SECONDS * ((own >= 0) & (own < day_begins)) for own in parts]
         # 24:00 is the end of its own file's day, and must not be the start of the next file's.
@@ -205,6 +256,12 @@ def _with_year(text: str, year: int) -> str:
     return f"{text} {year}" if _DAY_AND_NAME.fullmatch(text) else text
 
 
+def _with_century(text: str) -> str:
+    """For dates that begin with their year: 26-Mar-10 becomes 2026-Mar-10."""
+    found = _NAME_AMID_NUMBERS.fullmatch(text)
+    return f"{found[1]}20{found[2]}" if found else text
+
+
 def _calendar_days(table: Table, role: str, dates: list[str], order: str | None) -> dict[str, int]:
     """Of the orders of day, month and year, the one that makes most dates valid. A tie is ambiguous,
     but for dates with dots, which are day first."""
@@ -224,6 +281,8 @@ def _calendar_days(table: Table, role: str, dates: list[str], order: str | None)
                     [{"date_order": best}],
                 )
             table.note("dates with dots are read day first; --date-order overrides that")
+    if order is None and any(map(_NAME_AMID_NUMBERS.fullmatch, distinct)):
+        table.note("dates such as 10-Mar-26 are read with the year last; --date-order ymd overrides that")
     if order is None and not rivals:
         table.note(f"dates are read as {best}, which fits them best; --date-order overrides that")
     return days

@@ -20,10 +20,12 @@ class Service:
     step_seconds: float
 
     @classmethod
-    def of(cls, seconds: Floats, options: ImportOptions) -> "Service":
-        """`--hours`, or else the full hours from the first order of any day until the last is due."""
+    def of(cls, seconds: Floats, allowed: Floats, options: ImportOptions) -> "Service":
+        """`--hours`, or else the full hours from the first order of any day until the last is due.
+        `allowed` has the seconds until each order's own deadline, which counts if it is on the same day."""
         clock = seconds % DAY_SECONDS
-        last_due = clock.max() + 60 * options.promise_minutes
+        due = clock + allowed
+        last_due = np.where(due <= DAY_SECONDS, due, clock + 60 * options.promise_minutes).max()
         start, end = options.service_seconds or (
             int(clock.min() // 3600 * 3600),
             min(DAY_SECONDS, 3600 * math.ceil(last_due / 3600)),
@@ -34,8 +36,16 @@ class Service:
 
     def releases(self, seconds: Floats, days: Floats) -> Floats:
         """The first step at which each order is ready, which is negative before the start."""
-        steps = (seconds - days * DAY_SECONDS - self.start) / self.step_seconds
-        return np.where(steps < 0, -1, np.ceil(steps - 1e-9))
+        clock = seconds - days * DAY_SECONDS
+        return np.where(clock < self.start, -1, self.step_from(clock))
+
+    def step_from(self, clock: Floats) -> Floats:
+        """The first step at or after so many seconds from midnight."""
+        return np.ceil((clock - self.start) / self.step_seconds - 1e-9)
+
+    def step_until(self, clock: Floats) -> Floats:
+        """The last step at or before so many seconds from midnight."""
+        return np.floor((clock - self.start) / self.step_seconds + 1e-9)
 
     @property
     def start_time(self) -> str:
@@ -51,7 +61,8 @@ def day_begins(options: ImportOptions) -> float:
 
 def resampled(days: list[Ints], count: int, seed: int) -> list[Ints]:
     """Each new day is as large as a random real one, and draws its orders from those of all days."""
-    pool, sizes = np.vstack(days), [len(day) for day in days]
+    pool = np.concatenate(days)
+    sizes = [len(day) for day in days]
     if count * len(pool) > limits.PARCELS * len(days):
         raise InputError(f"--resample: {count:,} days would be past the limit of {limits.PARCELS:,} parcels")
     # A stream for each day, so that more days extend a draw.

@@ -184,7 +184,7 @@ def read_tables(
     keys = {
         role: set(map(header_key, names)) - taken for role, names in spellings.items() if role not in fixed
     }
-    chosen |= {} if prefix else {f"--where {column}": column for column, _, _ in options.conditions}
+    chosen |= {} if prefix else {f"--where {column}": column for column, _, _ in options.filters}
     keys |= {role: {header_key(name)} for role, name in chosen.items()}
     numbers = {name for name in chosen.values() if name.isdecimal()}
     words = set().union(*keys.values()) - numbers

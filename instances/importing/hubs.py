@@ -16,18 +16,22 @@ from instances.importing.travel import read_travel_times
 from instances.instance import Floats, Instance, Ints
 from instances.names import name_key
 
+# No header is recognised for these, so that a column of such a name changes no result unasked.
+HUB_TERMS = ("capacity", "hours", "opens", "closes")
 HUB_SPELLINGS = {"name": ["hub", "name", "hub name"]} | position_spellings("", "", "hub")
+HUB_SPELLINGS |= {role: [] for role in HUB_TERMS}
 SPEED_KMH = 25.0
 CLUSTERED_POINTS = 20_000
 
 
 @dataclass(frozen=True)
 class Nodes:
-    """The depot, then the hubs. `points` are in km, and `minutes` is the user's matrix."""
+    """The depot, then the hubs. `points` are in km. `minutes` and `table` are the user's, if given."""
 
     names: list[str]
     points: Floats | None = None
     minutes: Floats | None = None
+    table: Table | None = None
 
     def travel_steps(self, options: ImportOptions) -> Ints:
         minutes = self.minutes
@@ -42,6 +46,9 @@ class Nodes:
 
 def read_nodes(options: ImportOptions, city: City) -> tuple[Nodes | None, list[Table]]:
     """The nodes, unless they are yet to be placed, and the tables that were read."""
+    for role in HUB_TERMS:
+        if f"hubs.{role}" in options.columns and (options.hubs is None or isinstance(options.hubs, int)):
+            raise InputError(f"--column hubs.{role}: needs a table of hubs, as --hubs FILE")
     if options.network is not None:
         return _nodes_of(options.network, city), []
     if isinstance(options.hubs, int):
@@ -63,7 +70,7 @@ def read_nodes(options: ImportOptions, city: City) -> tuple[Nodes | None, list[T
                 table, "lat and lon, or x and y, or else --travel-times", position_guesses(table)
             )
         table.refuse_faults()
-    nodes = _depot_first(table, names, points, options, city)
+    nodes = replace(_depot_first(table, names, points, options, city), table=tables[0] if tables else None)
     require_whole(f"{table.grid.place}: number of hubs", len(nodes.names) - 1, 1, limits.HUBS)
     if travel is None:
         return nodes, tables

@@ -11,6 +11,7 @@ from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from instances import limits
+from instances.conditions_file import Conditions, conditions_of
 from instances.errors import InputError, require_choice, require_whole
 from instances.importing.grids import Grid, read_grids
 from instances.instance import Instance
@@ -38,9 +39,10 @@ class ImportOptions:
     stop_minutes: float | None = None
     hours: str | None = None
     step_minutes: float = 10
-    vehicles: int = 1
-    vehicle_capacity: int = 20
-    hub_capacity: int = 20
+    vehicles: int | None = None
+    vehicle_capacity: int | None = None
+    hub_capacity: int | None = None
+    conditions: PathLike | Mapping[str, Any] | None = None
     test_days: int = 0
     resample: int | None = None
     seed: int = 0
@@ -72,8 +74,7 @@ class ImportOptions:
         for name in ("hubs", "depot", "travel_times", "speed", "stop_minutes", "step_minutes"):
             if name in given:
                 raise InputError(f"--network: it settles --{name.replace('_', '-')}; leave that out")
-        kept = ("step_minutes", "vehicles", "vehicle_capacity", "hub_capacity")
-        own = {name: getattr(network, name) for name in kept}
+        own: dict[str, Any] = {"step_minutes": network.step_minutes}
         own["promise_minutes"] = network.promise_steps * network.step_minutes
         return cls(network=network, **own | given)
 
@@ -82,13 +83,16 @@ class ImportOptions:
         _require_between("--promise-minutes", self.promise_minutes, self.step_minutes, 10**6)
         _require_between("--speed", self.speed, 0.1, 1000)
         _require_between("--stop-minutes", self.stop_minutes, 0, 1440)
-        require_whole("--vehicles", self.vehicles, 1, limits.VEHICLES)
-        require_whole("--vehicle-capacity", self.vehicle_capacity, 0, limits.NUMBER)
-        require_whole("--hub-capacity", self.hub_capacity, 0, limits.NUMBER)
+        for flag, number, least, most in (
+            ("--vehicles", self.vehicles, 1, limits.VEHICLES),
+            ("--vehicle-capacity", self.vehicle_capacity, 0, limits.NUMBER),
+            ("--hub-capacity", self.hub_capacity, 0, limits.NUMBER),
+            ("--resample", self.resample, 1, limits.SCENARIOS),
+        ):
+            if number is not None:
+                require_whole(flag, number, least, most)
         require_whole("--test-days", self.test_days, 0, limits.SCENARIOS)
         require_whole("--seed", self.seed, 0, 2**63 - 1)
-        if self.resample is not None:
-            require_whole("--resample", self.resample, 1, limits.SCENARIOS)
         if isinstance(self.hubs, int):
             require_whole("--hubs", self.hubs, 1, limits.HUBS)
         for flag, value, choices in (
@@ -100,11 +104,12 @@ class ImportOptions:
             if value is not None:
                 require_choice(flag, value, choices)
         self._check_sources()
+        self._check_fleet()
         if self.utc and self.time_zone is None:
             raise InputError("--utc: also give --time-zone, the zone to convert to")
         for role in self.fixed.keys() & self.columns.keys():
             raise InputError(f"--fixed: {role} is also named by --column; give one of them")
-        _ = self.zone, self.service_seconds, self.conditions, self.circle
+        _ = self.zone, self.service_seconds, self.filters, self.circle, self.working_day
 
     def _check_sources(self) -> None:
         if self.hubs is None and self.travel_times is None and self.network is None:
@@ -120,6 +125,22 @@ class ImportOptions:
         except (LookupError, UnicodeError):
             raise InputError(f"--encoding: {self.encoding!r} is unknown; try utf-8 or cp1252") from None
 
+    def _check_fleet(self) -> None:
+        if self.vehicles is None and self.vehicle_capacity is None:
+            return
+        flag = "--vehicle-capacity" if self.vehicles is None else "--vehicles"
+        if self.working_day is not None and self.working_day.fleet is not None:
+            raise InputError(f"{flag}: the [[fleet]] of --conditions settles it; give one of them")
+        if self.network is not None and self.network.fleet is not None:
+            raise InputError(
+                f"{flag}: the fleet of --network has shifts, breaks, costs or several types; "
+                "give another as [[fleet]] in --conditions"
+            )
+
+    @cached_property
+    def working_day(self) -> Conditions | None:
+        return None if self.conditions is None else conditions_of(self.conditions)
+
     @cached_property
     def zone(self) -> ZoneInfo | None:
         try:
@@ -128,7 +149,7 @@ class ImportOptions:
             raise InputError(f"--time-zone: {self.time_zone!r} is not a name like Europe/Berlin") from None
 
     @cached_property
-    def conditions(self) -> list[tuple[str, str, str]]:
+    def filters(self) -> list[tuple[str, str, str]]:
         """Of `--where`: the column, "=" or "!=", and the value."""
         found = [re.fullmatch(r"\s*(.+?)\s*(!?=)(.*)", condition) for condition in self.where]
         if not all(found):

@@ -15,6 +15,7 @@ from instances.importing.tables import Mask, Table, refuse
 from instances.instance import Floats, Ints
 
 FURTHER_ROWS = "further rows of one order"
+OPTIONAL_ROLES = ("deadline", "deadline_date", "value")  # their cells may be blank
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,14 @@ class OrderRows:
     def sound(self) -> Mask:
         return np.concatenate([table.sound() for table in self.tables])
 
+    def note_rows(self, rows: Mask, text: str) -> None:
+        for table, span in self.spans():
+            table.note_rows(rows[span], text)
+
+    def warn(self, rows: Mask, role: str, cause: str) -> None:
+        for table, span in self.spans():
+            table.warn(rows[span], role, cause)
+
     def faults(self) -> list[str]:
         return [fault for table in self.tables for fault in table.listed_faults()]
 
@@ -46,9 +55,9 @@ class OrderRows:
 
     def keep_where(self, options: ImportOptions) -> None:
         """Several values for one column are alternatives."""
-        for column, sign in dict.fromkeys(condition[:2] for condition in options.conditions):
+        for column, sign in dict.fromkeys(condition[:2] for condition in options.filters):
             role = f"--where {column}"
-            values = [own[2] for own in options.conditions if own[:2] == (column, sign)]
+            values = [own[2] for own in options.filters if own[:2] == (column, sign)]
             has_value = np.concatenate([table.find(role, values) >= 0 for table in self.tables])
             commonest = Counter(self.tables[0].cells[role][:10_000]).most_common(10)
             hint = f"; the column has {', '.join(repr(value) for value, _ in commonest)}"
@@ -72,7 +81,11 @@ class OrderRows:
         """Some exports fill in only the first row of an order."""
         for table in (table for table in self.tables if "order" in table.cells):
             orders = table.cells["order"]
-            columns = [own for role, own in table.cells.items() if not role.startswith("--where")]
+            columns = [
+                own
+                for role, own in table.cells.items()
+                if not role.startswith("--where") and role not in OPTIONAL_ROLES
+            ]
             continues = [False] + [
                 orders[row] == orders[row - 1]
                 and any(own[row - 1].strip() and not own[row].strip() for own in columns)

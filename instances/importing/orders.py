@@ -14,18 +14,21 @@ from instances.importing import sense
 from instances.importing.cities import name_cities
 from instances.importing.dates import on_one_calendar
 from instances.importing.days import Service, day_begins, resampled
+from instances.importing.deadlines import deadline_steps, joined_allowed_seconds, read_allowed_seconds
 from instances.importing.ends import HUB_ROLES, SHOP_SPELLINGS, EndReader, at_hubs
 from instances.importing.headers import read_tables
-from instances.importing.hubs import HUB_SPELLINGS, Nodes, place_hubs, read_nodes
+from instances.importing.hubs import HUB_SPELLINGS, place_hubs, read_nodes
 from instances.importing.options import DAY_SECONDS, ImportOptions
-from instances.importing.order_rows import OrderRows
+from instances.importing.order_rows import OPTIONAL_ROLES, OrderRows
 from instances.importing.positions import City, position_spellings
 from instances.importing.repeats import Repeats
-from instances.importing.suggestions import MissingColumns, end_name_guesses, missing_columns
+from instances.importing.setting import setting_of
+from instances.importing.suggestions import MissingColumns, end_name_guesses, missing_columns, offer_columns
 from instances.importing.tables import Table, refuse
 from instances.importing.times import read_times
 from instances.importing.travel import TRAVEL_SPELLINGS
 from instances.importing.trials import MOST_BAD_ROWS, proposal
+from instances.importing.values import joined_values, read_values
 from instances.instance import Floats, Instance, Ints, Scenario
 from instances.storage import PathLike
 
@@ -39,6 +42,7 @@ ORDER_SPELLINGS = {
     "shop": ["shop", "store", "restaurant"],
     "customer": [],
     "order": [],
+    **{role: [] for role in OPTIONAL_ROLES},
     **position_spellings("shop_", "shop", "pickup", "origin"),
     **position_spellings("customer_", "customer", "delivery", "dropoff", "destination"),
 }
@@ -49,8 +53,8 @@ ROLES = [*ORDER_SPELLINGS, *(f"{table}.{role}" for table, roles in _OTHER_TABLES
 @dataclass(frozen=True, kw_only=True)
 class Report:
     """What was read and what was left out. `orders` is `kept` plus the lines in `left_out`, which `files`
-    has for each file. `empty_days` had orders, but none that was kept. `warnings` tell what is probably
-    not meant."""
+    has for each file. `empty_days` had orders, but none that was kept. `notes` are about the conditions, and
+    `warnings` tell what is probably not meant."""
 
     files: list[dict[str, Any]]
     orders: int
@@ -62,6 +66,7 @@ class Report:
     empty_days: list[str]
     same_hub: int
     farthest_km: float
+    notes: list[str]
     warnings: list[str]
 
 
@@ -92,21 +97,37 @@ def _import(paths: Sequence[PathLike], options: ImportOptions) -> Imported:
     nodes, node_tables = read_nodes(options, city)
     orders = _read_orders(paths, options)
     times = [read_times(table, options) for table in orders.tables]
+    allowed = np.concatenate(
+        [read_allowed_seconds(table, own, options) for table, own in zip(orders.tables, times, strict=True)]
+    )
     seconds, dating = on_one_calendar(orders.tables, times, day_begins(options))
     days = (seconds - day_begins(options)) // DAY_SECONDS
     if options.dates is not None:
         days[orders.outside_dates(days, dating, options.dates)] = np.nan
     reader = EndReader(nodes, city, orders.tables[0])
     hubs, points = _read_ends(orders, reader, city)
+    values = np.concatenate([read_values(table, options) for table in orders.tables])
     if not orders.sound().any():
         refuse(orders.faults())
     if not options.skip_bad_rows:
         refuse(orders.faults(), "mend these rows, or leave them out with --skip-bad-rows")
-    Repeats(orders, seconds, days, np.column_stack([*hubs, *points]), dating).settle()
-    service = Service.of(seconds[orders.sound()], options)
-    releases, hint = service.releases(seconds, days), "; see --hours"
+    firsts = Repeats(orders, seconds, days, np.column_stack([*hubs, *points]), dating).settle()
+    if firsts is not None:
+        allowed = joined_allowed_seconds(allowed, seconds, firsts)
+        values = joined_values(orders, values, firsts)
+    sound = orders.sound()
+    service = Service.of(seconds[sound], allowed[sound], options)
+    releases = service.releases(seconds, days)
+    hint = "; see --hours"
     orders.leave_out(releases < 0, "ready before the service starts", hint)
     orders.leave_out(releases >= service.steps, "ready after the last step of the service begins", hint)
+    columns: dict[str, Ints | Floats] = {}
+    if "deadline" in orders.tables[0].cells:
+        due = seconds + allowed - days * DAY_SECONDS
+        columns["deadlines"] = deadline_steps(orders, due, releases, service, options)
+    if "value" in orders.tables[0].cells:
+        orders.note_rows(np.isnan(values), "have no value, and are worth 1")
+        columns["values"] = np.nan_to_num(values, nan=1)
     # In the order of arrival, on which the dynamic policies rely.
     rows = np.flatnonzero(orders.sound())
     rows = rows[np.argsort(seconds[rows], kind="stable")]
@@ -127,9 +148,10 @@ def _import(paths: Sequence[PathLike], options: ImportOptions) -> Imported:
         raise InputError(
             f"{orders.place}: --skip-same-hub: leaves no order to optimise on, or none to test on"
         )
+    setting, notes = setting_of(options.name or Path(paths[0]).stem, nodes, service, city, orders.place)
+    kept: dict[str, Any] = {"parcels": parcels} | {name: column[rows] for name, column in columns.items()}
     with located(orders.place):
-        setting = _instance(options.name or Path(paths[0]).stem, nodes, service, city, options)
-        instance, test = _with_days(setting, np.split(parcels, starts[1:]), split, options)
+        instance, test = _with_days(setting, kept, starts, split, options)
     labels, empty = (
         [dating.label(day) for day in own.astype(int).tolist()]
         for own in (kept_days, np.setdiff1d(days[~np.isnan(days)], kept_days))
@@ -137,7 +159,8 @@ def _import(paths: Sequence[PathLike], options: ImportOptions) -> Imported:
     tables = [*orders.tables, *reader.tables, *node_tables]
     warnings = [
         *sense.of_positions(nodes, np.concatenate([from_shop, to_customer]), city),
-        *sense.of_rides(setting, parcels, nodes, options),
+        *sense.of_rides(setting, Scenario(**kept), nodes, options),
+        *sense.of_worth(instance, options),
     ]
     if options.trial_rows is None:  # a trial judges the columns, and its days are cut off
         warnings += [warning for table in tables for warning in table.warnings]
@@ -158,6 +181,7 @@ def _import(paths: Sequence[PathLike], options: ImportOptions) -> Imported:
         empty_days=empty,
         same_hub=int((parcels[:, 0] == parcels[:, 1]).sum()),
         farthest_km=round(float(max(from_shop.max(), to_customer.max())), 3),
+        notes=notes,
         warnings=warnings,
     )
     return Imported(instance, test, report)
@@ -168,11 +192,16 @@ def _read_orders(paths: Sequence[PathLike], options: ImportOptions) -> OrderRows
         require_choice("--column", role, ROLES)
     for role in options.fixed:
         require_choice("--fixed", role, ORDER_SPELLINGS)
+    named = {*options.columns, *options.fixed}
+    if "deadline_date" in named and "deadline" not in named:
+        raise InputError("--column deadline_date: also give the time of day, as --column deadline=HEADER")
     resolved = [Path(path).resolve() for path in paths]
     for number, path in enumerate(paths):
         if resolved[number] in resolved[:number]:
             raise InputError(f"{path}: is given twice, so its orders would count twice")
     orders = OrderRows([table for path in paths for table in read_tables(path, ORDER_SPELLINGS, options)])
+    for table in orders.tables:
+        offer_columns(table, {"deadline": "^due$|^deadline$", "value": "^value$"})
     orders.join_continued_rows()
     orders.keep_where(options)
     return orders
@@ -206,32 +235,20 @@ def _last_training_day(row_days: Floats, options: ImportOptions, place: str) -> 
     return days[-1 - options.test_days]
 
 
-def _instance(name: str, nodes: Nodes, service: Service, city: City, options: ImportOptions) -> Instance:
-    return Instance(
-        name=name,
-        step_minutes=options.step_minutes,
-        travel_steps=nodes.travel_steps(options).tolist(),
-        horizon_steps=service.steps,
-        promise_steps=options.whole_steps(options.promise_minutes),
-        vehicles=options.vehicles,
-        vehicle_capacity=options.vehicle_capacity,
-        hub_capacity=options.hub_capacity,
-        scenarios=[Scenario([])],
-        node_names=nodes.names,
-        coordinates=None if nodes.points is None else (nodes.points.round(6) + 0.0).tolist(),
-        projection_centre=None if city.centre is None else city.centre.tolist(),
-        start_time=service.start_time,
-    )
-
-
 def _with_days(
-    instance: Instance, days: list[Ints], split: int, options: ImportOptions
+    setting: Instance, kept: dict[str, Any], starts: Ints, split: int, options: ImportOptions
 ) -> tuple[Instance, Instance | None]:
+    """`kept` has the arguments of `Scenario` for all orders, and a day begins at each of the `starts`."""
+
+    def scenarios(days: list[Ints]) -> list[Scenario]:
+        return [Scenario(**{name: column[rows] for name, column in kept.items()}) for rows in days]
+
+    days = np.split(np.arange(len(kept["parcels"])), starts[1:])
     training = resampled(days[:split], options.resample, options.seed) if options.resample else days[:split]
-    test = list(map(Scenario, days[split:]))
+    test = scenarios(days[split:])
     return (
-        replace(instance, scenarios=list(map(Scenario, training))),
-        replace(instance, name=f"{instance.name}-test", scenarios=test) if test else None,
+        replace(setting, scenarios=scenarios(training)),
+        replace(setting, name=f"{setting.name}-test", scenarios=test) if test else None,
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from instances.importing.dates import Dating
 from instances.importing.options import DAY_SECONDS
-from instances.importing.order_rows import FURTHER_ROWS, OrderRows
+from instances.importing.order_rows import FURTHER_ROWS, OPTIONAL_ROLES, OrderRows
 from instances.importing.tables import Table
 from instances.instance import Floats, Ints
 from instances.names import header_key, name_key
@@ -35,15 +35,17 @@ class Repeats:
     ends: Floats
     dating: Dating
 
-    def settle(self) -> None:
-        """Leave out what is surely a repeat, and tell of what may be one."""
+    def settle(self) -> Ints | None:
+        """Leave out what is surely a repeat, and tell of what may be one. If the orders have ids, this
+        returns for each row the row that stands for its parcel."""
         if self.dating is Dating.NONE:
             self._warn_of_equal_days()
         if "order" in self.orders.tables[0].cells:
-            self._join_by_id()
-        elif (self._twins != np.arange(len(self.seconds))).any():
+            return self._join_by_id()
+        if (self._twins != np.arange(len(self.seconds))).any():
             self._leave_out_overlaps()
             self._note_twins()
+        return None
 
     @cached_property
     def _twins(self) -> Ints:
@@ -66,7 +68,7 @@ class Repeats:
         firsts[by_time] = _first_equal(ranked, numbers[by_time], self.days[ranked], self.ends[ranked])
         return firsts
 
-    def _join_by_id(self) -> None:
+    def _join_by_id(self) -> Ints:
         """Rows of one order, day, start and end are one parcel, which is ready at the earliest of them."""
         rows = np.flatnonzero(self.orders.sound())
         ids = [cell for table in self.orders.tables for cell in table.cells["order"]]
@@ -77,9 +79,12 @@ class Repeats:
             f"is joined to a row that is ready over {ONE_ORDER_MINUTES} minutes earlier; if the column is "
             "not the id of one order, leave out --column order"
         )
+        self.orders.warn(is_late, "order", cause)
         for table, span in self.orders.spans():
-            table.warn(is_late[span], "order", cause)
+            for row in table.left_out.get(FURTHER_ROWS, ()):  # these continue the row above
+                firsts[span.start + row] = firsts[span.start + row - 1]
         self.orders.leave_out(firsts != np.arange(len(ids)), FURTHER_ROWS)
+        return firsts
 
     def _leave_out_overlaps(self) -> None:
         sound = self.orders.sound()
@@ -101,7 +106,8 @@ class Repeats:
         headers = [one for one in files[0][0].unused if one in files[1][0].unused and not one.isdecimal()]
         contents = []
         for (table, start, rows), own in zip(files, times, strict=True):
-            columns = table.read_unused(headers).values() if headers else []
+            columns = [table.cells[role] for role in OPTIONAL_ROLES if role in table.cells]
+            columns += table.read_unused(headers).values() if headers else []
             shared = rows[(begin <= own) & (own <= end)].tolist()
             contents.append(
                 {row: (self._twins[start + row], *(one[row].strip() for one in columns)) for row in shared}

@@ -13,7 +13,7 @@ from instances.importing.hubs import SPEED_KMH, Nodes
 from instances.importing.options import KM_PER_UNIT, ImportOptions
 from instances.importing.positions import City
 from instances.importing.tables import Mask
-from instances.instance import Floats, Instance, Ints
+from instances.instance import Floats, Instance, Ints, Scenario
 
 NEARLY_EMPTY = 0.1  # of a usual day's orders
 SMALL = 0.34  # likewise, for a day that also lies far from the others
@@ -83,11 +83,28 @@ def _why_so_small(points: Floats, width: float, city: City) -> str:
     return "check --unit, and the columns of the positions"
 
 
-def of_rides(instance: Instance, parcels: Ints, nodes: Nodes, options: ImportOptions) -> Iterator[str]:
+def of_worth(instance: Instance, options: ImportOptions) -> Iterator[str]:
+    """Whether values and costs can be in one unit."""
+    cheapest = min(vehicle.cost + vehicle.step_cost for vehicle in instance.vehicle_types)
+    if instance.travel_costs is not None:
+        cheapest += min(instance.travel_costs[0][1:])
+    if not instance.expected_value:
+        yield "every parcel is worth 0, so no tour gains anything; check the column of the values"
+    elif cheapest >= instance.expected_value:
+        yield (
+            f"no vehicle is worth its cost: leaving the depot costs {cheapest:g} or more, and all parcels "
+            f"of a day are worth {instance.expected_value:g}; give costs in the unit of --column value"
+        )
+    named = {*options.columns, *options.fixed}
+    for role in ("deadline", "value"):
+        if options.network is not None and f"{role}s" in options.network.conditions and role not in named:
+            yield f"the orders of --network have {role}s, but these have none; give --column {role}=HEADER"
+
+
+def of_rides(instance: Instance, orders: Scenario, nodes: Nodes, options: ImportOptions) -> Iterator[str]:
     """Whether a vehicle could carry the parcels, if it had only one to carry."""
-    for flag, places in (("vehicle", instance.vehicle_capacity), ("hub", instance.hub_capacity)):
-        if not places:
-            yield f"--{flag}-capacity is 0, so no {flag} has room for a parcel"
+    yield from _of_room(instance, orders.parcels, options)
+    parcels = np.column_stack([orders.parcels, instance.deadlines_of(orders)])
     moving = parcels[parcels[:, 0] != parcels[:, 1]]
     if not len(moving):
         yield (
@@ -98,7 +115,8 @@ def of_rides(instance: Instance, parcels: Ints, nodes: Nodes, options: ImportOpt
     carried = int(_can_be_carried(instance, moving).sum())
     unit_doubt = _doubt_of_matrix(instance, _sample(moving), nodes, options)
     if carried < LEAST_CARRIED * len(moving):
-        cause = unit_doubt or _why_out_of_reach(instance, _sample(moving), nodes, options)
+        has_deadlines = orders.deadlines is not None
+        cause = unit_doubt or _why_out_of_reach(instance, _sample(moving), has_deadlines, nodes, options)
         yield (
             f"no vehicle can carry {len(moving) - carried:,} of the {len(moving):,} orders between hubs in "
             f"time, even alone; {cause}"
@@ -107,12 +125,33 @@ def of_rides(instance: Instance, parcels: Ints, nodes: Nodes, options: ImportOpt
         yield unit_doubt
 
 
+def _of_room(instance: Instance, parcels: Ints, options: ImportOptions) -> Iterator[str]:
+    if not instance.vehicle_capacity:
+        source = "--vehicle-capacity" if options.vehicle_capacity == 0 else "the fleet's capacity"
+        yield f"{source} is 0, so no vehicle has room for a parcel"
+    if instance.hub_capacity == 0 and options.hub_capacity == 0:
+        yield "--hub-capacity is 0, so no hub has room for a parcel"
+        return
+    for hub in (1 + np.flatnonzero(instance.hub_capacities[1:] == 0)).tolist():
+        if count := (parcels[:, :2] == hub).any(axis=1).sum():
+            yield f"{instance.node_name(hub)} has a capacity of 0, but {count:,} order(s) start or end there"
+
+
 def _can_be_carried(instance: Instance, parcels: Ints) -> Mask:
-    ways = shortest_path(instance.travel)
-    origins, destinations, releases = parcels.T
-    arrivals = np.maximum(releases, ways[0, origins]) + ways[origins, destinations]
-    is_home_in_time = arrivals + ways[destinations, 0] <= instance.horizon_steps
-    return (arrivals <= instance.deadline(releases)) & is_home_in_time
+    """`parcels` have their deadline as a fourth entry. Breaks, rush hours and bans are left aside."""
+    periods = [period.travel_steps for period in instance.travel_periods or ()]
+    ways = shortest_path(np.min([instance.travel_steps, *periods], axis=0))
+    opens, closes = instance.opening_hours.T
+    origins, destinations, releases, deadlines = parcels.T
+    ready = np.maximum(releases, opens[origins])
+    due = np.minimum(deadlines, closes[destinations])
+    carried = np.zeros(len(parcels), bool)
+    for start, end in {vehicle.shift for vehicle in instance.vehicle_types}:
+        departures = np.maximum(ready, start + ways[0, origins])
+        arrivals = np.maximum(departures + ways[origins, destinations], opens[destinations])
+        is_home_in_time = arrivals + ways[destinations, 0] <= end
+        carried |= (departures <= closes[origins]) & (arrivals <= due) & is_home_in_time
+    return carried
 
 
 def _mostly_carried(instance: Instance, parcels: Ints, **changes: Any) -> bool:
@@ -134,13 +173,23 @@ def _doubt_of_matrix(instance: Instance, parcels: Ints, nodes: Nodes, options: I
     return f"{text}; if these are {'seconds' if fits else 'seconds or metres'}, write them as minutes"
 
 
-def _why_out_of_reach(instance: Instance, parcels: Ints, nodes: Nodes, options: ImportOptions) -> str:
+def _why_out_of_reach(
+    instance: Instance, parcels: Ints, has_deadlines: bool, nodes: Nodes, options: ImportOptions
+) -> str:
+    if _mostly_carried(instance, parcels, hub_hours=None):
+        return "their hubs are closed when they would have to ride; check the hubs' hours"
+    if _mostly_carried(instance, parcels, hub_hours=None, fleet=None):
+        return "no vehicle is on its shift when they would have to ride; check the fleet's shifts"
     minutes = instance.step_minutes * np.median(instance.travel[parcels[:, 0], parcels[:, 1]])
     text = f"their usual ride takes {minutes:g} minutes"
     if nodes.minutes is None and nodes.points is not None:
         width = np.ptp(nodes.points, axis=0).max()
         text += f" at --speed {options.speed or SPEED_KMH:g} km/h, in a city {width:.3g} km wide"
-    if _mostly_carried(instance, parcels, promise_steps=instance.horizon_steps):
+    unhurried = np.column_stack([parcels[:, :3], np.full(len(parcels), instance.horizon_steps)])
+    if _mostly_carried(instance, unhurried):
+        if has_deadlines:
+            allowed = instance.step_minutes * np.median(parcels[:, 3] - parcels[:, 2])
+            return f"{text}, and their deadlines usually leave {allowed:g}"
         return f"{text}, and --promise-minutes is {options.promise_minutes:g}"
     from_depot = instance.step_minutes * np.median(instance.travel[0, parcels[:, 0]])
     service = instance.step_minutes * instance.horizon_steps

@@ -1,6 +1,7 @@
 """Guesses at the columns that a table lacks, the likeliest first. None is shown before it has been tried."""
 
 import re
+import shlex
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import permutations
 from typing import Any
@@ -47,6 +48,15 @@ def missing_columns(table: Table, wanted: str, guesses: Iterable[Columns]) -> Mi
 def named(table: Table, words: str) -> list[str]:
     """The unused columns with one of these words in their header."""
     return [header for header in table.unused if _has(header, words)]
+
+
+def offer_columns(table: Table, words_by_role: Mapping[str, str]) -> None:
+    """Tell of columns that sound like a role which is read only on request."""
+    for role, words in words_by_role.items():
+        headers = [] if role in table.cells else named(table, words)
+        if len(headers) == 1:
+            option = shlex.quote(f"{table.prefix}{role}={headers[0]}")
+            table.note(f"to use the column {headers[0]}, give --column {option}")
 
 
 def first_guesses(table: Table) -> Iterable[Columns]:

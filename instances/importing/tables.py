@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,7 @@ from instances.names import name_key, tidy
 Mask = NDArray[np.bool_]
 
 FAULTS_SHOWN = 10
+_NO_VALUE = {"", "-", "na", "n/a", "nan", "nat", "none", "null", "\\n"}  # as people and programs leave a gap
 _EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be above a thousand, or near one
 
 
@@ -75,6 +76,20 @@ class Table:
         for others in self.left_out.values():
             rows[others] = False
         return rows
+
+    def given(self, role: str) -> Mask:
+        """The rows that have a value in a column that may be blank, or missing altogether."""
+        if role not in self.cells:
+            return np.zeros(len(self), bool)
+        return np.array([cell.strip().lower() not in _NO_VALUE for cell in self.cells[role]], bool)
+
+    def only(self, rows: Mask) -> "Table":
+        """A view in which no other row gets a fault or a warning. Those that it gets are this table's."""
+        return replace(self, left_out=self.left_out | {"out of view": np.flatnonzero(~rows)})
+
+    def note_rows(self, rows: Mask, text: str) -> None:
+        if len(found := np.flatnonzero(rows & self.sound())):
+            self.note(f"{len(found):,} row(s) {text}, the first on line {self.lines[found[0]]}")
 
     def listed_faults(self) -> list[str]:
         return [self.faults[row] for row in sorted(self.faults)]

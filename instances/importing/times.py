@@ -8,11 +8,12 @@ from functools import cache
 import numpy as np
 
 from instances.errors import InputError
-from instances.importing.clocks import HOUR, clock_seconds, read_clocks, split
+from instances.importing.clocks import HOUR, clock_seconds, holds_clocks, read_clocks, split
 from instances.importing.dates import (
     SERIAL_DAYS,
     SERIAL_OF_EPOCH,
     Dating,
+    Times,
     fitting_option,
     is_placeholder,
     possible_days,
@@ -30,43 +31,56 @@ ROWS_COMPARED = 2000
 MANY_TIMES = 20  # a pattern in so many different times is no chance
 
 
-def read_times(table: Table, options: ImportOptions) -> tuple[Floats, Dating]:
-    """Each row's local time in seconds from day 0, NaN if it has none, and how the table gives its days."""
+def read_times(table: Table, options: ImportOptions) -> Times:
     if "time" not in table.cells and "date" not in table.cells:
         raise missing_columns(table, "a column with the time of each order", time_guesses(table))
     role = "time" if "time" in table.cells else "date"
-    if options.time_unit is None:
-        seconds, dates, offsets = read_clocks(table, role)
-        _drop_placeholders(table, role, seconds, dates)
-    else:
-        numbers = table.numbers(role, options.decimal)
-        _doubt_unit(table, role, numbers, options.time_unit)
-        seconds = np.round(numbers * SECONDS_PER_UNIT[options.time_unit])
-        dates = [""] * len(table)
-        offsets = np.full(len(table), np.nan)
+    seconds, dates, offsets = read_as_written(table, role, options)
     _doubt_clock(table, role, seconds)
-    is_timestamp = _median(seconds) >= LEAST_UNIX_SECONDS
+    is_timestamp = are_timestamps(seconds)
     if is_timestamp:
         dating = Dating.NUMBERS
     else:
         seconds, dating = _with_days(table, role, seconds, dates, options)
     table.fault(is_far := (seconds < -3e9) | (seconds > 2e11), role, "is too far from the present")
     seconds[is_far] = np.nan
-    is_serial = dating is Dating.NUMBERS and int(_median(seconds) // DAY_SECONDS) in SERIAL_DAYS
+    is_serial = dating is Dating.NUMBERS and are_serial(seconds)
     is_unix = is_timestamp and not is_serial
     if options.zone is None:
         if is_unix:
             table.note("the numbers look like Unix time, which is UTC; --time-zone converts it")
         if not np.isnan(offsets).all():
             table.note("times are taken as written, without their UTC offsets; --time-zone converts them")
-        return seconds, dating
+        return Times(seconds, dating, offsets)
     if is_serial:
         seconds -= DAY_SECONDS * SERIAL_OF_EPOCH
     if is_serial or is_unix:
         dating = Dating.CALENDAR
     if options.utc or is_unix:
         offsets[np.isnan(offsets)] = 0
-    return _in_zone(table, seconds, offsets, dating, options), dating
+    return Times(in_zone(table, seconds, offsets, dating, options), dating, offsets)
+
+
+def read_as_written(table: Table, role: str, options: ImportOptions) -> tuple[Floats, list[str], Floats]:
+    """Each row's seconds, the date in its cell, and its UTC offset or NaN."""
+    # Beside deadlines, --time-unit may be meant for only one of the two columns.
+    if options.time_unit is None or ("deadline" in table.cells and holds_clocks(table.cells[role])):
+        seconds, dates, offsets = read_clocks(table, role)
+        _drop_placeholders(table, role, seconds, dates)
+        return seconds, dates, offsets
+    numbers = table.numbers(role, options.decimal)
+    _doubt_unit(table, role, numbers, options.time_unit)
+    seconds = np.round(numbers * SECONDS_PER_UNIT[options.time_unit])
+    return seconds, [""] * len(table), np.full(len(table), np.nan)
+
+
+def are_timestamps(seconds: Floats) -> bool:
+    """Whether these are Unix time, or a spreadsheet's serial numbers."""
+    return _median(seconds) >= LEAST_UNIX_SECONDS
+
+
+def are_serial(seconds: Floats) -> bool:
+    return int(_median(seconds) // DAY_SECONDS) in SERIAL_DAYS
 
 
 def _median(values: Floats) -> float:
@@ -111,8 +125,8 @@ def _drop_placeholders(table: Table, role: str, seconds: Floats, dates: list[str
     """Programs give a mere time of day some date, such as 1900-01-01 or that of the export."""
     distinct = set(dates)
     placeholders = set(filter(is_placeholder, distinct))
-    if role == "time" and "date" in table.cells:
-        if any(distinct - placeholders) and _is_overruled(table, dates):
+    if role != "date" and "date" in table.cells:
+        if any(distinct - placeholders) and _is_overruled(table, role, dates):
             placeholders = distinct - {""}
     elif len(distinct - {""}) > 1 or any("2000" in date for date in placeholders):
         return  # the only dates that the file has, which may be real
@@ -125,7 +139,7 @@ def _drop_placeholders(table: Table, role: str, seconds: Floats, dates: list[str
     dates[:] = ["" if date in placeholders else date for date in dates]
 
 
-def _is_overruled(table: Table, dates: list[str]) -> bool:
+def _is_overruled(table: Table, role: str, dates: list[str]) -> bool:
     """Whether the times' own date gives way to the column of dates: if it is the same in all rows, and far
     from most of that column's. Any other disagreement is noted."""
     rows = [row for row in range(0, len(table), 1 + len(table) // ROWS_COMPARED) if dates[row]]
@@ -141,13 +155,13 @@ def _is_overruled(table: Table, dates: list[str]) -> bool:
     # Days by number or without a year give no gap, but several of them cannot all be the one date.
     has_several_days = np.isnan(gaps).all() and len({one for one in others if re.search(r"\d", one)}) > 1
     is_far = has_several_days or _median(gaps) > NEAR_DAYS
-    time_header = table.headers["time"]
+    time_header = table.headers[role]
     date_header = table.headers["date"]
     if is_far and len(set(dates) - {""}) == 1 and not date_header.startswith("--fixed"):
-        option = shlex.quote(f"date={time_header}")
+        option = shlex.quote(f"{'date' if role == 'time' else 'deadline_date'}={time_header}")
         table.note(f"the days are those of the column {date_header}; --column {option} overrides that")
         return True
-    if len(differing := np.flatnonzero(gaps > 0)):
+    if role == "time" and len(differing := np.flatnonzero(gaps > 0)):
         table.note(
             f"where {time_header} and {date_header} disagree on the day, as on line "
             f"{table.lines[rows[differing[0]]]}, the date in {time_header} is used"
@@ -188,9 +202,7 @@ def _doubt_clock(table: Table, role: str, seconds: Floats) -> None:
         table.warn(is_early, role, f"may lack its AM or PM, as no order is ready after 12:59{cause}")
 
 
-def _in_zone(
-    table: Table, seconds: Floats, offsets: Floats, dating: Dating, options: ImportOptions
-) -> Floats:
+def in_zone(table: Table, seconds: Floats, offsets: Floats, dating: Dating, options: ImportOptions) -> Floats:
     """Times without an offset are local already."""
     rows, known = np.flatnonzero(~np.isnan(seconds + offsets)), int((~np.isnan(seconds)).sum())
     if len(rows) < known:

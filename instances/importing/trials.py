@@ -57,6 +57,7 @@ def _for_trials(options: ImportOptions) -> ImportOptions:
         dates=None,
         within=None,
         hours=None,
+        conditions=None,
         test_days=0,
         resample=None,
     )

@@ -1,6 +1,5 @@
 """microhub import"""
 
-import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from decomp.tools.cli.shared import AsJson, Seed, acts_for_all, print_json, require_sheet
+from decomp.tools.terminal import say, tell
 from instances.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,7 +29,10 @@ def import_orders(
     hubs: Annotated[str | None, _option("FILE|COUNT", "A table of hubs, or how many to place.")] = None,
     hubs_output: Annotated[Path | None, _option("FILE.csv", "Where to write the table of the hubs.")] = None,
     network: Annotated[
-        Path | None, _option("FILE", "An instance or run, whose hubs, travel times, hours and fleet to keep.")
+        Path | None, _option("FILE", "An instance or run, of which to keep all but the orders.")
+    ] = None,
+    conditions: Annotated[
+        Path | None, _option("FILE.toml", "Fleet, shifts, breaks, costs, rush hours and hubs' hours.")
     ] = None,
     shops: Annotated[Path | None, _option("FILE", "A table of the places that the orders name.")] = None,
     depot: Annotated[str | None, _option("NAME|A,B", "Its row among the hubs, or its position.")] = None,
@@ -47,7 +50,7 @@ def import_orders(
     resample: Annotated[int | None, _option("DAYS", "Draw this many days from the orders.")] = None,
     seed: Seed = 0,
     column: Annotated[
-        list[str] | None, _option("ROLE=HEADER", "A column's header or number; repeat.")
+        list[str] | None, _option("ROLE=HEADER", "A column's header or number, as in deadline=Due; repeat.")
     ] = None,
     fixed: Annotated[list[str] | None, _option("ROLE=VALUE", "One value for all orders; repeat.")] = None,
     where: Annotated[
@@ -99,6 +102,7 @@ def import_orders(
             vehicles=vehicles,
             vehicle_capacity=vehicle_capacity,
             hub_capacity=hub_capacity,
+            conditions=conditions,
             test_days=test_days,
             resample=resample,
             seed=seed,
@@ -120,7 +124,7 @@ def import_orders(
         )
         if bool(test_days) != (test_output is not None):
             raise InputError("--test-days and --test-output: give both or neither")
-        inputs = (*orders_file, hubs, shops, travel_times, network)
+        inputs = (*orders_file, hubs, shops, travel_times, network, conditions)
         for target, other in ((output, test_output), (test_output, output)):
             if target is not None:
                 files.is_hdf5(target)
@@ -138,10 +142,12 @@ def import_orders(
         if as_json:
             print_json(vars(imported.report) | {"instance_hash": imported.instance.fingerprint})
         else:
-            print(*_report_lines(imported, output, test_output), sep="\n")
-            print(f"wrote the hubs to {hubs_output}\n" if hubs_output else "", end="")
+            tell(*_report_lines(imported, output, test_output))
+            if hubs_output is not None:
+                tell(f"wrote the hubs to {hubs_output}")
+        show = say if as_json else tell
         for warning in imported.report.warnings:
-            print(f"warning: {warning}", file=sys.stderr if as_json else sys.stdout)
+            show(f"warning: {warning}")
 
     if acts_for_all():
         write()
@@ -190,6 +196,9 @@ def _report_lines(imported: "Imported", output: Path, test_output: Path | None) 
         f"{instance.hubs} hubs, service {span} in {instance.horizon_steps} steps of "
         f"{instance.step_minutes:g} minutes, promise {instance.promise_steps} steps"
     )
+    if instance.conditions:
+        yield f"  conditions in use: {', '.join(sorted(instance.conditions))}"
+    yield from (f"  {note}" for note in report.notes)
     written = ((instance, report.days, output), (imported.test, report.test_days, test_output))
     for made, days, path in written:
         if made is not None:
