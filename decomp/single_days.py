@@ -66,6 +66,10 @@ class DailyResult:
         if not self.objectives:  # as without values and costs
             object.__setattr__(self, "objectives", self.served)
 
+    @property
+    def value(self) -> float:
+        return self.objective + self.cost
+
 
 def daily(
     instance: Instance,

@@ -72,6 +72,8 @@ def write_run(
             file,
             **{name: getattr(result, name) for name in _SCALARS},
             bound=_storable(result.bound),
+            value=result.value,
+            cost=result.cost,
             ranks=result.ranks,
             seed=result.options["seed"],
             instance_hash=instance.fingerprint,

@@ -14,6 +14,8 @@ from decomp.tools.report.comparison import methods_compared, overview, spread_ov
 from decomp.tools.report.outcomes import gather
 from decomp.tools.report.page import write_report
 from decomp.tools.report.performance import gap_integral, performance_ratios, shifted_geometric_mean
+from decomp.tools.report.runs import run_times
+from decomp.tools.report.switches import idle_switches
 from decomp.tools.study.definition import read_study
 from decomp.tools.study.status import CellState
 
@@ -101,6 +103,48 @@ def test_the_overview_has_a_time_axis_where_all_runs_end_at_the_limit(tmp_path):
     stopped = replace(made.run, result=replace(made.run.result, status="time_limit"))
     (exhibit,) = overview(gather(study, {cell.key: CellState("done", run=stopped) for cell in study.cells}))
     assert exhibit.figure.axes[0].get_xlim() == (1, 100)
+
+
+@pytest.fixture(scope="module")
+def ablation(tmp_path_factory):
+    body = "options = { without = [[], ['tour-search'], ['blocks'], ['rounding']] }"
+    study = finished(study_file(tmp_path_factory.mktemp("ablation"), body, TINY.replace("12", "40")))
+    return gather(study, {cell.key: found for cell, found in zip(study.cells, states(study), strict=True)})[
+        "runs"
+    ]
+
+
+def with_control(outcomes, notes=(), **work):
+    control, *others = outcomes
+    result = replace(control.result, work=replace(control.result.work, **work))
+    run = replace(control.run, result=result, notes=control.run.notes | dict(notes))
+    return [replace(control, run=run), *others]
+
+
+def test_a_switch_is_marked_if_its_piece_never_ran(ablation):
+    names = [
+        "EXACT without=none",
+        "EXACT without=tour-search",
+        "EXACT without=blocks (blocks never ran)",
+        "EXACT without=rounding (rounding never ran)",
+    ]
+    assert [row[0] for row in next(methods_compared(ablation)).table.rows] == names
+    assert [row[1] for row in next(run_times(ablation)).table.rows] == names
+    assert [row[2:] for row in next(idle_switches(ablation)).table.rows] == [
+        ["blocks", "never ran"],
+        ["rounding", "never ran"],
+    ]
+
+
+@pytest.mark.parametrize("changes", [{"pieces": None}, {"pieces": (), "notes": {"earlier_seconds": 1.0}}])
+def test_an_old_or_resumed_run_does_not_show_that_a_piece_never_ran(ablation, changes):
+    outcomes = with_control(ablation, **changes)
+    assert not any("never" in row[0] for row in next(methods_compared(outcomes)).table.rows)
+    assert [row[3] for row in next(idle_switches(outcomes)).table.rows] == ["not recorded"] * 3
+
+
+def test_a_switch_that_is_off_in_all_runs_is_not_marked(ablation):
+    assert not list(idle_switches(ablation[1:]))
 
 
 def test_the_shifted_geometric_mean_is_scipys():

@@ -29,7 +29,7 @@ def read_sheet(path):
 
 @pytest.mark.parametrize("compact", [False, True])
 @pytest.mark.parametrize("ending", [".mps", ".lp"])
-@pytest.mark.parametrize("name", ["small-01", "small-06", "small-08"])
+@pytest.mark.parametrize("name", ["small-01", "small-06", "small-08", "mixed-03"])
 def test_highs_and_gurobi_find_the_optimum_in_the_file(tmp_path, name, ending, compact):
     path = tmp_path / f"model{ending}"
     write_extensive_form(case(name).load(), path, compact=compact)
@@ -52,7 +52,7 @@ def mpisppy_optimum(folder):
 
 
 @needs_mpisppy
-@pytest.mark.parametrize(("name", "flags"), [("small-01", ()), ("small-04", ("--compact",))])
+@pytest.mark.parametrize(("name", "flags"), [("small-01", ()), ("mixed-03", ("--compact",))])
 def test_mpisppy_finds_the_optimum_in_the_scenario_models(tmp_path, name, flags):
     done = run("export", "scenarios", case(name).path, "--output", tmp_path / "models", *flags)
     assert done.returncode == 0, done.stderr
@@ -120,12 +120,14 @@ def assert_can_be_driven(instance, schedule, day, plan):
             here, now = unload_at, unload_time
             loads.update((vehicle, step) for step in range(minutes[load_time], minutes[unload_time]))
         assert here == destination and now <= due
-    assert max(loads.values(), default=0) <= instance.vehicle_capacity
+    assert all(load <= instance.vehicle_types[vehicle - 1].capacity for (vehicle, _), load in loads.items())
 
 
 def test_loading_lists_can_be_driven():
     convoy = replace(two_hubs([(1, 2, 0)] * 5), vehicles=2, vehicle_capacity=2), Schedule(SHUTTLE.tours * 2)
-    for instance, schedule in [convoy, *((one.load(), Schedule(one.tours)) for one in cases("small"))]:
+    unlike = replace(convoy[0], fleet=[{"count": 1, "capacity": 1}, {"count": 1, "capacity": 4}]), convoy[1]
+    known = ((one.load(), Schedule(one.tours)) for one in cases("small", "conditions"))
+    for instance, schedule in [convoy, unlike, *known]:
         for day, plan in enumerate(
             evaluate(instance, schedule, itineraries=True, solver="highs").itineraries
         ):

@@ -1,13 +1,12 @@
 """The mean-value problem does not depend on how the hubs are numbered."""
 
-from dataclasses import replace
-
 import numpy as np
 from brute_force import tiny_instances
 from hypothesis import given
 from hypothesis import strategies as st
 from study_support import finished, study_file, table
 from support import two_hubs
+from tiny_conditions import with_conditions
 
 from decomp import Scenario, Schedule, generate, write_instance
 from decomp.tools.report.page import write_report
@@ -16,12 +15,7 @@ from decomp.tools.study.mean_value import as_numbered, mean_days
 
 def renumbered(instance, seed):
     order = np.r_[0, 1 + np.random.default_rng(seed).permutation(instance.hubs)]
-    new = np.argsort(order)
-    days = [
-        Scenario(np.column_stack([new[day.parcels[:, :2]], day.parcels[:, 2]]), day.probability)
-        for day in instance.scenarios
-    ]
-    return replace(instance, travel_steps=instance.travel[np.ix_(order, order)], scenarios=days)
+    return instance.renumbered(order)
 
 
 def days_of(instance):
@@ -31,7 +25,13 @@ def days_of(instance):
     ]
 
 
-@given(st.one_of(tiny_instances(), st.just(generate("fast", "uniform", 0, hubs=8))), st.integers(0, 999))
+ALIKE_HUBS = generate("fast", "uniform", 0, hubs=8)
+
+
+@given(
+    st.one_of(tiny_instances(), st.just(ALIKE_HUBS), with_conditions(st.just(ALIKE_HUBS))),
+    st.integers(0, 999),
+)
 def test_the_solver_gets_the_same_days_under_any_numbering(instance, seed):
     ours, theirs = (
         [day.fingerprint for day, _ in mean_days(own, 0)] for own in (instance, renumbered(instance, seed))
@@ -54,6 +54,14 @@ def test_a_mean_day_keeps_the_mean_demand_of_each_pair_of_hubs(seed, demand, par
 def test_whole_means_need_no_rounding():
     instance = two_hubs([[1, 2, 0]] * 3 + [[2, 1, 1]], [[1, 2, 0], [2, 1, 1]])
     assert all(sorted(day.parcels.tolist()) == [[1, 2, 0], [1, 2, 0], [2, 1, 1]] for day in days_of(instance))
+
+
+def test_a_mean_day_keeps_each_parcels_deadline_and_value():
+    day = Scenario([[1, 2, 0], [1, 2, 0], [2, 1, 1]], deadlines=[3, 5, 4], values=[2, 0.5, 1])
+    assert all(
+        sorted(zip(own.deadlines, own.values, strict=True)) == [(3, 2), (4, 1), (5, 0.5)]
+        for own in days_of(two_hubs(day))
+    )
 
 
 def test_the_report_gives_the_same_vss_and_spread_under_any_numbering(tmp_path):

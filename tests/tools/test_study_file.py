@@ -38,6 +38,7 @@ def test_the_samples_of_each_format_open():
     sample = read_daily(SAMPLES / "daily-run-v1.h5")
     assert sample.result.served == sample.result.bounds == (2, 1)
     assert len(sample.result.schedules) == 2
+    assert (sample.result.objectives, sample.result.cost) == ((2, 1), 0)
 
 
 def test_lists_span_a_grid_and_labels_name_what_varies(tmp_path):

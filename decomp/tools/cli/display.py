@@ -12,9 +12,13 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from decomp.evaluation import Evaluation
 from decomp.runtime.result import Event, Result
+from decomp.single_days import DailyResult
+from decomp.tools.duties import clock_span, duties
 from decomp.tools.explanation import served_without_vehicles
-from decomp.tools.export.sheets import TIMETABLE_COLUMNS, timetable_rows
+from decomp.tools.export.sheets import TIMETABLE_COLUMNS, stop_rows
+from decomp.tools.pricing import is_priced
 from decomp.tools.terminal import one_line
 from instances.instance import Instance
 from instances.names import visible
@@ -24,9 +28,11 @@ _PROGRESS_COLUMNS = ("round", "seconds", "objective", "bound", "gap", "found by"
 LIVE_ROWS, MOST_STOPS_SHOWN = 12, 24
 QUIET_SECONDS = 10.0
 
+Achievement = Result | Evaluation | DailyResult
+
 
 def number(value: float | None) -> str:
-    return "-" if value is None else f"{value:.4f}"
+    return "-" if value is None else f"{value:z.4f}"
 
 
 def percent(value: float | None) -> str:
@@ -106,9 +112,9 @@ class _PlainLines:
 
 def timetable(instance: Instance, schedule: Schedule, run_file: Path | None) -> list[Table | str]:
     """A long one gets a line for each vehicle. Its stops follow as running text, unless a file has them."""
-    rows = timetable_rows(instance, schedule)
+    rows = stop_rows(instance, schedule)
     if len(rows) <= MOST_STOPS_SHOWN:
-        return [table(TIMETABLE_COLUMNS, rows)]
+        return [table(TIMETABLE_COLUMNS, rows), *duty_lines(instance, schedule)]
     name, clock, lines, texts = instance.node_name, instance.clock_time, [], []
     for vehicle in range(instance.vehicles):
         if len(stays := schedule.stays(vehicle)) < 2:
@@ -122,32 +128,70 @@ def timetable(instance: Instance, schedule: Schedule, run_file: Path | None) -> 
     hint = f"microhub export timetable or departures writes all stops from {run_file}"
     return [
         table(("vehicle", "leaves", "is back", "stops", "most often at"), lines),
+        *duty_lines(instance, schedule),
         *([hint] if run_file else texts),
     ]
 
 
-def served_line(instance: Instance, objective: float) -> str:
+def duty_lines(instance: Instance, schedule: Schedule) -> Iterator[str]:
+    """When each vehicle takes its break, and which stay at the depot."""
+    idle = []
+    for vehicle, duty in enumerate(duties(instance, schedule), start=1):
+        if duty is None:
+            idle.append(str(vehicle))
+        elif rest := duty.rest:
+            span = clock_span(instance, rest.start, rest.end)
+            yield one_line(f"vehicle {vehicle} takes its break {span} at {instance.node_name(rest.node)}")
+    if len(idle) == 1:
+        yield f"vehicle {idle[0]} stays at the depot"
+    elif idle:
+        yield f"vehicles {', '.join(idle)} stay at the depot"
+
+
+def achievement_lines(instance: Instance, found: Achievement, status: str = "", proof: str = "") -> list[str]:
+    """The objective, between its `status` and its `proof`, and the parcels served if that is not the same."""
+    served = instance.expectation(found.served)
     ordered = instance.expected_parcels
-    rate = f" ({objective / ordered:.2%})" if ordered else ""
-    return f"serves {number(objective)} of {ordered:g} parcels a day{rate}"
+    rate = f" ({served / ordered:.2%})" if ordered else ""
+    lines = [f"serves {number(served)} of {ordered:g} parcels a day{rate}"]
+    if is_priced(instance):
+        parts = f"value {number(found.value)} less cost {number(found.cost)}"
+        lines.insert(0, f"objective {number(found.objective)} a day ({parts})")
+    lines[0] = f"{status}: {lines[0]}{proof}" if status else lines[0]
+    if alone := served_without_vehicles(instance):
+        lines.append(
+            f"{alone:.2f} a day would be served with no vehicle moving, as they start and end at one hub; "
+            f"the vehicles add {served - alone:z.2f}"
+        )
+    return lines
 
 
-def same_hub_line(instance: Instance, objective: float) -> str:
-    """A further line, or nothing."""
-    if not (alone := served_without_vehicles(instance)):
-        return ""
-    return (
-        f"\n{alone:.2f} a day would be served with no vehicle moving, as they start and end at one hub; "
-        f"the vehicles add {objective - alone:.2f}"
-    )
-
-
-def outcome(instance: Instance, result: Result) -> str:
+def outcome(instance: Instance, result: Result) -> list[str]:
     proof = "" if result.bound is None else f", bound {number(result.bound)}, gap {percent(result.gap)}"
     effort = f"{result.method} with {result.solver} on {result.ranks} rank(s), {result.seconds:.2f} s"
     finders = f"; schedule by {result.schedule_by}" + (f", bound by {result.bound_by}" if proof else "")
-    served, same_hub = served_line(instance, result.objective), same_hub_line(instance, result.objective)
-    return f"{result.status}: {served}{proof}{same_hub}\n{effort}{finders}"
+    return [*achievement_lines(instance, result, result.status, proof), effort + finders]
+
+
+def results_table(instance: Instance, results: Sequence[Result], baseline: Result | None) -> Table:
+    """A row for each result. The speed-up is that of a proof over the `baseline`."""
+    at_least = "" if baseline and baseline.status == "optimal" else ">"
+    rows = []
+    for result in results:
+        cells = {"method": result.method, "status": result.status, "objective": number(result.objective)}
+        if is_priced(instance):
+            cells["value"] = number(result.value)
+            cells["cost"] = number(result.cost)
+            cells["parcels"] = number(instance.expectation(result.served))
+        cells["bound"] = number(result.bound)
+        cells["gap"] = percent(result.gap)
+        cells["seconds"] = f"{result.seconds:.2f}"
+        cells["speed-up"] = "-"
+        if baseline and result.status == "optimal":
+            cells["speed-up"] = f"{at_least}{baseline.seconds / result.seconds:.1f}x"
+        cells["MB/rank"] = f"{result.peak_memory_mb:.0f}"
+        rows.append(cells)
+    return table(list(rows[0]), (list(cells.values()) for cells in rows))
 
 
 def work_table(results: Sequence[Result]) -> Table:

@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
+from decomp.tools.duties import Duty, duties
 from decomp.tools.explanation import OUTCOMES, Full, Loads
 from instances.instance import Instance
+from instances.schedule import Schedule
 
 PLACES_SHOWN = 5
 
@@ -32,6 +34,19 @@ def explanation_lines(
 def full_places(instance: Instance, loads: Loads) -> dict[str, Any]:
     places = {"full_hubs": loads.full_hubs, "full_rides": loads.full_rides}
     return {name: [_described(instance, full) for full in own] for name, own in places.items()}
+
+
+def described_duties(instance: Instance, schedule: Schedule) -> list[dict[str, Any] | None]:
+    return [None if duty is None else _described_duty(instance, duty) for duty in duties(instance, schedule)]
+
+
+def _described_duty(instance: Instance, duty: Duty) -> dict[str, Any]:
+    clock = instance.clock_time
+    described: dict[str, Any] = {"from": clock(duty.leaves), "until": clock(duty.returns), "break": None}
+    if rest := duty.rest:
+        at = instance.node_name(rest.node)
+        described["break"] = {"at": at, "from": clock(rest.start), "until": clock(rest.end)}
+    return described
 
 
 def _described(instance: Instance, full: Full) -> dict[str, Any]:

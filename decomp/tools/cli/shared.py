@@ -31,7 +31,12 @@ StallSeconds = Annotated[
     typer.Option(metavar="SECONDS", help="Stop once neither schedule nor bound has improved for this long."),
 ]
 Without = Annotated[
-    str, typer.Option(metavar="LIST", help=f"Switch off any of {', '.join(choices.SWITCHES)}.")
+    str,
+    typer.Option(
+        metavar="LIST",
+        help=f"Switch off any of {', '.join(name for name in choices.SWITCHES if name != 'hedging')}. "
+        f"Also accepted, but without effect: hedging, {', '.join(choices.RETIRED_SWITCHES)}.",
+    ),
 ]
 Seed = Annotated[int, typer.Option(help="Seed of all random choices.")]
 AsJson = Annotated[

@@ -13,7 +13,8 @@ def departure_columns(instance: Instance) -> tuple[str, ...]:
 
 def departure_rows(instance: Instance, schedule: Schedule, hubs: list[int]) -> list[Row]:
     """A destination's cell is the earliest arrival by this departure, changes of vehicle included. It is
-    empty if that is past the promise, or if a parcel that waits for a later departure arrives as soon."""
+    empty if that is past the promise, or if a parcel that waits for a later departure arrives as soon.
+    Where parcels have deadlines of their own, the promise leaves nothing out."""
     name, clock = instance.node_name, instance.clock_time
     arrivals = earliest_arrivals(schedule, instance.hubs + 1, instance.horizon_steps)
     departures = sorted(
@@ -26,7 +27,8 @@ def departure_rows(instance: Instance, schedule: Schedule, hubs: list[int]) -> l
         own = [departure[1:] for departure in departures if departure[0] == hub]
         for step, vehicle, head, end in own:
             soonest = arrivals[end, head]
-            pays = (soonest <= instance.deadline(step)) & (soonest == arrivals[step, hub])
+            latest = instance.horizon_steps if "deadlines" in instance.conditions else instance.deadline(step)
+            pays = (soonest <= latest) & (soonest == arrivals[step, hub])
             pays &= soonest < arrivals[step + 1, hub]
             times = (clock(int(soonest[one])) if pays[one] else "" for one in range(1, instance.hubs + 1))
             rows.append((name(hub), clock(step), vehicle, name(head), *times))

@@ -1,12 +1,13 @@
 """A timetable and a day's loading list, as CSV for spreadsheets."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from decomp.tools.duties import clock_span, duties
 from decomp.tools.formats import csv_text
 from instances import storage
 from instances.errors import InputError
@@ -36,7 +37,27 @@ class Leg(NamedTuple):
     unload_step: int
 
 
-def timetable_rows(instance: Instance, schedule: Schedule) -> list[Row]:
+def timetable_sheet(instance: Instance, schedule: Schedule) -> tuple[Sequence[str], list[Row]]:
+    """The columns and rows. A working day gets one more column, for breaks and for vehicles that stay."""
+    rows = stop_rows(instance, schedule)
+    if not instance.conditions:
+        return TIMETABLE_COLUMNS, rows
+    noted = zip(rows, _stop_notes(instance, schedule), strict=True)
+    return (*TIMETABLE_COLUMNS, "note"), [(*row, note) for row, note in noted]
+
+
+def _stop_notes(instance: Instance, schedule: Schedule) -> Iterator[str]:
+    for vehicle, duty in enumerate(duties(instance, schedule)):
+        if duty is None:
+            yield "stays at the depot"
+            continue
+        notes = [""] * len(schedule.stays(vehicle))
+        if rest := duty.rest:
+            notes[rest.stop] = f"break {clock_span(instance, rest.start, rest.end)}"
+        yield from notes
+
+
+def stop_rows(instance: Instance, schedule: Schedule) -> list[Row]:
     rows: list[Row] = []
     for vehicle in range(len(schedule.tours)):
         stays = schedule.stays(vehicle)
@@ -60,14 +81,27 @@ def hub_sheet(instance: Instance, km_per_unit: float) -> tuple[Sequence[str], li
     return ("hub", "x", "y") if centre is None else ("hub", "lat", "lon"), rows
 
 
+def loading_sheet(
+    instance: Instance, schedule: Schedule, day: int, plan: Sequence[Stops | None]
+) -> tuple[Sequence[str], list[Row]]:
+    """The columns and rows. Parcels with values of their own get one more column."""
+    rows = loading_rows(instance, schedule, day, plan)
+    if "values" not in instance.conditions:
+        return LOADING_COLUMNS, rows
+    values = instance.values_of(instance.scenarios[day]).tolist()
+    return (*LOADING_COLUMNS, "value"), [(*row, values[int(row[0])]) for row in rows]
+
+
 def loading_rows(instance: Instance, schedule: Schedule, day: int, plan: Sequence[Stops | None]) -> list[Row]:
     """Each vehicle's legs in the order of loading, then the parcels that do not move."""
     name, clock = instance.node_name, instance.clock_time
+    scenario = instance.scenarios[day]
+    deadlines = instance.deadlines_of(scenario).tolist()
     orders = [
-        (parcel, name(origin), name(destination), clock(release), clock(int(instance.deadline(release))))
-        for parcel, (origin, destination, release) in enumerate(instance.scenarios[day].parcels.tolist())
+        (parcel, name(origin), name(destination), clock(release), clock(deadlines[parcel]))
+        for parcel, (origin, destination, release) in enumerate(scenario.parcels.tolist())
     ]
-    legs = _legs(instance.vehicle_capacity, schedule, plan)
+    legs = _legs([vehicle.capacity for vehicle in instance.vehicle_types], schedule, plan)
     rows: list[Row] = []
     for leg in legs:
         ends = (name(leg.load_hub), clock(leg.load_step), name(leg.unload_hub), clock(leg.unload_step))
@@ -77,7 +111,7 @@ def loading_rows(instance: Instance, schedule: Schedule, day: int, plan: Sequenc
     return rows
 
 
-def _legs(capacity: int, schedule: Schedule, plan: Sequence[Stops | None]) -> list[Leg]:
+def _legs(capacities: Sequence[int], schedule: Schedule, plan: Sequence[Stops | None]) -> list[Leg]:
     """Share out the parcels of each ride among its vehicles. Those on board keep their seats."""
     drivers, riders = defaultdict(list), defaultdict(list)
     for vehicle, tour in enumerate(schedule.tours):
@@ -102,7 +136,7 @@ def _legs(capacity: int, schedule: Schedule, plan: Sequence[Stops | None]) -> li
             if parcel in seats:
                 legs[latest[parcel]] = legs[latest[parcel]]._replace(unload_hub=head, unload_step=arrival)
             else:
-                vehicle = seats[parcel] = next(one for one in drivers[ride] if loads[one] < capacity)
+                vehicle = seats[parcel] = next(one for one in drivers[ride] if loads[one] < capacities[one])
                 loads[vehicle] += 1
                 latest[parcel] = len(legs)
                 legs.append(Leg(vehicle, departure, parcel, tail, head, arrival))

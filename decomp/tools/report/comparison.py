@@ -20,6 +20,7 @@ from decomp.tools.report.performance import (
     performance_ratios,
     shifted_geometric_mean,
 )
+from decomp.tools.report.switches import marked, switched_off
 from decomp.tools.report.table import Entry, Table
 from decomp.tools.study.cell import labelled
 
@@ -78,7 +79,8 @@ MEASURES: dict[str, tuple[str, Average]] = {
 
 
 def trials_of(outcomes: list[Outcome]) -> Trials:
-    """A solver is a method that proves bounds, with its options but for the seed."""
+    """A solver is a method that proves bounds, with its options but for the seed. Its name says if
+    it goes without a piece that never ran."""
     runs = [] if is_scaling(outcomes) else [outcome for outcome in outcomes if outcome.is_solver]
     cells = labelled([replace(run.cell, options=run.cell.options.changed(seed=0)) for run in runs])
     names = {run: cell.variant for run, cell in zip(runs, cells, strict=True)}
@@ -89,7 +91,12 @@ def trials_of(outcomes: list[Outcome]) -> Trials:
         for members in grouped(rivals, lambda run: run.cell.options.seed).values():
             for run in members if len(members) == len(trials) else ():
                 trials[names[run]].append(Trial(run, best, horizon))
-    return {name: own for name, own in trials.items() if own}
+    switches = switched_off(runs)
+    return {
+        marked(name, (switch for trial in own for switch in switches[trial.outcome])): own
+        for name, own in trials.items()
+        if own
+    }
 
 
 def _average(trials: list[Trial], measure: str) -> float:

@@ -1,31 +1,58 @@
 """The finished cells of a study, in the form that tables and figures need."""
 
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from decomp.runtime.result import Result
 from decomp.runtime.run_file import RunFile
+from decomp.tools import pricing
 from decomp.tools.study import statistics
 from decomp.tools.study.cell import DAILY, MEAN_VALUE, Cell
 from decomp.tools.study.daily_file import DailyFile
 from decomp.tools.study.definition import Study
 from decomp.tools.study.statistics import Estimate
 from decomp.tools.study.status import CellState
-from instances.instance import Ints
+from instances.instance import Floats, Ints
+from models.formulation.problem import TOLERANCE
 
 Key = TypeVar("Key", bound=Hashable)
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`served` is by day: on the test days if the cell has any, and else on its scenarios."""
+    """The arrays are by day: on the test days if the cell has any, and else on its scenarios."""
 
     cell: Cell
     run: RunFile | DailyFile
     served: Ints
+    objectives: Floats
+    costs: Floats
+
+    @classmethod
+    def of(cls, cell: Cell, run: RunFile | DailyFile) -> "Outcome":
+        """Released files have no values and no costs."""
+        served = np.array(run.notes["served"])
+        objectives = np.array(run.notes.get("objectives", served), float)
+        return cls(cell, run, served, objectives, np.array(run.notes.get("costs", 0 * served), float))
+
+    @property
+    def values(self) -> Floats:
+        return self.objectives + self.costs
+
+    @property
+    def ordered_value(self) -> Floats:
+        return np.array(self.days.get("ordered_value", self.days["ordered"]), float)
+
+    @property
+    def is_priced(self) -> bool:
+        """Its own days or its test days may be the only ones with values."""
+        has_values = not np.array_equal(self.ordered_value, self.days["ordered"])
+        return has_values or pricing.is_priced(self.run.instance)
 
     @property
     def days(self) -> dict[str, Any]:
@@ -54,15 +81,15 @@ class Outcome:
         return self.run.result
 
     @property
-    def bounds(self) -> Ints:
-        """DAILY's proven bound on each day."""
+    def bounds(self) -> Floats:
+        """DAILY's proven bound on each day's objective."""
         assert isinstance(self.run, DailyFile)
         return np.array(self.run.result.bounds)
 
     @property
     def open_days(self) -> int:
         """The days on which DAILY's schedule is not proven best."""
-        return int((self.served < self.bounds).sum())
+        return int((self.objectives < self.bounds - TOLERANCE).sum())
 
     @property
     def is_open(self) -> bool:
@@ -78,11 +105,11 @@ class Outcome:
         """Of all attempts together."""
         return self.run.result.seconds + self.run.notes.get("earlier_seconds", 0.0)
 
-    def mean(self, per_day: Ints) -> Estimate:
+    def mean(self, per_day: ArrayLike) -> Estimate:
         return statistics.mean(per_day, self.days["probabilities"])
 
-    def percent(self, per_day: Ints, of: Ints | None = None) -> Estimate | None:
-        """As a share of the parcels ordered, or of other counts by day."""
+    def percent(self, per_day: ArrayLike, of: ArrayLike | None = None) -> Estimate | None:
+        """As a share of the parcels ordered, or of other amounts by day."""
         share = statistics.ratio(
             per_day, self.days["ordered"] if of is None else of, self.days["probabilities"]
         )
@@ -92,25 +119,41 @@ class Outcome:
 def gather(study: Study, states: dict[str, CellState]) -> dict[str, list[Outcome]]:
     """Each experiment's finished cells. `states` is by the cells' keys.
 
-    Any schedule is open to DAILY, so on each day it counts the best that any cell served on that day.
+    Any schedule is open to DAILY, so on each day it counts the one with the best objective of any cell.
     That matters only where DAILY's own search was cut short.
     """
     runs = {key: state.run for key, state in states.items() if state.run is not None}
-    best: dict[str, Ints] = {}
-    for run in runs.values():
-        days = run.notes["days"]["fingerprint"]
-        best[days] = np.maximum(best.get(days, 0), run.notes["served"])
+    everything = (Outcome.of(cell, runs[cell.key]) for cell in study.cells if cell.key in runs)
+    by_days = grouped(everything, lambda outcome: outcome.days["fingerprint"])
 
     def outcome(cell: Cell) -> Outcome:
-        notes = runs[cell.key].notes
-        served = best[notes["days"]["fingerprint"]] if cell.method == DAILY else np.array(notes["served"])
-        return Outcome(cell, runs[cell.key], served)
+        own = Outcome.of(cell, runs[cell.key])
+        return reduce(_better_by_day, by_days[own.days["fingerprint"]], own) if own.is_daily else own
 
     experiments = {}
     for name, cells in study.experiments.items():
         finished = (outcome(cell) for cell in cells if cell.key in runs)
         experiments[name] = [member for members in by_setting(finished).values() for member in members]
     return experiments
+
+
+def _better_by_day(own: Outcome, rival: Outcome) -> Outcome:
+    is_beaten = rival.objectives > own.objectives + TOLERANCE
+    return replace(
+        own,
+        served=np.where(is_beaten, rival.served, own.served),
+        objectives=np.where(is_beaten, rival.objectives, own.objectives),
+        costs=np.where(is_beaten, rival.costs, own.costs),
+    )
+
+
+def any_priced(outcomes: Iterable[Outcome]) -> bool:
+    return any(outcome.is_priced for outcome in outcomes)
+
+
+def unit_of(outcomes: Iterable[Outcome]) -> str:
+    """Of their objectives."""
+    return pricing.objective_unit(any_priced(outcomes))
 
 
 def grouped(outcomes: Iterable[Outcome], key: Callable[[Outcome], Key]) -> dict[Key, list[Outcome]]:

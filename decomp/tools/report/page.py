@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from decomp.tools.formats import html_page
-from decomp.tools.report import comparison, policies, published, runs, sampling, scaling, schedules
+from decomp.tools.report import comparison, policies, published, runs, sampling, scaling, schedules, switches
 from decomp.tools.report.drawing import house_style, rendered
 from decomp.tools.report.exhibit import Exhibit
 from decomp.tools.report.outcomes import Outcome, gather, is_about_solvers, is_scaling
@@ -22,11 +22,13 @@ from instances.claims import claimed_in_turn
 
 # Each makes its exhibits from an experiment's finished cells, or none if they lack the data.
 EXHIBITS = (
+    switches.idle_switches,
     comparison.methods_compared,
     comparison.spread_over_seeds,
     comparison.performance_profiles,
     runs.run_times,
     runs.work_done,
+    policies.objectives,
     policies.service_rates,
     policies.cost_of_consistency,
     policies.paired_differences,

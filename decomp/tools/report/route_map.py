@@ -25,6 +25,11 @@ def vehicle_colour(vehicle: int) -> str:
     return VEHICLE_COLOURS[vehicle % len(VEHICLE_COLOURS)]
 
 
+def vehicle_label(schedule: Schedule, vehicle: int) -> str:
+    name = f"vehicle {vehicle + 1}"
+    return name if len(schedule.stays(vehicle)) > 1 else f"{name} (at the depot)"
+
+
 def hub_label(instance: Instance, node: int) -> str:
     """Its name, with the number that the map shows."""
     whole = plain(instance.node_name(node))

@@ -10,22 +10,32 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from decomp.runtime.result import Result
+from decomp.tools.duties import duties
+from decomp.tools.pricing import is_priced, objective_unit
 from decomp.tools.report.drawing import COLOURS, add_legend, wrapped
-from decomp.tools.report.route_map import VEHICLE_COLOURS, draw_route, hub_label, vehicle_colour
+from decomp.tools.report.route_map import (
+    VEHICLE_COLOURS,
+    draw_route,
+    hub_label,
+    vehicle_colour,
+    vehicle_label,
+)
 from instances.instance import Instance
 from instances.schedule import Schedule
 
 TICK_MINUTES = (10, 30, 60, 120, 240, 360)
 MOST_ROW_LABELS = 24
+BREAK_COLOUR = "#F0E442"
+CLOSED_COLOUR = "#d9d9d9"
 STOPS_IN_A_PANEL = 60  # beyond these, a small fleet gets a diagram for each vehicle
 
 
 def run_figure(instance: Instance, result: Result) -> Figure:
-    schedule, vehicles = result.schedule, range(instance.vehicles)
-    is_busy = sum(len(schedule.stays(one)) for one in vehicles) > STOPS_IN_A_PANEL
-    panels = (
-        [[one] for one in vehicles] if is_busy and len(vehicles) <= len(VEHICLE_COLOURS) else [[*vehicles]]
-    )
+    schedule = result.schedule
+    stops = [len(schedule.stays(vehicle)) for vehicle in range(instance.vehicles)]
+    driving = [vehicle for vehicle, count in enumerate(stops) if count > 1]
+    is_busy = bool(driving) and sum(stops) > STOPS_IN_A_PANEL
+    panels = [[one] for one in driving] if is_busy and len(driving) <= len(VEHICLE_COLOURS) else [driving]
     height = max(3 / len(panels), 0.5 + 0.13 * min(MOST_ROW_LABELS, instance.hubs + 1))
     heights = (max(4.6, len(panels) * height - 1.8), 1.8)
     figure = Figure((13 if is_busy else 11, sum(heights) + 0.7), layout="constrained")
@@ -37,18 +47,26 @@ def run_figure(instance: Instance, result: Result) -> Figure:
     for axes, shown in zip(timetables, panels, strict=True):
         draw_timetable(axes, instance, schedule, shown)
         axes.xaxis.label.set_visible(axes is timetables[-1])
-    draw_progress(progress, [("", result, COLOURS[3])])
+    draw_progress(progress, [("", result, COLOURS[3])], objective_unit(is_priced(instance)))
     for name, axes in (("Route", route), ("Timetable", timetables[0]), ("Progress", progress)):
         axes.set_title(name, loc="left", fontweight="bold")
-    served = f"{result.objective:.2f} of {instance.expected_parcels:.4g} parcels a day"
-    gap = f", gap {result.gap:.2%}" if result.gap else ""
+    figure.suptitle(_title(instance, result))
+    add_legend(figure)
+    return figure
+
+
+def _title(instance: Instance, result: Result) -> str:
+    served = f"{instance.expectation(result.served):.2f} of {instance.expected_parcels:.4g} parcels a day"
+    status = result.status + (f", gap {result.gap:.2%}" if result.gap else "")
     same = instance.expectation(
         [(day.parcels[:, 0] == day.parcels[:, 1]).sum() for day in instance.scenarios]
     )
-    aside = f"; {same:.4g} of the orders start and end at one hub" * (same > 0)
-    figure.suptitle(f"{wrapped(instance.name, 70)}: {served} ({result.status}{gap}){aside}")
-    add_legend(figure)
-    return figure
+    aside = f"; {same:.4g} of the orders start and end at one hub" if same else ""
+    name = wrapped(instance.name, 70)
+    if not is_priced(instance):
+        return f"{name}: {served} ({status}){aside}"
+    objective = f"objective {result.objective:z.2f} = value {result.value:.2f} - cost {result.cost:.2f}"
+    return f"{name}: {objective} ({status})\nserves {served}{aside}"
 
 
 def row_order(instance: Instance, schedule: Schedule) -> list[int]:
@@ -75,23 +93,34 @@ def row_order(instance: Instance, schedule: Schedule) -> list[int]:
 def draw_timetable(axes: Axes, instance: Instance, schedule: Schedule, vehicles: Sequence[int] = ()) -> None:
     """A time-space diagram of these vehicles, or all: a level line is a wait, and a sloping one a ride."""
     order = row_order(instance, schedule)
-    for vehicle in range(instance.vehicles):
-        tour, colour = schedule.tours[vehicle], vehicle_colour(vehicle)
-        stops = np.reshape([(step, order.index(node)) for node, step in tour], (-1, 2))
-        label = f"vehicle {vehicle + 1}" if 1 < instance.vehicles <= len(VEHICLE_COLOURS) else None
+    for vehicle, duty in enumerate(duties(instance, schedule)):
+        colour = vehicle_colour(vehicle)
+        stops = np.reshape([(step, order.index(node)) for node, step in schedule.tours[vehicle]], (-1, 2))
+        label = vehicle_label(schedule, vehicle) if 1 < instance.vehicles <= len(VEHICLE_COLOURS) else None
         at_hubs = stops[stops[:, 1] > 0]
-        if vehicles and vehicle not in vehicles:  # faintly, to show where they meet
+        if duty and vehicles and vehicle not in vehicles:  # faintly, to show where they meet
             axes.plot(*at_hubs.T, color=colour, linewidth=0.8, alpha=0.25, zorder=1.8)
             continue
+        if duty and (rest := duty.rest):
+            row = order.index(rest.node)
+            axes.hlines(row, rest.start, rest.end, BREAK_COLOUR, linewidth=8, zorder=1.9, label="break")
         axes.plot(*at_hubs.T, "o-", color=colour, markersize=2.5, linewidth=1.2, label=label)
         for leg in pairwise(stops):
             if not leg[0][1] * leg[1][1]:
                 axes.plot(*np.transpose(leg), ":", color=colour, linewidth=1)
+    _draw_closed_hours(axes, instance, order)
     rows = range(0, len(order), math.ceil(len(order) / MOST_ROW_LABELS))
     axes.set_yticks(rows, [hub_label(instance, order[row]) for row in rows], size=8 if len(rows) < 14 else 7)
     axes.set_ylim(instance.hubs + 0.4, -0.4)
     clock_axis(axes, instance)
     axes.grid()
+
+
+def _draw_closed_hours(axes: Axes, instance: Instance, order: list[int]) -> None:
+    for row, (opens, closes) in enumerate(instance.opening_hours[order].tolist()):
+        for first, last in ((0, opens), (closes, instance.horizon_steps)):
+            if first < last:
+                axes.barh(row, last - first, 0.5, first, color=CLOSED_COLOUR, zorder=1, label="hub closed")
 
 
 def clock_axis(axes: Axes, instance: Instance) -> None:
@@ -103,7 +132,7 @@ def clock_axis(axes: Axes, instance: Instance) -> None:
     axes.set_xlim(0, instance.horizon_steps)
 
 
-def draw_progress(axes: Axes, runs: Sequence[tuple[str, Result, str]]) -> None:
+def draw_progress(axes: Axes, runs: Sequence[tuple[str, Result, str]], unit: str) -> None:
     """Objective and bound over time, from (name, result, colour)."""
     for name, result, colour in runs:
         end = max([result.seconds, *(event.seconds for event in result.trace)])
@@ -115,7 +144,7 @@ def draw_progress(axes: Axes, runs: Sequence[tuple[str, Result, str]]) -> None:
                 label = f"{name} {quantity}".strip()
                 axes.step(*zip(*steps, strict=True), where="post", color=colour, linestyle=line, label=label)
         axes.plot(end, result.objective, "o", color=colour, markersize=4)
-    axes.set(xlabel="seconds", ylabel="parcels a day")
+    axes.set(xlabel="seconds", ylabel=unit)
     axes.set_xlim(left=0)
     axes.xaxis.set_major_locator(MaxNLocator(5))
     axes.grid()

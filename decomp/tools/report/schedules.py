@@ -6,7 +6,7 @@ import numpy as np
 
 from decomp.tools.report.drawing import MOST_PANELS, add_legend, looks, panels
 from decomp.tools.report.exhibit import Exhibit
-from decomp.tools.report.outcomes import Outcome, grouped
+from decomp.tools.report.outcomes import Outcome, grouped, unit_of
 from decomp.tools.report.route_map import draw_route
 from decomp.tools.report.run_plots import draw_progress, draw_timetable
 
@@ -57,7 +57,7 @@ def progress(outcomes: list[Outcome]) -> Iterator[Exhibit]:
         runs = [
             (member.cell.variant, member.result, look[member.cell.variant]["color"]) for member in members
         ]
-        draw_progress(axes, runs)
+        draw_progress(axes, runs, unit_of(members))
     add_legend(figure)
-    explanation = "The best schedule's value and the proven bound. A run is optimal once they meet."
+    explanation = "The best schedule's objective and the proven bound. A run is optimal once they meet."
     yield Exhibit("Bound and objective over time", explanation + more, figure=figure)

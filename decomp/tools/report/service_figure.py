@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 
 from decomp.tools.explanation import OUTCOMES, SERVED, Loads
 from decomp.tools.report.drawing import add_legend, wrapped
-from decomp.tools.report.route_map import hub_label, vehicle_colour
+from decomp.tools.report.route_map import hub_label, vehicle_colour, vehicle_label
 from decomp.tools.report.run_plots import clock_axis
-from instances.instance import Floats, Instance
+from instances.instance import Floats, Instance, Ints
 from instances.schedule import Schedule
 
 OUTCOME_COLOURS = ("#c9c9c9", "#333333", "#8c6bb1", "#D55E00")
@@ -25,8 +25,8 @@ def service_figure(instance: Instance, schedule: Schedule, loads: Loads) -> Figu
     names = [hub_label(instance, hub) for hub in range(1, instance.hubs + 1)]
     _draw_service(service, parcels, edges, names)
     _draw_orders(orders, parcels.sum(axis=1), edges)
-    _draw_load(hubs, loads.stored[1:], instance.hub_capacities.max(), names, "Parcels stored at each hub")
-    _draw_vehicles(vehicles, _on_board(instance, schedule, loads), instance.vehicle_capacity)
+    _draw_load(hubs, loads.stored[1:], instance.hub_capacities[1:], names, "Parcels stored at each hub")
+    _draw_vehicles(vehicles, instance, schedule, loads)
     for axes in (service, hubs, orders, vehicles):
         clock_axis(axes, instance)
     figure.suptitle(f"{wrapped(instance.name, 70)}: the mean of {loads.days:,} day(s)")
@@ -67,22 +67,39 @@ def _draw_orders(axes: Axes, parcels: Floats, edges: list[int]) -> None:
     axes.set_ylim(0, 1.05 * parcels.sum(axis=0).max() or 1)
 
 
-def _draw_vehicles(axes: Axes, load: Floats, capacity: int) -> None:
-    names = [f"vehicle {number + 1}" for number in range(len(load))]
+def _draw_vehicles(axes: Axes, instance: Instance, schedule: Schedule, loads: Loads) -> None:
+    capacities = np.array([vehicle.capacity for vehicle in instance.vehicle_types])
+    load = capacities[:, None] * _share_taken(instance, schedule, loads)
+    names = [vehicle_label(schedule, vehicle) for vehicle in range(instance.vehicles)]
     if len(load) > MOST_LINES:
-        return _draw_load(axes, load, capacity, names, "Parcels on board")
+        return _draw_load(axes, load, capacities, names, "Parcels on board")
+    title = f"Parcels on board, of {capacities[0]:,} places"
+    if np.ptp(capacities):
+        title = "Parcels on board"
+        names = _with_places(names, capacities)
     for vehicle, (own, name) in enumerate(zip(load, names, strict=True)):
         axes.stairs(np.nan_to_num(own), color=vehicle_colour(vehicle), linewidth=1.3, label=name)
-    axes.set_title(f"Parcels on board, of {capacity:,} places", loc="left", fontweight="bold")
+    axes.set_title(title, loc="left", fontweight="bold")
     axes.grid()
 
 
-def _draw_load(axes: Axes, load: Floats, capacity: int, names: list[str], title: str) -> None:
-    """The scale ends at the capacity, unless that is far from any load."""
+def _draw_load(axes: Axes, load: Floats, capacities: Ints, names: list[str], title: str) -> None:
+    """The scale ends at the capacity, unless that is far from any load. Unlike capacities are each 100%."""
+    if np.ptp(capacities):
+        load = 100 * load / capacities.clip(min=1)[:, None]
+        full = 100
+        title += ", % of its places"
+        names = _with_places(names, capacities)
+    else:
+        full = capacities[0]
+        title += f", of {full:,} places"
     most = np.nanmax(load, initial=0)
-    top = capacity if capacity <= 10 * most else most
-    edges = list(range(load.shape[1] + 1))
-    _draw_rows(axes, load, edges, names, "YlOrRd", top or 1, f"{title}, of {capacity:,} places")
+    top = full if full <= 10 * most else most
+    _draw_rows(axes, load, list(range(load.shape[1] + 1)), names, "YlOrRd", top or 1, title)
+
+
+def _with_places(names: list[str], capacities: Ints) -> list[str]:
+    return [f"{name}, {capacity:,} places" for name, capacity in zip(names, capacities, strict=True)]
 
 
 def _draw_rows(
@@ -96,10 +113,11 @@ def _draw_rows(
     axes.set_title(title, loc="left", fontweight="bold")
 
 
-def _on_board(instance: Instance, schedule: Schedule, loads: Loads) -> Floats:
-    """By vehicle and step; NaN outside its rides, as a waiting vehicle's load counts as the hub's."""
-    load = np.full((instance.vehicles, instance.horizon_steps), np.nan)
+def _share_taken(instance: Instance, schedule: Schedule, loads: Loads) -> Floats:
+    """By vehicle and step; NaN outside its rides, as a waiting vehicle's load counts as the hub's.
+    Vehicles on one ride are equally full."""
+    shares = np.full((instance.vehicles, instance.horizon_steps), np.nan)
     for vehicle, tour in enumerate(schedule.tours):
         for ride in Schedule([tour]).rides():
-            load[vehicle, ride[1] : ride[3]] = loads.carried[ride]
-    return load
+            shares[vehicle, ride[1] : ride[3]] = loads.taken.get(ride, 0.0)
+    return shares

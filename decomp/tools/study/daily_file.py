@@ -14,7 +14,8 @@ from instances.instance import Instance
 from instances.schedule import Schedule
 from instances.storage import PathLike
 
-DAILY_FORMAT, DAILY_VERSION = "microhub-daily-run", 1
+DAILY_FORMAT = "microhub-daily-run"
+DAILY_VERSION = 2  # the newest; a file has the version of its instance
 
 _NUMBERS = ("objective", "bound", "seconds")
 
@@ -34,11 +35,12 @@ def write_daily(path: PathLike, instance: Instance, result: DailyResult, notes: 
         for vehicle, tour in enumerate(schedule.tours)
         for stop in tour
     ]
-    with storage.writing_hdf5(path, DAILY_FORMAT, DAILY_VERSION) as file:
-        file.attrs.update({name: getattr(result, name) for name in ("status", *_NUMBERS)})
+    with storage.writing_hdf5(path, DAILY_FORMAT, instance.version) as file:
+        file.attrs.update({name: getattr(result, name) for name in ("status", "cost", *_NUMBERS)})
         file.attrs.update(environment=json.dumps(describe_environment()), notes=json.dumps(notes))
         files.put_instance(file.create_group("instance"), instance)
         storage.put_array(file, "served", np.array(result.served))
+        storage.put_array(file, "objectives", np.array(result.objectives))
         storage.put_array(file, "bounds", np.array(result.bounds))
         storage.put_array(file, "schedules", np.array(stops, np.int64).reshape(-1, 4))
         file["schedules"].attrs["columns"] = "day, vehicle, node, step"
@@ -53,10 +55,14 @@ def read_daily(path: PathLike) -> DailyFile:
         ]
         for day, vehicle, *stop in file["schedules"][()].tolist():
             days[day][vehicle].append(stop)
+        # Released files have no values and no costs.
+        objectives = file["objectives" if "objectives" in file else "served"]
         result = DailyResult(
             status=file.attrs["status"],
             **{name: file.attrs[name].item() for name in _NUMBERS},
             served=tuple(file["served"][()].tolist()),
+            objectives=tuple(objectives[()].tolist()),
+            cost=float(file.attrs.get("cost", 0.0)),
             bounds=tuple(file["bounds"][()].tolist()),
             schedules=tuple(map(Schedule, days)),
             usage=get_records(file["usage"], RankUsage),

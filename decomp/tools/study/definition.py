@@ -15,6 +15,7 @@ from decomp.runtime.options import Options
 from decomp.tools.study.cell import DAILY, DYNAMIC_POLICIES, METHODS, Cell, labelled
 from decomp.tools.study.sources import FromFiles, Generated, Source
 from instances import storage
+from instances.conditions_file import read_conditions
 from instances.errors import InputError, located, require_choice, require_whole
 from instances.storage import PathLike
 
@@ -112,17 +113,34 @@ def _sources(table: Any, home: Path) -> list[Source]:
     _require_table(table, _GENERATOR_KEYS + _FILE_KEYS)
     from_files = "files" in table
     for key in table:
-        if (key in _FILE_KEYS) != from_files:
+        if key != "conditions" and (key in _FILE_KEYS) != from_files:
             raise InputError(f"{key}: give either `files` or the generator's parameters, not keys of both")
+    all_conditions = [_conditions_file(name, home) for name in _axis("conditions", table.get("conditions"))]
     if not from_files:
         _require_table(table, _GENERATOR_KEYS, needed=["design", "demand", "parcels"])
         if {"scenarios", "scenarios_per_rank"} <= table.keys():
             raise InputError("scenarios_per_rank: give either this or `scenarios`")
-        return [Generated(**chosen) for chosen in _grid(table)]
+        return [Generated(**chosen) for chosen in _grid(table | {"conditions": all_conditions})]
     paths = [path for pattern in _axis("files", table["files"]) for path in _matches(pattern, home)]
     return [
-        FromFiles(path, *(_days_file(key, table, path, home) for key in _FILE_KEYS[1:])) for path in paths
+        FromFiles(
+            path,
+            test_file=_days_file("test_file", table, path, home),
+            validation_file=_days_file("validation_file", table, path, home),
+            conditions=conditions,
+        )
+        for path, conditions in _combinations([paths, all_conditions])
     ]
+
+
+def _conditions_file(name: Any, home: Path) -> Path | None:
+    if name is None:
+        return None
+    path = home / _text("conditions", name)
+    if not path.is_file():
+        raise InputError(f"conditions: there is no file {path}")
+    read_conditions(path)  # a mistake in it should stop the study at once, and not fail every cell
+    return path
 
 
 def _matches(pattern: Any, home: Path) -> list[Path]:

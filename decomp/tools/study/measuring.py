@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from decomp.evaluation import evaluate
+from decomp.evaluation import Evaluation, evaluate
 from decomp.parallel.signals import stop_signals
 from decomp.parallel.team import Team
 from decomp.runtime.checkpoint import Checkpoint, remove_checkpoint
@@ -37,13 +37,17 @@ def measure(files: CellFiles, team: Team) -> None:
             "are_fresh": test is not None,
             "fingerprint": days.fingerprint,
             "ordered": [len(day.parcels) for day in days.scenarios],
+            "ordered_value": [float(days.values_of(day).sum()) for day in days.scenarios],
             "probabilities": days.probabilities.tolist(),
         },
     }
     if cell.method == DAILY:
         plans = daily(days, cell.options, comm=team)
         _require_finished(plans)
-        _finish(files, team, lambda: write_daily(files.run, days, plans, notes | {"served": plans.served}))
+        notes["served"] = plans.served
+        notes["objectives"] = plans.objectives
+        notes["costs"] = [schedule.cost(days) for schedule in plans.schedules]
+        _finish(files, team, lambda: write_daily(files.run, days, plans, notes))
         return
     instance = training
     if cell.method == MEAN_VALUE:
@@ -51,17 +55,21 @@ def measure(files: CellFiles, team: Team) -> None:
     else:
         result, notes["earlier_seconds"] = _solve(files, instance, team)
 
-    def served(on: Instance, **policy: Any) -> tuple[int, ...]:
-        return evaluate(on, result.schedule, solver=cell.options.solver, comm=team, **policy).served
+    def judged(on: Instance, **policy: Any) -> Evaluation:
+        return evaluate(on, result.schedule, solver=cell.options.solver, comm=team, **policy)
 
-    in_sample = result.served if instance is training else served(training)
-    notes["in_sample"] = training.expectation(in_sample)
-    notes["served"] = served(test) if test else in_sample
+    static = judged(days)
+    in_sample = result if instance is training else judged(training)
+    notes["in_sample"] = in_sample.objective
+    notes["served_in_sample"] = training.expectation(in_sample.served)
+    notes["served"] = static.served
+    notes["objectives"] = [value - static.cost for value in static.values]
+    notes["costs"] = [static.cost] * len(days.scenarios)
     # Without test days, the anticipatory policy must not learn from the very day that it plays.
     teachers = {"anticipatory": training} if test else {}
-    notes["dynamic"] = {
-        policy: served(days, dynamic=policy, training=teachers.get(policy)) for policy in cell.dynamic
-    }
+    played = {policy: judged(days, dynamic=policy, training=teachers.get(policy)) for policy in cell.dynamic}
+    notes["dynamic"] = {policy: found.served for policy, found in played.items()}
+    notes["dynamic_values"] = {policy: found.values for policy, found in played.items()}
     notes["replications"] = [
         _replicate(cell, number, len(training.scenarios), result.schedule, team)
         for number in range(cell.replications)
@@ -93,7 +101,7 @@ def _solve(files: CellFiles, instance: Instance, team: Team) -> tuple[Result, fl
 def _solve_mean_days(
     options: Options, training: Instance, test: Instance, team: Team
 ) -> tuple[Instance, Result, list[dict[str, float]]]:
-    """The day and result of the rounding that is the median on the training days, and what all serve."""
+    """The day and result of the rounding that is the median on the training days, and all objectives."""
     solved, values = [], []
     for day, order in mean_days(training, options.seed):
         result = solve(day, options, comm=team)
@@ -123,7 +131,7 @@ def _what_is_left(options: Options, checkpoint: Path, instance: Instance) -> tup
 
 
 def _replicate(cell: Cell, number: int, days: int, candidate: Schedule, team: Team) -> dict[str, Any]:
-    """On a new sample: what the candidate serves, and a proven bound on what any schedule serves."""
+    """On a new sample: the candidate's objective, and a proven bound on that of any schedule."""
     assert isinstance(cell.source, Generated)
     sample = cell.source.replication(number, days)
     best = solve(sample, cell.options, method="auto", starts=[candidate], comm=team)

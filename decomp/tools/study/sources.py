@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from instances import limits, storage
+from instances.conditions import apply_conditions
 from instances.errors import InputError, require_whole
 from instances.files import read_instance
 from instances.generator import TOWN_MINUTES, generate
@@ -39,6 +40,7 @@ class Generated:
     step_minutes: int | None = None
     promise_minutes: int | None = None
     horizon_minutes: int | None = None
+    conditions: Path | None = None
 
     def __post_init__(self) -> None:
         self._draw(0, 1)
@@ -50,19 +52,21 @@ class Generated:
     @property
     def name(self) -> str:
         fleet = "" if (self.hubs, self.vehicles) == (5, 1) else f"-{self.hubs}hubs-{self.vehicles}vehicles"
-        return f"{self.design}-{self.demand}{fleet}-{self.parcels}"
+        if self.conditions is not None:  # they may replace the fleet
+            fleet = "" if self.hubs == 5 else f"-{self.hubs}hubs"
+        return f"{self.design}-{self.demand}{fleet}-{self.parcels}{_suffix(self.conditions)}"
 
     def parameters(self) -> dict[str, Any]:
         """What tells this source from others of its name."""
-        return asdict(self)
+        return asdict(self) | {"conditions": self.conditions and str(self.conditions)}
 
     def definition(self) -> dict[str, Any]:
-        """All that decides which days it gives. A town's times are left out unless set, so that
-        results from before there were towns stay valid."""
+        """All that decides which days it gives. A town's times and the conditions are left out unless
+        set, so that results from before there were any stay valid."""
         return {
-            name: value
+            name: _digest(value) if isinstance(value, Path) else value
             for name, value in asdict(self).items()
-            if value is not None or name not in TOWN_MINUTES
+            if value is not None or name not in (*TOWN_MINUTES, "conditions")
         }
 
     def training(self, ranks: int) -> Instance:
@@ -79,7 +83,7 @@ class Generated:
         return self._draw(FIRST_REPLICATION + number, days)
 
     def _draw(self, sample: int, days: int) -> Instance:
-        return generate(
+        instance = generate(
             self.design,
             self.demand,
             self.parcels,
@@ -94,44 +98,65 @@ class Generated:
             promise_minutes=self.promise_minutes,
             horizon_minutes=self.horizon_minutes,
         )
+        return _under(self.conditions, instance)
 
 
 @dataclass(frozen=True)
 class FromFiles:
-    """An instance file, with files of test and validation days if the study names them."""
+    """An instance file, with files of test and validation days if the study names them.
+    `conditions` are put on all three."""
 
     path: Path
     test_file: Path | None = None
     validation_file: Path | None = None
+    conditions: Path | None = None
 
     @property
     def name(self) -> str:
-        return self.path.stem
+        return self.path.stem + _suffix(self.conditions)
 
     def parameters(self) -> dict[str, Any]:
         return {name: path and str(path) for name, path in vars(self).items()}
 
     def definition(self) -> dict[str, Any]:
         """By content, so that a study may move to another folder, and an edited file is noticed."""
-        return {"name": self.name} | {name: path and _digest(path) for name, path in vars(self).items()}
+        paths = {name: path for name, path in vars(self).items() if path or name != "conditions"}
+        return {"name": self.name} | {name: path and _digest(path) for name, path in paths.items()}
 
     def training(self, ranks: int) -> Instance:
-        return read_instance(self.path)
+        return self._read(self.path)
 
     def validation(self, training: Instance) -> Instance | None:
-        return _fresh_days(self.validation_file, training, self.test(training))
+        return self._fresh_days(self.validation_file, training, self.test(training))
 
     def test(self, training: Instance) -> Instance | None:
-        return _fresh_days(self.test_file, training)
+        return self._fresh_days(self.test_file, training)
+
+    def _read(self, path: Path) -> Instance:
+        return _under(self.conditions, read_instance(path))
+
+    def _fresh_days(
+        self, path: Path | None, training: Instance, test: Instance | None = None
+    ) -> Instance | None:
+        if path is None:
+            return None
+        days = matched_days(self._read(path), training, str(path))
+        _require_unused(path, days, training, test)
+        return days
 
 
 Source = Generated | FromFiles
 
 
-def _fresh_days(path: Path | None, training: Instance, test: Instance | None = None) -> Instance | None:
-    if path is None:
-        return None
-    days = matched_days(read_instance(path), training, str(path))
+def _under(conditions: Path | None, instance: Instance) -> Instance:
+    return instance if conditions is None else apply_conditions(instance, conditions)
+
+
+def _suffix(conditions: Path | None) -> str:
+    return "" if conditions is None else f"-{conditions.stem}"
+
+
+def _require_unused(path: Path, days: Instance, training: Instance, test: Instance | None) -> None:
     used = {day.parcels.tobytes() for day in (*training.scenarios, *(test.scenarios if test else ()))}
     for index, day in enumerate(days.scenarios):
         if len(day.parcels) >= TELLING_PARCELS and day.parcels.tobytes() in used:
@@ -139,7 +164,6 @@ def _fresh_days(path: Path | None, training: Instance, test: Instance | None = N
                 f"{path}: scenarios[{index}]: this day is used twice; "
                 "training, validation and test days must not overlap"
             )
-    return days
 
 
 def _digest(path: Path) -> str:

@@ -1,6 +1,5 @@
 """microhub compare"""
 
-import sys
 from typing import Annotated
 
 import typer
@@ -18,9 +17,10 @@ from decomp.tools.cli.shared import (
     load_instance,
     print_json,
 )
+from decomp.tools.terminal import say
 from instances.errors import InputError
 
-_COLUMNS = ("method", "status", "objective", "bound", "gap", "seconds", "speed-up", "MB/rank")
+BASELINE = "extensive"
 
 
 @stop_signals()
@@ -42,13 +42,15 @@ def compare(
     from decomp.tools.cli import display
 
     with all_ranks() as team:
-        names = [*dict.fromkeys(name for name in listed(methods) if name != "extensive"), "extensive"]
+        names = [*dict.fromkeys(name for name in listed(methods) if name != BASELINE), BASELINE]
         shared = Options(solver=solver, time_limit=time_limit, stall_seconds=stall_seconds, seed=seed)
         plan = [shared.changed(method=name, without=listed(without)) for name in names]
-        instance, results, refused = load_instance(team, instance_file), [], None
+        instance = load_instance(team, instance_file)
+        results = []
+        refused = None
         for options in plan:
             if team.is_root:
-                print(f"running {options.method} ...", file=sys.stderr, flush=True)
+                say(f"running {options.method} ...")
             try:
                 results.append(solve(instance, options, comm=team))
             except InputError as error:
@@ -57,27 +59,10 @@ def compare(
         if team.is_root and results and as_json:
             print_json({"instance": instance.name, "results": [result.summary() for result in results]})
         elif team.is_root and results:
-            baseline = results[-1] if results[-1].method == "extensive" else None
-            at_least = "" if baseline and baseline.status == "optimal" else ">"
-            rows = [
-                (
-                    *(
-                        result.method,
-                        result.status,
-                        display.number(result.objective),
-                        display.number(result.bound),
-                    ),
-                    *(display.percent(result.gap), f"{result.seconds:.2f}"),
-                    f"{at_least}{baseline.seconds / result.seconds:.1f}x"
-                    if baseline and result.status == "optimal"
-                    else "-",
-                    f"{result.peak_memory_mb:.0f}",
-                )
-                for result in results
-            ]
+            baseline = results[-1] if results[-1].method == BASELINE else None
             display.show(
                 f"{instance.name}: {results[0].solver} on {team.size} rank(s)",
-                display.table(_COLUMNS, rows),
+                display.results_table(instance, results, baseline),
                 "",
                 display.work_table(results),
             )

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from decomp.tools.cli.shared import acts_for_all
+from decomp.tools.terminal import tell
 
 
 def conditions(
@@ -23,7 +24,7 @@ def conditions(
         instance = apply_conditions(files.read_instance(instance_file), conditions_file)
         files.write_instance(instance, output)
         in_use = ", ".join(sorted(instance.conditions)) or "none"
-        print(f"wrote {instance.name} to {output}; conditions in use: {in_use}")
+        tell(f"wrote {instance.name} to {output}; conditions in use: {in_use}")
 
 
 def register(app: typer.Typer) -> None:

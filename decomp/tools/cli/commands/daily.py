@@ -15,6 +15,7 @@ from decomp.tools.cli.shared import (
     load_instance,
     print_json,
 )
+from decomp.tools.terminal import tell
 
 
 @stop_signals()
@@ -38,18 +39,15 @@ def daily(
             instance, time_limit=time_limit, max_rounds=max_rounds, solver=solver, seed=seed, comm=team
         )
         if team.is_root and as_json:
-            fields = {
-                name: getattr(found, name)
-                for name in ("status", "objective", "bound", "served", "bounds", "seconds")
-            }
+            totals = ("status", "objective", "bound", "value", "cost", "seconds")
+            fields = {name: getattr(found, name) for name in (*totals, "served", "objectives", "bounds")}
             print_json(fields | {"ranks": team.size, "tours": [plan.as_lists() for plan in found.schedules]})
         elif team.is_root:
-            closed = sum(served == bound for served, bound in zip(found.served, found.bounds, strict=True))
+            proven = sum(own == bound for own, bound in zip(found.objectives, found.bounds, strict=True))
+            proof = f", bound {display.number(found.bound)}"
             print("served on each day:", *found.served)
-            served_line = display.served_line(instance, found.objective)
-            same_hub = display.same_hub_line(instance, found.objective)
-            print(f"{found.status}: {served_line}, bound {display.number(found.bound)}{same_hub}")
-            print(f"{closed} of {len(found.served)} days proven, {found.seconds:.2f} s")
+            tell(*display.achievement_lines(instance, found, found.status, proof))
+            tell(f"{proven} of {len(found.served)} days proven, {found.seconds:.2f} s")
 
 
 def register(app: typer.Typer) -> None:

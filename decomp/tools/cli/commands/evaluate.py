@@ -42,7 +42,7 @@ def evaluate(
     solver: Solver = "auto",
     as_json: AsJson = False,
 ) -> None:
-    """Count exactly the parcels that a schedule serves on each day, and say why it refuses the rest."""
+    """Work out what a schedule serves on each day and what it costs, and why it refuses the rest."""
     from instances.files import read_schedule
     from instances.matching import matched_days
 
@@ -72,9 +72,12 @@ def evaluate(
         if not team.is_root:
             return
         explainer = explanation.Explainer(instance, schedule)
-        refused, loads = explainer.refused(found.objective), explainer.loads(days, traced.itineraries or ())
+        refused = explainer.refused(instance.expectation(found.served))
+        loads = explainer.loads(days, traced.itineraries or ())
         if as_json:
             fields = {name: own for name, own in vars(found).items() if itineraries or name != "itineraries"}
+            fields["value"] = found.value
+            fields["duties"] = explaining.described_duties(instance, schedule)
             fields["served_without_vehicles"] = explanation.served_without_vehicles(instance)
             print_json(fields | {"refused": refused} | explaining.full_places(instance, loads))
         else:
@@ -85,10 +88,7 @@ def evaluate(
                     )
                     tell(f"day {day}, parcel {parcel}: {', '.join(way) or 'refused'}")
             print("served on each day:", *found.served)
-            print(
-                display.served_line(instance, found.objective)
-                + display.same_hub_line(instance, found.objective)
-            )
+            tell(*display.achievement_lines(instance, found), *display.duty_lines(instance, schedule))
             tell(*explaining.explanation_lines(instance, refused, loads, dynamic))
         if figure is not None:
             from decomp.tools.report.drawing import write_figure

@@ -17,15 +17,15 @@ Compact = Annotated[
 
 
 def timetable(instance_file: InstanceFile, schedule_file: ScheduleFile, output: SheetFile) -> None:
-    """Each vehicle's stops, with hub names and clock times."""
+    """Each vehicle's stops, with hub names, clock times and breaks."""
     from decomp.tools.export import sheets
     from instances import files
 
     def write() -> None:
         require_sheet(output, instance_file, schedule_file)
         instance = files.read_instance(instance_file)
-        rows = sheets.timetable_rows(instance, files.read_schedule(schedule_file, instance))
-        sheets.write_sheet(output, sheets.TIMETABLE_COLUMNS, rows)
+        columns, rows = sheets.timetable_sheet(instance, files.read_schedule(schedule_file, instance))
+        sheets.write_sheet(output, columns, rows)
         tell(f"wrote {len(rows)} stop(s) to {output}")
 
     if acts_for_all():
@@ -77,7 +77,7 @@ def loading(
         one_day = instance.with_days([instance.scenarios[day]])
         found = evaluate(one_day, schedule, itineraries=True, solver=solver, comm=Team())
         (plan,) = found.itineraries or ()
-        sheets.write_sheet(output, sheets.LOADING_COLUMNS, sheets.loading_rows(instance, schedule, day, plan))
+        sheets.write_sheet(output, *sheets.loading_sheet(instance, schedule, day, plan))
         tell(f"wrote day {day}, with {found.served[0]} of {len(plan)} parcel(s) served, to {output}")
 
 
@@ -110,7 +110,7 @@ def scenarios(
 
     def write() -> None:
         write_scenario_models(files.read_instance(instance_file), output, compact=compact)
-        tell(f"wrote the scenario models to {output}; they minimise minus the parcels served")
+        tell(f"wrote the scenario models to {output}; they minimise minus the objective")
 
     if acts_for_all():
         write()

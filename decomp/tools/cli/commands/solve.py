@@ -50,7 +50,7 @@ def solve(
         Path | None, typer.Option(metavar="INSTANCE", help="best-scenario: the days to choose on.")
     ] = None,
     without: Without = "none",
-    search_effort: Annotated[float, typer.Option(help="A factor on the share of local search.")] = 1.0,
+    search_effort: Annotated[float, typer.Option(help="A factor on local search's share of the work.")] = 1.0,
     kernels: Annotated[str, typer.Option(metavar="LIST", help="Kernels to use, or none.")] = ",".join(
         choices.KERNELS
     ),
@@ -82,11 +82,12 @@ def solve(
         float, typer.Option(metavar="FRACTION", help="Hedging: the gap at which a scenario's MIP stops.")
     ] = 1e-4,
 ) -> None:
-    """Find the timetable that serves most parcels in expectation."""
+    """Find the timetable that serves most parcels in expectation, or most value less cost."""
     from decomp import solving
     from decomp.runtime import run_file
     from decomp.runtime.options import Options
     from decomp.tools.cli import display
+    from decomp.tools.cli.explaining import described_duties
     from decomp.tools.cli.output import claimed_output
     from decomp.tools.explanation import served_without_vehicles
     from instances import files, storage
@@ -135,11 +136,15 @@ def solve(
             finally:  # neither the file nor the printed result may cost the other
                 live.close()
                 if team.is_root and as_json:
-                    alone = {"served_without_vehicles": served_without_vehicles(instance)}
-                    print_json(result.summary() | alone | {"made_for": vars(Site.of(instance))})
+                    extras = {
+                        "served_without_vehicles": served_without_vehicles(instance),
+                        "duties": described_duties(instance, result.schedule),
+                        "made_for": vars(Site.of(instance)),
+                    }
+                    print_json(result.summary() | extras)
                 elif team.is_root:
                     timetable = display.timetable(instance, result.schedule, output)
-                    display.show("", *timetable, "", display.outcome(instance, result))
+                    display.show("", *timetable, "", *display.outcome(instance, result))
 
 
 def register(app: typer.Typer) -> None:
