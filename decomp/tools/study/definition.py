@@ -15,7 +15,7 @@ from decomp.runtime.options import Options
 from decomp.tools.study.cell import DAILY, DYNAMIC_POLICIES, METHODS, Cell, labelled
 from decomp.tools.study.sources import FromFiles, Generated, Source
 from instances import storage
-from instances.conditions_file import read_conditions
+from instances.conditions_file import conditions_of
 from instances.errors import InputError, located, require_choice, require_whole
 from instances.storage import PathLike
 
@@ -139,7 +139,7 @@ def _conditions_file(name: Any, home: Path) -> Path | None:
     path = home / _text("conditions", name)
     if not path.is_file():
         raise InputError(f"conditions: there is no file {path}")
-    read_conditions(path)  # a mistake in it should stop the study at once, and not fail every cell
+    conditions_of(path)  # a mistake in it should stop the study at once, and not fail every cell
     return path
 
 
