@@ -84,6 +84,8 @@ class Benders:
         with self._run.ledger.timing(BLOCKS if count > 1 else self.name):
             work = self._trees_of(count).step()
         self._levels.record(count, work, self._run.team.size, min(self._root_bound, trees[count].bound))
+        if count == 1 and not self._search.is_on:
+            self._whole_day.offer_best_node()
         keep_within_memory([level.forest for level in trees.values()], self._memory_share)
         return work
 

@@ -41,6 +41,8 @@ class Part(Protocol):
 class Search(Protocol):
     """Local search, as `ParallelLocalSearch` offers it to the other parts."""
 
+    is_on: bool
+
     def improve(self, start: Schedule, effort: float) -> float | None: ...
 
     def search_alone(self, seconds: float) -> None: ...

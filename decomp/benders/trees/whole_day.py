@@ -87,6 +87,17 @@ class WholeDay:
                 self._exact.tree.give_up(node)
         return work
 
+    def offer_best_node(self) -> None:
+        """Round the best approximate node. Such nodes are never whole, so without local search the tree
+        would have no schedule to prune by. A collective call."""
+        run, network = self._run, self._run.problem.network
+        bound, schedule = -math.inf, run.best.schedule
+        for node in self.forest.trees[0].best(1):
+            if node.warm_start is not None:
+                bound = node.bound
+                schedule = network.rounded(node.warm_start.values[: len(network)].astype(float))
+        run.best.offer([run.team.best(bound, schedule)[1]], "benders")
+
     def _capacity_bound(self) -> float:
         """Below this, most of a node's gap is a loss to capacities, which only scenario cuts can show."""
         run, best = self._run, self._run.best
