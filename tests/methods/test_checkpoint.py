@@ -79,9 +79,10 @@ def test_saved_multipliers_carry_hedging_on_from_where_it_was(tmp_path):
 
 
 def test_saved_endings_find_their_states_whatever_numbers_an_earlier_release_gave_them():
-    started = run_of(case("same-day-uniform-40").load())
+    started = run_of(case("same-day-uniform-120").load())
     search = TourSearch(started, {})
-    search.step()
+    for _ in range(3):
+        search.step()
     (saved,) = search.state()
     assert len(set(saved["lengths"].tolist())) > 1
     restored = TourSearch(started, saved | {"states": 0 * saved["lengths"]})
