@@ -6,7 +6,7 @@ from unittest.mock import patch
 import pytest
 from support import SAMPLES, case, run, run_json
 
-from decomp import InputError, Stop, generate, read_run, solve, write_run
+from decomp import InputError, Options, Stop, generate, read_run, solve, write_run
 from decomp.runtime import choices
 from models.solvers.highs import HighsModel
 
@@ -25,14 +25,52 @@ def parts_of(result):
         ("local-search", "local search", {"method": "ph", "max_rounds": 3}),
         ("benders", "benders", {"method": "auto"}),
         ("blocks", "blocks", {"method": "benders", "kernels": ["first-order"], "blocks": 3}),
-        ("rounding", "rounding", {"method": "benders", "kernels": []}),
         ("cut-set", "cut-set", {"method": "benders"}),
     ],
 )
-def test_a_part_that_is_switched_off_does_nothing(switch, name, options):
+def test_a_part_that_is_switched_off_takes_no_time_and_finds_nothing(switch, name, options):
     on, off = (solve(TOWN, **{"max_rounds": 8} | options, without=own) for own in ([], [switch]))
     assert name in parts_of(on) - parts_of(off)
     assert on.objective <= off.bound and off.objective <= on.bound
+
+
+# For each switch, a case and options under which its piece gets a turn. Hedging has its own test.
+BY_CUTS = {"method": "benders", "kernels": []}
+GIVES_A_TURN = {
+    "local-search": ("small-10", {"without": ["tour-search"]}),
+    "tour-search": ("instant-uniform-40", {}),
+    "benders": ("small-10", {"without": ["tour-search"]}),
+    "blocks": ("instant-5hubs-2vehicles-80", {"method": "benders", "kernels": ["first-order"], "blocks": 2}),
+    "cut-set": ("small-10", BY_CUTS),
+    "crowd": ("small-10", BY_CUTS),
+    "capacity": ("small-10", BY_CUTS),
+    "integer": ("fractional-3", BY_CUTS | {"cuts": ["cut-set", "integer"], "max_rounds": 30}),
+    "reach": ("instant-uniform-40", {}),
+    "crowds": ("small-10", {}),
+    "endings": ("same-day-uniform-120", {"max_rounds": 2}),
+    "annealing": ("small-10", {"without": ["tour-search"]}),
+    "climbing": ("small-10", {"without": ["tour-search"]}),
+    "first-order": ("instant-5hubs-2vehicles-80", {"method": "benders"}),
+}
+
+
+@pytest.mark.parametrize("switch", [switch for switch in choices.SWITCHES if switch != "hedging"])
+def test_a_piece_runs_if_it_is_on_and_not_if_it_is_off_and_both_runs_are_true(switch):
+    name, options = GIVES_A_TURN[switch]
+    known = case(name)
+    options = Options(solver="highs", max_rounds=15).changed(**options)
+    on = solve(known.load(), options)
+    off = solve(known.load(), options, without=[*options.without, switch])
+    assert switch in on.work.pieces
+    assert switch not in off.work.pieces
+    for result in (on, off):
+        assert result.objective <= known.upper + 1e-6 and result.bound >= known.lower - 1e-6
+
+
+@pytest.mark.parametrize("switch", choices.RETIRED_SWITCHES)
+def test_a_retired_switch_changes_nothing(switch):
+    on, off = (solve(TOWN, max_rounds=3, without=own) for own in ([], [switch]))
+    assert (on.schedule, on.bound, on.work.pieces) == (off.schedule, off.bound, off.work.pieces)
 
 
 @pytest.mark.parametrize("switch", choices.SWITCHES)
@@ -44,12 +82,17 @@ def test_auto_stays_true_without_any_one_piece(switch):
     assert result.status == "optimal" or switch in ("benders", "integer")
 
 
-def test_hedging_alone_is_a_plan_of_auto_and_nothing_is_one_too():
+def test_hedging_runs_in_ph_alone_which_cannot_do_without_it():
+    assert "hedging" in solve(TOWN, method="ph", max_rounds=2, kernels=["annealing"]).work.pieces
     others = [name for name in choices.PARTS if name != "hedging"]
-    assert "hedging" in parts_of(solve(TOWN, without=others, max_rounds=2))
-    assert solve(TOWN, without=choices.PARTS).status == "iteration_limit"
+    assert "hedging" not in solve(TOWN, without=others, max_rounds=2).work.pieces
     with pytest.raises(InputError, match="what the method ph consists of"):
         solve(TOWN, method="ph", without=["hedging"])
+
+
+def test_auto_without_any_part_ends_at_once():
+    result = solve(TOWN, without=choices.PARTS)
+    assert (result.status, result.rounds) == ("iteration_limit", 0)
 
 
 def test_the_counts_are_those_of_the_solvers_own_calls():
