@@ -16,6 +16,7 @@ FILE_BYTES = 1024
 
 
 def full_disk():
+    sys.dont_write_bytecode = True  # else a late import's file would meet the limit first
     resource.setrlimit(resource.RLIMIT_FSIZE, (FILE_BYTES, FILE_BYTES))
 
 

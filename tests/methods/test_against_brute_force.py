@@ -1,21 +1,15 @@
 """No method reports a bound below the optimum, or an objective that its schedule does not serve."""
 
 from dataclasses import replace
-from unittest.mock import patch
 
 import brute_force
 import pytest
 from brute_force import tiny_instances
 from hypothesis import given, settings
-from models.formulation.mirror import mirrored
+from run_support import count_crowds, run_of, tuned
 
-from decomp import Options, Scenario, daily, solve
-from decomp.parallel.team import Team
-from decomp.runtime.run import Run
+from decomp import Scenario, daily, solve
 from decomp.search.tour_search import TourSearch
-from models.clock import Clock
-from models.formulation.problem import Problem
-from models.solvers import Backend
 
 SOLVERS = ("highs", "gurobi")
 EXACT = {
@@ -71,21 +65,22 @@ def test_integer_cuts_alone_are_exact(solver, instance):
 
 @given(tiny_instances())
 def test_approximate_nodes_prove_the_optimum(instance):
-    with patch("decomp.benders.algorithm.SMALL_MASTER", 0):
+    with tuned("decomp.benders.algorithm", small_master=0):
         result = solve(instance, method="benders", solver="highs", kernels=["first-order"])
     assert result.status == "optimal"
     assert_true_numbers(instance, result, brute_force.optimum(instance))
 
 
 @given(tiny_instances(vehicles=(1,)))
-def test_the_morning_search_alone_proves_the_optimum(instance):
-    run = Run(Problem(instance), Options(), Team(), Clock(), Backend())
-    mirror, optimum = Problem(mirrored(instance), 1e9), brute_force.optimum(instance)
-    run.offer([run.schedule], "start")
-    search = TourSearch(run, mirror.graph(Clock()), mirror)
+def test_the_tour_search_alone_proves_the_optimum(instance):
+    run = run_of(instance)
+    optimum = brute_force.optimum(instance)
+    count_crowds(run)
+    run.best.offer([run.best.schedule], "start")
+    search = TourSearch(run, {})
     while search.step() is not None:
-        assert run.bound >= optimum - 1e-6
-    assert run.objective == run.bound == pytest.approx(optimum, abs=1e-6)
+        assert run.best.bound >= optimum - 1e-6
+    assert run.best.objective == run.best.bound == pytest.approx(optimum, abs=1e-6)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

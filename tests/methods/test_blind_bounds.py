@@ -3,6 +3,7 @@ optimum, so it prunes all that it may, and only a tour search's own leaves can b
 
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from functools import cache
 from itertools import count
 from unittest.mock import patch
 
@@ -11,10 +12,11 @@ import numpy as np
 import pytest
 from brute_force import long_tiny_instances, tiny_instances
 from hypothesis import assume, given, settings
+from run_support import count_crowds, run_of, tuned
 
-from decomp import Options, Scenario, Schedule, generate, solve
+from decomp import Scenario, generate, solve
 from decomp.benders.columns import Columns, Point
-from decomp.benders.cuts.structural import cut_set_cuts
+from decomp.benders.cuts.structural import CutSetCuts
 from decomp.benders.trees.block_prices import BlockPrices
 from decomp.benders.trees.branching_sets import BranchingSets
 from decomp.benders.trees.exact_master import ExactMaster
@@ -22,17 +24,19 @@ from decomp.benders.trees.forest import Forest
 from decomp.benders.trees.partition import Partition
 from decomp.benders.trees.tree import Node
 from decomp.hedging import subproblems
-from decomp.parallel.team import Team
+from decomp.runtime.best import Best
 from decomp.runtime.checkpoint import Checkpoint
-from decomp.runtime.run import Run
 from decomp.runtime.state import joined
 from decomp.search import tour_search
 from decomp.search.tour_search import TourSearch
 from models.clock import Clock, Stopped
-from models.formulation.problem import Problem
+from models.formulation.joint_model import ExtensiveForm
+from models.from_instance import compiled
 from models.relaxations.root_lp import RootLp
 from models.solvers import Backend
 
+ONE_VEHICLE = (0, 1, 2, 3)  # seeds
+FLEETS = (4, 5)
 TOUR_SEARCH = {"method": "auto", "kernels": ["reach", "crowds", "endings"]}
 WAYS = {
     "exact nodes": ({"method": "benders", "kernels": []}, {}),
@@ -58,7 +62,7 @@ WAYS = {
     "tour search": (TOUR_SEARCH, {}),
     "tour search short of memory": (
         {"method": "auto", "kernels": ["reach"]},
-        {"decomp.search.tour_search.LEAST_ENDINGS": 1, "decomp.search.tour_search.BYTES_PER_BUDGET_MB": 0},
+        {"decomp.search.tour_search.TUNING": replace(tour_search.TUNING, least_endings=1, memory_share=0)},
     ),
     "hedging": ({"method": "ph", "kernels": ["reach", "crowds"]}, {}),
     "hedging in forced bundles": (
@@ -70,36 +74,57 @@ WAYS = {
 
 @contextmanager
 def blind(instance, optimum, constants):
-    believed, offer = optimum - (Problem(instance).granularity or 1e-3), Run.offer
+    believed, offer = optimum - (compiled(instance).granularity or 1e-3), Best.offer
 
-    def only_leaves(run, schedules, source, clock=None):
-        run.objective = max(run.objective, believed)
-        if source in ("tour search", "morning search"):
-            return offer(run, schedules, source, clock)
+    def only_leaves(best, schedules, source, clock=None):
+        best.objective = max(best.objective, believed)
+        if source == "tour search":
+            return offer(best, schedules, source, clock)
         return [believed for _ in schedules]
 
     with ExitStack() as stack:
-        stack.enter_context(patch.object(Run, "offer", only_leaves))
+        stack.enter_context(patch.object(Best, "offer", only_leaves))
         stack.enter_context(patch.object(TourSearch, "_offer_completions", lambda *_: None))
         for name, value in constants.items():
             stack.enter_context(patch(name, value))
         yield
 
 
-@pytest.fixture(scope="module", params=range(4))
-def known(request):
+def extensive_optimum(instance):
+    """The paper's own model shares no network, bound or heuristic with the methods that are tested here."""
+    solution = Backend().load(ExtensiveForm(compiled(instance)).program()).solve_mip(Clock())
+    assert solution.finished
+    return solution.bound
+
+
+@cache
+def drawn_case(seed):
     """Small, yet with trees that branch. Unequal probabilities leave no bound to be rounded to safety."""
-    seed, capacity = request.param, (2, 20)[request.param % 2]
-    drawn = generate("instant", "uniform", 14, scenarios=3, hubs=6, seed=seed, hub_capacity=capacity)
-    chances = (0.71234567, 0.2, 0.08765433) if seed < 3 else [None] * 3
+    capacity = (2, 20)[seed % 2]
+    vehicles = 1 if seed in ONE_VEHICLE else 2
+    drawn = generate("instant", "uniform", 14, scenarios=3, hubs=6, seed=seed, vehicles=vehicles)
+    chances = [None] * 3 if seed == 3 else (0.71234567, 0.2, 0.08765433)
     days = [Scenario(day.parcels, chance) for day, chance in zip(drawn.scenarios, chances, strict=True)]
-    instance = replace(drawn, scenarios=days, vehicle_capacity=capacity)
-    result = solve(instance, solver="highs")
-    assert result.status == "optimal"
-    return instance, result.objective
+    instance = replace(drawn, scenarios=days, vehicle_capacity=capacity, hub_capacity=capacity)
+    return instance, extensive_optimum(instance)
 
 
-@pytest.mark.parametrize("way", WAYS)
+@pytest.fixture(params=[*ONE_VEHICLE, *FLEETS])
+def known(request):
+    return drawn_case(request.param)
+
+
+def with_seeds(ways):
+    """Each way with the cases that it applies to. The reach DP takes no fleet."""
+    return [
+        (way, seed)
+        for way in ways
+        for seed in (*ONE_VEHICLE, *FLEETS)
+        if seed in ONE_VEHICLE or "reach" not in WAYS[way][0].get("kernels", ())
+    ]
+
+
+@pytest.mark.parametrize(("way", "known"), with_seeds(WAYS), indirect=["known"])
 def test_no_bound_falls_below_the_optimum_across_checkpoints(way, known, tmp_path):
     (instance, optimum), (options, constants) = known, WAYS[way]
     with blind(instance, optimum, constants):
@@ -113,7 +138,11 @@ def test_no_bound_falls_below_the_optimum_across_checkpoints(way, known, tmp_pat
     assert result.bound < result.trace[0].bound
 
 
-@pytest.mark.parametrize("way", ["exact nodes", "textbook-benders", "blocks", "tour search", "hedging"])
+@pytest.mark.parametrize(
+    ("way", "known"),
+    with_seeds(["exact nodes", "textbook-benders", "blocks", "tour search", "hedging"]),
+    indirect=["known"],
+)
 def test_a_run_may_be_stopped_at_any_look_at_the_clock(way, known, tmp_path):
     (instance, optimum), (options, constants), remaining = known, WAYS[way], Clock.remaining
     looks = []
@@ -140,14 +169,18 @@ def test_a_run_may_be_stopped_at_any_look_at_the_clock(way, known, tmp_path):
 def test_every_tour_is_listed_or_covered_although_endings_are_dropped_and_saved_in_mid_step(
     least_endings, instance
 ):
-    run = Run(Problem(instance, 1e8), Options(kernel_memory_mb=0), Team(), Clock(), Backend())
-    network, graph, examine = run.problem.network, run.reach_graph(), TourSearch._examine_taken
+    run = run_of(instance)
+    network = run.problem.network
+    examine = TourSearch._examine_taken
+    count_crowds(run)
     schedules = {network.schedule(network.flow(own)) for own in brute_force.all_schedules(instance)}
     unlisted = {schedule: brute_force.value(instance, schedule) for schedule in schedules}
-    run.objective, calls = -1.0, count(1)
+    run.best.objective = -1.0
+    calls = count(1)
+    saved = {}
 
     def strike_off(search, paths):
-        unlisted.pop(Schedule([network.tour(paths[0])]), None)
+        unlisted.pop(network.schedule_along(paths), None)
 
     def every_other_time(search):
         if next(calls) % 2:
@@ -159,13 +192,14 @@ def test_every_tour_is_listed_or_covered_although_endings_are_dropped_and_saved_
         "_offer_completions": lambda *_: None,
         "_examine_taken": every_other_time,
     }
-    with patch.multiple(TourSearch, **changes), patch.object(tour_search, "LEAST_ENDINGS", least_endings):
+    little_room = tuned("decomp.search.tour_search", least_endings=least_endings, memory_share=0)
+    with patch.multiple(TourSearch, **changes), little_room:
         for _ in range(150):
-            search = TourSearch(run, graph)
+            search = TourSearch(run, saved)
             with suppress(Stopped):
                 search.step()
-            run.saved = {search.name: joined(search.state())}
-            assert run.bound >= max(unlisted.values(), default=-1) - 1e-6
+            saved = joined(search.state())
+            assert run.best.bound >= max(unlisted.values(), default=-1) - 1e-6
 
 
 def test_nodes_that_give_way_stay_covered():
@@ -176,9 +210,10 @@ def test_nodes_that_give_way_stay_covered():
 
 
 def test_an_arc_is_fixed_only_if_no_flow_over_it_can_beat_the_cutoff(known):
-    run = Run(Problem(known[0]), Options(), Team(), Clock(), Backend())
+    run = run_of(known[0])
     columns = Columns(run.problem)
     master, sets = ExactMaster(columns, run.backend), BranchingSets(columns)
+    cut_set_cuts = CutSetCuts(run.problem)
     for _ in range(8):
         master.add(cut_set_cuts(run, columns, Point(columns, master.solve(run.clock).values)))
     root = master.solve(run.clock)
@@ -194,11 +229,11 @@ def test_an_arc_is_fixed_only_if_no_flow_over_it_can_beat_the_cutoff(known):
 @settings(max_examples=10)
 @given(long_tiny_instances())
 def test_a_partition_is_restored_with_its_bound_when_blocks_have_closed(instance):
-    run = Run(Problem(instance), Options(), Team(), Clock(), Backend())
+    run = run_of(instance)
     root, sets = RootLp(run.problem, with_crowds=True), BranchingSets(Columns(run.problem))
     assume(len(root.kinds))
     root.improve()
-    prices = BlockPrices.from_root(run.problem, root, 3, run.clock)
+    prices = BlockPrices.shared_out(run.problem, root, 3, run.clock)
     partition = Partition(run, sets, root, prices, {})
     for _ in range(40):
         if partition.is_open:
@@ -206,6 +241,7 @@ def test_a_partition_is_restored_with_its_bound_when_blocks_have_closed(instance
     assert Partition(run, sets, root, prices, joined(partition.state())).bound == partition.bound
 
 
+@pytest.mark.parametrize("known", ONE_VEHICLE, indirect=True)
 def test_hedging_s_multipliers_have_expectation_zero(known, tmp_path):
     instance, path = known[0], tmp_path / "saved.h5"
     with blind(*known, {}):
@@ -217,7 +253,7 @@ def test_hedging_s_multipliers_have_expectation_zero(known, tmp_path):
 @settings(max_examples=15)
 @given(tiny_instances(vehicles=(1,)))
 def test_a_mip_subproblem_that_stops_early_still_bounds_all_schedules(instance):
-    run = Run(Problem(instance), Options(kernels=[], subproblem_gap=1), Team(), Clock(), Backend())
+    run = run_of(instance, kernels=[], subproblem_gap=1)
     network = run.problem.network
     prices = np.random.default_rng(0).normal(0, 0.3, len(network))
     best = max(
@@ -225,5 +261,5 @@ def test_a_mip_subproblem_that_stops_early_still_bounds_all_schedules(instance):
         for schedule in brute_force.all_schedules(instance)
     )
     subproblem = subproblems.ByMip(run, run.problem.demand)
-    subproblem.solve(-prices, run.schedule)  # its solution is the next solve's poor start
-    assert subproblem.solve(prices, run.schedule).bound >= best - 1e-6
+    subproblem.solve(-prices, run.best.schedule)  # its solution is the next solve's poor start
+    assert subproblem.solve(prices, run.best.schedule).bound >= best - 1e-6

@@ -5,29 +5,26 @@ import numpy as np
 import pytest
 from brute_force import tiny_instances
 from hypothesis import given, settings
+from run_support import run_of
 from support import ROOT, case, run
 
-from decomp import Cut, InputError, Instance, Options, Scenario, Schedule, solve
-from decomp.parallel.team import Team
-from decomp.runtime.run import Run
+from decomp import Cut, InputError, Instance, Scenario, Schedule, solve
 from instances.errors import Contradiction
-from models.clock import Clock
 from models.formulation import connections
-from models.formulation.demand import COUNT, Demand
-from models.formulation.problem import Problem
+from models.formulation.demand import COUNT
+from models.from_instance import compiled, demand_of
 from models.second_stage.exact import SecondStage
-from models.solvers import Backend
 
 KNOWN = case("instant-uniform-40")
 
 
 @pytest.mark.parametrize("schedule_first", [True, False])
 def test_a_bound_below_a_schedule_is_loud_whichever_comes_first(schedule_first):
-    state = Run(Problem(KNOWN.load()), Options(), Team(), Clock(), Backend())
-    state.offer([state.schedule], "start")
+    state = run_of(KNOWN.load())
+    state.best.offer([state.best.schedule], "start")
     steps = [
-        lambda: state.tighten(KNOWN.lower - 1, "a test"),
-        lambda: state.offer([Schedule(KNOWN.tours)], ""),
+        lambda: state.best.tighten(KNOWN.lower - 1, "a test"),
+        lambda: state.best.offer([Schedule(KNOWN.tours)], ""),
     ]
     steps.pop(schedule_first)()
     with pytest.raises(Contradiction, match=r"bound 14.8\d* from a test is below 15.8"):
@@ -45,7 +42,7 @@ def test_the_command_reports_a_contradiction_once_and_no_result():
 @pytest.mark.parametrize("is_known_at_once", [True, False])
 def test_a_user_s_cut_that_removes_the_best_schedule_is_named(is_known_at_once):
     instance = KNOWN.load()
-    weights = Demand.of(instance).weights
+    weights = demand_of(instance).weights
 
     def too_deep(point):
         yield Cut(connected=dict(enumerate(weights)), limit=KNOWN.lower - 0.01)
@@ -57,9 +54,10 @@ def test_a_user_s_cut_that_removes_the_best_schedule_is_named(is_known_at_once):
 
 @given(tiny_instances())
 def test_the_point_that_cuts_are_held_against_connects_what_brute_force_does(instance):
-    demand = Demand.of(instance)
+    demand = demand_of(instance)
     for schedule in brute_force.all_schedules(instance)[::37][:5]:
-        connects = connections.connects(connections.earliest_arrivals(instance, schedule), demand.kinds)
+        arrivals = connections.earliest_arrivals(schedule, instance.hubs + 1, instance.horizon_steps)
+        connects = connections.connects(arrivals, demand.kinds)
         counts = demand.per_day(demand.rows[:, COUNT] * connects[demand.row_kind])
         assert instance.expectation(counts) == pytest.approx(brute_force.connected(instance, schedule))
 
@@ -88,7 +86,8 @@ def test_a_rare_day_counts(method, solver, chance):
 @given(tiny_instances(most_parcels=14))
 def test_a_fleet_that_stays_home_is_valued_as_by_brute_force(instance):
     home = Schedule.at_depot(instance.vehicles)
-    served = SecondStage(instance, home).served(Demand.of(instance))
+    problem = compiled(instance)
+    served = SecondStage(problem, home).served(problem.demand).parcels
     assert served.tolist() == [
         brute_force.most_served(instance, home, day.parcels) for day in instance.scenarios
     ]

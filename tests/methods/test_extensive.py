@@ -5,7 +5,7 @@ from decomp import InputError, Schedule, evaluate, generate, solve
 from decomp.baselines import extensive
 from models.clock import Clock
 from models.formulation.joint_model import ExtensiveForm, compact_program
-from models.formulation.problem import Problem
+from models.from_instance import compiled
 from models.solvers import Backend, licence_file
 
 
@@ -13,7 +13,8 @@ from models.solvers import Backend, licence_file
 @pytest.mark.parametrize("reference", cases("small", "fractional"), ids=lambda reference: reference.name)
 def test_both_formulations_reach_the_optimum(reference, solver):
     instance, backend = reference.load(), Backend(solver)
-    form, problem = ExtensiveForm(instance), Problem(instance)
+    problem = compiled(instance)
+    form = ExtensiveForm(problem)
     program = form.program()
     if solver == "gurobi" and max(program.matrix.shape) > 2000 and not licence_file():
         pytest.skip("the model is too large for the bundled Gurobi licence")
@@ -22,17 +23,18 @@ def test_both_formulations_reach_the_optimum(reference, solver):
     assert evaluate(instance, form.schedule(solution.values)).objective == pytest.approx(
         reference.lower, abs=1e-6
     )
-    compact = backend.load(compact_program(problem.network, problem.demand)).solve_mip(Clock())
+    compact = backend.load(compact_program(problem, problem.demand)).solve_mip(Clock())
     assert compact.bound == pytest.approx(reference.upper, abs=1e-6)
 
 
 def test_the_starting_solution_is_feasible_and_stays_at_the_depot():
-    form = ExtensiveForm(case("small-07").load())
+    instance = case("small-07").load()
+    form = ExtensiveForm(compiled(instance))
     program = form.program()
     start = form.stay_at_depot(program)
     slack = program.rhs - program.matrix @ start
     assert (slack >= 0).all() and not slack[program.equality].any()
-    assert form.schedule(start) == Schedule.at_depot(form.instance.vehicles)
+    assert form.schedule(start) == Schedule.at_depot(instance.vehicles)
 
 
 def test_a_model_past_the_gurobi_licence_names_the_way_out():

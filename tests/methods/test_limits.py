@@ -15,7 +15,7 @@ from decomp.parallel.team import Team
 from decomp.runtime.checkpoint import Checkpoint
 from models.clock import Clock, Stopped
 from models.formulation import network
-from models.formulation.problem import Problem
+from models.from_instance import compiled
 from models.relaxations import crowds, first_order, window_lp
 from models.relaxations.root_lp import RootLp
 from models.solvers.aside import run_aside
@@ -25,7 +25,7 @@ TOWN = generate("town", "clustered", 60, hubs=6, vehicles=2, scenarios=5, hub_ca
 
 def test_work_that_is_sliced_between_looks_at_the_clock_gives_the_same(monkeypatch):
     def bounds():
-        root = RootLp(Problem(TOWN), with_crowds=True)
+        root = RootLp(compiled(TOWN), with_crowds=True)
         return [(root.improve(), root.bound) for _ in range(3)]
 
     whole = bounds()
@@ -36,17 +36,17 @@ def test_work_that_is_sliced_between_looks_at_the_clock_gives_the_same(monkeypat
 
 
 def test_a_round_of_the_root_lp_can_be_stopped():
-    root = RootLp(Problem(TOWN), False, clock := Clock())
+    root = RootLp(compiled(TOWN), False, clock := Clock())
     clock.interrupt()
     with pytest.raises(Stopped):
         root.improve()
 
 
 def test_rows_grow_with_the_arcs_and_not_with_their_length_and_sets_keep_their_numbers(monkeypatch):
-    whole = BranchingSets(Columns(Problem(TOWN)))
+    whole = BranchingSets(Columns(compiled(TOWN)))
     members = [whole.members(number).tolist() for number in range(0, whole.first_column, 7)]
     monkeypatch.setattr(network, "MOST_SPANNED_STEPS", 1)
-    thinned = BranchingSets(Columns(Problem(TOWN)))
+    thinned = BranchingSets(Columns(compiled(TOWN)))
     assert thinned.network.under_way.nnz < 2 * len(thinned.network) < whole.network.under_way.nnz
     assert [thinned.members(number).tolist() for number in range(0, whole.first_column, 7)] == members
 

@@ -6,27 +6,25 @@ import pickle
 import platform
 import tracemalloc
 import weakref
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 import pytest
+from run_support import count_crowds, run_of, tuned
 
-from decomp import Options, generate, solve
+from decomp import generate, solve
 from decomp.benders.columns import Columns, Point
 from decomp.benders.trees.branching_sets import BranchingSets
 from decomp.benders.trees.exact_master import ROUNDS_TO_RETIRE, ExactMaster
 from decomp.benders.trees.tree import Tree
 from decomp.benders.trees.whole_day import WholeDay
-from decomp.coordinator import Task, coordinate
-from decomp.parallel.team import Team
+from decomp.coordinator import Coordinator
 from decomp.runtime.checkpoint import Checkpoint
-from decomp.runtime.run import Run
 from decomp.search import tour_search
-from models.clock import Clock, Stopped
-from models.formulation.problem import Problem
+from models.clock import Clock
+from models.from_instance import compiled
 from models.relaxations.root_lp import RootLp
 from models.solvers import Backend
 
@@ -35,23 +33,26 @@ CROWDED = generate("instant", "uniform", 14, scenarios=3, hubs=6, seed=0, hub_ca
 
 @pytest.fixture
 def no_room_for_endings():
-    with patch.multiple(tour_search, LEAST_ENDINGS=2, BYTES_PER_BUDGET_MB=0):
+    with tuned("decomp.search.tour_search", least_endings=2, memory_share=0):
         yield
 
 
-def test_a_tour_search_that_can_prove_no_more_is_freed_and_benders_ends_the_proof(no_room_for_endings):
-    options = Options(kernels=["reach"], solver="highs")
-    run, retired, retire = Run(Problem(CROWDED, 1e8), options, Team(), Clock(), Backend()), [], Run.retire
+def test_a_spent_tour_search_frees_its_endings_and_benders_ends_the_proof(
+    no_room_for_endings,
+):
+    left_at_the_end = []
+    step = tour_search.TourSearch.step
 
-    def watched(run, part):
-        retired.append(weakref.ref(part))
-        retire(run, part)
+    def watched(search):
+        if (work := step(search)) is None:
+            left_at_the_end.append(len(search._open))
+        return work
 
-    with patch.object(Run, "retire", watched), suppress(Stopped):
-        coordinate(run)
-    gc.collect()
-    assert [part() for part in retired] == [None]
-    assert run.bound == run.objective == solve(CROWDED, method="benders", solver="highs").objective
+    with patch.object(tour_search.TourSearch, "step", watched):
+        result = solve(CROWDED, kernels=["reach"], solver="highs")
+    assert left_at_the_end == [0]
+    assert (result.status, result.bound_by) == ("optimal", "benders")
+    assert result.objective == solve(CROWDED, method="benders", solver="highs").objective
 
 
 def test_a_freed_search_still_covers_its_endings_after_a_resume(no_room_for_endings, tmp_path):
@@ -59,7 +60,7 @@ def test_a_freed_search_still_covers_its_endings_after_a_resume(no_room_for_endi
     options = {"kernels": ["reach"], "without": ["benders", "hedging", "local-search"], "checkpoint": path}
     first = solve(CROWDED, solver="highs", **options)
     saved = Checkpoint.read(path, CROWDED).parts["tour search"]
-    assert not len(saved["states"])
+    assert not len(saved["lengths"])
     assert solve(CROWDED, solver="highs", **options).bound == first.bound > optimum
     assert saved["dropped"][0] == pytest.approx(first.bound)
 
@@ -82,25 +83,17 @@ def test_the_exact_tree_keeps_to_its_budget():
 
 
 def test_values_are_right_although_few_are_remembered():
-    network, random = Problem(CROWDED).network, np.random.default_rng(0)
-    schedules = [Problem(CROWDED).heaviest_flow(random.random(len(network))) for _ in range(5)] * 2
-    runs = [Run(Problem(CROWDED), Options(), Team(), Clock(), Backend()) for _ in range(2)]
-    values = runs[0].offer(schedules, "test")
-    with patch("decomp.runtime.run.MOST_REMEMBERED", 2):
-        assert runs[1].offer(schedules, "test") == values
-    assert len(runs[1]._evaluated) <= 2 < len(runs[0]._evaluated)
-
-
-def test_a_task_that_was_held_back_gets_its_whole_share_later():
-    task, steps = Task("late", lambda _: None, share=2.0, held_back_until=15.0), []
-    for _ in range(4):
-        task.charge(1.0, ranks=1)
-        steps.append(task.virtual_time)
-    assert steps == [10.0, 20.0, 20.5, 21.0]
+    network, random = compiled(CROWDED).network, np.random.default_rng(0)
+    schedules = [network.rounded(random.random(len(network))) for _ in range(5)] * 2
+    roomy, forgetful = (run_of(CROWDED).best for _ in range(2))
+    values = roomy.offer(schedules, "test")
+    with patch("decomp.runtime.best.MOST_REMEMBERED", 2):
+        assert forgetful.offer(schedules, "test") == values
+    assert len(forgetful._objectives) <= 2 < len(roomy._objectives)
 
 
 def test_a_crowded_master_retires_cuts_that_are_tight_but_hold_nothing_back():
-    columns = Columns(Problem(CROWDED))
+    columns = Columns(compiled(CROWDED))
     master = ExactMaster(columns, Backend())
     first = master.solve(Clock())
     unused = np.flatnonzero(first.values[: columns.connected] == 0)[:1]
@@ -117,11 +110,11 @@ def test_freed_memory_goes_back_to_the_system_between_rounds():
     def resident_mb():
         return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE / 2**20
 
-    run = Run(Problem(CROWDED), Options(), Team(), Clock(), Backend())
+    run = run_of(CROWDED)
     arrays = [np.ones(2**13) for _ in range(1600)]  # 100 MB, in pieces that come from the heap
     arrays[:] = arrays[::20]  # so that no free end of the heap goes back by itself
     before = resident_mb()
-    with patch("decomp.runtime.run.RELEASE_SECONDS", 0):
+    with patch("decomp.runtime.progress.RELEASE_SECONDS", 0):
         run.end_round("test")
     assert resident_mb() < before - 50
 
@@ -130,16 +123,18 @@ def test_freed_memory_goes_back_to_the_system_between_rounds():
 @pytest.mark.parametrize(("held_mb", "runs"), [(100, 1), (10, 12)])
 def test_what_runs_leave_in_reference_cycles_is_freed_without_waiting_for_python(held_mb, runs):
     held = []
+    work_through = Coordinator.work_through
 
-    def holding(run):
-        run.cycle, run.bulk = run, np.frombuffer(mmap.mmap(-1, held_mb * 2**20))
-        run.bulk[:] = 1
-        held.append(weakref.ref(run))
-        coordinate(run)
+    def holding(coordinator, plan):
+        coordinator.cycle = coordinator
+        coordinator.bulk = np.frombuffer(mmap.mmap(-1, held_mb * 2**20))
+        coordinator.bulk[:] = 1
+        held.append(weakref.ref(coordinator))
+        work_through(coordinator, plan)
 
     gc.disable()
     try:
-        with patch("decomp.solving.coordinate", holding):
+        with patch.object(Coordinator, "work_through", holding):
             for _ in range(runs):
                 solve(CROWDED, solver="highs", max_rounds=2)
         assert held[0]() is None
@@ -147,26 +142,27 @@ def test_what_runs_leave_in_reference_cycles_is_freed_without_waiting_for_python
         gc.enable()
 
 
-@pytest.mark.parametrize("has_graph", [True, False])
-def test_the_root_turns_exact_at_once_if_a_tour_search_has_left_only_a_loss_to_capacities(has_graph):
+@pytest.mark.parametrize("has_close_bound", [True, False])
+def test_the_root_turns_exact_at_once_if_the_run_s_bound_leaves_only_a_loss_to_capacities(has_close_bound):
     tight = generate("instant", "uniform", 40, scenarios=3, hubs=6, seed=0, vehicle_capacity=2)
     best = solve(tight, solver="highs")
-    run = Run(Problem(tight, 1e8 * has_graph), Options(), Team(), Clock(), Backend())
-    run.reach_graph()
-    run.offer([best.schedule], "test")
-    run.tighten(best.objective + 0.5, "test")
+    run = run_of(tight)
+    count_crowds(run)
+    run.best.offer([best.schedule], "test")
+    if has_close_bound:
+        run.best.tighten(best.objective + 0.5, "test")
     columns, root = Columns(run.problem), RootLp(run.problem, True, run.clock)
     whole_day = WholeDay(run, columns, BranchingSets(columns, run.clock), root, "test", {})
     for _ in range(2):  # the first gives the root a bound
         whole_day.step()
-    assert bool(whole_day.forest.own_nodes(0)) != has_graph
+    assert bool(whole_day.forest.own_nodes(0)) != has_close_bound
     assert whole_day.is_open
 
 
 def test_an_ending_from_another_rank_takes_no_more_than_its_budget_counts():
     long_day = generate("same-day", "uniform", 20, scenarios=3, seed=0)
-    run = Run(Problem(long_day, 1e8), Options(), Team(), Clock(), Backend())
-    search = tour_search.TourSearch(run, run.reach_graph())
+    run = run_of(long_day)
+    search = tour_search.TourSearch(run, {})
     ending = search._open[0]
     while len(ending.arcs) < 20:
         ending = search._extend(ending)[0]

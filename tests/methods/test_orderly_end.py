@@ -12,7 +12,8 @@ import pytest
 from gurobipy import GRB
 from support import SAMPLES, case, run
 
-from decomp import daily, evaluate, generate, read_run, solve, solving
+from decomp import daily, evaluate, generate, read_run, solve
+from decomp.coordinator import Coordinator
 from decomp.parallel import memory
 from decomp.parallel.team import Team
 from decomp.runtime.checkpoint import Checkpoint
@@ -23,6 +24,7 @@ from decomp.tools.study.status import CellFiles
 from models import clock
 from models.clock import Clock, LimitReached
 from models.formulation.joint_model import ExtensiveForm
+from models.from_instance import compiled
 from models.solvers import Backend, gurobi, licence_file
 
 NEEDS_LPS = case("fractional-3")
@@ -47,7 +49,7 @@ end_round, hoard = Run.end_round, []
 
 def hoarding(run, source):
     end_round(run, source)
-    if run.rounds == 2 and run.team.rank == run.team.size - 1:
+    if run.progress.rounds == 2 and run.team.rank == run.team.size - 1:
         size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
         resource.setrlimit(resource.RLIMIT_AS, (size + 2**23, resource.RLIM_INFINITY))
         while True:
@@ -70,7 +72,7 @@ def fail_in_round(monkeypatch, number, error):
 
     def failing(run, source):
         end_round(run, source)
-        if run.rounds == number:
+        if run.progress.rounds == number:
             raise error
 
     monkeypatch.setattr(Run, "end_round", failing)
@@ -160,7 +162,7 @@ def test_daily_keeps_every_day_s_schedule_when_memory_runs_out(monkeypatch):
 
 
 def program_for(way):
-    program = ExtensiveForm(case("small-07").load()).program()
+    program = ExtensiveForm(compiled(case("small-07").load())).program()
     return replace(program, integer=program.integer & (way == "solve_mip"))
 
 
@@ -218,7 +220,7 @@ def test_a_limit_in_gurobi_env_ends_a_run_in_order_and_is_named(setting, status,
 def test_a_search_hears_of_its_last_bound_and_solution_ahead_of_the_limit(gurobi_env):
     gurobi_env("SolutionLimit 1")
     heard = []
-    model = Backend("gurobi").load(ExtensiveForm(NEEDS_LPS.load()).program())
+    model = Backend("gurobi").load(ExtensiveForm(compiled(NEEDS_LPS.load())).program())
     with pytest.raises(LimitReached, match="SolutionLimit"):
         model.solve_mip(Clock(), progress=lambda *news: heard.append(news))
     bound, values = heard[-1]
@@ -263,15 +265,13 @@ def test_a_model_that_outgrows_the_bundled_licence_is_a_limit():
 
 
 def test_a_lack_of_memory_before_any_schedule_is_a_clear_error():
-    program = (
-        "import decomp.solving as s, decomp.tools.cli.main as c; s.Problem = lambda *_: [0] * 2**60; c.main()"
-    )
-    done = run("-c", program, "solve", NEEDS_LPS.path, program="python")
+    program = "import decomp.solving as s, decomp.tools.cli.main as c; s.compiled = lambda _: [0] * 2**60"
+    done = run("-c", f"{program}; c.main()", "solve", NEEDS_LPS.path, program="python")
     assert done.returncode == 2 and done.stderr.startswith("microhub: out of memory")
 
 
 def test_a_study_s_cell_fails_at_a_limit_and_asks_for_no_requeue(tmp_path, monkeypatch):
-    monkeypatch.setattr(solving, "coordinate", lambda _: [0] * 2**60)
+    monkeypatch.setattr(Coordinator, "work_through", lambda *_: [0] * 2**60)
     study = read_study(SAMPLES / "v1-study" / "study.toml", tmp_path)
     index = [cell.method for cell in study.cells].index("auto")
     assert run_study(study, Team(), index) == FAILED

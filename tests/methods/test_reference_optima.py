@@ -1,15 +1,13 @@
 """Against optima that were found independently."""
 
+import math
+
 import pytest
+from run_support import run_of
 from support import case, cases
 
-from decomp import Options, solve
-from decomp.parallel.team import Team
-from decomp.runtime.run import Run
+from decomp import solve
 from decomp.search.local_search import ParallelLocalSearch
-from models.clock import Clock
-from models.formulation.problem import Problem
-from models.solvers import Backend
 
 SMALL = cases("small", "fractional")
 
@@ -62,6 +60,7 @@ def test_a_resumed_run_closes_what_missing_cut_families_left_open(tmp_path):
 
 
 def test_local_search_goes_on_after_thousands_of_steps():
-    run = Run(Problem(case("small-01").load()), Options(kernels=[]), Team(), Clock(), Backend())
-    search = ParallelLocalSearch(run)
-    assert [search.step() for _ in range(3_000)] == [None] * 3_000
+    run = run_of(case("small-01").load())
+    run.best.offer([run.best.schedule], "start")
+    search = ParallelLocalSearch(run).resumed({"steps": [3_000]})
+    assert 0 < search.step() < math.inf

@@ -45,7 +45,7 @@ print(json.dumps([on_the_clock, sorted(warm_up._done)]))
         ({"vehicles": 2}, {"method": "benders", "blocks": 2}, {"reach"}),
         ({}, {"method": "ph", "consensus": ["heaviest", "union"]}, {"endings", "first-order"}),
         ({"vehicles": 2, "hubs": 12}, {"method": "ph", "max_rounds": 4}, {"cut-set"}),
-        ({}, {"method": "textbook-benders"}, {"reach", "annealing", "paths"}),
+        ({}, {"method": "textbook-benders"}, {"reach", "annealing", "mixing"}),
         ({}, {"daily": True}, {"dynamic"}),
     ],
 )
@@ -57,10 +57,10 @@ def test_kernels_come_when_needed_and_never_on_the_clock(sizes, options, unneede
 
 
 def test_compiling_in_mid_run_counts_neither_as_time_nor_as_a_stall():
-    slow = {"paths": (1, lambda problem: time.sleep(2))}
+    slow = {"mixing": (1, lambda problem: time.sleep(2))}
     with patch.dict(warm_up.GROUPS, slow), patch.object(warm_up, "_done", set()):
         result = solve(
             generate("instant", "uniform", 4, scenarios=2), method="ph", time_limit=2, stall_seconds=2
         )
-        assert "paths" in warm_up._done
+        assert "mixing" in warm_up._done
     assert result.status == "optimal"

@@ -7,18 +7,14 @@ import numpy as np
 import pytest
 from brute_force import tiny_instances
 from hypothesis import given, settings
+from run_support import run_of
 from support import case, cases, run_json
 
-from decomp import InputError, Options, generate, solve
+from decomp import InputError, generate, solve
 from decomp.hedging.fixing import ArcFixing
 from decomp.hedging.scenario_mip import ScenarioMip
 from decomp.parallel.team import Team
 from decomp.runtime.checkpoint import Checkpoint
-from decomp.runtime.choices import TEXTBOOK_METHODS
-from decomp.runtime.run import Run
-from models.clock import Clock
-from models.formulation.problem import Problem
-from models.solvers import Backend
 
 SMALL = generate("instant", "uniform", 12, scenarios=4, hubs=4, hub_capacity=2, vehicle_capacity=2)
 
@@ -57,7 +53,7 @@ def test_hedging_s_first_bound_is_that_of_each_day_alone_with_true_capacities(in
 @settings(max_examples=10)
 @given(tiny_instances(vehicles=(2, 3)))
 def test_the_proximal_term_is_exact_for_a_fleet(solver, instance):
-    run = Run(Problem(instance), Options(subproblem_gap=0), Team(), Clock(), Backend(solver))
+    run = run_of(instance, solver, subproblem_gap=0)
     network = run.problem.network
     mean = np.random.default_rng(0).uniform(0, instance.vehicles, len(network))
 
@@ -103,7 +99,7 @@ def test_the_l_shaped_method_resumes_its_tree_and_cuts(tmp_path):
     assert len(results) > 2 and results[-1].objective == solve(SMALL).objective
 
 
-@pytest.mark.parametrize("method", TEXTBOOK_METHODS)
+@pytest.mark.parametrize("method", ["textbook-benders", "textbook-ph"])
 def test_plug_ins_and_huge_subproblems_are_refused(method):
     with pytest.raises(InputError, match="takes no plug-ins"):
         solve(SMALL, method=method, cuts=[lambda point: []])

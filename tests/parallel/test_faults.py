@@ -58,7 +58,7 @@ def test_a_killed_rank_ends_the_job_and_leaves_a_good_checkpoint(tmp_path):
 
 def test_death_during_a_checkpoint_leaves_the_one_before(resuming, earlier_files, tmp_path):
     assert run_with("death_in_a_write", *resuming).returncode != 0
-    (half_written,) = set(contents(tmp_path)) - set(earlier_files)
+    (half_written,) = (name for name in contents(tmp_path).keys() - earlier_files if ".lock" not in name)
     assert ".partial" in half_written and (tmp_path / half_written).stat().st_size > 0
     assert contents(tmp_path).items() > earlier_files.items()
     assert solve(HARD.load(), method="ph", time_limit=0, checkpoint=tmp_path / "checkpoint.h5").rounds == 1
