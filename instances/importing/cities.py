@@ -69,7 +69,12 @@ def _by_column(rows: OrderRows, local_rows: Ints, groups: Ints) -> list[str]:
 
 
 def _groups(points: Floats) -> Ints:
-    squares, inverse = np.unique(points // SQUARE_KM @ [1, 1j], return_inverse=True)
-    pairs = KDTree(np.column_stack([squares.real, squares.imag])).query_pairs(1.5, output_type="ndarray")
+    corners = np.floor(points / SQUARE_KM)
+    # One number for each square sorts far quicker than two.
+    numbers = corners[:, 0] * (1 + np.ptp(corners[:, 1])) + corners[:, 1]
+    distinct, inverse = np.unique(numbers, return_inverse=True)
+    squares = np.empty((len(distinct), 2))
+    squares[inverse] = corners
+    pairs = KDTree(squares).query_pairs(1.5, output_type="ndarray")
     touching = coo_array((np.ones(len(pairs)), tuple(pairs.T)), (len(squares),) * 2)
     return connected_components(touching, directed=False)[1][inverse]

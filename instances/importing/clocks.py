@@ -69,9 +69,11 @@ def read_clocks(table: Table, role: str) -> tuple[Floats, list[str], Floats]:
     known_clocks: dict[str, float] = {}
     for row, cell in enumerate(table.cells[role]):
         head, _, tail = cell.rpartition(" ")
-        if head in known_dates and tail in known_clocks:
-            dates.append(known_dates[head])
-            seconds[row] = known_clocks[tail]
+        known_date = known_dates.get(head)
+        known_clock = known_clocks.get(tail)
+        if known_date is not None and known_clock is not None:
+            dates.append(known_date)
+            seconds[row] = known_clock
             continue
         date, clock, offset, end = split(cell)
         dates.append(shared.setdefault(date, date) if clock else "")
@@ -83,7 +85,7 @@ def read_clocks(table: Table, role: str) -> tuple[Floats, list[str], Floats]:
                 seconds[row] += (clock_seconds(end) - seconds[row]) % DAY_SECONDS
         elif clock == tail != "" and not offset and len(known_clocks) <= DAY_SECONDS:
             known_dates[head] = dates[-1]
-            known_clocks[tail] = seconds[row]
+            known_clocks[tail] = float(seconds[row])
     _require_clocks(table, role, seconds)
     is_impossible = (offsets < HOUR * OFFSET_HOURS[0]) | (offsets > HOUR * OFFSET_HOURS[1])
     if _are_windows(

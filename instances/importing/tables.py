@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -152,9 +153,10 @@ def refuse(faults: list[str], remedy: str = "") -> None:
 
 
 def _numbers(cells: list[str], mark: str | None) -> Floats:
-    if mark is None and "_" not in "".join(cells):
+    if mark is None and "_" not in (text := "".join(cells)):
+        with_points = map(str.replace, cells, repeat(","), repeat(".")) if "," in text else cells
         with suppress(ValueError):  # most columns hold plain numbers only, which is much quicker
-            return np.fromiter((float(cell.replace(",", ".")) for cell in cells), float, len(cells))
+            return np.fromiter(map(float, with_points), float, len(cells))
     return np.fromiter((_number(cell, mark) for cell in cells), float, len(cells))
 
 
