@@ -37,6 +37,10 @@ DAY_MINUTES = 24 * 60
 ROUNDING_ERROR = 1e-9  # 10 x 1.1 is a little more than 11 in floating point
 
 
+class OutsideTheDay(InputError):
+    """Hours that a longer day could hold."""
+
+
 def apply_conditions(instance: Instance, conditions: PathLike | Mapping[str, Any]) -> Instance:
     """The instance under the conditions of a TOML file, or of a mapping with the same keys.
 
@@ -82,7 +86,7 @@ def _break(instance: Instance, place: str, table: BreakTable) -> Break:
     earliest, latest = _steps_within(instance, f"{place}.start", table.start)
     latest = min(latest, instance.horizon_steps - steps)
     if latest < earliest:
-        raise InputError(f"{place}: a break of {table.minutes:g} minutes would end after {_day(instance)}")
+        raise OutsideTheDay(f"{place}: a break of {table.minutes:g} minutes would end after {_day(instance)}")
     return Break(steps, (earliest, latest))
 
 
@@ -163,7 +167,7 @@ def _steps_within(instance: Instance, place: str, hours: Hours) -> tuple[int, in
     last = min(instance.horizon_steps, _round_down(ends))
     if last < first:
         apart = f"{instance.step_minutes:g} minutes apart"
-        raise InputError(f"{place}: holds no step of {_day(instance)}, whose steps are {apart}")
+        raise OutsideTheDay(f"{place}: holds no step of {_day(instance)}, whose steps are {apart}")
     return first, last
 
 

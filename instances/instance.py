@@ -113,7 +113,7 @@ class Instance:
             self._count_fleet(self.fleet)
         for name in ("vehicles", "vehicle_capacity"):
             if getattr(self, name) is None:
-                raise InputError(f"{name}: missing")
+                raise InputError(f"{name}: missing; give vehicles and vehicle_capacity, or a fleet")
         self._set("_inherited", (self.vehicles, self.vehicle_capacity))
 
     def _set(self, name: str, value: object) -> None:

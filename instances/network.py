@@ -1,13 +1,13 @@
 """The keys that describe the hubs and the ways between them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from instances import limits
-from instances.arrays import real_array, whole_array
+from instances.arrays import Array, real_array, whole_array
 from instances.checks import (
     Sizes,
     require_amount,
@@ -67,7 +67,7 @@ def checked_travel_costs(place: str, given: Any, sizes: Sizes) -> tuple[tuple[fl
     """The diagonal becomes 0, because waiting is no move."""
     nodes = sizes.hubs + 1
     rows = _per_node(place, given, nodes)
-    costs = real_array(rows, (nodes,), f"{place}: every row must be {nodes} numbers, one per node")
+    costs = _matrix(place, rows, real_array, "numbers")
     require_amounts(place, costs)
     costs = np.where(np.eye(nodes, dtype=bool), 0.0, costs)
     return tuple(map(tuple, costs.tolist())) if costs.any() else None
@@ -127,9 +127,21 @@ def _per_node(place: str, given: Any, nodes: int) -> tuple[Any, ...]:
     return rows
 
 
+def _matrix(place: str, rows: Sequence[Any], as_array: Callable[..., Array], entries: str) -> Array:
+    """A square array. The message names the first row that does not fit."""
+    shape = (len(rows),)
+    complaint = f"{place}: every row must be {len(rows)} {entries}, one per node"
+    try:
+        return as_array(rows, shape, complaint)
+    except InputError:
+        for index, row in enumerate(rows):
+            as_array([row], shape, f"{complaint}, but row {index} is {row!r:.60}")
+        raise
+
+
 def _travel_matrix(place: str, given: Any, nodes: int) -> Matrix:
     rows = _per_node(place, given, nodes)
-    travel = whole_array(rows, (nodes,), f"{place}: every row must be {nodes} whole numbers, one per node")
+    travel = _matrix(place, rows, whole_array, "whole numbers")
     least = 1 - np.eye(nodes, dtype=int)
     for tail, head in np.argwhere((travel < least) | (travel > limits.NUMBER))[:1]:
         entry = f"{place}[{tail}][{head}]"

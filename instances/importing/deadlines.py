@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from instances.importing.clocks import split
+from instances.importing.clocks import holds_clocks, split
 from instances.importing.dates import SERIAL_OF_EPOCH, Dating, Times, days_near
 from instances.importing.days import Service, day_begins
 from instances.importing.options import DAY_SECONDS, ImportOptions
@@ -26,21 +26,26 @@ def read_allowed_seconds(table: Table, ready: Times, options: ImportOptions) -> 
     ready = _on_calendar(ready)
     due, dates, offsets = read_as_written(table, "deadline", options)
     due[~given] = np.nan
-    is_running_count = (
-        ready.dating is Dating.NUMBERS and "date" not in table.cells and (due > DAY_SECONDS).any()
-    )
     if are_timestamps(due):
         is_dated = given
         if are_serial(due):
             due -= DAY_SECONDS * SERIAL_OF_EPOCH
         else:
             offsets[:] = 0  # Unix time is UTC
-    elif is_running_count:
-        is_dated = given
+    elif (
+        ready.dating is Dating.NUMBERS
+        and "date" not in table.cells
+        and not holds_clocks(table.cells["deadline"])
+    ):
+        is_dated = given  # both columns count on from the first day
     else:
         dates = _with_date_column(table, dates)
         is_dated = np.array(list(map(bool, dates)))
-        due += DAY_SECONDS * _days(table.only(is_dated), dates, ready, options)
+        days = _days(table.only(is_dated), dates, ready, options)
+        # A time past 24:00 counts from the day on which the order's service begins.
+        runs_on = ~is_dated & (due > DAY_SECONDS)
+        due += DAY_SECONDS * np.where(runs_on, (ready.seconds - day_begins(options)) // DAY_SECONDS, days)
+        is_dated |= runs_on
     table.fault(is_far := np.abs(due - ready.seconds) > 3e9, "deadline", "is too far from the ready time")
     due[is_far] = np.nan
     if options.utc:

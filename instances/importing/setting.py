@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from instances.conditions import under_conditions
+from instances.conditions import OutsideTheDay, under_conditions
 from instances.conditions_file import Conditions, clock_minutes, place_of
 from instances.errors import InputError, located
 from instances.importing.days import Service
@@ -48,8 +48,12 @@ def setting_of(
         setting = replace(setting, hub_capacity=capacities, hub_hours=hours)
     if options.working_day is None:
         return setting, []
-    with located(place_of(options.conditions)):
+    try:
         setting = under_conditions(setting, options.working_day)
+    except InputError as error:
+        is_day_too_short = isinstance(error, OutsideTheDay) and options.service_seconds is None
+        hint = "; that day is taken from the orders, and --hours sets another" if is_day_too_short else ""
+        raise InputError(f"{place_of(options.conditions)}: {error}{hint}") from None
     return setting, list(_notes(setting, options.working_day, nodes.table))
 
 

@@ -76,6 +76,13 @@ def test_a_deadline_may_have_its_date_in_a_column_of_its_own(tmp_path):
     assert "line 3, column due: '10:00' is on a later day" in warnings_of(found)
 
 
+def test_a_count_past_midnight_is_on_a_later_day(tmp_path):
+    orders = with_cells("2026-03-02;570;2220", header="date;time;due")
+    found = imported(tmp_path, orders, columns=DUE, time_unit="minutes")
+    assert deadlines_of(found.instance) == [[36]]
+    assert "'2220' is on a later day" in warnings_of(found)
+
+
 def test_a_night_service_has_deadlines_after_midnight(tmp_path):
     orders = with_cells("2026-03-02 23:00;00:30", "2026-03-02 23:00;23:30-01:00", "2026-03-03 00:10;01:50")
     found = imported(tmp_path, orders, columns=DUE, hours="22:00-02:00")
@@ -183,6 +190,11 @@ def test_conditions_are_applied_last(tmp_path):
     assert found.report.notes == ["süd has the capacity of --conditions, and not what the table of hubs says"]
     with pytest.raises(InputError, match=r"--vehicles: the \[\[fleet\]\] of --conditions"):
         imported(tmp_path, conditions=FLEET, vehicles=2)
+
+
+def test_a_shift_outside_the_orders_hours_names_the_option_that_sets_them(tmp_path):
+    with pytest.raises(InputError, match=r"conditions: fleet\[0\].shift: .*07:00-09:00.*--hours"):
+        imported(tmp_path, at_times("07:00"), conditions=FLEET, hours=None)
 
 
 def test_a_network_keeps_its_whole_setting(tmp_path):

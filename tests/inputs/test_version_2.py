@@ -13,7 +13,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import SAMPLES, two_hubs
 
-from decomp import InputError, Instance, Scenario, read_instance, read_run, solve, write_instance, write_run
+from decomp import (
+    InputError,
+    Instance,
+    Scenario,
+    Schedule,
+    read_instance,
+    read_run,
+    solve,
+    write_instance,
+    write_run,
+)
 from instances.fleet import Break, VehicleType
 
 DOCUMENT = json.loads((SAMPLES / "instance-v2.json").read_text())
@@ -62,7 +72,8 @@ def test_instances_survive_files_and_copies(tmp_path, instance):
 
 @pytest.mark.parametrize(("instance", "version"), [(PLAIN, 1), (SAMPLE, 2)])
 def test_a_run_file_holds_the_instance_and_has_its_version(tmp_path, instance, version):
-    write_run(tmp_path / "run.h5", instance, solve(PLAIN, method="fixed"))
+    at_the_depot = Schedule([[]] * instance.vehicles)
+    write_run(tmp_path / "run.h5", instance, replace(solve(PLAIN, method="fixed"), schedule=at_the_depot))
     assert read_run(tmp_path / "run.h5").instance == instance
     with h5py.File(tmp_path / "run.h5") as file:
         assert file.attrs["version"] == version
@@ -196,7 +207,7 @@ def day(**keys):
         ({"travel_periods": [{"from_step": 3, "travel_steps": TRAVEL[1:]}]}, "travel_steps: needs 3 rows"),
         ({"travel_periods": [{"from_step": 3, "travel_steps": [[0] * 3] * 3}]}, "at least 1 step"),
         ({"travel_costs": [[0, 1, float("inf")]] * 3}, r"travel_costs\[0\]\[2\]: must be a number from 0"),
-        ({"travel_costs": [[0, 1, None]] * 3}, "travel_costs: every row must be 3 numbers"),
+        ({"travel_costs": [[0, 1, None]] * 3}, r"travel_costs: every row must be 3 numbers.*row 0 is"),
         ({"ride_costs": [[0, 1, 2, 1]]}, r"ride_costs\[0\]: tail 0 is an unknown hub"),
         ({"ride_costs": [[1, 1, 1, 1]]}, "two different hubs"),
         ({"ride_costs": [[1, 13, 2, 1]]}, "departure: step 13 is outside"),
