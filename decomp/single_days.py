@@ -28,10 +28,17 @@ from models.from_instance import compiled
 from models.heuristics.fixed_tour import fixed_schedule
 from models.solvers import Backend
 
-QUICK_ROUNDS = 30  # proves most days
 ROUNDS_WITHOUT_TIME_LIMIT = 150  # a few days would take hours
-# In the quick pass a day may take this many equal shares of the time left, since most need less than one.
-QUICK_SHARES = 3
+
+
+@dataclass(frozen=True)
+class Tuning:
+    quick_rounds: int = 30  # proves most days
+    # In the quick pass a day may take this many equal shares of the time left, since most need less than one.
+    quick_shares: int = 3
+
+
+TUNING = Tuning()
 
 
 @dataclass(frozen=True)
@@ -149,10 +156,10 @@ def plan_days(
     aids = Aids(problem, options.kernel_bytes, Team(), clock)
     with until_limit(Team(), clock):
         aids.reach_graph()
-    for rounds in dict.fromkeys([min(QUICK_ROUNDS, most_rounds or QUICK_ROUNDS), most_rounds]):
+    for rounds in dict.fromkeys([min(TUNING.quick_rounds, most_rounds or TUNING.quick_rounds), most_rounds]):
         still_open = [day for day, plan in enumerate(days) if not plan.is_within(options.gap)]
         own = still_open[team.rank :: team.size]
-        shares = QUICK_SHARES if rounds == QUICK_ROUNDS else 1
+        shares = TUNING.quick_shares if rounds == TUNING.quick_rounds else 1
         improved = {day: replace(days[day], ran_out_of_time=True) for day in own}
         for done, day in enumerate(own):
             if clock.expired():

@@ -16,6 +16,11 @@ class WorkModel:
     move: float = 2e-6  # of annealing, on a small network
     row: float = 3e-6  # of a small day's table, when it is loaded
     mip: float = 0.3  # of a bundle, near the size limit
+    uninterrupted: float = 0.05  # a kernel returns after so long, so that limits and signals are heard
+
+    def batch(self, cost: float) -> int:
+        """How many items of this cost may go between two looks at the clock."""
+        return max(1, int(self.uninterrupted / cost))
 
     def first_order_solve(self, entry_steps: int, cut_pairs: int, searched_arcs: int) -> float:
         """In a very large window, the search for cuts outweighs the rest."""

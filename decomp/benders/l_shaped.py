@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -19,11 +20,17 @@ from models.formulation.joint_model import require_small_subproblem
 from models.formulation.problem import Problem
 from models.solvers import Solution
 
-# A fractional node is split once a round lowers its bound by less than this part.
-# The root gets so many rounds for that.
-ROOT_PATIENCE = 10
-LEAST_PROGRESS = 1e-3
-PLUNGE_SHARE = 0.5  # a dive goes on until it has given up this part of the gap
+
+@dataclass(frozen=True)
+class Tuning:
+    # A fractional node is split once a round lowers its bound by less than this part.
+    # The root gets so many rounds for that.
+    root_patience: int = 10
+    least_progress: float = 1e-3
+    plunge_share: float = 0.5  # a dive goes on until it has given up this part of the gap
+
+
+TUNING = Tuning()
 
 
 def require_small_subproblems(problem: Problem, options: Options) -> None:
@@ -86,7 +93,7 @@ class LShaped:
     def _next_node(self) -> Node:
         """Best bound first, with dives: they are this method's only way to schedules."""
         best, run = self._tree.open[-1], self._run
-        least = best.bound - PLUNGE_SHARE * (best.bound - run.best.objective)
+        least = best.bound - TUNING.plunge_share * (best.bound - run.best.objective)
         return next(
             (node for node in self._last if node.bound >= least and run.best.can_beat(node.bound)), best
         )
@@ -141,5 +148,8 @@ class LShaped:
 
 
 def _tails_off(node: Node) -> bool:
-    patience = 1 if node.limits else ROOT_PATIENCE
-    return len(node.history) > patience and node.history[-1 - patience] < (1 + LEAST_PROGRESS) * node.bound
+    patience = 1 if node.limits else TUNING.root_patience
+    return (
+        len(node.history) > patience
+        and node.history[-1 - patience] < (1 + TUNING.least_progress) * node.bound
+    )

@@ -39,6 +39,15 @@ class Tuning:
     smoothing_steps: int = 2  # a vehicle's place matters for this long before and after
     family_weight: float = 1.4  # a family's mean counts as so many trials of each of its sets
     first_rate: float = 0.2  # of what the fleet earns around the busiest step: hopeful, so that all get tried
+    most_sectors: int = 10  # places at which the ring is cut; more would differ too little
+    # The lengths of the intervals in which rides are counted, in rides to the nearest hub.
+    interval_rides: tuple[float, ...] = (1, 1.5, 2, 3, 4, 6)
+    cold_rounds: int = 2  # before a node that starts from the root's iterate may branch
+
+    rounds_to_retire: int = 5  # of the exact master, in which a cut was slack
+    small_lp: int = 500  # rows. In a smaller master they cost little, so a slack cut waits longer
+    crowded_lp: float = 1.5  # rows for each column. Past that, a tight cut without a price counts as slack
+    simplex_seconds: float = 1.0  # then a long simplex solve pauses, to give other parts a turn
 
 
 TUNING = Tuning()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,10 +19,17 @@ from instances.errors import InputError, located
 from instances.schedule import Schedule
 
 CONVERGED = 1e-4  # in vehicles; far below any difference between two schedules
-SEARCH_SHARE = 0.5  # of the subproblems' work
-# Local search starts short, as early consensus tours are poor. Its effort grows by one unit in so many
-# rounds, up to as many units. No more rounds than that pass from one search to the next.
-SEARCH_ROUNDS = 8
+
+
+@dataclass(frozen=True)
+class Tuning:
+    search_share: float = 0.5  # of the subproblems' work
+    # Local search starts short, as early consensus tours are poor. Its effort grows by one unit in so many
+    # rounds, up to as many units. No more rounds than that pass from one search to the next.
+    search_rounds: int = 8
+
+
+TUNING = Tuning()
 
 
 class Hedging:
@@ -172,11 +180,11 @@ class Hedging:
         """Local search, whenever the rounds have earned it some time. All ranks search at once, so more
         ranks do that in fewer of the rounds, and many ranks each do less. Returns the work."""
         ranks = self._run.team.size
-        pause = min(ranks, SEARCH_ROUNDS)
-        self._search_credit += SEARCH_SHARE * self._run.options.search_effort * round_seconds
+        pause = min(ranks, TUNING.search_rounds)
+        self._search_credit += TUNING.search_share * self._run.options.search_effort * round_seconds
         if self._search_credit < 0 or (self._round - 1) % pause or self._run.is_closed:
             return 0.0
-        effort = min(SEARCH_ROUNDS, 1 + self._round / SEARCH_ROUNDS) * pause / ranks
+        effort = min(TUNING.search_rounds, 1 + self._round / TUNING.search_rounds) * pause / ranks
         work = self._search.improve(schedule, effort) or 0.0
         self._search_credit -= work
         return work

@@ -15,6 +15,7 @@ from instances.schedule import Schedule
 from models import shortcuts
 from models.formulation.demand import Demand
 from models.formulation.joint_model import subproblem_variables
+from models.heuristics import local_search
 from models.relaxations.crowds import Crowds
 from models.relaxations.reach import ReachGraph
 from models.work import WORK
@@ -31,9 +32,8 @@ class Tuning:
     most_mip_columns: int = 3_000
     most_mip_arcs: int = 10_000
     mip_nodes: int = 50
-    # Prices change slowly, so the last answer is a good start, and a short, cool anneal will do.
+    # Prices change slowly, so the last answer is a good start, and a short reheating will do.
     moves: int = 4_000
-    temperatures: tuple[float, float] = (0.125, 0.01)
 
 
 TUNING = Tuning()
@@ -111,7 +111,7 @@ class ByAnnealing(_Relaxed):
             TUNING.moves,
             random,
             run.clock,
-            temperatures=TUNING.temperatures,
+            temperature=local_search.TUNING.reheating,
             prices=prices,
         )
         return Answer(found, self._network.flow(found), self.value(found), math.inf)

@@ -1,6 +1,7 @@
 """`textbook-ph`: progressive hedging (Rockafellar and Wets 1991) on each scenario's own MIP."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,8 +18,14 @@ from models.clock import Clock, Stopped
 from models.formulation.joint_model import require_small_subproblem
 from models.formulation.problem import Problem
 
-ROUNDS_PER_BOUND = 3  # a bound takes a second MIP for each bundle, and with nothing fixed
-FIRST_ROUND_SHARE = 0.8  # of the time left, at most: there is no result before that round ends
+
+@dataclass(frozen=True)
+class Tuning:
+    rounds_per_bound: int = 3  # a bound takes a second MIP for each bundle, and with nothing fixed
+    first_round_share: float = 0.8  # of the time left, at most: there is no result before that round ends
+
+
+TUNING = Tuning()
 
 
 def require_small_subproblems(problem: Problem, options: Options) -> None:
@@ -60,14 +67,14 @@ class TextbookHedging:
         has_converged = self._fixing.observe(run.team, flows.values(), self._mean, self._round)
         schedules = list(map(run.problem.network.schedule, flows.values()))
         run.best.offer([nearest(run, schedules, self._mean)], "consensus nearest")
-        if (has_converged or self._round % ROUNDS_PER_BOUND == 0) and not run.is_closed:
+        if (has_converged or self._round % TUNING.rounds_per_bound == 0) and not run.is_closed:
             run.best.tighten(self._lagrangian_bound(), self.name)
         return None if has_converged else 1.0
 
     def _solve_alone(self) -> dict[int, Floats]:
         """Each bundle's own best schedule. That gives the wait-and-see bound, and a scale for the penalty."""
         run, flows, totals = self._run, {}, np.zeros(2)
-        budget = Clock(FIRST_ROUND_SHARE * run.clock.remaining(), run.clock)
+        budget = Clock(TUNING.first_round_share * run.clock.remaining(), run.clock)
         for done, (index, mip) in enumerate(self._mips.items()):
             share = Clock(budget.remaining() / (len(self._mips) - done), run.clock)
             flow, served, bound = mip.solve(0 * self._mean, share)

@@ -16,7 +16,7 @@ from instances.schedule import Schedule
 @dataclass(frozen=True)
 class Tuning:
     # Easy instances need only short steps, and hard ones gain from long ones. So the effort grows by
-    # this factor with each of the first steps, and later by so many units.
+    # this factor with each of the first steps, and later by as many units.
     growth: float = 1.45
     most_effort: float = 100
     evaluated_finds: int = 2  # the best of a step; an evaluation costs far more than a merge

@@ -10,6 +10,7 @@ from decomp.runtime.run import Run
 from instances.arrays import Floats, Ints
 from instances.schedule import Schedule
 from models.formulation.demand import Demand
+from models.heuristics import local_search
 from models.heuristics.local_search import SINGLE_PRECISION_ERROR
 from models.relaxations.crowds import Crowds
 from models.second_stage.exact import SecondStage
@@ -26,10 +27,7 @@ class Turn(IntEnum):
 class Tuning:
     moves: int = 10_000  # of annealing in one unit of effort
     climbing_factor: int = 4  # a move costs far more when climbing, so a unit of effort gets more time
-    # First temperatures are drawn from ranges, as instances freeze at different ones.
-    restart_temperatures: tuple[float, float] = (0.18, 0.32)
-    reheating_temperatures: tuple[float, float] = (0.08, 0.22)
-    last_temperature: float = 0.02
+    temperature_spread: float = 0.35  # around the usual first one, as instances freeze at different ones
     stretch: int = 2  # promises. A long day's stretches are nearly independent, and are reheated one by one
     # Loading is slow, so it guides the search only if capacities lose the first part of the gap. Beyond the
     # second part, reheating would undo what climbing has gained.
@@ -143,12 +141,14 @@ class Strategies:
         run.ledger.pieces.add("annealing")
         horizon = run.problem.roads.horizon
         stretch = TUNING.stretch * run.problem.demand.usual_span
-        stretches, temperatures = max(1, horizon // stretch), TUNING.reheating_temperatures
+        stretches = max(1, horizon // stretch)
+        temperature = local_search.TUNING.reheating
         if (
             turn == Turn.RESTART
         ):  # from nothing: a start that connects more would hide a find that loads better
             schedule = Schedule.at_depot(run.problem.network.vehicles)
-            stretches, temperatures = 1, TUNING.restart_temperatures
+            stretches = 1
+            temperature = local_search.TUNING.melting
         for _ in range(stretches):
             first = int(random.integers(horizon)) - stretch // 2
             schedule = self._search.anneal(
@@ -157,7 +157,7 @@ class Strategies:
                 round(TUNING.moves * effort / stretches),
                 random,
                 run.clock,
-                temperatures=(random.uniform(*temperatures), TUNING.last_temperature),
+                temperature=temperature * (1 + TUNING.temperature_spread * random.uniform(-1, 1)),
                 steps=(max(0, first), min(horizon, first + stretch)) if stretches > 1 else None,
             )
         return schedule

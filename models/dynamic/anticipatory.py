@@ -1,5 +1,7 @@
 """A policy that keeps places free for the orders that its training days lead it to expect."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.special import pdtrc
 
@@ -12,11 +14,19 @@ from models.dynamic.pricing import place_prices, way_costs
 from models.formulation.demand import COUNT, RELEASE, Demand
 from models.formulation.places import DEPARTURE, TAIL
 
-SEAT_SHORTAGE_LOSS = 0.3  # an order that finds a ride full can often take another
-LEAST_FEE_TO_PRICE = 0.75  # fees roughly count the orders pushed out, and pricing every order is slow
-SAMPLED_DAYS = 16  # each costs an LP at every pricing
-ACCEPTED_WORTH = 3.0  # of the highest value, so that a sampled day hardly ever drops an accepted parcel
-ROWS_PRICED_FOR_EVERY_ORDER = 120  # larger days cost far more to price, so their orders share prices
+
+@dataclass(frozen=True)
+class Tuning:
+    seat_shortage_loss: float = 0.3  # an order that finds a ride full can often take another
+    # Fees roughly count the orders pushed out, and pricing every order is slow.
+    least_fee_to_price: float = 0.75
+    sampled_days: int = 16  # each costs an LP at every pricing
+    # Of the highest value, so that a sampled day hardly ever drops an accepted parcel.
+    accepted_worth: float = 3.0
+    rows_priced_for_every_order: int = 120  # larger days cost far more to price, so their orders share prices
+
+
+TUNING = Tuning()
 
 
 class Anticipatory:
@@ -28,12 +38,12 @@ class Anticipatory:
         self._kinds = training.kinds[expected > 0]
         self._weights = expected[expected > 0]
         self._mean_value = float(training.weights.sum() / expected.sum()) if expected.any() else 0.0
-        self._sample = training.subset(range(min(training.days, SAMPLED_DAYS)))
+        self._sample = training.subset(range(min(training.days, TUNING.sampled_days)))
         self._shortage_loss = _shortage_loss(places)
         self._capacity = _shaved_capacity(places)
         # On large days one more parcel changes little, and pricing is costly.
         rows = len(self._sample.rows) / self._sample.days
-        self._orders_per_pricing = max(1, round((rows / ROWS_PRICED_FOR_EVERY_ORDER) ** 3))
+        self._orders_per_pricing = max(1, round((rows / TUNING.rows_priced_for_every_order) ** 3))
         self._prices, self._uses_left = np.empty((0, 0)), 0
 
     def fees(self, now: int) -> Floats:
@@ -48,7 +58,7 @@ class Anticipatory:
 
     def wants(self, day: Day, order: Ints, fee: float, value: float) -> bool:
         """Refuse an order that would, over the sampled days, push out later ones that are worth more."""
-        if fee * self._mean_value < LEAST_FEE_TO_PRICE * value:
+        if fee * self._mean_value < TUNING.least_fee_to_price * value:
             return True
         if self._uses_left == 0:
             self._prices, self._uses_left = self._price_places(day), self._orders_per_pricing
@@ -63,7 +73,7 @@ class Anticipatory:
         later = sample.rows[:, RELEASE] > day.now
         rows = np.vstack([np.tile(accepted, (sample.days, 1)), sample.rows[later]])
         days = np.r_[np.repeat(np.arange(sample.days), len(accepted)), sample.row_day[later]]
-        accepted_worth = ACCEPTED_WORTH * sample.values.max(initial=1e-3)
+        accepted_worth = TUNING.accepted_worth * sample.values.max(initial=1e-3)
         worth = np.r_[np.full(sample.days * len(accepted), accepted_worth), sample.values[later]]
         ranked = np.lexsort((*rows[:, :COUNT].T[::-1], days))
         starts = np.searchsorted(days[ranked], np.arange(sample.days + 1))
@@ -83,5 +93,5 @@ def _shortage_loss(places: Places) -> Floats:
     loss, rides = np.zeros(len(places)), places.table.rides
     loss[(rides[:, DEPARTURE] - 1) * places.nodes + rides[:, TAIL]] = 1.0
     loss[places.waits - places.nodes : places.waits] = 1.0
-    loss[places.waits :] = SEAT_SHORTAGE_LOSS
+    loss[places.waits :] = TUNING.seat_shortage_loss
     return loss

@@ -13,12 +13,12 @@ from models.heuristics.routes import Map, copy_steps
 
 
 class Landscape(NamedTuple):
-    """What a search moves in. `move_kinds` says which moves are drawn: see `mutate`."""
+    """What a search moves in. The kinds of move up to `last_move` are drawn."""
 
     roads: Map
     connections: Connections
     prices: RoutePrices
-    move_kinds: int
+    last_move: int
     scratch: Scratch
 
 
@@ -44,13 +44,13 @@ def anneal(
     """Make moves within the `steps`, at one temperature. Updates `routes` and `best` in place.
     `recovery` is the most that a half-valued trial which is behind is taken to make up for."""
     np.random.seed(seed)
-    roads, connections, prices, move_kinds, scratch = landscape
+    roads, connections, prices, last_move, scratch = landscape
     best_value = priced_value(landscape, best)
     value = priced_value(landscape, routes)
     price = fleet_price(roads, prices, routes)
     trial = routes.copy()
     for _ in range(moves):
-        start, end, touched = mutate(roads, routes, trial, scratch, steps, move_kinds)
+        start, end, touched = mutate(roads, routes, trial, scratch, steps, last_move)
         least_gain = temperature * np.log(np.random.random())
         gain = repricing = fleet_price(roads, prices, trial) - price if start < end else -np.inf
         if gain > -np.inf:

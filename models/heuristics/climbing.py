@@ -16,10 +16,16 @@ from models.second_stage.greedy import load_greedily
 from models.second_stage.loading import Workspace, load_day, reachable_value, set_worth
 from models.second_stage.timetable import Rules, Timetable, make_timetable
 
-# What a day's exact loading costs, and a quick pass over it: a greedy loading or a cheap bound.
-MOVES_PER_LOADING = 40
-MOVES_PER_QUICK_PASS = 2
-HOPELESS_DEFICIT = 1.5  # in parcels, times the root of the days seen: about a standard deviation or two
+
+class Tuning(NamedTuple):
+    # What a day's exact loading costs, and a quick pass over it: a greedy loading or a cheap bound.
+    moves_per_loading: int = 40
+    moves_per_quick_pass: int = 2
+    # In parcels, times the root of the days seen: about a standard deviation or two.
+    hopeless_deficit: float = 1.5
+
+
+TUNING = Tuning()
 
 
 class Days(NamedTuple):
@@ -81,10 +87,10 @@ def _gain_in_value(
                 tried[day] = load_greedily(table, rows, work)
             else:
                 tried[day] = reachable_value(table, rows, work)[1]
-            cost += MOVES_PER_LOADING if is_loading else MOVES_PER_QUICK_PASS
+            cost += TUNING.moves_per_loading if is_loading else TUNING.moves_per_quick_pass
             gain += days.probabilities[day] * (tried[day] - served[day])
             lead += tried[day] - served[day]
-            if lead < least_gain * seen - HOPELESS_DEFICIT * days.mean_value * np.sqrt(seen):
+            if lead < least_gain * seen - TUNING.hopeless_deficit * days.mean_value * np.sqrt(seen):
                 return -np.inf, cost
         if gain < least_gain or days.is_greedy:
             break
@@ -109,7 +115,7 @@ def climb(
     The landscape's value plus `constant_part` must be a bound: it screens the moves. So does `most_lost`,
     the part of the landscape's value that one move may cost."""
     np.random.seed(seed)
-    roads, connections, prices, move_kinds, scratch = landscape
+    roads, connections, prices, last_move, scratch = landscape
     value = price = fleet_price(roads, prices, routes)
     table = _timetable(days, routes)
     for day in range(len(served)):
@@ -119,10 +125,10 @@ def climb(
     best, best_value = routes.copy(), value
     ceiling = priced_value(landscape, routes) + constant_part
     trial, tried = routes.copy(), served.copy()
-    budget = loadings * MOVES_PER_LOADING
+    budget = loadings * TUNING.moves_per_loading
     while budget > 0:
         budget -= 1
-        start, end, touched = mutate(roads, routes, trial, scratch, (0, days.rules.horizon), move_kinds)
+        start, end, touched = mutate(roads, routes, trial, scratch, (0, days.rules.horizon), last_move)
         change = repricing = fleet_price(roads, prices, trial) - price if start < end else -np.inf
         if change > -np.inf:
             change += try_routes(connections, trial, start, end, np.inf)

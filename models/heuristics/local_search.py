@@ -18,10 +18,12 @@ from models.heuristics.connected_value import Cohorts
 from models.heuristics.crossover import crossed
 from models.heuristics.route_prices import RoutePrices, no_prices, route_prices
 from models.heuristics.routes import Map, map_of, rides_on, route_of
+from models.lanes import LANES
 from models.relaxations.crowds import Relaxation
 from models.second_stage.greedy import greedy_order
 from models.second_stage.loading import make_workspace
 from models.second_stage.timetable import rules_of
+from models.work import WORK
 
 SINGLE_PRECISION_ERROR = 1e-3  # at most, in `estimate`
 
@@ -30,17 +32,17 @@ SINGLE_PRECISION_ERROR = 1e-3  # at most, in `estimate`
 class Tuning:
     """Temperatures and losses are in parts of what one vehicle earns in one step."""
 
-    temperatures: tuple[float, float] = (0.25, 0.01)  # from where routes melt to where they are frozen
+    # Routes melt at the first, keep their shape but not their details at the second, and freeze at the third.
+    melting: float = 0.25
+    reheating: float = 0.15
+    frozen: float = 0.02
     stages: int = 30  # temperatures of one anneal, at least
-    # Routes take shape early, so this part of the moves goes to this part of the cooling. The rest tidies up.
-    slow_cooling: tuple[float, float] = (0.85, 0.45)
     recovery: float = 0.7  # see `anneal`; it saves up to a quarter of the time
-    climbing_temperatures: tuple[float, ...] = (0.02, 0.06, 0.2)  # for plateaus, and up to heavy losses
-    greedy_temperatures: tuple[float, ...] = (0.15, 0.3, 0.6)  # far more moves fit in, so it can start hotter
+    # A climb draws its first temperature from a range: plateaus want a low one, and heavy losses a high one.
+    # A greedy climb gets through far more moves, so it can start hotter.
+    climbing: tuple[float, float] = (0.02, 0.2)
+    greedy_climbing: tuple[float, float] = (0.15, 0.6)
     most_lost: float = 1.5  # a move that disconnects more is seldom worth a loading
-    # Work that cannot be interrupted, about a third of a second each: table entries swept, and rows loaded.
-    annealing_slice: int = 10**9
-    climbing_slice: int = 30_000
 
 
 TUNING = Tuning()
@@ -79,9 +81,9 @@ class LocalSearch:
         """The schedule with the higher estimate, with the parts in which the other one is better."""
         value = partial(self.estimate, weights=weights)
         kept, given = sorted((one, other), key=value, reverse=True)
-        # A trial takes about as long as sweeping so many entries, mostly in Python.
-        trial_cost = 30 * self._network.roads.travel.size + 10_000 * self._vehicle_steps
-        return crossed(self._network, kept, given, value, TUNING.annealing_slice // trial_cost)
+        # A merge cannot be interrupted. A trial costs about as much as a move for each vehicle and step.
+        trial_seconds = WORK.moves(self._vehicle_steps, self._network.roads.travel.size)
+        return crossed(self._network, kept, given, value, WORK.batch(trial_seconds))
 
     def anneal(
         self,
@@ -91,7 +93,7 @@ class LocalSearch:
         random: np.random.Generator,
         clock: Clock,
         *,
-        temperatures: tuple[float, float] = TUNING.temperatures,
+        temperature: float = TUNING.melting,
         steps: tuple[int, int] | None = None,
         prices: Floats | None = None,
     ) -> Schedule:
@@ -100,16 +102,13 @@ class LocalSearch:
         table = landscape.connections.weights
         unit = max(float(table.sum()), 1e-9) / self._vehicle_steps
         recovery = TUNING.recovery * unit if prices is None else np.inf
-        stages = max(
-            min(TUNING.stages, moves), moves * landscape.connections.arrival.size // TUNING.annealing_slice
-        )
-        slow_moves, slow_cooling = TUNING.slow_cooling
-        cooled = np.interp(np.linspace(0, 1, stages), (0, slow_moves, 1), (0, slow_cooling, 1))
+        move_seconds = max(WORK.move, WORK.entry * landscape.connections.arrival.size / LANES)
+        stages = max(min(TUNING.stages, moves), moves // WORK.batch(move_seconds))
         routes, best = self._routes(start), self._routes(start)
         steps = steps or (0, self._network.horizon)
-        for temperature in unit * temperatures[0] * (temperatures[1] / temperatures[0]) ** cooled:
+        for cooled in unit * np.geomspace(temperature, TUNING.frozen, stages):
             clock.check()
-            anneal(landscape, routes, best, steps, temperature, recovery, moves // stages, _seed(random))
+            anneal(landscape, routes, best, steps, cooled, recovery, moves // stages, _seed(random))
         return self._schedule(best)
 
     def climb(
@@ -130,16 +129,13 @@ class LocalSearch:
         weights, constant = screen
         landscape, days = self._landscape(weights), self._days(demand, is_greedy)
         constant += self._pinned(weights)
-        # A sweep of the tables costs about as much as loading a row for each hundred entries.
-        rows = max(
-            len(demand.rows) * demand.row_cost / demand.days, landscape.connections.weights.size / 100, 1
-        )
-        size = max(1, int(TUNING.climbing_slice / rows))
+        loading_seconds = WORK.row * len(demand.rows) * demand.row_cost / demand.days
+        size = WORK.batch(max(WORK.row, loading_seconds, WORK.arc * landscape.connections.weights.size))
         if is_greedy:  # it cools in stages, a third as many as an anneal
             size = min(size, 1 + 3 * loadings // TUNING.stages)
         unit = float(demand.probabilities @ served) / self._vehicle_steps
-        temperature = (
-            random.choice(TUNING.greedy_temperatures if is_greedy else TUNING.climbing_temperatures) * unit
+        temperature = unit * np.exp(
+            random.uniform(*np.log(TUNING.greedy_climbing if is_greedy else TUNING.climbing))
         )
         most_lost = TUNING.most_lost * unit + SINGLE_PRECISION_ERROR
         routes, served = self._routes(start), served.copy()
@@ -177,7 +173,7 @@ class LocalSearch:
             roads=self._roads,
             connections=self._cohorts.connections(weights),
             prices=self._costs if prices is None else route_prices(network, prices - network.costs),
-            move_kinds=moves.REST if has_breaks else moves.DUTY if network.costs.any() else moves.TURN,
+            last_move=moves.REST if has_breaks else moves.DUTY if network.costs.any() else moves.SWAP,
             scratch=moves.scratch_for(network.horizon),
         )
 

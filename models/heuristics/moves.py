@@ -14,6 +14,7 @@ from models.heuristics.routes import (
     BREAK_EARLIEST,
     BREAK_LATEST,
     BREAK_STEPS,
+    TUNING,
     UNDER_WAY,
     Map,
     around,
@@ -32,14 +33,9 @@ from models.heuristics.routes import (
     travel_time,
 )
 
-# A move is a random number. Each kind has those below its own, down to the kind before. The last two
-# are drawn only where time on duty has a price, or vehicles have breaks.
-BRIDGE, SHIFT, REVERSAL, RING, COPY, SWAP, TURN, DUTY, REST = 25, 55, 63, 78, 90, 98, 100, 110, 115
-MOST_SHORT_STOPS = 14  # a longer stretch seldom fits
-# One draw in so many. Only moves that reach the start or the end of the day can change a route's phase,
-# so some edits and many new stretches go that far.
-MORNING_ODDS = 6
-LONG_EDIT_ODDS = 8
+# The kinds of move, which are drawn with equal chances. DUTY is drawn only where driving has a cost, and
+# REST only where vehicles have breaks.
+BRIDGE, SHIFT, REVERSAL, RING, COPY, SWAP, DUTY, REST = range(8)
 
 
 class Scratch(NamedTuple):
@@ -52,22 +48,23 @@ def _draft(roads: Map, move: int, routes: Ints, step: int, hubs: Ints) -> int:
     """Write the hubs to visit after the vehicle's stop at `step`, and return their number."""
     old = routes[roads.vehicle]
     horizon, hub = len(old) - 1, old[step]
-    is_long = below(2 if move >= REVERSAL else LONG_EDIT_ODDS) == 0
-    stops = horizon if is_long else 2 + below(1 + below(MOST_SHORT_STOPS))
-    if move < BRIDGE:  # none: the bridge is the move
+    # Only a move that reaches the end of the day can change a route's phase, so many go that far.
+    is_long = below(TUNING.long_move_odds) == 0
+    stops = horizon if is_long else 2 + below(1 + below(TUNING.most_short_stops))
+    if move == BRIDGE:  # none: the bridge is the move
         return 0
-    if move < SHIFT:  # add or leave out a few stops, and drive the next ones so much later or sooner
+    if move == SHIFT:  # add or leave out a few stops, and drive the next ones so much later or sooner
         skipped = below(3)
         added = below(3) if skipped else 1
         for position in range(added):
             hub = hubs[position] = near(roads, step, hub)
         return added + _copy_stops(roads, old, step, skipped, stops, 0, hubs[added:])
-    if move < REVERSAL:  # a stretch the other way round
+    if move == REVERSAL:  # a stretch the other way round
         count = _copy_stops(roads, old, step, 0, stops, 0, hubs)
         for position in range(count // 2):
             hubs[position], hubs[count - 1 - position] = hubs[count - 1 - position], hubs[position]
         return count
-    if move < RING:  # round the ring
+    if move == RING:  # round the ring
         stride = (1 if below(3) else 1 + below(1 + len(roads.ring) // 4)) * (2 * below(2) - 1)
         hub = hub if hub and below(3) else around(roads, near(roads, step, hub), -stride)
         for position in range(stops):
@@ -151,7 +148,7 @@ def _change_duty(roads: Map, route: Ints) -> bool:
     """Drop a few rides at one end of the route, and add a few. Or leave the vehicle at the depot."""
     horizon = len(route) - 1
     start, end = on_duty(route)
-    if start >= end or below(LONG_EDIT_ODDS) == 0:
+    if start >= end or below(2 * TUNING.long_move_odds) == 0:
         return arrive(roads, route, 0, 0, horizon)
     dropped, added = below(4), below(3)
     if below(2):
@@ -210,7 +207,7 @@ def _insert_break(roads: Map, route: Ints, scratch: Scratch) -> bool:
     if start == 0 or resumed >= horizon:
         return False
     route[start : resumed + 1] = old[start]
-    stops = horizon if below(2) else below(MOST_SHORT_STOPS)
+    stops = horizon if below(2) else below(TUNING.most_short_stops)
     count = _copy_stops(roads, old, start, 0, stops, 0, scratch.hubs)
     return _redraw(roads, route, old, resumed, scratch.hubs[:count], horizon) >= 0
 
@@ -230,33 +227,33 @@ def _changed_steps(route: Ints, old: Ints, start: int, end: int) -> tuple[int, i
 
 @inner_kernel
 def mutate(
-    fleet_roads: Map, routes: Ints, trial: Ints, scratch: Scratch, steps: tuple[int, int], kinds: int
+    fleet_roads: Map, routes: Ints, trial: Ints, scratch: Scratch, steps: tuple[int, int], last_kind: int
 ) -> tuple[int, int, int]:
-    """Make one move below `kinds` in `trial`, which equals `routes`, at about the given range of steps.
+    """Make one move, up to `last_kind`, in `trial`, which equals `routes`, at about the given range of steps.
 
     Returns (start, end, touched). The fleet's arcs change only from `start` to `end`, and `trial` only from
     `start` to before `touched`. A move that failed, or changed nothing, has `end` <= `start`.
     """
     first, last = steps
     horizon = routes.shape[1] - 1
-    move, step = below(kinds), first + below(last - first)
-    if SWAP <= move < TURN and last - first == horizon:
+    move, step = below(last_kind + 1), first + below(last - first)
+    if last - first == horizon and below(TUNING.turn_odds) == 0:
         return 0, horizon * _turn_fleet(fleet_roads, routes, trial, scratch.hubs), horizon + 1
-    if COPY <= move < TURN and len(routes) > 1:
+    if move == SWAP and len(routes) > 1:
         start, end = _swap_tails(fleet_roads, routes, trial, step, last)
         return start, end, horizon + 1
 
     roads = seen_by(fleet_roads, below(len(routes)))
     old, route = routes[roads.vehicle], trial[roads.vehicle]
     start, end = 0, horizon
-    if move < TURN:
-        start = last_stop(old, first if move >= BRIDGE and below(MORNING_ODDS) == 0 else step)
+    if move < DUTY:
+        start = last_stop(old, step)
         latest = next_stop(old, last)
         drafted = _draft(roads, move, routes, start, scratch.hubs)
         end = _redraw(roads, route, old, start, scratch.hubs[:drafted], latest)
         if end < 0:
             return start, start, latest + 1
-    elif not (_change_duty(roads, route) if move < DUTY else _skip_break(roads, route, old, scratch.hubs)):
+    elif not (_change_duty(roads, route) if move == DUTY else _skip_break(roads, route, old, scratch.hubs)):
         return 0, 0, horizon + 1
     if _lacks_break(roads, route):
         start, end = 0, horizon
@@ -267,4 +264,6 @@ def mutate(
 
 
 def scratch_for(horizon: int) -> Scratch:
-    return Scratch(np.empty(2 * (horizon + MOST_SHORT_STOPS), np.int64), np.full(horizon + 1, UNDER_WAY))
+    return Scratch(
+        np.empty(2 * (horizon + TUNING.most_short_stops), np.int64), np.full(horizon + 1, UNDER_WAY)
+    )

@@ -17,8 +17,19 @@ from models.formulation.roads import NEVER, hub_distances, short_ring
 
 UNDER_WAY = -1
 BREAK_STEPS, BREAK_EARLIEST, BREAK_LATEST = range(3)  # the columns of `Map.breaks`
-WAIT_ODDS = 24  # one random hub in so many is the present one, as good routes seldom wait
-DETOUR_TRIES = 6  # in a row, before a bridge fills its spare time with waiting
+
+
+class Tuning(NamedTuple):
+    """Odds of n mean one draw in n."""
+
+    wait_odds: int = 24  # of staying at a hub, as good routes seldom wait
+    long_move_odds: int = 3  # of redrawing the rest of the day
+    turn_odds: int = 50  # of turning the whole fleet, which is slow, and pays only in symmetric cities
+    most_short_stops: int = 14  # in any other move, as a longer stretch seldom fits
+    detour_tries: int = 6  # in a row, before a bridge fills its spare time with waiting
+
+
+TUNING = Tuning()
 
 
 class Map(NamedTuple):
@@ -176,7 +187,7 @@ def near(roads: Map, step: int, hub: int) -> int:
     hubs = len(roads.ring)
     if hub == 0:
         return 1 + below(hubs)
-    if hubs == 1 or below(WAIT_ODDS) == 0:
+    if hubs == 1 or below(TUNING.wait_odds) == 0:
         return hub
     one = roads.nearest[hub, below(1 + below(hubs - 1))]
     other = roads.nearest[hub, below(hubs - 1)]
@@ -232,7 +243,7 @@ def rejoin(roads: Map, route: Ints, step: int, old: Ints, earliest: int, latest:
             return -1
         end = next_stop(old, end + 1)
     goal, failures = old[end], 0
-    while step < end and failures < DETOUR_TRIES:
+    while step < end and failures < TUNING.detour_tries:
         hub = near(roads, step, route[step])
         failures += 1
         if _keeps_in_reach(roads, step, route[step], hub, goal, end) and (hub != route[step] or below(2)):

@@ -9,8 +9,7 @@ from instances.arrays import Floats, Ints
 from models.clock import Clock
 from models.formulation.demand import COUNT, DEADLINE, DESTINATION, PINNED, RELEASE, Demand
 from models.formulation.problem import Problem
-
-ROWS_BETWEEN_CLOCK_CHECKS = 200_000
+from models.work import WORK
 
 
 class Relaxation(NamedTuple):
@@ -44,7 +43,7 @@ class Crowds:
     def among(cls, problem: Problem, demand: Demand, present: Floats, clock: Clock | None = None) -> "Crowds":
         """Find the crowds, given how much of each kind is taken to be served, from 0 to 1."""
         crowds, nodes = cls.none(demand), problem.places.nodes
-        for first, end in demand.batches(ROWS_BETWEEN_CLOCK_CHECKS):
+        for first, end in demand.batches(WORK.batch(WORK.row)):
             if clock is not None:
                 clock.check()
             own = slice(demand.starts[first], demand.starts[end])

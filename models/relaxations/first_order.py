@@ -13,11 +13,11 @@ from instances.arrays import Floats
 from models.clock import Clock
 from models.compiling import inner_kernel, kernel
 from models.lanes import LANES, larger, load, smaller, splat, store
+from models.work import WORK
 
 Singles = NDArray[np.float32]
 
-ENTRIES_BETWEEN_CLOCK_CHECKS = 50_000_000
-VALUE, ANCHOR, STEPPED, WORK = range(4)  # the tables of the columns, and of the rows
+VALUE, ANCHOR, STEPPED, SCRATCH = range(4)  # the tables of the columns, and of the rows
 
 
 class Sparse(NamedTuple):
@@ -73,8 +73,8 @@ def _multiply(packed: Sparse, table: Singles, products: Singles) -> None:
 
 @inner_kernel
 def _primal_step(objective: Floats, upper: Floats, sizes: Singles, own: Singles, pull: float) -> None:
-    """Turns the columns' costs in WORK into the values to send."""
-    values, anchors, steps, work = own[VALUE], own[ANCHOR], own[STEPPED], own[WORK]
+    """Turns the columns' costs in SCRATCH into the values to send."""
+    values, anchors, steps, work = own[VALUE], own[ANCHOR], own[STEPPED], own[SCRATCH]
     for column in range(len(objective)):
         at = LANES * column
         value, slope = load(values, at), splat(objective[column]) - load(work, at)
@@ -89,8 +89,8 @@ def _primal_step(objective: Floats, upper: Floats, sizes: Singles, own: Singles,
 def _dual_step(
     matrix: Matrix, rhs: Singles, equalities: int, sizes: Singles, own: Singles, pull: float
 ) -> None:
-    """Turns the stored rows' activities in WORK into the true rows' slacks."""
-    values, anchors, steps, work, activity = own[VALUE], own[ANCHOR], own[STEPPED], own[WORK], splat(0.0)
+    """Turns the stored rows' activities in SCRATCH into the true rows' slacks."""
+    values, anchors, steps, work, activity = own[VALUE], own[ANCHOR], own[STEPPED], own[SCRATCH], splat(0.0)
     for row in range(len(sizes)):
         at = LANES * row
         activity = splat(matrix.is_difference[row]) * activity + load(work, at)
@@ -157,10 +157,10 @@ def _advance(
 ) -> None:
     (rows, columns), (primal, dual) = packed, tables
     for step in range(first, end):
-        _send_prices(matrix, dual[VALUE], dual[WORK])
-        _multiply(columns, dual[WORK], primal[WORK])
+        _send_prices(matrix, dual[VALUE], dual[SCRATCH])
+        _multiply(columns, dual[SCRATCH], primal[SCRATCH])
         _primal_step(objective, upper, sizes[0], primal, 1 / (step + 2))
-        _multiply(rows, primal[WORK], dual[WORK])
+        _multiply(rows, primal[SCRATCH], dual[SCRATCH])
         _dual_step(matrix, rhs, equalities, sizes[1], dual, 1 / (step + 2))
 
 
@@ -184,12 +184,12 @@ def take_steps(
     clock.check()
     primal, dual = tables = _tables(start[0]), _tables(start[1])
     sizes = _step_sizes(matrix, *scales)
-    stretch = max(1, ENTRIES_BETWEEN_CLOCK_CHECKS // (len(packed[1].indices) + 1))
+    stretch = WORK.batch(WORK.entry * (len(packed[1].indices) + 1))
     for first in range(0, steps, stretch):
         clock.check()
         end = min(first + stretch, steps)
         _advance(matrix, packed, rhs, equalities, objective, upper, tables, sizes, first, end)
-    return primal[STEPPED], dual[STEPPED], dual[WORK]
+    return primal[STEPPED], dual[STEPPED], dual[SCRATCH]
 
 
 @kernel

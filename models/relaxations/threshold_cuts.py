@@ -22,13 +22,19 @@ from models.relaxations.window import Window
 
 Thresholds = NDArray[np.int16]  # [cut, node], in steps from the release
 
-CREEP = 2e-4  # creep flow: added to every ride, it makes minimum cuts short
 LEAST_VIOLATION = 1e-2  # about the error of a first-order point
-BATCH = 64  # kinds whose flows are levelled together; they then fit the second-level cache
-LEVELLING_SWEEPS = 24  # so many cost half as much as the steps between two searches
-OVER_RELAXATION = 1.8  # just short of 2, where levelling stops converging
 TERMINAL_EXCESS = 1e3  # more than any flow can take away
-MOST_SWEEPS = 4  # the descent nearly always ends sooner
+
+
+class Tuning(NamedTuple):
+    creep: float = 2e-4  # creep flow: added to every ride, it makes minimum cuts short
+    batch: int = 64  # kinds whose flows are levelled together; they then fit the second-level cache
+    levelling_sweeps: int = 24  # so many cost half as much as the steps between two searches
+    over_relaxation: float = 1.8  # just short of 2, where levelling stops converging
+    most_sweeps: int = 4  # the descent nearly always ends sooner
+
+
+TUNING = Tuning()
 
 
 class Rides(NamedTuple):
@@ -98,7 +104,7 @@ def _descend(running: Singles, earliest: Ints, latest: Ints, cut: Ints, costs: S
     """Give one hub after the other its best threshold, until none changes."""
     nodes, length, zero = len(cut), running.shape[3], splat(0.0)
     unchanged, hub = 0, 0
-    for _ in range(MOST_SWEEPS * nodes):
+    for _ in range(TUNING.most_sweeps * nodes):
         hub, unchanged = hub + 1 if hub + 1 < nodes else 1, unchanged + 1
         if unchanged >= nodes:
             return
@@ -141,7 +147,7 @@ def _open_arcs(rides: Rides, ride_flows: Singles, release: int, deadline: int) -
         for tail in range(1, nodes):
             for head in range(1, nodes):
                 room = TERMINAL_EXCESS if tail == head else ride_flows[tail, head, release + step]
-                if room > CREEP:
+                if room > TUNING.creep:
                     arrival = (
                         step + 1 if tail == head else rides.arrival[tail, head, release + step] - release
                     )
@@ -159,14 +165,20 @@ def _level_excess(ends: Ints, capacities: Singles, flows: Singles, excess: Singl
     zero, width = splat(0.0), (kinds + LANES - 1) // LANES * LANES
     for at in range(0, len(ends) * width, LANES):
         store(flows, at, zero)
-    for sweep in range(LEVELLING_SWEEPS):
+    for sweep in range(TUNING.levelling_sweeps):
         for turn in range(len(ends)):
             arc = len(ends) - 1 - turn if sweep % 2 else turn
-            tail, head, capacity = ends[arc, 0] * BATCH, ends[arc, 1] * BATCH, splat(capacities[arc])
+            tail, head, capacity = (
+                ends[arc, 0] * TUNING.batch,
+                ends[arc, 1] * TUNING.batch,
+                splat(capacities[arc]),
+            )
             for lane in range(0, width, LANES):
                 before = load(flows, arc * width + lane)
                 above, below = load(excess, tail + lane), load(excess, head + lane)
-                after = smaller(larger(before + splat(OVER_RELAXATION / 2) * (above - below), zero), capacity)
+                after = smaller(
+                    larger(before + splat(TUNING.over_relaxation / 2) * (above - below), zero), capacity
+                )
                 store(flows, arc * width + lane, after)
                 store(excess, tail + lane, above - (after - before))
                 store(excess, head + lane, below + (after - before))
@@ -178,7 +190,7 @@ def find_cuts(rides: Rides, flow: Singles, claims: Singles, chosen: Ints) -> tup
     across a cut, and these cuts. A few sweeps come near a minimum cut, and coordinate descent shortens it."""
     nodes = len(rides.distance)
     ride_flows = _ride_flows(rides, flow)
-    crept = _running_flows(rides, ride_flows, CREEP)
+    crept = _running_flows(rides, ride_flows, TUNING.creep)
     running = _running_flows(rides, ride_flows, 0.0)
     owners = np.empty(len(chosen), np.int64)
     found = np.zeros((len(chosen), nodes), np.int16)
@@ -187,9 +199,9 @@ def find_cuts(rides: Rides, flow: Singles, claims: Singles, chosen: Ints) -> tup
     count = first = 0
     while first < len(chosen):
         release, deadline = rides.kinds[chosen[first], RELEASE], rides.kinds[chosen[first], DEADLINE]
-        excess = np.zeros((deadline - release + 1, nodes, BATCH), np.float32)
+        excess = np.zeros((deadline - release + 1, nodes, TUNING.batch), np.float32)
         size = 0
-        while size < BATCH and first + size < len(chosen):
+        while size < TUNING.batch and first + size < len(chosen):
             kind = rides.kinds[chosen[first + size]]
             if kind[RELEASE] != release or kind[DEADLINE] != deadline:
                 break

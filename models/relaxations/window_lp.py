@@ -32,7 +32,6 @@ class Tuning:
 
 
 TUNING = Tuning()
-ARCS_BETWEEN_CLOCK_CHECKS = 4_000_000  # summed over the kinds
 MOST_CUT_ENTRIES = 10_000_000  # twenty times what a city needs; fewer cuts only weaken the bound
 
 # A limit on a sum of arcs: the arcs, by their numbers in the window, and +1 or -1 for the sum's sign.
@@ -170,7 +169,7 @@ class WindowLp:
         flow, claims = values[: len(self.window)], 1 - values[len(self.window) :]
         claiming = self._by_release[claims[self._by_release] > LEAST_VIOLATION]
         found = [(start.owners, start.thresholds)]
-        size = max(1, ARCS_BETWEEN_CLOCK_CHECKS // (self.window.network.nodes**2 * self._longest_span))
+        size = WORK.batch(WORK.arc * self.window.network.nodes**2 * self._longest_span)
         for first in range(0, len(claiming), size):
             self.clock.check()
             found.append(find_cuts(self._rides, flow, claims, claiming[first : first + size]))

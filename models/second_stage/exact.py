@@ -17,12 +17,12 @@ from models.formulation.problem import Problem
 from models.second_stage.loading import Loadings, Workspace, load_days, load_without_rides, make_workspace
 from models.second_stage.timetable import make_timetable, rules_of
 from models.solvers import Backend
+from models.work import WORK
 
 # A served parcel's (hub, step) from its origin on release to its destination at the deadline.
 Itinerary = tuple[tuple[int, int], ...]
 
 TRIES = 4  # of the kernel, each with other ties, before a day goes to the solver
-ROWS_BETWEEN_CLOCK_CHECKS = 10_000
 
 
 class Served(NamedTuple):
@@ -34,7 +34,7 @@ class Served(NamedTuple):
 
 def day_batches(demand: Demand) -> Iterator[tuple[int, int]]:
     """Ranges of days that a kernel gets through in a fraction of a second."""
-    return demand.batches(ROWS_BETWEEN_CLOCK_CHECKS / demand.row_cost)
+    return demand.batches(WORK.batch(WORK.row * demand.row_cost))
 
 
 class SecondStage:

@@ -3,6 +3,8 @@ to make room, so tolls steer each one away from the places that are filling up.
 
 A cheaper estimate from storage alone does not serve: the search finds the schedules that it overrates."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from instances.arrays import Ints
@@ -11,8 +13,14 @@ from models.formulation.demand import COUNT, DEADLINE, PINNED, Demand
 from models.second_stage.loading import Workspace, set_capacities, shared_places
 from models.second_stage.timetable import Timetable, cheapest_entry, cheapest_ways, commodity_end, follow_way
 
-SEAT_TOLL = 3.0  # an empty place at a hub costs 1; a ride takes a few steps, and all transfers need it
-STEEPNESS = 3.0  # a place's toll grows by e to this power as it fills
+
+class Tuning(NamedTuple):
+    # An empty place at a hub costs 1; a ride takes a few steps, and all transfers need it.
+    seat_toll: float = 3.0
+    steepness: float = 3.0  # a place's toll grows by e to this power as it fills
+
+
+TUNING = Tuning()
 
 
 def greedy_order(demand: Demand) -> Ints:
@@ -31,7 +39,7 @@ def load_greedily(table: Timetable, day: Ints, work: Workspace) -> float:
     sizes = work.basis.room  # free, as no simplex runs here
     for place in range(shared_places(table)):
         sizes[place] = room[place]
-        toll[place] = (1.0 if place < waits else SEAT_TOLL) if room[place] else np.inf
+        toll[place] = (1.0 if place < waits else TUNING.seat_toll) if room[place] else np.inf
     while first < len(day):
         end = commodity_end(day, first)
         cheapest_ways(table, day, first, toll, work.cost, work.choice)
@@ -48,7 +56,7 @@ def load_greedily(table: Timetable, day: Ints, work: Workspace) -> float:
                         room[place] -= taken
                         if sizes[place] != size:  # most places on a way are alike
                             size = sizes[place]
-                            growth = np.exp(STEEPNESS * taken / size)
+                            growth = np.exp(TUNING.steepness * taken / size)
                         toll[place] *= growth if room[place] else np.inf
                 left -= taken
                 loaded += taken * work.worth[row]

@@ -25,12 +25,18 @@ from models.second_stage.timetable import (
     is_due_unseen,
 )
 
-MOST_BASIS_ROWS = 2_000  # the dense inverse then takes 32 MB
-MOST_SWEEPS = 80  # ends the rare day that cycles
-MOST_UPDATES = 10**8  # entries of the inverse, on one day; past this, a sparse LP solver is quicker
-MOST_ROWS_TO_RETRY = 300  # on a larger day, another try costs as much as the LP solver
 SMALLEST_GAIN = 1e-4  # a reduced cost below this is not worth a pivot
 FULL_PLACE_TOLL = 1e-7  # among equally priced ways, prefer one with room
+
+
+class Tuning(NamedTuple):
+    most_basis_rows: int = 2_000  # the dense inverse then takes 32 MB
+    most_sweeps: int = 80  # ends the rare day that cycles
+    most_updates: int = 10**8  # entries of the inverse, on one day; past this, a sparse LP solver is quicker
+    most_rows_to_retry: int = 300  # on a larger day, another try costs as much as the LP solver
+
+
+TUNING = Tuning()
 
 
 class Workspace(NamedTuple):
@@ -53,7 +59,7 @@ def make_workspace(rules: Rules, most_rides: int, starts: Ints) -> Workspace:
     most_rows = 0
     for day in range(len(starts) - 1):
         most_rows = max(most_rows, starts[day + 1] - starts[day])
-    rows, spots = min(2 * most_rows + 64, MOST_BASIS_ROWS), (rules.horizon + 1) * rules.nodes
+    rows, spots = min(2 * most_rows + 64, TUNING.most_basis_rows), (rules.horizon + 1) * rules.nodes
     places = spots + most_rides + most_rows
     return Workspace(
         make_basis(rows, places, rules.horizon),
@@ -234,12 +240,12 @@ def load_day(table: Timetable, day: Ints, ceiling: float, seed: int, work: Works
     start_empty(table, day, seed, work)
     size, packed, updates = 0, 0.0, 0
     enough = ceiling - 0.01 * table.rules.value_step
-    for _ in range(MOST_SWEEPS):
+    for _ in range(TUNING.most_sweeps):
         size, gained, pivots = sweep(table, day, size, work)
         packed += gained
         for column in range(size):  # as if all the sweep's pivots had been as dense as its last
             updates += pivots * size * (abs(work.basis.direction[column]) > 1e-9)
-        if pivots == 0 or packed > enough or updates > MOST_UPDATES:
+        if pivots == 0 or packed > enough or updates > TUNING.most_updates:
             break
     bound = ceiling if packed > enough else min(ceiling, _priced_bound(table, day, work))
     return _round_to_loads(shared_places(table), size, work), bound
@@ -291,7 +297,7 @@ def load_days(
         for seed in range(tries):
             found.values[index], bound = load_day(table, day, bound, seed, work)
             found.is_best[index] = found.values[index] >= bound - 1e-9 - 1e-14 * bound
-            if found.is_best[index] or len(day) > MOST_ROWS_TO_RETRY:
+            if found.is_best[index] or len(day) > TUNING.most_rows_to_retry:
                 break
         found.bounds[index] = bound
         for load in work.loads:

@@ -12,8 +12,8 @@ from models.formulation.network import ones_at
 from models.formulation.problem import Problem
 from models.relaxations.crowds import Crowds
 from models.relaxations.cut_sets import CutSets
+from models.work import WORK
 
-ARCS_BETWEEN_CLOCK_CHECKS = 2_000_000
 MOST_ENTRIES = 5_000_000  # of one family in one round, on all ranks; the other cuts wait for the next
 
 
@@ -32,7 +32,7 @@ class CutSetCuts:
         claiming = np.flatnonzero((point.connected > VIOLATION) & (kinds[:, PINNED] == 0))
         own = claiming[run.team.rank :: run.team.size]
         parts: list[Rows] = []
-        for batch in np.array_split(own, 1 + len(own) * len(point.flow) // ARCS_BETWEEN_CLOCK_CHECKS):
+        for batch in np.array_split(own, 1 + len(own) // WORK.batch(WORK.arc * len(point.flow))):
             run.clock.check()
             if sum(part.matrix.nnz for part in parts) * run.team.size > MOST_ENTRIES:
                 break

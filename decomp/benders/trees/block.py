@@ -14,8 +14,6 @@ from instances.arrays import Floats
 from models.lanes import LANES
 from models.relaxations.window_lp import Iterate, Lanes, WindowLp
 
-COLD_ROUNDS = 2  # before a node that starts from the root's iterate may branch
-
 
 class Block:
     """`start` is the iterate of its root, and `constant` is added to the bounds of its `lp`.
@@ -46,7 +44,7 @@ class Block:
 
     def expand(self, node: Node) -> tuple[list[Node], float]:
         """The nodes that take its place, and the work. None do if it can be neither split nor improved."""
-        if node.warm_start is None or 0 < len(node.history) < COLD_ROUNDS:
+        if node.warm_start is None or 0 < len(node.history) < TUNING.cold_rounds:
             return self._one_more_round(node)
         works: list[float] = []
         while len(works) + 1 <= TUNING.polishing_share * self._solves_for(node):

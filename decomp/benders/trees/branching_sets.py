@@ -9,15 +9,13 @@ from scipy.sparse import csr_array, vstack
 
 from decomp.benders.columns import Columns, Rows
 from decomp.benders.trees.tree import Limits
+from decomp.benders.tuning import TUNING
 from instances.arrays import Ints
 from models.clock import Clock
 from models.formulation.network import ones_at
 from models.formulation.places import ARRIVAL, DEPARTURE, HEAD, TAIL
 from models.formulation.roads import short_ring
 
-MOST_SECTORS = 10  # places at which the ring is cut; more would differ too little
-# The lengths of the intervals in which rides are counted, in rides to the nearest hub.
-INTERVAL_RIDES = (1, 1.5, 2, 3, 4, 6)
 HALF_RING, GATE, HUB, PAIR = range(4)  # the families
 
 
@@ -40,7 +38,7 @@ class BranchingSets:
         self._clock = clock or Clock()
         self.network = columns.problem.network
         hubs = self.network.nodes - 1
-        self._sectors = np.unique(np.arange(MOST_SECTORS) * hubs // MOST_SECTORS)
+        self._sectors = np.unique(np.arange(TUNING.most_sectors) * hubs // TUNING.most_sectors)
         self.first_column = 2 * len(self._sectors) * self.network.horizon
         self.value_per_step = float(columns.problem.demand.weights.sum()) / self.network.horizon
         self._first_interval = self.first_column + columns.count
@@ -100,7 +98,7 @@ class BranchingSets:
         travel = network.roads.least_travel[1:, 1:] + np.diag(np.full(network.nodes - 1, network.horizon))
         ride = travel.min(axis=1).clip(max=network.horizon).mean()
         parts = []
-        for length in sorted({1, *(round(ride * rides) for rides in INTERVAL_RIDES)}):
+        for length in sorted({1, *(round(ride * rides) for rides in TUNING.interval_rides)}):
             self._clock.check()
             classes = np.flatnonzero((families != HALF_RING) | (length == 1))
             rows = (classes[:, None] * network.horizon + np.arange(first, end - length + 1)).ravel()

@@ -9,16 +9,13 @@ from scipy.sparse import csr_array
 from decomp.benders.columns import VIOLATION, Columns, Point, Rows, widened
 from decomp.benders.trees.branching_sets import BranchingSets
 from decomp.benders.trees.tree import Limits
+from decomp.benders.tuning import TUNING
 from models.clock import Clock
 from models.formulation.demand import PINNED
 from models.solvers import Backend, Program, Solution
 from models.work import WORK
 
-ROUNDS_TO_RETIRE = 5  # in which a cut was slack
-SMALL_LP = 500  # rows. In a smaller LP they cost little, so a slack cut waits longer
-CROWDED_LP = 1.5  # rows for each column. Then a cut without a price counts as slack: many are tight by chance
 SLACK = 1e-5  # well above the solvers' tolerances
-STEP_SECONDS = 1.0  # nominal. Then a long solve pauses, to give other parts a turn
 CUT, LEVEL_LINK = -1, -2  # what a row is, if it is no branching limit
 
 
@@ -51,7 +48,7 @@ class ExactMaster:
         self._slack_rounds = np.zeros(0, int)
         self._is_unpriced = np.zeros(0, bool)
         self._retired_at = np.inf
-        self._step_seconds = STEP_SECONDS
+        self._step_seconds = TUNING.simplex_seconds
         self.arc_prices = np.zeros(len(network))
         self.work = 0.0
         self.has_fixed_arcs = False
@@ -95,7 +92,7 @@ class ExactMaster:
         per_pivot = WORK.master_row * (self._flow_rows + len(self._rows))
         solution = self.model.solve_lp(clock, pivots=round(self._step_seconds / per_pivot) + 1)
         # Each resumption costs, so the pauses grow rarer.
-        self._step_seconds = STEP_SECONDS if solution.finished else 1.5 * self._step_seconds
+        self._step_seconds = TUNING.simplex_seconds if solution.finished else 1.5 * self._step_seconds
         clock.check()
         self.work = 3 * WORK.call + per_pivot * solution.iterations
         if solution.duals is not None:
@@ -116,11 +113,13 @@ class ExactMaster:
 
     def retire_slack_cuts(self, point: Point, bound: float) -> None:
         is_slack = self._rows.matrix @ point.values < self._rows.rhs - SLACK
-        if len(self._rows) > max(SMALL_LP, CROWDED_LP * self._width):
+        if len(self._rows) > max(TUNING.small_lp, TUNING.crowded_lp * self._width):
             is_slack |= self._is_unpriced
         is_slack &= self._keys == CUT
         self._slack_rounds = (self._slack_rounds + 1) * is_slack
-        stays = self._slack_rounds < ROUNDS_TO_RETIRE * max(1, SMALL_LP // max(1, len(is_slack)))
+        stays = self._slack_rounds < TUNING.rounds_to_retire * max(
+            1, TUNING.small_lp // max(1, len(is_slack))
+        )
         # Only after the bound has moved: else the same cuts could come and go for ever.
         if not stays.all() and abs(bound - self._retired_at) > VIOLATION:
             self.model.delete_rows(self._flow_rows + np.flatnonzero(~stays))

@@ -1,5 +1,6 @@
 """Choosing the number of blocks. A *level* cuts the day into so many, and the last is the whole day."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Sequence
 
@@ -21,8 +22,11 @@ def block_counts(releases: int, promise: int, chosen: int | None) -> list[int]:
 
 
 class Levels:
-    """Short blocks gain quickest, until they are nearly closed. So they lead, and the next level gets a
-    small share of the work. It takes the lead once its bound is lower than theirs was after as much work."""
+    """Short blocks gain quickest, until they are nearly closed; then longer ones overtake them.
+
+    A bound falls about linearly in the logarithm of its work, which gives a forecast. The level with the
+    best forecast leads, and the next with longer blocks gets enough work for a forecast of its own.
+    """
 
     def __init__(self, counts: Sequence[int], saved: State) -> None:
         self._turns = Turns(named("turns", saved))
@@ -33,9 +37,9 @@ class Levels:
 
     def next(self, open_counts: Sequence[int]) -> int:
         """Which of these levels, the shortest blocks first, takes the next step."""
-        leader, *longer = open_counts
-        while longer and self._is_ahead(longer[0], leader):
-            leader, *longer = longer
+        judged = [count for count in open_counts if self._work(count) >= TUNING.first_level_seconds]
+        leader = min(judged, key=self._forecast, default=open_counts[0])
+        longer = [count for count in open_counts if count < leader]
         shares = {str(leader): Share()}
         if longer:
             shares[str(longer[0])] = Share(weight=TUNING.next_level_share, delay=TUNING.first_level_seconds)
@@ -43,15 +47,17 @@ class Levels:
 
     def record(self, count: int, work: float, ranks: int, bound: float) -> None:
         self._turns.charge(str(count), Share(), work, ranks)
-        history = self._histories[count]
-        history.append([work * ranks + (history[-1][0] if history else 0.0), bound])
+        self._histories[count].append([self._work(count) + work * ranks, bound])
 
-    def _is_ahead(self, count: int, other: int) -> bool:
-        own, others = self._histories[count], self._histories[other]
-        if not own or not others or own[-1][0] < TUNING.first_level_seconds:
-            return False
-        work, bound = own[-1]
-        return bound < others[min(bisect_left(others, [work]), len(others) - 1)][1]
+    def _work(self, count: int) -> float:
+        return self._histories[count][-1][0] if self._histories[count] else 0.0
+
+    def _forecast(self, count: int) -> float:
+        """Its bound after four times the work of all levels, if it goes on as in its last two doublings."""
+        history = self._histories[count]
+        work, bound = history[-1]
+        gain_per_doubling = (history[bisect_left(history, [work / 4])][1] - bound) / 2
+        return bound - gain_per_doubling * math.log2(4 * sum(map(self._work, self._histories)) / work)
 
     def state(self) -> list[State]:
         histories = {
