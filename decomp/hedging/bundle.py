@@ -1,5 +1,7 @@
 """Bundles of scenarios in progressive hedging: their days, multipliers and schedules."""
 
+import math
+
 import numpy as np
 
 from decomp.hedging.subproblems import KEPT_SCHEDULES, Answer, Subproblem
@@ -18,7 +20,8 @@ def own_bundles(run: Run, size: int) -> tuple[Floats, dict[int, Demand]]:
     demand = run.problem.demand
     days, rows = np.flatnonzero(demand.probabilities > 0), np.diff(demand.starts)
     firsts, own = np.arange(0, len(days), size), {}
-    probabilities = np.add.reduceat(demand.probabilities[days], firsts)
+    # Given ones may sum to a little more than 1. These must not, as each bundle pays a schedule's whole cost.
+    probabilities = np.add.reduceat(demand.probabilities[days], firsts) / math.fsum(demand.probabilities)
     # A DP costs the same on any day, and a MIP grows with its parcels.
     for index in run.team.own_share(np.add.reduceat(rows[days], firsts) + rows.mean()):
         run.clock.check()
