@@ -42,7 +42,8 @@ def solve(
             sent_bound = min(bound, sent_bound)
             send(news(None if values is None else form.schedule(values), sent_bound))
 
-    solution = model.solve_mip(clock, start=form.stay_at_depot(program), gap=gap, progress=report)
+    start = form.stay_at_depot(program) if backend.proves_from_a_start else None
+    solution = model.solve_mip(clock, start=start, gap=gap, progress=report)
     report(solution.bound, solution.values)
     return solution.finished
 

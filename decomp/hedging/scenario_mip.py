@@ -15,8 +15,8 @@ from models.solvers import Model
 
 
 class ScenarioMip:
-    """Each solve starts from the last one's solution. A solver takes nothing else from one MIP to the
-    next, so the model is built anew, and a rank holds only one at a time."""
+    """Each solve starts from the last one's solution, unless that would put a bound in doubt. A solver takes
+    nothing else from one MIP to the next, so the model is built anew, and a rank holds only one at a time."""
 
     def __init__(self, run: Run, demand: Demand) -> None:
         self._run = run
@@ -34,7 +34,8 @@ class ScenarioMip:
         nodes: int | None = None,
     ) -> tuple[Floats | None, float, float]:
         """Maximise the objective, plus `prices` @ x, less `curvature` x (x - 1) / 2 on each arc.
-        Returns x if there was time to find one, an objective that it reaches, and a proven bound."""
+        Returns x if there was time to find one, an objective that it reaches, and a bound, which is
+        proven unless there is a `fixing`."""
         run = self._run
         arcs = len(prices)
         is_fixed = fixing is not None
@@ -46,7 +47,8 @@ class ScenarioMip:
         objective = program.objective + np.r_[prices, np.zeros(len(upper) - arcs)]
         model = run.backend.load(replace(program, objective=objective, lower=lower, upper=upper))
         last = self._last.get(is_fixed, self._last.get(False))
-        start = None if last is None else last.toarray()[0]
+        may_start = is_fixed or run.backend.proves_from_a_start
+        start = last.toarray()[0] if last is not None and may_start else None
         if curvature and (extra := int(run.problem.network.type_counts.max()) - 1):
             _add_curvature(model, len(objective), arcs, extra, curvature)
             if start is not None:

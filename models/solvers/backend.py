@@ -47,6 +47,12 @@ class Backend:
     def has_lazy_rows(self) -> bool:
         return self.name == "gurobi"
 
+    @property
+    def proves_from_a_start(self) -> bool:
+        """Whether a MIP's bound holds if it was given a start. Where presolve leaves whole coefficients,
+        HiGHS 1.16 rounds the start's objective to the nearest whole number, and seeks only better."""
+        return self.name == "gurobi"
+
     def licence(self) -> "Licence | None":
         """Start Gurobi if it is the solver."""
         if self.name == "gurobi" and self._licence is None:
