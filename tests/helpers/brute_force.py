@@ -168,14 +168,31 @@ def _orders(instance, day):
     return list(zip(*(column.tolist() for column in columns), strict=True))
 
 
-def best_plan(instance, schedule, day):
-    """The most value that a schedule serves on a day, and each parcel's way in that plan, or None."""
+def _room(instance, schedule):
+    """The capacity of each place."""
     room = Counter()
     for vehicle, tour in zip(instance.vehicle_types, schedule.tours, strict=True):
         room.update(dict.fromkeys(Schedule([tour]).rides(), vehicle.capacity))
-    rides = list(room)
     for hub, step in product(range(1, instance.hubs + 1), range(instance.horizon_steps)):
         room[hub, step] = int(instance.hub_capacities[hub])
+    return room
+
+
+def all_fit(instance, schedule, choices):
+    """Whether each parcel can take one of its ways, all at once."""
+
+    def fit_from(index, room):
+        return index == len(choices) or any(
+            fit_from(index + 1, room - Counter(way)) for way in choices[index] if all(map(room.get, way))
+        )
+
+    return fit_from(0, _room(instance, schedule))
+
+
+def best_plan(instance, schedule, day):
+    """The most value that a schedule serves on a day, and each parcel's way in that plan, or None."""
+    room = _room(instance, schedule)
+    rides = list(dict.fromkeys(schedule.rides()))
     choices = []
     for number, (parcel, deadline, worth) in enumerate(_orders(instance, day)):
         ways = [way for way in ways_of(instance, rides, parcel, deadline) if all(map(room.get, way))]
