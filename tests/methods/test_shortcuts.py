@@ -81,6 +81,22 @@ def plain_instance(random, vehicles=1):
     )
 
 
+def trap(day, **changes):
+    return replace(plain_instance(Random(0)), scenarios=[day], hub_capacity=2, promise_steps=7, **changes)
+
+
+# What random samples seldom have, and some shortcut must not be let loose on.
+TRAPS = [
+    # The parcel can wait at the middle hub for another vehicle, or through a break.
+    (Feature.FLEET, trap(Scenario([(1, 3, 1)]), vehicles=2, horizon_steps=5)),
+    (Feature.BREAKS, trap(Scenario([(1, 3, 1)]), fleet=[VehicleGroup(1, 1, rest=Break(2, (2, 2)))])),
+    # Parcels leave a hub in another order than they came.
+    (Feature.DEADLINES, trap(Scenario([(3, 3, 0), (3, 3, 0), (3, 3, 3), (3, 3, 1)], deadlines=[2, 2, 4, 5]))),
+    # Two parcels differ in their deadlines alone.
+    (Feature.DEADLINES, trap(Scenario([(3, 2, 1), (3, 2, 1)], deadlines=[2, 3]), vehicle_capacity=2)),
+]
+
+
 def with_unknown_feature():
     find_features = problem_module._features
     return patch.object(problem_module, "_features", lambda *parts: find_features(*parts) | {UNKNOWN})
@@ -89,14 +105,14 @@ def with_unknown_feature():
 class Sample:
     """A tiny instance with one feature, and what brute force says of some of its schedules."""
 
-    def __init__(self, feature, cause, seed):
-        random = RoundRandom(seed)
-        instance = plain_instance(random, vehicles=2 if feature in FLEETS else 1)
-        self.instance = with_condition(instance, cause, random) if cause else instance
+    def __init__(self, instance):
+        self.instance = instance
         self.problem = compiled(self.instance)
         self.optimum = brute_force.optimum(self.instance)
         schedules = brute_force.all_schedules(self.instance)
-        self.schedules = random.sample(schedules, min(SAMPLED_SCHEDULES, len(schedules)))
+        Random(0).shuffle(schedules)
+        self.all_schedules = schedules
+        self.schedules = schedules[:SAMPLED_SCHEDULES]
         self.served = cache(self._served)
 
     def _served(self, schedule):
@@ -110,9 +126,17 @@ class Sample:
         return connects(earliest_arrivals(schedule, places.nodes, places.horizon), self.problem.demand.kinds)
 
 
+def drawn_instance(feature, cause, seed):
+    random = RoundRandom(seed)
+    instance = plain_instance(random, vehicles=2 if feature in FLEETS else 1)
+    return with_condition(instance, cause, random) if cause else instance
+
+
 @cache
 def samples_with(feature):
-    return [Sample(feature, cause, seed) for seed, cause in enumerate(CAUSES[feature])]
+    instances = [drawn_instance(feature, cause, seed) for seed, cause in enumerate(CAUSES[feature])]
+    instances += [instance for own, instance in TRAPS if own == feature]
+    return list(map(Sample, instances))
 
 
 # Each trial asserts that what it gets is right, and returns whether the shortcut took part.
@@ -219,7 +243,7 @@ def try_lone_vehicle(sample):
     kinds = problem.demand.kinds
     cuts = cut_sets.CutSets(problem)
     with patch.object(cut_sets, "violated_cut_sets", wraps=cut_sets.violated_cut_sets) as kernel:
-        for schedule in sample.schedules:
+        for schedule in sample.all_schedules if len(kinds) == 1 else sample.schedules:
             claims = sample.connected(schedule) * (1.0 - kinds[:, PINNED])
             denied, _ = cuts.violated(kinds, claims, problem.network.flow(schedule))
             assert not len(denied)
