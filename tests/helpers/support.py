@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import warm_command
+
 from decomp import Instance, Scenario, read_instance
 
 ROOT = Path(__file__).parents[2]
@@ -64,7 +66,9 @@ def command(*words, ranks=1, program="microhub"):
 
 
 def run(*words, ranks=1, program="microhub", env=None, cwd=None, timeout=300):
-    """The timeout only turns a hang into a failure."""
+    """The timeout only turns a hang into a failure. Any `env`, even an empty one, makes a cold start."""
+    if (ranks, program, env) == (1, "microhub", None) and warm_command.is_usable():
+        return warm_command.run_warm(command(*words), cwd, timeout)
     return subprocess.run(
         command(*words, ranks=ranks, program=program),
         capture_output=True,
