@@ -2,11 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint wheel-check test-oldest
+# The tests start hundreds of processes, which would each compile the sources again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo quick test lint wheel-check test-oldest
 
 demo: $(VENV)/installed
 	$(BIN)/mpiexec -n 2 $(BIN)/microhub compare benchmarks/cases/paper/instant-uniform-40.json \
 	    --methods auto,benders,ph,textbook-benders,textbook-ph --time-limit 20
+
+quick: $(VENV)/installed-dev
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not process and not slow"
 
 test: $(VENV)/installed-dev
 	$(BIN)/python -m pytest -n 3 --dist loadfile

@@ -32,6 +32,7 @@ def test_version_1_samples_open_whole():
     assert read_schedule(SAMPLES / "run-v1.h5", instance) == run.result.schedule
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "benders", "ph"])
 def test_the_version_1_checkpoint_resumes(tmp_path, method):
     """It holds the state of hedging, Benders and the tour search, and an open gap."""

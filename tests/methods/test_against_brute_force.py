@@ -50,6 +50,7 @@ def test_exact_methods_prove_the_optimum(instance):
             assert_true_numbers(instance, result, optimum)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", SOLVERS)
 @settings(max_examples=20)
 @given(tiny_instances(vehicles=(1, 2, 3)))
@@ -83,6 +84,7 @@ def test_the_tour_search_alone_proves_the_optimum(instance):
     assert run.best.objective == run.best.bound == pytest.approx(optimum, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", SOLVERS)
 @settings(max_examples=6)
 @given(tiny_instances())
@@ -108,6 +110,7 @@ def test_daily_finds_each_days_optimum(instance):
     assert list(found.served) == list(found.bounds) == optima
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(tiny_instances())
 def test_no_capacity_at_all(instance):

@@ -54,7 +54,7 @@ WAYS = {
         {"method": "benders", "kernels": ["first-order"], "blocks": 2},
         {
             "models.formulation.network.MOST_SPANNED_STEPS": 1,
-            "models.relaxations.window_lp.MOST_CUT_ENTRIES": 100,
+            "models.relaxations.window_lp.MOST_CUT_ENTRIES": 200,
             "decomp.benders.trees.whole_day.MOST_EXACT_COLUMNS": 0,
         },
     ),
@@ -124,6 +124,7 @@ def with_seeds(ways):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("way", "known"), with_seeds(WAYS), indirect=["known"])
 def test_no_bound_falls_below_the_optimum_across_checkpoints(way, known, tmp_path):
     (instance, optimum), (options, constants) = known, WAYS[way]
@@ -138,6 +139,7 @@ def test_no_bound_falls_below_the_optimum_across_checkpoints(way, known, tmp_pat
     assert result.bound < result.trace[0].bound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("way", "known"),
     with_seeds(["exact nodes", "textbook-benders", "blocks", "tour search", "hedging"]),

@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from run_support import run_of
 from scipy.optimize import linprog
+from scipy.sparse import csr_array, eye_array, hstack
 from support import SAMPLES, run_json
 
 from decomp import generate, solve, write_instance
@@ -60,6 +61,7 @@ def block_maxima(instance, run, root, prices):
     return maxima
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(long_tiny_instances(), generators)
 def test_every_block_is_bounded_at_any_prices_and_after_any_step(instance, random):
@@ -80,6 +82,7 @@ def test_every_block_is_bounded_at_any_prices_and_after_any_step(instance, rando
             partition = Partition(run, sets, root, prices, joined(partition.state()))
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(long_tiny_instances(), st.integers(2, 12))
 def test_benders_with_blocks_proves_the_optimum(instance, blocks):
@@ -116,16 +119,17 @@ def test_threshold_cuts_hold_for_all_schedules_and_show_all_that_one_misses(monk
         assert cuts.owners.tolist() == violated.tolist()
 
 
+@pytest.mark.slow
 def test_the_root_lp_comes_near_that_of_simplex_on_its_cuts():
     run, _, root = rooted(TOWN, 60)
     (balance, supply), iterate, kinds = run.problem.network.flow_rows, root.iterate, len(root.kinds)
-    cuts = np.hstack([-root.lp.cut_rides(iterate).toarray(), np.eye(kinds)[iterate.owners]])
-    flows = np.hstack([balance.toarray(), np.zeros((len(supply), kinds))])
+    cuts = hstack([-root.lp.cut_rides(iterate), eye_array(kinds, format="csr")[iterate.owners]])
+    flows = hstack([balance, csr_array((len(supply), kinds))])
     objective, upper = (
         np.r_[np.zeros(balance.shape[1]), root.lp.weights],
         [(0, 2)] * balance.shape[1] + [(0, 1)] * kinds,
     )
-    exact = root.constant - linprog(-objective, cuts, np.zeros(len(cuts)), flows, supply, upper).fun
+    exact = root.constant - linprog(-objective, cuts, np.zeros(cuts.shape[0]), flows, supply, upper).fun
     assert exact - 1e-6 <= root.history[-1] <= exact * 1.001
 
 
@@ -166,6 +170,7 @@ def test_blocks_resume_on_other_ranks_with_all_their_nodes(tmp_path):
     assert solve(TOWN, max_rounds=25, checkpoint=path, **settings).bound < first.bound
 
 
+@pytest.mark.slow
 def test_nodes_beyond_the_memory_budget_cost_no_truth(monkeypatch):
     monkeypatch.setattr(forest, "MOST_NODES", 12)
     monkeypatch.setattr(forest, "MOST_ITERATE_BYTES", 20_000)

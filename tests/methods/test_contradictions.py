@@ -62,6 +62,7 @@ def test_the_point_that_cuts_are_held_against_connects_what_brute_force_does(ins
         assert instance.expectation(counts) == pytest.approx(brute_force.connected(instance, schedule))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chance", [9e-8, 2e-8])
 @pytest.mark.parametrize("solver", ["highs", "gurobi"])
 @pytest.mark.parametrize("method", ["extensive", "benders", "ph"])

@@ -9,6 +9,7 @@ from models.from_instance import compiled
 from models.solvers import Backend, licence_file
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["highs", "gurobi"])
 @pytest.mark.parametrize("reference", cases("small", "fractional"), ids=lambda reference: reference.name)
 def test_both_formulations_reach_the_optimum(reference, solver):

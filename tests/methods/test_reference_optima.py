@@ -21,6 +21,7 @@ def assert_proven(result, reference):
     assert reference.lower - 1e-6 <= result.objective <= reference.upper + 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reference", SMALL, ids=by_name)
 def test_decompositions_prove_the_small_cases(reference):
     instance = reference.load()

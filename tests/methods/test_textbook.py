@@ -67,6 +67,7 @@ def test_the_proximal_term_is_exact_for_a_fleet(solver, instance):
     assert augmented(found) >= max(augmented(np.array(flow)) for flow in flows) - 1e-6
 
 
+@pytest.mark.slow
 def test_hedging_converges_and_its_multipliers_lower_the_bound(tmp_path):
     optimum, path = solve(SMALL).objective, tmp_path / "saved.h5"
     first, last = (solve(SMALL, method="textbook-ph", max_rounds=most, checkpoint=path) for most in (1, 200))

@@ -53,6 +53,7 @@ def smoke(tmp_path_factory):
     return study
 
 
+@pytest.mark.slow
 def test_on_the_same_days_dynamic_is_at_most_static_and_static_at_most_daily(smoke):
     notes = [found.run.notes for found in states(smoke)]
     daily = {own["days"]["fingerprint"]: own["served"] for own in notes if own["cell"]["method"] == "daily"}
