@@ -232,7 +232,7 @@ def test_a_move_is_valued_as_the_whole_day_would_be(random, is_metric):
     search = LocalSearch(problem)
     weights = problem.demand.weights
     prices = random.normal(size=len(problem.network))
-    roads, objective, route_prices, move_kinds, scratch = search._landscape(weights, prices)
+    roads, objective, route_prices, last_move, scratch = search._landscape(weights, prices)
     fresh = search._landscape(weights).connections
     routes = search._routes(Schedule.at_depot(drawn.vehicles))
     value, trial = connected_value(objective, routes), routes.copy()
@@ -240,7 +240,7 @@ def test_a_move_is_valued_as_the_whole_day_would_be(random, is_metric):
         first, last = (
             sorted(random.choice(37, 2, replace=False).tolist()) if random.random() < 0.5 else (0, 36)
         )
-        start, end, touched = mutate(roads, routes, trial, scratch, (first, last), move_kinds)
+        start, end, touched = mutate(roads, routes, trial, scratch, (first, last), last_move)
         if start < end and random.random() < 0.7:
             value += try_routes(objective, trial, start, end, np.inf)
             keep_trial(objective, start, end)
@@ -256,7 +256,7 @@ def test_a_move_is_valued_as_the_whole_day_would_be(random, is_metric):
 def test_finds_in_different_parts_of_the_day_are_merged():
     problem = compiled(generate("town", "clustered", 150, hubs=7, vehicles=2, promise_minutes=60))
     search, weights, random = LocalSearch(problem), problem.demand.weights, np.random.default_rng(0)
-    base = search.anneal(Schedule.at_depot(2), weights, 300, random, Clock(), temperatures=(5.0, 5.0))
+    base = search.anneal(Schedule.at_depot(2), weights, 300, random, Clock(), temperature=5.0)
     base = problem.network.schedule(problem.network.flow(base))
     finds = [
         search.anneal(base, weights, 5_000, random, Clock(), steps=steps) for steps in ((12, 24), (44, 56))

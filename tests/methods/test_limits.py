@@ -16,9 +16,9 @@ from decomp.runtime.checkpoint import Checkpoint
 from models.clock import Clock, Stopped
 from models.formulation import network
 from models.from_instance import compiled
-from models.relaxations import crowds, first_order, window_lp
 from models.relaxations.root_lp import RootLp
 from models.solvers.aside import run_aside
+from models.work import WorkModel
 
 TOWN = generate("town", "clustered", 60, hubs=6, vehicles=2, scenarios=5, hub_capacity=2, step_minutes=5)
 
@@ -29,9 +29,7 @@ def test_work_that_is_sliced_between_looks_at_the_clock_gives_the_same(monkeypat
         return [(root.improve(), root.bound) for _ in range(3)]
 
     whole = bounds()
-    monkeypatch.setattr(first_order, "ENTRIES_BETWEEN_CLOCK_CHECKS", 1)
-    monkeypatch.setattr(window_lp, "ARCS_BETWEEN_CLOCK_CHECKS", 1)
-    monkeypatch.setattr(crowds, "ROWS_BETWEEN_CLOCK_CHECKS", 1)
+    monkeypatch.setattr(WorkModel, "batch", lambda *_: 1)
     assert bounds() == whole
 
 

@@ -17,9 +17,10 @@ from run_support import count_crowds, run_of, tuned
 from decomp import generate, solve
 from decomp.benders.columns import Columns, Point
 from decomp.benders.trees.branching_sets import BranchingSets
-from decomp.benders.trees.exact_master import ROUNDS_TO_RETIRE, ExactMaster
+from decomp.benders.trees.exact_master import ExactMaster
 from decomp.benders.trees.tree import Tree
 from decomp.benders.trees.whole_day import WholeDay
+from decomp.benders.tuning import TUNING
 from decomp.coordinator import Coordinator
 from decomp.runtime.checkpoint import Checkpoint
 from decomp.search import tour_search
@@ -98,7 +99,7 @@ def test_a_crowded_master_retires_cuts_that_are_tight_but_hold_nothing_back():
     first = master.solve(Clock())
     unused = np.flatnonzero(first.values[: columns.connected] == 0)[:1]
     master.add(columns.rows([(unused, np.ones(1), 0.0)] * 3 * columns.count))
-    for _ in range(ROUNDS_TO_RETIRE):
+    for _ in range(TUNING.rounds_to_retire):
         solution = master.solve(Clock())
         master.retire_slack_cuts(Point(columns, solution.values), solution.bound)
     assert len(master.cuts()) <= 1

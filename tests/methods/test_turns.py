@@ -1,5 +1,6 @@
 """How work is shared out: by `Turns`, among the coordinator's parts and among Benders' levels."""
 
+import math
 from collections import Counter
 from contextlib import suppress
 from types import SimpleNamespace
@@ -113,8 +114,8 @@ def worked_levels(levels, bound_after, steps, open_counts=(4, 2, 1)):
     return counts
 
 
-def falling(rate, least=0):
-    return lambda steps: max(least, 1000 - rate * steps)
+def falling(gain_per_doubling, least=0):
+    return lambda steps: max(least, 1000 - gain_per_doubling * math.log2(steps))
 
 
 def test_the_shortest_blocks_lead_and_only_the_next_level_gets_a_small_share():
@@ -123,13 +124,12 @@ def test_the_shortest_blocks_lead_and_only_the_next_level_gets_a_small_share():
     assert counts.count(2) / counts.count(4) == pytest.approx(TUNING.next_level_share, rel=0.1)
 
 
-def test_longer_blocks_take_the_lead_once_they_are_ahead_at_equal_work():
-    bound_after = {4: falling(2, least=980), 2: falling(1), 1: falling(0.5)}
-    counts = worked_levels(Levels([4, 2, 1], {}), bound_after, 400)
-    last_of_short_blocks = len(counts) - counts[::-1].index(4)
-    before, after = counts[:last_of_short_blocks], counts[last_of_short_blocks:]
-    assert before.count(2) == 20 and 1 not in before
-    assert after.count(2) > 3 * after.count(1) > 0
+def test_longer_blocks_take_the_lead_once_the_short_ones_stop_gaining():
+    bound_after = {4: falling(2, least=988), 2: falling(1.5), 1: falling(0.5)}
+    counts = worked_levels(Levels([4, 2, 1], {}), bound_after, 600)
+    early, late = counts[:60], counts[-200:]
+    assert early.count(4) > 3 * early.count(2) > 0 and 1 not in early
+    assert late.count(2) > 3 * late.count(1) > 0 and 4 not in late
 
 
 def test_a_closed_level_gets_no_work():
@@ -138,7 +138,7 @@ def test_a_closed_level_gets_no_work():
 
 
 def test_restored_levels_keep_their_leader_and_their_turns():
-    bound_after = {4: falling(0), 2: falling(1), 1: falling(0)}
+    bound_after = {4: lambda _: 1000, 2: lambda _: 990, 1: lambda _: 995}
     levels = Levels([4, 2, 1], {})
     worked_levels(levels, bound_after, 60)
     following = worked_levels(Levels([4, 2, 1], joined(levels.state())), bound_after, 30)
