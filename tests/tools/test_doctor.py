@@ -8,6 +8,7 @@ from slurm_support import open_mpi_in, require_slurm_and_open_mpi
 from support import BIN, run
 
 from models.compiling import cache_folder
+from models.second_stage.loading import make_workspace
 
 
 def examine(*words, **settings):
@@ -64,7 +65,9 @@ def test_a_launcher_of_copies_and_a_lost_licence_that_is_asked_for_are_problems(
 
 def test_a_damaged_kernel_cache_is_a_note_and_mends_itself(tmp_path):
     shutil.copytree(cache_folder(), tmp_path / "microhub")
-    for path in tmp_path.rglob("*make_workspace*.nbi"):
+    # Files are named by the kernel's line. Those of an earlier version are never read, and so never mended.
+    line = make_workspace.py_func.__code__.co_firstlineno
+    for path in tmp_path.rglob(f"*make_workspace-{line}.*.nbi"):
         path.write_bytes(b"")
     found = examine("--as-launched", env={"NUMBA_CACHE_DIR": str(tmp_path)})
     assert "make_workspace" in found["kernel cache"]["found"] and not problems(found)
