@@ -232,6 +232,7 @@ def test_with_no_day_to_learn_from_anticipatory_is_myopic():
     assert played(instance, schedule, "anticipatory") == played(instance, schedule, "myopic")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("demand", ["uniform", "clustered"])
 def test_anticipatory_wins_back_half_of_the_myopic_loss_on_same_day(demand):
     schedule = Schedule(case(f"same-day-{demand}-80").tours)

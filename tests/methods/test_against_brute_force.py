@@ -39,6 +39,7 @@ def assert_true_numbers(instance, result, optimum):
     assert result.status != "optimal" or result.objective == pytest.approx(optimum, abs=1e-6)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(tiny_instances(vehicles=(1, 1, 2, 3)))
 def test_exact_methods_prove_the_optimum(instance):
@@ -94,6 +95,7 @@ def test_extensive_form_proves_the_optimum(solver, instance):
     assert_true_numbers(instance, result, brute_force.optimum(instance))
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(tiny_instances())
 def test_inexact_methods_report_true_numbers(instance):

@@ -211,6 +211,7 @@ def test_nodes_that_give_way_stay_covered():
     assert [(node.bound, node.limits) for node in forest.trees[0].open[:2]] == [(4, {}), (5, {5: 0})]
 
 
+@pytest.mark.slow
 def test_an_arc_is_fixed_only_if_no_flow_over_it_can_beat_the_cutoff(known):
     run = run_of(known[0])
     columns = Columns(run.problem)

@@ -91,6 +91,7 @@ def test_benders_with_blocks_proves_the_optimum(instance, blocks):
     assert all(event.bound is None or event.bound >= optimum - 1e-6 for event in result.trace)
 
 
+@pytest.mark.slow
 @given(long_tiny_instances(), generators)
 def test_threshold_cuts_hold_for_all_schedules_and_show_all_that_one_misses(monkeypatch, instance, random):
     monkeypatch.setattr("models.relaxations.cut_sets.CREEP", 0.0)

@@ -38,6 +38,7 @@ def test_the_starting_solution_is_feasible_and_stays_at_the_depot():
     assert form.schedule(start) == Schedule.at_depot(instance.vehicles)
 
 
+@pytest.mark.slow
 def test_a_model_past_the_gurobi_licence_names_the_way_out():
     if licence_file():
         pytest.skip("a full Gurobi licence takes any size")
@@ -51,6 +52,7 @@ def test_a_model_past_the_size_limit_is_refused():
         solve(generate("same-day", "uniform", 500, hubs=20), method="extensive")
 
 
+@pytest.mark.slow
 def test_a_sign_of_life_is_no_round(monkeypatch):
     def with_pauses(run):
         for item in news(run):

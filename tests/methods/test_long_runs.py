@@ -143,6 +143,7 @@ def test_what_runs_leave_in_reference_cycles_is_freed_without_waiting_for_python
         gc.enable()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_close_bound", [True, False])
 def test_the_root_turns_exact_at_once_if_the_run_s_bound_leaves_only_a_loss_to_capacities(has_close_bound):
     tight = generate("instant", "uniform", 40, scenarios=3, hubs=6, seed=0, vehicle_capacity=2)

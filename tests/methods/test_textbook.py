@@ -49,6 +49,7 @@ def test_hedging_s_first_bound_is_that_of_each_day_alone_with_true_capacities(in
     assert result.bound == pytest.approx(instance.expectation(alone), abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["highs", "gurobi"])
 @settings(max_examples=10)
 @given(tiny_instances(vehicles=(2, 3)))

@@ -52,6 +52,7 @@ def assert_agrees(reference, result):
     assert result.status != "optimal" or result.objective >= reference.lower - 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "benders"])
 @for_each_reference
 def test_the_reference_cases_are_proven(reference, method):
@@ -60,6 +61,7 @@ def test_the_reference_cases_are_proven(reference, method):
     assert_agrees(reference, result)
 
 
+@pytest.mark.slow
 @for_each_reference
 def test_the_extensive_form_has_the_optimum_of_the_reference_cases(reference):
     """In this process, as the method starts one of its own for each case."""
@@ -70,6 +72,7 @@ def test_the_extensive_form_has_the_optimum_of_the_reference_cases(reference):
     assert evaluate(instance, form.schedule(solution.values)).objective == pytest.approx(reference.lower)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [name for name in METHODS if name not in EXACT_METHODS])
 def test_no_other_method_makes_a_false_claim_on_the_reference_cases(method):
     stride = {"fixed": 1, "textbook-benders": 2}.get(method, 13)

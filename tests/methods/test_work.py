@@ -18,6 +18,7 @@ def parts_of(result):
     return set(result.work.seconds) | set(result.work.cuts) | {event.source for event in result.trace}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("switch", "name", "options"),
     [

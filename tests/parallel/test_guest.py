@@ -27,6 +27,7 @@ def output_of(program, *words, **settings):
     return json.loads(done.stdout)
 
 
+@pytest.mark.slow
 def test_calls_from_several_threads_at_once_give_what_they_give_alone():
     instance = KNOWN.load()
     calls = [

@@ -42,6 +42,7 @@ def ladder(tmp_path_factory):
     return study
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chapter", ["paper-cases", "towns"])
 def test_the_ladder_compares_all_rungs_and_no_bound_is_below_any_objective(ladder, chapter):
     assert [(row["method"], row["runs"]) for row in table(ladder, f"{chapter}--methods-compared")] == [

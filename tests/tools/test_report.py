@@ -64,6 +64,7 @@ def test_on_the_same_days_dynamic_is_at_most_static_and_static_at_most_daily(smo
     assert np.all(np.array(dynamic["dynamic"]["myopic"]) <= dynamic["served"])
 
 
+@pytest.mark.slow
 def test_in_sample_no_consistent_policy_beats_exact(smoke):
     rows = [row for row in table(smoke, "policies--run-times-and-gaps") if row["method"] != "DAILY"]
     exact = {row["setting"]: row for row in rows if row["method"] == "EXACT"}
@@ -148,6 +149,7 @@ def test_a_study_that_never_ran_has_a_report(tmp_path):
     assert "0 of 1 cells done" in Page(tmp_path / done.stdout.strip()).text
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_an_unfinished_study_and_old_files_go(tmp_path):
     instance = two_hubs([[1, 2, 1]], [], name=HOSTILE, node_names=[HOSTILE, "東", "_b"])
     write_instance(instance, tmp_path / f"{HOSTILE}.json")

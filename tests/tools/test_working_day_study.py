@@ -44,6 +44,7 @@ def with_values(instance):
     return replace(instance, scenarios=days)
 
 
+@pytest.mark.slow
 def test_the_tables_of_a_study_of_files_agree_with_an_evaluation_of_their_own(folder):
     for sample, name in enumerate(("city", "fresh")):
         drawn = generate("instant", "uniform", 12, scenarios=3, hubs=3, sample=sample)
