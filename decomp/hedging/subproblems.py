@@ -59,7 +59,7 @@ class Subproblem(Protocol):
 
 
 class _Relaxed:
-    """Values a schedule by the crowd relaxation: an upper bound on its objective."""
+    """Estimates a schedule's objective by the crowd relaxation."""
 
     def __init__(self, run: Run, demand: Demand) -> None:
         self._run = run

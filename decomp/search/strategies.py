@@ -36,8 +36,11 @@ class Tuning:
     heavy_loss: float = 0.03  # of the objective. Climbing gets less effort where capacities lose less
     sample_seconds: float = 0.05  # nominal, for loading a sample of days
     least_sample: int = 8  # days. If fewer fit into a sample, climbing gets through too few moves
-    greedy_effort: float = 10  # of one greedy climb, at most
-    side_share: float = 0.2  # of that, for the anneal before it and for the exact climb after
+    most_margin: float = 0.35  # of their time, by which an anneal wants parcels early. Some anneals get none
+    short_effort: float = 5  # of one such anneal. A greedy climb gets twice as much
+    side_share: float = (
+        0.2  # of a greedy climb's effort, for the anneal before it and for the exact climb after
+    )
 
 
 TUNING = Tuning()
@@ -116,15 +119,15 @@ class Strategies:
         is_ruling = loss > TUNING.ruling_share * (best.bound - best.objective)
         sample = self._sample()
         if sample.demand.days < min(run.problem.demand.days, TUNING.least_sample):
-            return self._anneal_and_load(start, effort, turn, sample)
+            return self._anneal_and_load(start, effort, turn, sample, severity)
         # With one vehicle, greedy climbs delay the proofs that are within reach.
         if is_ruling and severity == 1 and run.problem.network.vehicles > 1 and turn != Turn.CLIMB:
             return self._climb_greedily(start, effort, turn, sample)
         if turn == Turn.CLIMB or (turn == Turn.REHEAT and is_ruling):
             return self._climb(start, effort * max(severity, 1 / TUNING.climbing_factor), sample)
-        annealed = self._anneal(start, effort, turn)
-        climbed = self._climb(annealed, effort * severity / 2, sample)
-        return Find(climbed.schedule, climbed.value, effort * self._unit_seconds + climbed.work)
+        annealed = self._anneal_and_load(start, effort, turn, sample, severity)
+        climbed = self._climb(annealed.schedule, effort * severity / 2, sample)
+        return Find(climbed.schedule, climbed.value, annealed.work + climbed.work)
 
     def _sample(self) -> Sample:
         """All days if they load quickly, or else a new draw of equally likely ones."""
@@ -136,7 +139,7 @@ class Strategies:
         days: Ints = self._random.choice(demand.days, count, p=chances, replace=bool(np.ptp(chances)))
         return Sample(demand.subset(days, np.full(count, 1 / count)), served[days])
 
-    def _anneal(self, schedule: Schedule, effort: float, turn: Turn) -> Schedule:
+    def _anneal(self, schedule: Schedule, effort: float, turn: Turn, margin: float = 0.0) -> Schedule:
         run, random = self._run, self._random
         run.ledger.pieces.add("annealing")
         horizon = run.problem.roads.horizon
@@ -159,22 +162,36 @@ class Strategies:
                 run.clock,
                 temperature=temperature * (1 + TUNING.temperature_spread * random.uniform(-1, 1)),
                 steps=(max(0, first), min(horizon, first + stretch)) if stretches > 1 else None,
+                margin=margin,
             )
         return schedule
 
-    def _anneal_and_load(self, start: Schedule, effort: float, turn: Turn, sample: Sample) -> Find:
-        found = self._anneal(start, effort, turn)
-        work = WORK.call + effort * self._unit_seconds + sample.demand.days * self._day_seconds
-        return Find(found, self._objective_from(sample, self._loaded_objective(found, sample)), work)
+    def _anneal_and_load(
+        self, start: Schedule, effort: float, turn: Turn, sample: Sample, severity: float
+    ) -> Find:
+        """Schedules that connect alike differ widely in what they can load. Those with time to spare give
+        parcels more ways. So make many short anneals, each with its own margin, and load the days on each."""
+        count = max(1, math.ceil(severity**2 * effort / TUNING.short_effort))
+        best, best_value = start, -math.inf
+        if turn != Turn.RESTART and start is self._run.best.schedule:
+            best_value = float(sample.demand.probabilities @ sample.served) - self._run.best.cost
+        for _ in range(count):
+            margin = severity * max(0.0, TUNING.most_margin * self._random.uniform(-0.5, 1))
+            found = self._anneal(best, effort / count, turn, margin)
+            if (value := self._loaded_objective(found, sample)) > best_value:
+                best, best_value = found, value
+        work = WORK.call + effort * self._unit_seconds + count * sample.demand.days * self._day_seconds
+        return Find(best, self._objective_from(sample, best_value), work)
 
     def _climb_greedily(self, start: Schedule, effort: float, turn: Turn, sample: Sample) -> Find:
         """Climbs end at very different heights. So make many quick ones, and let the best go on exactly."""
-        count = math.ceil(effort / TUNING.greedy_effort)
+        count = math.ceil(effort / (2 * TUNING.short_effort))
         finds, work = [], 0.0
         for _ in range(count):
             if turn == Turn.RESTART:
-                start = self._anneal(start, TUNING.side_share * effort / count, turn)
-                work += TUNING.side_share * effort / count * self._unit_seconds
+                fresh = self._anneal_and_load(start, TUNING.side_share * effort / count, turn, sample, 1.0)
+                start = fresh.schedule
+                work += fresh.work
             found = self._climbed(start, sample.served, sample, effort / count, is_greedy=True)
             finds.append(found.schedule)
             work += found.work + sample.demand.days * self._day_seconds

@@ -31,19 +31,20 @@ class Cohorts:
         is_kept = rank % stride == 0
         self.of_kind = (is_kept.cumsum() - 1)[pair_of_kind]
         self.deadlines = deadlines[is_kept]
+        self.spans = (deadlines - releases)[is_kept]
         self.starts = np.searchsorted(releases[is_kept], np.arange(horizon + 1))
         self.longest_span = int((deadlines - releases).max(initial=0))
         self._table_shape = (nodes - 1, -(-(nodes - 1) // LANES) * LANES)
         self._pairs = (moving[:, ORIGIN] - 1, moving[:, DESTINATION] - 1)
 
-    def connections(self, weights: Floats) -> "Connections":
-        """For these weights of all kinds."""
+    def connections(self, weights: Floats, margin: float = 0.0) -> "Connections":
+        """For these weights of all kinds. A kind must be early by the `margin`, a part of its span."""
         table = np.zeros((len(self.deadlines), *self._table_shape), np.float32)
         np.add.at(table, (self.of_kind, *self._pairs), weights[self.kinds].astype(np.float32))
         steps = len(self.starts)
         return Connections(
             weights=table,
-            deadlines=self.deadlines,
+            deadlines=self.deadlines - (margin * self.spans).round().astype(np.int64),
             cohort_starts=self.starts,
             longest_span=self.longest_span,
             arrival=np.empty((2, steps, *self._table_shape), np.float32),

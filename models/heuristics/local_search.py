@@ -37,6 +37,8 @@ class Tuning:
     reheating: float = 0.15
     frozen: float = 0.02
     stages: int = 30  # temperatures of one anneal, at least
+    # Routes take shape early, so this part of the moves goes to this part of the cooling. The rest tidies up.
+    slow_cooling: tuple[float, float] = (0.85, 0.45)
     recovery: float = 0.7  # see `anneal`; it saves up to a quarter of the time
     # A climb draws its first temperature from a range: plateaus want a low one, and heavy losses a high one.
     # A greedy climb gets through far more moves, so it can start hotter.
@@ -96,9 +98,11 @@ class LocalSearch:
         temperature: float = TUNING.melting,
         steps: tuple[int, int] | None = None,
         prices: Floats | None = None,
+        margin: float = 0.0,
     ) -> Schedule:
-        """Maximise the estimate plus the arcs' prices, by moves within `steps`."""
-        landscape = self._landscape(weights, prices)
+        """Maximise the estimate plus the arcs' prices, by moves within `steps`.
+        Parcels must be early by the `margin`, a part of the time that they have."""
+        landscape = self._landscape(weights, prices, margin)
         table = landscape.connections.weights
         unit = max(float(table.sum()), 1e-9) / self._vehicle_steps
         recovery = TUNING.recovery * unit if prices is None else np.inf
@@ -106,7 +110,9 @@ class LocalSearch:
         stages = max(min(TUNING.stages, moves), moves // WORK.batch(move_seconds))
         routes, best = self._routes(start), self._routes(start)
         steps = steps or (0, self._network.horizon)
-        for cooled in unit * np.geomspace(temperature, TUNING.frozen, stages):
+        slow_moves, slow_cooling = TUNING.slow_cooling
+        cooling = np.interp(np.linspace(0, 1, stages), (0, slow_moves, 1), (0, slow_cooling, 1))
+        for cooled in unit * temperature * (TUNING.frozen / temperature) ** cooling:
             clock.check()
             anneal(landscape, routes, best, steps, cooled, recovery, moves // stages, _seed(random))
         return self._schedule(best)
@@ -166,12 +172,12 @@ class LocalSearch:
     def _pinned(self, weights: Floats) -> float:
         return float(weights[self._problem.demand.kinds[:, PINNED] == 1].sum())
 
-    def _landscape(self, weights: Floats, prices: Floats | None = None) -> Landscape:
+    def _landscape(self, weights: Floats, prices: Floats | None = None, margin: float = 0.0) -> Landscape:
         network = self._network
         has_breaks = any(own.rest for own in network.types)
         return Landscape(
             roads=self._roads,
-            connections=self._cohorts.connections(weights),
+            connections=self._cohorts.connections(weights, margin),
             prices=self._costs if prices is None else route_prices(network, prices - network.costs),
             last_move=moves.REST if has_breaks else moves.DUTY if network.costs.any() else moves.SWAP,
             scratch=moves.scratch_for(network.horizon),

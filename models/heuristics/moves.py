@@ -48,8 +48,7 @@ def _draft(roads: Map, move: int, routes: Ints, step: int, hubs: Ints) -> int:
     """Write the hubs to visit after the vehicle's stop at `step`, and return their number."""
     old = routes[roads.vehicle]
     horizon, hub = len(old) - 1, old[step]
-    # Only a move that reaches the end of the day can change a route's phase, so many go that far.
-    is_long = below(TUNING.long_move_odds) == 0
+    is_long = below(2 if move >= RING else TUNING.long_move_odds) == 0  # half of all new stretches are
     stops = horizon if is_long else 2 + below(1 + below(TUNING.most_short_stops))
     if move == BRIDGE:  # none: the bridge is the move
         return 0
@@ -148,7 +147,7 @@ def _change_duty(roads: Map, route: Ints) -> bool:
     """Drop a few rides at one end of the route, and add a few. Or leave the vehicle at the depot."""
     horizon = len(route) - 1
     start, end = on_duty(route)
-    if start >= end or below(2 * TUNING.long_move_odds) == 0:
+    if start >= end or below(TUNING.long_move_odds) == 0:
         return arrive(roads, route, 0, 0, horizon)
     dropped, added = below(4), below(3)
     if below(2):
@@ -247,7 +246,7 @@ def mutate(
     old, route = routes[roads.vehicle], trial[roads.vehicle]
     start, end = 0, horizon
     if move < DUTY:
-        start = last_stop(old, step)
+        start = last_stop(old, first if move != BRIDGE and below(TUNING.long_move_odds) == 0 else step)
         latest = next_stop(old, last)
         drafted = _draft(roads, move, routes, start, scratch.hubs)
         end = _redraw(roads, route, old, start, scratch.hubs[:drafted], latest)

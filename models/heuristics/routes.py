@@ -23,7 +23,8 @@ class Tuning(NamedTuple):
     """Odds of n mean one draw in n."""
 
     wait_odds: int = 24  # of staying at a hub, as good routes seldom wait
-    long_move_odds: int = 3  # of redrawing the rest of the day
+    # Of starting in the morning, and of going on until the evening. Only such moves change a route's phase.
+    long_move_odds: int = 6
     turn_odds: int = 50  # of turning the whole fleet, which is slow, and pays only in symmetric cities
     most_short_stops: int = 14  # in any other move, as a longer stretch seldom fits
     detour_tries: int = 6  # in a row, before a bridge fills its spare time with waiting
