@@ -6,6 +6,7 @@ choose directions or methods. Exits 1 if a target is missed.
 """
 
 import json
+import re
 import resource
 import subprocess
 import sys
@@ -33,22 +34,65 @@ DIRECTIONS = {
     "days": ({"steps": 36, "days": 10_000, "parcels": 50}, "days"),
     "days, one vehicle": ({"steps": 24, "hubs": 5, "vehicles": 1, "days": 10_000, "parcels": 50}, "days"),
     "parcels": ({"parcels": 10_000}, "parcels"),
+    "steps, working day": ({"hubs": 20, "types": 2}, "steps"),
+    "hubs, working day": ({"steps": 96, "parcels": 1000, "types": 2}, "hubs"),
+    "days, working day": ({"steps": 36, "days": 1_000, "parcels": 50, "types": 2}, "days"),
+    "parcels, working day": ({"parcels": 1_000, "types": 2}, "parcels"),
+    "types of vehicle": ({"types": 2}, "types"),
 }
 
 
-def drawn(steps: int, hubs: int, vehicles: int, days: int, parcels: int, promise: float) -> Instance:
-    """A town with a day of 24 hours. `promise` is a part of that day."""
+def drawn(
+    steps: int, hubs: int, vehicles: int, days: int, parcels: int, promise: float, types: int = 0
+) -> Instance:
+    """A town with a day of 24 hours. `promise` is a part of that day. With `types` of vehicle, it has all
+    the conditions of a working day."""
     town, random = generate("town", "clustered", 0, hubs=hubs, scenarios=1), np.random.default_rng(0)
     places = np.array(town.coordinates)
     minutes = 3 + 4.4 * np.linalg.norm(places[:, None] - places, axis=2)
     orders = random.integers([1, 1, 0], [hubs + 1, hubs + 1, round(0.8 * steps)], (days, parcels, 3))
-    return replace(
+    instance = replace(
         town,
         travel_steps=np.ceil(minutes * steps / 1440).astype(int) * ~np.eye(hubs + 1, dtype=bool),
         horizon_steps=steps,
         promise_steps=round(promise * steps),
         vehicles=vehicles,
         scenarios=list(map(Scenario, orders)),
+    )
+    return with_working_day(instance, types, random) if types else instance
+
+
+def with_working_day(instance: Instance, types: int, random: np.random.Generator) -> Instance:
+    """Staggered shifts of half a day, and a deadline and a value drawn for each parcel."""
+    steps, hubs = instance.horizon_steps, instance.hubs
+    fleet = [
+        {
+            "count": 1,
+            "capacity": 20,
+            "shift": [start, start + steps // 2],
+            "break": {"steps": 1 + steps // 48, "start": [start + steps // 6, start + steps // 3]},
+            "cost": 1.0,
+            "step_cost": 10 / steps,
+        }
+        for start in np.linspace(0, steps // 2, types).astype(int).tolist()
+    ]
+    days = [
+        Scenario(
+            day.parcels,
+            deadlines=day.parcels[:, 2] + random.integers(1, 2 * instance.promise_steps, len(day.parcels)),
+            values=random.uniform(0.5, 2, len(day.parcels)),
+        )
+        for day in instance.scenarios
+    ]
+    return replace(
+        instance,
+        fleet=fleet,
+        scenarios=days,
+        hub_capacity=random.integers(10, 30, hubs).tolist(),
+        hub_hours=[[hub % 3 * steps // 12, steps] for hub in range(hubs)],
+        travel_periods=[{"from_step": 2 * steps // 3, "travel_steps": 2 * instance.travel}],
+        travel_costs=instance.travel / steps,
+        collection_steps=1 + steps // 48,
     )
 
 
@@ -60,7 +104,7 @@ def measure(method: str, sizes: dict) -> None:
             daily(instance, **settings) if method == "daily" else solve(instance, method=method, **settings)
         )
     except InputError as error:
-        print(json.dumps("refused" if "past the limit" in str(error) else str(error)))
+        print(json.dumps("refused" if re.search("past the limit|has no meaning", str(error)) else str(error)))
     else:
         size = len(compiled(instance).network), instance.expected_parcels * len(instance.scenarios)
         print(json.dumps([found.seconds, found.usage[0].peak_memory_mb, found.objective, *size]))
