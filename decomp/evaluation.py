@@ -86,7 +86,8 @@ def evaluate(
             raise KeyboardInterrupt from None
     served = tuple(day.parcels for day in days)
     values = tuple(day.value for day in days)
-    cost, ordered = schedule.cost(instance), instance.expected_parcels
+    cost = schedule.cost(instance)
+    ordered = instance.expected_parcels
     return Evaluation(
         objective=instance.expectation(values) - cost,
         service_rate=instance.expectation(served) / ordered if ordered else 1.0,

@@ -91,7 +91,8 @@ def daily(
     `time_limit` is for all days together, and `max_rounds` for each.
     """
     with called_team(comm) as team:
-        options, starts = (options or Options()).changed(**changes), checked_starts(instance, starts)
+        options = (options or Options()).changed(**changes)
+        starts = checked_starts(instance, starts)
         options = options.changed(method="auto")
         require_agreement(team, "daily", options, instance=instance, starts=starts)
         return _daily(instance, options, starts, team)
@@ -197,7 +198,8 @@ def _first_plans(run: Run, starts: Sequence[Schedule], clock: Clock) -> list[Day
     objectives = np.array([served[schedule].values - evaluator.cost(schedule) for schedule in schedules])
     own_plans = {}
     for index, day in enumerate(evaluator.own_days.tolist()):
-        schedule, objective = schedules[objectives[:, index].argmax()], float(objectives[:, index].max())
+        schedule = schedules[objectives[:, index].argmax()]
+        objective = float(objectives[:, index].max())
         bound = float(bounds[index]) if bounds[index] > objective + TOLERANCE else objective
         own_plans[day] = DayPlan(schedule, int(served[schedule].parcels[index]), objective, bound)
     return run.team.merge(own_plans)

@@ -50,7 +50,9 @@ class Clock:
         self._start = time.perf_counter()
         self._limit = math.inf if limit is None else limit
         self._parent = parent
-        self._interrupted, self._stalls_at, self.has_stalled = False, math.inf, False
+        self._interrupted = False
+        self._stalls_at = math.inf
+        self.has_stalled = False
         self.ended_by: LimitReached | None = None
         self._look: Callable[[], LimitReached | None] | None = None
         self._looked_at = 0.0

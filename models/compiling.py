@@ -82,7 +82,8 @@ def cache_faults() -> list[Path]:
 
 def _with_cache(compiled: Any, folder: Path) -> None:
     config = cast(Any, numba.config)
-    users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    users_folder = config.CACHE_DIR
+    config.CACHE_DIR = str(folder)
     try:
         own: Any = FunctionCache(compiled.py_func)
     except RuntimeError:  # Numba can write nowhere

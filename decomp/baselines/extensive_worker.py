@@ -33,7 +33,8 @@ def solve(
 ) -> bool:
     form = ExtensiveForm(problem)
     program = form.program()
-    model, sent_bound = backend.load(program), math.inf
+    model = backend.load(program)
+    sent_bound = math.inf
     _models.append(model)
 
     def report(bound: float, values: Floats | None) -> None:
@@ -52,7 +53,9 @@ def main() -> None:
     # SLURM signals every process of a job. When to stop is for the parent to say.
     for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
-    channel, lock, parent = os.fdopen(os.dup(1), "wb"), threading.Lock(), os.getppid()
+    channel = os.fdopen(os.dup(1), "wb")
+    lock = threading.Lock()
+    parent = os.getppid()
     os.dup2(2, 1)
 
     def send(message: object) -> None:

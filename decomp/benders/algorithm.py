@@ -63,7 +63,8 @@ class Benders:
         return work
 
     def _improve_root(self) -> float:
-        best, root = self._run.best, self._root
+        best = self._run.best
+        root = self._root
         assert root is not None
         least_rounds, most_rounds = TUNING.root_rounds
         work = improve_root(

@@ -92,7 +92,8 @@ class LShaped:
 
     def _next_node(self) -> Node:
         """Best bound first, with dives: they are this method's only way to schedules."""
-        best, run = self._tree.open[-1], self._run
+        best = self._tree.open[-1]
+        run = self._run
         least = best.bound - TUNING.plunge_share * (best.bound - run.best.objective)
         return next(
             (node for node in self._last if node.bound >= least and run.best.can_beat(node.bound)), best
@@ -134,7 +135,8 @@ class LShaped:
         self._last = successors
 
     def state(self) -> Iterator[State]:
-        team, has_master = self._run.team, "_master" in vars(self)
+        team = self._run.team
+        has_master = "_master" in vars(self)
         yield from tree_state(team, self._tree.open if team.is_root else [], self._tree.given_up)
         yield (self._master.cuts() if has_master else self._columns.rows([])).state("cuts")
 

@@ -152,7 +152,8 @@ class Hedging:
     def _seek_consensus(self) -> Schedule:
         """Offer the proposals of all rules, and return the best."""
         run = self._run
-        best, best_value = run.best.schedule, -math.inf
+        best = run.best.schedule
+        best_value = -math.inf
         for rule in run.options.consensus:
             proposals = self._proposals(rule)
             with located(f"consensus rule {name_of(rule)}"):
@@ -167,7 +168,8 @@ class Hedging:
 
     def _proposals(self, rule: str | ConsensusRule) -> list[Schedule]:
         """A built-in rule works on all ranks, each with its own bundles. A user's gets them all."""
-        run, own = self._run, {index: bundle.schedule for index, bundle in self._bundles.items()}
+        run = self._run
+        own = {index: bundle.schedule for index, bundle in self._bundles.items()}
         if not callable(rule):
             return [CONSENSUS_RULES[rule](run, list(own.values()), self._mean)]
         schedules = tuple(
@@ -200,9 +202,12 @@ class Hedging:
         )
 
     def _restore(self, saved: State) -> None:
-        self._round, self._penalty = int(saved["progress"][0]), float(saved["progress"][1])
-        team, shares = self._run.team, self._probabilities / self._probabilities.sum()
-        one_each, mixtures = np.arange(len(shares) + 1, dtype=np.int64), np.r_[0, saved["counts"].cumsum()]
+        self._round = int(saved["progress"][0])
+        self._penalty = float(saved["progress"][1])
+        team = self._run.team
+        shares = self._probabilities / self._probabilities.sum()
+        one_each = np.arange(len(shares) + 1, dtype=np.int64)
+        mixtures = np.r_[0, saved["counts"].cumsum()]
         starts = {"multipliers": one_each, "flows": one_each}
         starts |= {"used": mixtures, "values": mixtures, "shares": mixtures}
         rows = {name: own_rows(team, saved[name], starts[name], list(self._bundles)) for name in starts}

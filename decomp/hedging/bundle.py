@@ -18,8 +18,10 @@ MIXING_STEPS = 60  # the mixture starts from the last one, so a rough solve will
 def own_bundles(run: Run, size: int) -> tuple[Floats, dict[int, Demand]]:
     """The probabilities of all bundles of `size` days, and the days of this rank's, given their bundle."""
     demand = run.problem.demand
-    days, rows = np.flatnonzero(demand.probabilities > 0), np.diff(demand.starts)
-    firsts, own = np.arange(0, len(days), size), {}
+    days = np.flatnonzero(demand.probabilities > 0)
+    rows = np.diff(demand.starts)
+    firsts = np.arange(0, len(days), size)
+    own = {}
     # Given ones may sum to a little more than 1. These must not, as each bundle pays a schedule's whole cost.
     probabilities = np.add.reduceat(demand.probabilities[days], firsts) / math.fsum(demand.probabilities)
     # A DP costs the same on any day, and a MIP grows with its parcels.
@@ -46,7 +48,8 @@ class Bundle:
         return self.subproblem.solve(prices, self.schedule)
 
     def adopt(self, answer: Answer) -> None:
-        self.schedule, self.flow = answer.schedule, answer.flow
+        self.schedule = answer.schedule
+        self.flow = answer.flow
 
     def remember(self, flow: Floats, value: float) -> None:
         """Add a schedule to those that the bundle may mix. The oldest unused ones make room."""

@@ -37,7 +37,9 @@ def nearest(run: Run, own: list[Schedule], mean_flow: Floats) -> Schedule:
 def union(run: Run, own: list[Schedule], mean_flow: Floats) -> Schedule:
     """The schedule that connects most within the union of the scenario tours' arcs: exactly, by the
     reach DP, or else as well as any rank's annealing finds it."""
-    problem, search, weights = run.problem, run.aids.local_search, run.aids.guiding_weights
+    problem = run.problem
+    search = run.aids.local_search
+    weights = run.aids.guiding_weights
     used = run.team.allreduce(sum((flow for _, flow in _flows(run, own)), 0 * mean_flow))
     barrier = np.where(used, 0.0, -1 - weights.sum())
     if graph := run.aids.reach_graph():

@@ -17,8 +17,10 @@ class ArcFixing:
     """
 
     def __init__(self, arcs: int, rounds: int) -> None:
-        self.is_fixed, self.vehicles = np.zeros(arcs, bool), np.zeros(arcs)
-        self._rounds, self._agreed_rounds = rounds, np.zeros(arcs, int)
+        self.is_fixed = np.zeros(arcs, bool)
+        self.vehicles = np.zeros(arcs)
+        self._rounds = rounds
+        self._agreed_rounds = np.zeros(arcs, int)
         self._seen: dict[int, int] = {}
 
     def observe(self, team: Team, own_flows: Iterable[Floats], mean: Floats, round_number: int) -> bool:
@@ -40,5 +42,6 @@ class ArcFixing:
     def _has_cycled(self, mean: Floats, round_number: int) -> bool:
         """A mean that stays is waiting for the multipliers to grow; one that comes back is a cycle."""
         pattern = hash(tuple(mean.round(9).tolist()))
-        last_seen, self._seen[pattern] = self._seen.get(pattern, round_number), round_number
+        last_seen = self._seen.get(pattern, round_number)
+        self._seen[pattern] = round_number
         return last_seen < round_number - 1

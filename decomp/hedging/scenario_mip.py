@@ -40,7 +40,8 @@ class ScenarioMip:
         arcs = len(prices)
         is_fixed = fixing is not None
         program = compact_program(run.problem, self._demand, run.clock)
-        lower, upper = program.lower.copy(), program.upper.copy()
+        lower = program.lower.copy()
+        upper = program.upper.copy()
         if fixing is not None:
             fixed = np.flatnonzero(fixing.is_fixed)
             lower[fixed] = upper[fixed] = fixing.vehicles[fixed]

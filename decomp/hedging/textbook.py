@@ -73,7 +73,9 @@ class TextbookHedging:
 
     def _solve_alone(self) -> dict[int, Floats]:
         """Each bundle's own best schedule. That gives the wait-and-see bound, and a scale for the penalty."""
-        run, flows, totals = self._run, {}, np.zeros(2)
+        run = self._run
+        flows = {}
+        totals = np.zeros(2)
         budget = Clock(TUNING.first_round_share * run.clock.remaining(), run.clock)
         for done, (index, mip) in enumerate(self._mips.items()):
             share = Clock(budget.remaining() / (len(self._mips) - done), run.clock)
@@ -87,7 +89,8 @@ class TextbookHedging:
 
     def _solve_with_proximal_term(self) -> dict[int, Floats]:
         """But for a constant, (x - mean)^2 / 2 is x (1/2 - mean) + x (x - 1) / 2."""
-        run, flows = self._run, {}
+        run = self._run
+        flows = {}
         for index, mip in self._mips.items():
             prices = -self._multipliers[index] - self._penalty * (0.5 - self._mean)
             flow, _, _ = mip.solve(prices, run.clock, curvature=self._penalty, fixing=self._fixing)
@@ -116,7 +119,8 @@ class TextbookHedging:
         yield from collected(self._run.team, own)
 
     def _restore(self, saved: State) -> None:
-        self._round, self._penalty = int(saved["progress"][0]), float(saved["progress"][1])
+        self._round = int(saved["progress"][0])
+        self._penalty = float(saved["progress"][1])
         self._mean, self._fixing.vehicles = saved["mean"], saved["vehicles"]
         self._fixing.is_fixed = saved["is_fixed"] > 0
         one_each = np.arange(len(self._probabilities) + 1, dtype=np.int64)

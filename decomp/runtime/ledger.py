@@ -35,7 +35,8 @@ class Ledger:
             self._switch_to(caller)
 
     def _switch_to(self, part: str) -> str:
-        earlier, now = self._part, self._clock.elapsed()
+        earlier = self._part
+        now = self._clock.elapsed()
         self._seconds[earlier] += now - self._booked_until
         self._part = part
         self._booked_until = now

@@ -111,7 +111,8 @@ class Run:
     def check_limits(self) -> None:
         """Raise Stopped if the run is over."""
         self.clock.check()
-        rounds, most_rounds = self.progress.rounds - self.progress.earlier_rounds, self.options.max_rounds
+        rounds = self.progress.rounds - self.progress.earlier_rounds
+        most_rounds = self.options.max_rounds
         if self.is_closed or (most_rounds is not None and rounds >= most_rounds):
             raise Stopped
 

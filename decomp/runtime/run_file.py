@@ -92,7 +92,8 @@ def write_run(
 def read_run(path: PathLike) -> RunFile:
     with storage.reading_hdf5(path, files.RUN_FORMAT, files.RUN_VERSION) as file:
         attributes = storage.get_attributes(file)
-        instance, schedule = files.get_instance(file["instance"]), files.get_schedule(file)
+        instance = files.get_instance(file["instance"])
+        schedule = files.get_schedule(file)
         result = Result(
             **{name: _plain(attributes[name]) for name in (*_SCALARS, "bound")},
             schedule=schedule,

@@ -98,13 +98,15 @@ def _bound_an_ending(problem: Problem, days: int = 1) -> None:
 
 
 def _anneal(problem: Problem) -> None:
-    search, weights = LocalSearch(problem), problem.demand.weights
+    search = LocalSearch(problem)
+    weights = problem.demand.weights
     search.anneal(TOUR, weights, 1, np.random.default_rng(0), Clock(), prices=problem.network.costs)
     search.estimate(TOUR, weights)
 
 
 def _climb(problem: Problem) -> None:
-    screen, random = Relaxation(problem.demand.weights, 0.0), np.random.default_rng(0)
+    screen = Relaxation(problem.demand.weights, 0.0)
+    random = np.random.default_rng(0)
     LocalSearch(problem).climb(TOUR, np.zeros(1), problem.demand, screen, 1, random, Clock())
 
 
@@ -119,7 +121,8 @@ def _solve_root(problem: Problem) -> None:
 
 
 def _mix(problem: Problem) -> None:
-    flow, one = np.zeros(len(problem.network)), np.ones(1)
+    flow = np.zeros(len(problem.network))
+    one = np.ones(1)
     best_mixture(np.zeros((1, 1), np.int64), one, one, flow, 1.0, 1)
 
 

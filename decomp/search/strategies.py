@@ -96,7 +96,8 @@ class Strategies:
     def _anneal_for_connections(self, start: Schedule, effort: float, turn: Turn) -> Schedule:
         """The climbing turn is not needed here. On a short day it restarts, as such anneals differ widely.
         On a long day it reheats a second schedule, whose best stretches the run takes over by crossover."""
-        problem, second = self._run.problem, self._second_line
+        problem = self._run.problem
+        second = self._second_line
         if turn == Turn.REHEAT:
             return self._anneal(start, effort, turn)
         if problem.roads.horizon < 3 * TUNING.stretch * problem.demand.usual_span:
@@ -112,7 +113,8 @@ class Strategies:
         return found
 
     def _search_with_capacities(self, start: Schedule, effort: float, turn: Turn) -> Find:
-        run, best = self._run, self._run.best
+        run = self._run
+        best = self._run.best
         weights, constant = run.aids.relaxation  # what crowds lose is known to annealing already
         loss = max(0.0, constant + self._search.estimate(best.schedule, weights) - best.objective)
         severity = min(1.0, loss / (TUNING.heavy_loss * (best.objective + best.cost) + 1e-9))
@@ -131,7 +133,8 @@ class Strategies:
 
     def _sample(self) -> Sample:
         """All days if they load quickly, or else a new draw of equally likely ones."""
-        demand, served = self._run.problem.demand, self._run.best.served.values
+        demand = self._run.problem.demand
+        served = self._run.best.served.values
         count = math.ceil(TUNING.sample_seconds / self._day_seconds)
         if count >= demand.days:
             return Sample(demand, served)
@@ -172,7 +175,8 @@ class Strategies:
         """Schedules that connect alike differ widely in what they can load. Those with time to spare give
         parcels more ways. So make many short anneals, each with its own margin, and load the days on each."""
         count = max(1, math.ceil(severity**2 * effort / TUNING.short_effort))
-        best, best_value = start, -math.inf
+        best = start
+        best_value = -math.inf
         if turn != Turn.RESTART and start is self._run.best.schedule:
             best_value = float(sample.demand.probabilities @ sample.served) - self._run.best.cost
         for _ in range(count):
@@ -186,7 +190,8 @@ class Strategies:
     def _climb_greedily(self, start: Schedule, effort: float, turn: Turn, sample: Sample) -> Find:
         """Climbs end at very different heights. So make many quick ones, and let the best go on exactly."""
         count = math.ceil(effort / (2 * TUNING.short_effort))
-        finds, work = [], 0.0
+        finds = []
+        work = 0.0
         for _ in range(count):
             if turn == Turn.RESTART:
                 fresh = self._anneal_and_load(start, TUNING.side_share * effort / count, turn, sample, 1.0)
@@ -200,9 +205,11 @@ class Strategies:
         return Find(best.schedule, best.value, work + best.work)
 
     def _climb(self, start: Schedule, effort: float, sample: Sample) -> Find:
-        served, work = sample.served, 0.0
+        served = sample.served
+        work = 0.0
         if start is not self._run.best.schedule:
-            served, work = self._loaded(start, sample), sample.demand.days * self._day_seconds
+            served = self._loaded(start, sample)
+            work = sample.demand.days * self._day_seconds
         found = self._climbed(start, served, sample, effort, is_greedy=False)
         return Find(found.schedule, self._objective_from(sample, found.value), work + found.work)
 
@@ -210,7 +217,8 @@ class Strategies:
         self, start: Schedule, served: Floats, sample: Sample, effort: float, is_greedy: bool
     ) -> Find:
         """Its value is that on the sample alone."""
-        run, problem = self._run, self._run.problem
+        run = self._run
+        problem = self._run.problem
         run.ledger.pieces.add("climbing")
         seconds = TUNING.climbing_factor * effort * self._unit_seconds
         loadings = round(seconds / self._day_seconds)

@@ -70,7 +70,8 @@ class TourSearch:
     name = "tour search"
 
     def __init__(self, run: Run, saved: State) -> None:
-        graph, demand = run.aids.reach_graph(), run.problem.demand
+        graph = run.aids.reach_graph()
+        demand = run.problem.demand
         assert graph is not None
         run.ledger.pieces |= {"tour-search", "reach"}
         self._run = run
@@ -139,7 +140,8 @@ class TourSearch:
     def _examined(self, ending: Ending, rival: float) -> Examined:
         """Take the cheap bound by counting. Unless the ending then drops behind its `rival`, take the bound
         by loading too, and extend it by each arc that can come before."""
-        run, work = self._run, WORK.call / 10
+        run = self._run
+        work = WORK.call / 10
         run.ledger.counts["endings"] += not ending.is_counted
         loading_work = len(run.problem.demand.rows) * WORK.row / 2  # an ending sees only a part of each day
         if run.uses("endings"):
@@ -245,7 +247,8 @@ class TourSearch:
         """Limits are many and quick to find again, so only the bounds that they gave are saved.
         States are found from the arcs, since their numbers differ between releases."""
         self._dropped = float(saved["dropped"][0])
-        arcs, limits = iter(saved["arcs"].tolist()), self._bounds.loosest()
+        arcs = iter(saved["arcs"].tolist())
+        limits = self._bounds.loosest()
         states = self._graph.states_of(saved["arcs"], saved["lengths"])
         columns = (saved["lengths"].tolist(), states.tolist(), saved["bounds"].tolist())
         return [

@@ -33,7 +33,8 @@ class Anticipatory:
     """Plays one day. `training` has the likeliest days first, and its probabilities sum to 1."""
 
     def __init__(self, places: Places, training: Demand) -> None:
-        self._places, self._crowding = places, crowding_fees(places)
+        self._places = places
+        self._crowding = crowding_fees(places)
         expected = training.expected(training.rows[:, COUNT])
         self._kinds = training.kinds[expected > 0]
         self._weights = expected[expected > 0]
@@ -44,7 +45,8 @@ class Anticipatory:
         # On large days one more parcel changes little, and pricing is costly.
         rows = len(self._sample.rows) / self._sample.days
         self._orders_per_pricing = max(1, round((rows / TUNING.rows_priced_for_every_order) ** 3))
-        self._prices, self._uses_left = np.empty((0, 0)), 0
+        self._prices = np.empty((0, 0))
+        self._uses_left = 0
 
     def fees(self, now: int) -> Floats:
         """Taking one of k free places also costs the chance that k or more later orders claim them."""
@@ -61,7 +63,8 @@ class Anticipatory:
         if fee * self._mean_value < TUNING.least_fee_to_price * value:
             return True
         if self._uses_left == 0:
-            self._prices, self._uses_left = self._price_places(day), self._orders_per_pricing
+            self._prices = self._price_places(day)
+            self._uses_left = self._orders_per_pricing
         self._uses_left -= 1
         chances = self._sample.probabilities
         pushed_out = chances * way_costs(self._places.table, order[None], self._prices)
@@ -69,7 +72,8 @@ class Anticipatory:
 
     def _price_places(self, day: Day) -> Floats:
         """For each sampled day, the duals of serving the accepted parcels and that day's later orders."""
-        sample, accepted = self._sample, tabulate(day.under_way)[0].rows
+        sample = self._sample
+        accepted = tabulate(day.under_way)[0].rows
         later = sample.rows[:, RELEASE] > day.now
         rows = np.vstack([np.tile(accepted, (sample.days, 1)), sample.rows[later]])
         days = np.r_[np.repeat(np.arange(sample.days), len(accepted)), sample.row_day[later]]
@@ -90,7 +94,8 @@ def _shaved_capacity(places: Places) -> Floats:
 def _shortage_loss(places: Places) -> Floats:
     """The orders lost if a place runs short. A hub fills until a ride leaves it or the day ends, so
     only those steps count: otherwise a long wait would pay for one lost order many times."""
-    loss, rides = np.zeros(len(places)), places.table.rides
+    loss = np.zeros(len(places))
+    rides = places.table.rides
     loss[(rides[:, DEPARTURE] - 1) * places.nodes + rides[:, TAIL]] = 1.0
     loss[places.waits - places.nodes : places.waits] = 1.0
     loss[places.waits :] = TUNING.seat_shortage_loss

@@ -26,7 +26,8 @@ class Day:
     """
 
     def __init__(self, places: Places, second_stage: SecondStage, most_orders: int, fees: Floats) -> None:
-        self._places, self._second_stage = places, second_stage
+        self._places = places
+        self._second_stage = second_stage
         spots = places.waits + places.nodes
         self._plan = Plan(
             parcels=np.zeros((most_orders, 6), np.int64),
@@ -48,7 +49,8 @@ class Day:
 
     def advance(self, now: int, fees: Floats) -> None:
         """Fix the movements that begin before `now`, and plan with these fees from here on."""
-        self.now, self._plan = now, self._plan._replace(fees=fees)
+        self.now = now
+        self._plan = self._plan._replace(fees=fees)
         advance(self._places.table, self._plan, self._open, now)
         rows = self.under_way
         is_on_its_way = rows[:, RELEASE] < rows[:, DEADLINE]
@@ -59,7 +61,8 @@ class Day:
         """Accept an order if it and all accepted ones can be served, and it is wanted at the fee of
         its way. Returns its number, or None if it is refused."""
         plan, parcel = self._plan, self._accepted
-        plan.parcels[parcel], plan.places[parcel] = order, -1
+        plan.parcels[parcel] = order
+        plan.places[parcel] = -1
         parcels = np.append(self._open, parcel)
         if not fit_in(self._places.table, plan, parcel) and (
             self._is_hopeless(order) or not self._plan_anew(parcels)
@@ -70,7 +73,8 @@ class Day:
         if not wants(self, order, fee):
             plan.room[way] += 1
             return None
-        self._accepted, self._open = parcel + 1, parcels
+        self._accepted = parcel + 1
+        self._open = parcels
         return parcel
 
     def improve(self) -> None:
@@ -83,7 +87,8 @@ class Day:
     def _is_hopeless(self, order: Ints) -> bool:
         """Quick proofs that no plan exists: the order has no way even alone, or its destination is
         booked out for the last step, which all parcels due at the horizon must spend there."""
-        rules, rows = self._places.rules, self.under_way
+        rules = self._places.rules
+        rows = self.under_way
         due = (rows[:, DESTINATION] == order[DESTINATION]) & (rows[:, DEADLINE] == order[DEADLINE])
         if order[DEADLINE] == rules.horizon and due.sum() >= rules.hub_capacity[order[DESTINATION]]:
             return True

@@ -40,9 +40,13 @@ def expected_claims(table: Timetable, kinds: Ints, weights: Floats) -> Floats:
     destination after it must have arrived, and the seats on its way with the fewest rides.
     """
     nodes, horizon = table.rules.nodes, table.rules.horizon
-    waits, spots = horizon * nodes, (horizon + 1) * nodes
-    claims, toll = np.zeros(waits + len(table.rides)), np.ones(waits + len(table.rides))
-    cost, choice, way = np.empty(spots), np.empty(spots, np.int64), np.empty(horizon, np.int64)
+    waits = horizon * nodes
+    spots = (horizon + 1) * nodes
+    claims = np.zeros(waits + len(table.rides))
+    toll = np.ones(waits + len(table.rides))
+    cost = np.empty(spots)
+    choice = np.empty(spots, np.int64)
+    way = np.empty(horizon, np.int64)
     first = 0
     while first < len(kinds):
         end = commodity_end(kinds, first)

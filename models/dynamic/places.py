@@ -16,7 +16,8 @@ class Places:
 
     def __init__(self, table: Timetable) -> None:
         self.table = table
-        self.rules, rides = table.rules, table.rides
+        self.rules = table.rules
+        rides = table.rides
         self.nodes = self.rules.nodes
         self.waits = self.rules.horizon * self.nodes
         steps, hubs = np.divmod(np.arange(self.waits), self.nodes)

@@ -15,7 +15,8 @@ MOST_SWEEPS = 20  # the prices are only estimates, so the simplex need not finis
 def place_prices(table: Timetable, capacity: Floats, rows: Ints, worth: Floats, starts: Ints) -> Floats:
     """`[day, place]`: the dual prices when each parcel of `rows[i]` earns `worth[i]`. They are
     estimates, since the simplex stops after a fixed number of sweeps."""
-    shared, work = len(capacity), make_workspace(table.rules, len(table.rides), starts)
+    shared = len(capacity)
+    work = make_workspace(table.rules, len(table.rides), starts)
     prices = np.zeros((len(starts) - 1, shared))
     work.capacity[:] = 0
     for index in range(len(prices)):
@@ -39,7 +40,9 @@ def place_prices(table: Timetable, capacity: Floats, rows: Ints, worth: Floats, 
 def way_costs(table: Timetable, order: Ints, prices: Floats) -> Floats:
     """What the cheapest way of the row `order[0]` costs at each day's prices; infinite if it has none."""
     spots = (table.rules.horizon + 1) * table.rules.nodes
-    costs, cost, choice = np.empty(len(prices)), np.empty(spots), np.empty(spots, np.int64)
+    costs = np.empty(len(prices))
+    cost = np.empty(spots)
+    choice = np.empty(spots, np.int64)
     for index in range(len(prices)):
         cheapest_ways(table, order, 0, prices[index], cost, choice)
         costs[index] = cost[order[0, RELEASE] * table.rules.nodes + order[0, ORIGIN]]

@@ -38,25 +38,29 @@ def _set_toll(plan: Plan, place: int) -> None:
 @inner_kernel
 def _change_room(table: Timetable, plan: Plan, parcel: int, change: int) -> float:
     """Take (-1) or give back (+1) the places ahead of a parcel. Returns their tolls afterwards."""
-    tolls, last = 0.0, -1
+    tolls = 0.0
+    last = -1
     for step in range(plan.parcels[parcel, RELEASE], collected(table.rules, plan.parcels[parcel, DEADLINE])):
         place = plan.places[parcel, step]
         if place != last:
             plan.room[place] += change
             _set_toll(plan, place)
-            tolls, last = tolls + plan.toll[place], place
+            tolls = tolls + plan.toll[place]
+            last = place
     return tolls
 
 
 @inner_kernel
 def _find_way(table: Timetable, plan: Plan, parcel: int, limit: float) -> float:
     """Write down the parcel's cheapest way if it costs less than `limit`. Returns its cost."""
-    nodes, step = table.rules.nodes, plan.parcels[parcel, RELEASE]
+    nodes = table.rules.nodes
+    step = plan.parcels[parcel, RELEASE]
     hub = plan.parcels[parcel, ORIGIN]
     cheapest_ways(table, plan.parcels, parcel, plan.toll, plan.cost, plan.choice)
     cost = plan.cost[step * nodes + hub]
     while cost < limit and step < plan.parcels[parcel, DEADLINE]:
-        place, end = plan.choice[step * nodes + hub], step + 1
+        place = plan.choice[step * nodes + hub]
+        end = step + 1
         ride = place - table.rules.horizon * nodes
         if ride >= 0:
             hub, end = table.rides[ride, HEAD], table.rides[ride, ARRIVAL]

@@ -78,7 +78,8 @@ class DayFlows:
 
     def _conservation_rows(self) -> csr_array:
         """(5) and (7)-(9): y enters at the origin on release, and leaves the destination at the deadline."""
-        rows, arcs = self.rows, self.arcs[self._z_arc]
+        rows = self.rows
+        arcs = self.arcs[self._z_arc]
         y = np.arange(len(rows))
         z = len(rows) + np.arange(len(arcs))
         commodities = np.r_[self._row_commodity, self._z_commodity, self._row_commodity, self._z_commodity]
@@ -91,7 +92,8 @@ class DayFlows:
 
     def _add_load_rows(self) -> None:
         """(11) and (12). From its deadline until it is collected, a parcel's y takes its place."""
-        places, deadlines = self._places, self.rows[:, DEADLINE]
+        places = self._places
+        deadlines = self.rows[:, DEADLINE]
         steps_late = places.collected(deadlines) - deadlines
         y, delay = np.nonzero(np.arange(steps_late.max(initial=0)) < steps_late[:, None])
         waits = (deadlines[y] + delay) * (places.nodes - 1) + self.rows[y, DESTINATION] - 1

@@ -46,7 +46,8 @@ def _kinds_of(columns: Sequence[Ints]) -> tuple[Ints, Ints]:
     keys = np.ravel_multi_index(tuple(columns), shape)
     if np.prod(shape) <= len(keys):  # then counting is far quicker than sorting
         is_known = np.bincount(keys) > 0
-        known, parcel_kind = np.flatnonzero(is_known), (is_known.cumsum() - 1)[keys]
+        known = np.flatnonzero(is_known)
+        parcel_kind = (is_known.cumsum() - 1)[keys]
     else:
         known, parcel_kind = np.unique(keys, return_inverse=True)
     counts = np.bincount(parcel_kind, minlength=len(known))

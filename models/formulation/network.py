@@ -146,7 +146,8 @@ class Network:
     @cached_property
     def flow_rows(self) -> tuple[csr_array, Floats]:
         """Constraints (1)-(4), summed over the vehicles of each type, as `matrix @ x == rhs`."""
-        arcs, shape = np.arange(len(self)), (self.vertices, len(self))
+        arcs = np.arange(len(self))
+        shape = (self.vertices, len(self))
         outflow = ones_at(self.tails, arcs, shape) - ones_at(self.heads, arcs, shape)
         supply = np.zeros(self.vertices)
         supply[self.sources] = self.type_counts
@@ -229,7 +230,9 @@ class Network:
             return ()
         moves = list(rides)
         if self.starts_early:
-            travel, (first, start), (last, end) = self.roads.least_travel, rides[0][:2], rides[-1][2:]
+            travel = self.roads.least_travel
+            (first, start) = rides[0][:2]
+            (last, end) = rides[-1][2:]
             moves.insert(0, (0, start - int(travel[0, first]), first, start))
             moves.append((last, end, 0, end + int(travel[last, 0])))
         else:

@@ -38,7 +38,8 @@ def longest_paths(tails: Ints, heads: Ints, vertices: int, sinks: Ints, lengths:
         for column in range(lengths.shape[1]):
             longest[sink, column] = 0.0
     for arc in range(len(tails) - 1, -1, -1):
-        tail, head = tails[arc], heads[arc]
+        tail = tails[arc]
+        head = heads[arc]
         for column in range(lengths.shape[1]):
             longest[tail, column] = max(longest[tail, column], lengths[arc, column] + longest[head, column])
     return longest
@@ -67,7 +68,10 @@ def best_mixture(
             if arc >= 0:
                 flow[arc] += shares[schedule]
     for _ in range(steps):
-        best, worst, best_slope, worst_slope = 0, 0, -np.inf, np.inf
+        best = 0
+        worst = 0
+        best_slope = -np.inf
+        worst_slope = np.inf
         for schedule in range(len(shares)):
             slope = values[schedule]
             for arc in used[schedule]:

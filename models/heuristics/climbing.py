@@ -73,9 +73,11 @@ def _gain_in_value(
     """How much more than `served` the routes serve, which is left in `tried`, and the cost in moves.
     A quick pass over the days comes first, and only then their exact loading. Both stop once there is
     little hope."""
-    table, work = _timetable(days, routes), days.work
+    table = _timetable(days, routes)
+    work = days.work
     first = int(np.random.random() * len(served))
-    gain, cost = 0.0, 0
+    gain = 0.0
+    cost = 0
     for is_loading in (False, True):
         gain = lead = 0.0
         for seen in range(1, len(served) + 1):
@@ -122,9 +124,11 @@ def climb(
         if days.is_greedy:
             served[day] = load_greedily(table, _select_day(days, day), days.work)
         value += days.probabilities[day] * served[day]
-    best, best_value = routes.copy(), value
+    best = routes.copy()
+    best_value = value
     ceiling = priced_value(landscape, routes) + constant_part
-    trial, tried = routes.copy(), served.copy()
+    trial = routes.copy()
+    tried = served.copy()
     budget = loadings * TUNING.moves_per_loading
     while budget > 0:
         budget -= 1
@@ -149,5 +153,6 @@ def climb(
         for day in range(len(served)):
             served[day] = tried[day]
         if value > best_value - 1e-9:
-            best, best_value = routes.copy(), value
+            best = routes.copy()
+            best_value = value
     return best, best_value

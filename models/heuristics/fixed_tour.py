@@ -12,12 +12,14 @@ def fixed_schedule(roads: Roads) -> Schedule:
     Vehicle k of K starts its circle k/K of the way round. If the day is too short, the way back is
     cut short first, then the way out. The problem must allow the shortcut FIXED_TOUR.
     """
-    hubs, vehicles = roads.nodes - 1, len(roads.vehicles)
+    hubs = roads.nodes - 1
+    vehicles = len(roads.vehicles)
     return Schedule(_circle_and_back(roads, vehicle * hubs // vehicles) for vehicle in range(vehicles))
 
 
 def _circle_and_back(roads: Roads, offset: int) -> Tour:
-    hubs, travel = roads.nodes - 1, roads.least_travel.tolist()
+    hubs = roads.nodes - 1
+    travel = roads.least_travel.tolist()
     if hubs == 1:
         return ()
     circle = [1 + (offset + position) % hubs for position in range(hubs)]

@@ -133,7 +133,8 @@ class LocalSearch:
         these days, or a little less. A greedy climb is for heavy losses, where it loads days about twenty
         times faster. It may return a schedule that is worse than the start."""
         weights, constant = screen
-        landscape, days = self._landscape(weights), self._days(demand, is_greedy)
+        landscape = self._landscape(weights)
+        days = self._days(demand, is_greedy)
         constant += self._pinned(weights)
         loading_seconds = WORK.row * len(demand.rows) * demand.row_cost / demand.days
         size = WORK.batch(max(WORK.row, loading_seconds, WORK.arc * landscape.connections.weights.size))
@@ -144,8 +145,10 @@ class LocalSearch:
             random.uniform(*np.log(TUNING.greedy_climbing if is_greedy else TUNING.climbing))
         )
         most_lost = TUNING.most_lost * unit + SINGLE_PRECISION_ERROR
-        routes, served = self._routes(start), served.copy()
-        best, best_value = routes.copy(), -np.inf
+        routes = self._routes(start)
+        served = served.copy()
+        best = routes.copy()
+        best_value = -np.inf
         for done in range(0, max(1, loadings), size):
             clock.check()
             effort = (min(size, loadings - done), temperature * (1 - done / max(1, loadings)), most_lost)

@@ -47,7 +47,8 @@ class Scratch(NamedTuple):
 def _draft(roads: Map, move: int, routes: Ints, step: int, hubs: Ints) -> int:
     """Write the hubs to visit after the vehicle's stop at `step`, and return their number."""
     old = routes[roads.vehicle]
-    horizon, hub = len(old) - 1, old[step]
+    horizon = len(old) - 1
+    hub = old[step]
     is_long = below(2 if move >= RING else TUNING.long_move_odds) == 0  # half of all new stretches are
     stops = horizon if is_long else 2 + below(1 + below(TUNING.most_short_stops))
     if move == BRIDGE:  # none: the bridge is the move
@@ -104,7 +105,8 @@ def _swap_tails(roads: Map, routes: Ints, trial: Ints, step: int, last: int) -> 
     other = (one + 1 + below(len(routes) - 1)) % len(routes)
     first = end = step
     for own, theirs in ((one, other), (other, one)):
-        start, old = last_stop(routes[own], step), routes[theirs]
+        start = last_stop(routes[own], step)
+        old = routes[theirs]
         joined = rejoin(seen_by(roads, own), trial[own], start, old, step + 1, next_stop(old, last))
         first = min(first, start)
         end = -1 if min(end, joined) < 0 else max(end, joined)
@@ -121,14 +123,16 @@ def _turn_fleet(fleet_roads: Map, routes: Ints, trial: Ints, hubs: Ints) -> bool
     turn, mirrored = below(len(fleet_roads.ring)), below(2)
     for vehicle in range(len(routes)):
         roads = seen_by(fleet_roads, vehicle)
-        old, route = routes[vehicle], trial[vehicle]
+        old = routes[vehicle]
+        route = trial[vehicle]
         count = 0
         for hub in old:
             if hub > 0:
                 hubs[count] = around(roads, hub, turn - 2 * mirrored * roads.ring_position[hub])
                 count += 1
         # The vehicles still meet only if they keep their times, although the depot is now nearer or further.
-        skipped, step = 0, next_stop(old, 1)
+        skipped = 0
+        step = next_stop(old, 1)
         while skipped < count and travel_time(roads, 0, 0, hubs[skipped]) > step:
             skipped += 1
             step = next_stop(old, step + 1)
@@ -173,7 +177,8 @@ def _change_duty(roads: Map, route: Ints) -> bool:
 @inner_kernel
 def _skip_break(roads: Map, route: Ints, old: Ints, hubs: Ints) -> bool:
     """Drive the rest of the day without waiting in the hours of the break, which can then go elsewhere."""
-    horizon, rest = len(old) - 1, roads.breaks[roads.vehicle]
+    horizon = len(old) - 1
+    rest = roads.breaks[roads.vehicle]
     start = step = last_stop(old, rest[BREAK_EARLIEST])
     count = 0
     while next_stop(old, step + 1) < horizon:
@@ -198,7 +203,9 @@ def _lacks_break(roads: Map, route: Ints) -> bool:
 @inner_kernel
 def _insert_break(roads: Map, route: Ints, scratch: Scratch) -> bool:
     """Wait at a stop in the hours of the break, and drive the next stops so much later."""
-    horizon, rest, old = len(route) - 1, roads.breaks[roads.vehicle], scratch.route
+    horizon = len(route) - 1
+    rest = roads.breaks[roads.vehicle]
+    old = scratch.route
     for step in range(len(route)):
         old[step] = route[step]
     start = last_stop(old, rest[BREAK_EARLIEST] + below(rest[BREAK_LATEST] - rest[BREAK_EARLIEST] + 1))
@@ -235,7 +242,8 @@ def mutate(
     """
     first, last = steps
     horizon = routes.shape[1] - 1
-    move, step = below(last_kind + 1), first + below(last - first)
+    move = below(last_kind + 1)
+    step = first + below(last - first)
     if last - first == horizon and below(TUNING.turn_odds) == 0:
         return 0, horizon * _turn_fleet(fleet_roads, routes, trial, scratch.hubs), horizon + 1
     if move == SWAP and len(routes) > 1:
@@ -243,8 +251,10 @@ def mutate(
         return start, end, horizon + 1
 
     roads = seen_by(fleet_roads, below(len(routes)))
-    old, route = routes[roads.vehicle], trial[roads.vehicle]
-    start, end = 0, horizon
+    old = routes[roads.vehicle]
+    route = trial[roads.vehicle]
+    start = 0
+    end = horizon
     if move < DUTY:
         start = last_stop(old, first if move != BRIDGE and below(TUNING.long_move_odds) == 0 else step)
         latest = next_stop(old, last)
@@ -255,7 +265,8 @@ def mutate(
     elif not (_change_duty(roads, route) if move == DUTY else _skip_break(roads, route, old, scratch.hubs)):
         return 0, 0, horizon + 1
     if _lacks_break(roads, route):
-        start, end = 0, horizon
+        start = 0
+        end = horizon
         if not _insert_break(roads, route, scratch):
             return 0, 0, horizon + 1
     start, end = _changed_steps(route, old, start, end)

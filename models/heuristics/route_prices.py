@@ -30,7 +30,8 @@ def no_prices(network: Network) -> RoutePrices:
 
 
 def route_prices(network: Network, prices: Floats) -> RoutePrices:
-    arcs, types = network.arcs, len(network.types)
+    arcs = network.arcs
+    types = len(network.types)
     moves = np.full((types, network.horizon, network.nodes, network.nodes), -np.inf)
     rides = np.flatnonzero(network.is_ride)
     where = (network.arc_type[rides], arcs[rides, DEPARTURE], arcs[rides, TAIL], arcs[rides, HEAD])
@@ -61,7 +62,8 @@ def _route_price(prices: RoutePrices, own_type: int, rest: Ints, route: Ints) ->
     start, end = on_duty(route)
     if start >= end:
         return prices.staying[own_type]
-    between, step = 0.0, start
+    between = 0.0
+    step = start
     while step < end:
         arrival = next_stop(route, step + 1)
         between += prices.moves[own_type, step, route[step], route[arrival]]

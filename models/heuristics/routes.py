@@ -75,7 +75,8 @@ def _with_depot(network: Network, own_type: int, tables: Ints, distances: Ints) 
     out, back = np.full((2, network.nodes), NEVER)
     np.minimum.at(out, leaving[:, HEAD], leaving[:, ARRIVAL])
     np.minimum.at(back, returning[:, TAIL], network.horizon - returning[:, DEPARTURE])
-    travel, least = tables.copy(), distances.copy()
+    travel = tables.copy()
+    least = distances.copy()
     travel[:, 0, 1:] = out[1:]
     travel[:, 1:, 0] = back[1:]
     least[:, 0, 1:] = (out[1:, None] + distances[:, 1:, 1:]).min(axis=1)
@@ -243,7 +244,8 @@ def rejoin(roads: Map, route: Ints, step: int, old: Ints, earliest: int, latest:
         if end == latest:
             return -1
         end = next_stop(old, end + 1)
-    goal, failures = old[end], 0
+    goal = old[end]
+    failures = 0
     while step < end and failures < TUNING.detour_tries:
         hub = near(roads, step, route[step])
         failures += 1

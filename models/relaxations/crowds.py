@@ -42,7 +42,8 @@ class Crowds:
     @classmethod
     def among(cls, problem: Problem, demand: Demand, present: Floats, clock: Clock | None = None) -> "Crowds":
         """Find the crowds, given how much of each kind is taken to be served, from 0 to 1."""
-        crowds, nodes = cls.none(demand), problem.places.nodes
+        crowds = cls.none(demand)
+        nodes = problem.places.nodes
         for first, end in demand.batches(WORK.batch(WORK.row)):
             if clock is not None:
                 clock.check()
@@ -74,7 +75,8 @@ class Crowds:
 
 def _in_a_crowd(problem: Problem, rows: Ints, parcels: Floats, group: Ints, groups: int) -> np.ndarray:
     """For each row. Its `group` is its day and destination."""
-    places, hub = problem.places, rows[:, DESTINATION]
+    places = problem.places
+    hub = rows[:, DESTINATION]
     arrival = np.where(rows[:, PINNED], 0, problem.network.last[hub])
     start = np.minimum(np.maximum(rows[:, RELEASE], arrival), rows[:, DEADLINE])
     end = places.collected(rows[:, DEADLINE])

@@ -24,7 +24,8 @@ class CutSets:
     A lone vehicle can keep it on board all the way, so then waiting at a third hub needs the vehicle too."""
 
     def __init__(self, problem: Problem) -> None:
-        network, waits = problem.network, problem.places.waits()
+        network = problem.network
+        waits = problem.places.waits()
         self._problem = problem
         self._is_alone = problem.allows(shortcuts.LONE_VEHICLE)
         standing = np.flatnonzero(
@@ -71,7 +72,8 @@ def _build(
 ) -> int:
     """The arcs that a parcel of this kind could use. Its origin is the source, its destination the sink."""
     origin, destination, release, deadline = kind[ORIGIN], kind[DESTINATION], kind[RELEASE], kind[DEADLINE]
-    nodes, edges = len(distance), 0
+    nodes = len(distance)
+    edges = 0
     graph.first[: (deadline - release + 1) * nodes + 2] = -1
     for arc in range(len(arcs)):
         if arcs[arc, DEPARTURE] < release:
@@ -89,11 +91,9 @@ def _build(
         end = SINK if head == destination else 2 + arrival * nodes + head
         graph.arc[edges // 2] = arc
         for node, other, capacity in ((start, end, room), (end, start, 0.0)):
-            graph.target[edges], graph.room[edges], graph.following[edges] = (
-                other,
-                capacity,
-                graph.first[node],
-            )
+            graph.target[edges] = other
+            graph.room[edges] = capacity
+            graph.following[edges] = graph.first[node]
             graph.first[node] = edges
             edges += 1
     return edges
@@ -103,7 +103,10 @@ def _build(
 def _label(graph: Graph, size: int) -> None:
     """Levels by breadth-first search from the source, and -1 where it does not reach."""
     graph.level[:size] = -1
-    graph.level[SOURCE], graph.stack[0], done, count = 0, SOURCE, 0, 1
+    graph.level[SOURCE] = 0
+    graph.stack[0] = SOURCE
+    done = 0
+    count = 1
     while done < count:
         node = graph.stack[done]
         edge = graph.cursor[node] = graph.first[node]
@@ -111,7 +114,8 @@ def _label(graph: Graph, size: int) -> None:
         while edge >= 0:
             other = graph.target[edge]
             if graph.level[other] < 0 and graph.room[edge] > EMPTY:
-                graph.level[other], graph.stack[count] = graph.level[node] + 1, other
+                graph.level[other] = graph.level[node] + 1
+                graph.stack[count] = other
                 count += 1
             edge = graph.following[edge]
 
@@ -124,7 +128,8 @@ def _max_flow(graph: Graph, size: int, enough: float) -> float:
         _label(graph, size)
         if graph.level[SINK] < 0:
             break
-        node, depth = SOURCE, 0
+        node = SOURCE
+        depth = 0
         while total < enough:
             if node == SINK:
                 amount = UNLIMITED
@@ -133,7 +138,9 @@ def _max_flow(graph: Graph, size: int, enough: float) -> float:
                 for position in range(depth):
                     graph.room[graph.stack[position]] -= amount
                     graph.room[graph.stack[position] ^ 1] += amount
-                total, node, depth = total + amount, SOURCE, 0
+                total = total + amount
+                node = SOURCE
+                depth = 0
             edge = graph.cursor[node]
             while edge >= 0 and not (
                 graph.room[edge] > EMPTY and graph.level[graph.target[edge]] == graph.level[node] + 1
@@ -141,7 +148,8 @@ def _max_flow(graph: Graph, size: int, enough: float) -> float:
                 edge = graph.following[edge]
             graph.cursor[node] = edge
             if edge >= 0:
-                graph.stack[depth], node = edge, graph.target[edge]
+                graph.stack[depth] = edge
+                node = graph.target[edge]
                 depth += 1
             elif depth == 0:
                 break
@@ -175,10 +183,13 @@ def violated_cut_sets(
         by_spot[2],
         by_spot[3],
     )
-    violated, starts = np.empty(len(kinds), np.int64), np.zeros(len(kinds) + 1, np.int64)
-    members, count = np.empty(len(kinds) * len(arcs), np.int64), 0
+    violated = np.empty(len(kinds), np.int64)
+    starts = np.zeros(len(kinds) + 1, np.int64)
+    members = np.empty(len(kinds) * len(arcs), np.int64)
+    count = 0
     for index in range(len(kinds)):
-        kind, enough = kinds[index], claims[index] - 1e-6
+        kind = kinds[index]
+        enough = claims[index] - 1e-6
         size = (kind[DEADLINE] - kind[RELEASE] + 1) * len(distance) + 2
         _build(graph, arcs, distance, kind, flow, alone, 0.0)
         if _max_flow(graph, size, enough) >= enough:
@@ -187,14 +198,16 @@ def violated_cut_sets(
         for extra in (creep, 2 * EMPTY):
             edges = _build(graph, arcs, distance, kind, flow, alone, extra)
             _max_flow(graph, size, UNLIMITED)
-            end, crossing = starts[count], 0.0
+            end = starts[count]
+            crossing = 0.0
             for edge in range(0, edges, 2):
                 if graph.level[graph.target[edge ^ 1]] >= 0 and graph.level[graph.target[edge]] < 0:
                     members[end] = graph.arc[edge // 2]
                     crossing += flow[members[end]]
                     end += 1
             if crossing < enough:
-                violated[count], starts[count + 1] = index, end
+                violated[count] = index
+                starts[count + 1] = end
                 count += 1
                 break
     return violated[:count], starts[: count + 1], members[: starts[count]].copy()

@@ -26,7 +26,9 @@ from models.second_stage.timetable import (
 @kernel
 def _way_costs(table: Timetable, day: Ints, from_origin: bool, work: Workspace) -> Floats:
     """Each row's cheapest way under the workspace's tolls, and inf if it has none."""
-    rules, costs, first = table.rules, np.full(len(day), np.inf), 0
+    rules = table.rules
+    costs = np.full(len(day), np.inf)
+    first = 0
     while first < len(day):
         end = commodity_end(day, first)
         if not is_due_unseen(rules, day, first):
@@ -94,7 +96,8 @@ def share_prices(
     Any prices give a Lagrangian bound for any day, and days that overflow in the same places have the
     same best prices. So a dot product stands in for most days' LP.
     """
-    rules, connects = table.rules, _connects(table, kinds, work)
+    rules = table.rules
+    connects = _connects(table, kinds, work)
     waits = rules.horizon * rules.nodes
     tolls_paid, capacity_worth = np.zeros((len(kinds), samples)), np.zeros(samples)
     for sample in range(samples):
@@ -114,7 +117,8 @@ def share_prices(
     for index in range(len(limits)):
         balance = capacity_worth.copy()
         for row in range(starts[index], starts[index + 1]):
-            paid, count = tolls_paid[row_kind[row]], rows[row, COUNT]
+            paid = tolls_paid[row_kind[row]]
+            count = rows[row, COUNT]
             for sample in range(samples):
                 balance[sample] -= count * paid[sample]
         for sample in range(samples):

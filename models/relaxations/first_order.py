@@ -49,7 +49,8 @@ def _packed(rows: Sparse, lines: int, transpose: bool) -> Sparse:
         for entry in range(rows.starts[row], rows.starts[row + 1]):
             column = int(rows.indices[entry])
             line, index = (column, row) if transpose else (row, column)
-            indices[ends[line]], entries[ends[line]] = LANES * index, rows.entries[entry]
+            indices[ends[line]] = LANES * index
+            entries[ends[line]] = rows.entries[entry]
             ends[line] += 1
     return Sparse(starts, indices, entries)
 
@@ -77,7 +78,8 @@ def _primal_step(objective: Floats, upper: Floats, sizes: Singles, own: Singles,
     values, anchors, steps, work = own[VALUE], own[ANCHOR], own[STEPPED], own[SCRATCH]
     for column in range(len(objective)):
         at = LANES * column
-        value, slope = load(values, at), splat(objective[column]) - load(work, at)
+        value = load(values, at)
+        slope = splat(objective[column]) - load(work, at)
         stepped = smaller(larger(value + splat(sizes[column]) * slope, splat(0.0)), splat(upper[column]))
         reflected = stepped + stepped - value
         store(steps, at, stepped)
@@ -90,11 +92,16 @@ def _dual_step(
     matrix: Matrix, rhs: Singles, equalities: int, sizes: Singles, own: Singles, pull: float
 ) -> None:
     """Turns the stored rows' activities in SCRATCH into the true rows' slacks."""
-    values, anchors, steps, work, activity = own[VALUE], own[ANCHOR], own[STEPPED], own[SCRATCH], splat(0.0)
+    values = own[VALUE]
+    anchors = own[ANCHOR]
+    steps = own[STEPPED]
+    work = own[SCRATCH]
+    activity = splat(0.0)
     for row in range(len(sizes)):
         at = LANES * row
         activity = splat(matrix.is_difference[row]) * activity + load(work, at)
-        value, slack = load(values, at), load(rhs, at) - activity
+        value = load(values, at)
+        slack = load(rhs, at) - activity
         stepped = larger(value - splat(sizes[row]) * slack, splat(-1e9 if row < equalities else 0.0))
         reflected = stepped + stepped - value
         store(steps, at, stepped)
@@ -115,16 +122,22 @@ def _send_prices(matrix: Matrix, prices: Singles, sent: Singles) -> None:
 @kernel
 def _step_sizes(matrix: Matrix, column_scales: Floats, row_scales: Floats) -> tuple[Singles, Singles]:
     """Those of Pock and Chambolle (2011), for variables that are measured in the given scales."""
-    rows, count = matrix.rows, len(row_scales)
-    by_row, by_column, later = np.zeros(count), np.zeros(len(column_scales)), 0.0
+    rows = matrix.rows
+    count = len(row_scales)
+    by_row = np.zeros(count)
+    by_column = np.zeros(len(column_scales))
+    later = 0.0
     for row in range(count - 1, -1, -1):
-        total, is_difference = row_scales[row] + later, matrix.is_difference[row]
+        total = row_scales[row] + later
+        is_difference = matrix.is_difference[row]
         for entry in range(rows.starts[row], rows.starts[row + 1]):
             size = -rows.entries[entry] if is_difference else abs(rows.entries[entry])
             by_row[row] += size * column_scales[rows.indices[entry]]
             by_column[rows.indices[entry]] += size * total
         later = total * is_difference
-    primal, dual, earlier = np.empty(len(by_column), np.float32), np.empty(count, np.float32), 0.0
+    primal = np.empty(len(by_column), np.float32)
+    dual = np.empty(count, np.float32)
+    earlier = 0.0
     for row in range(count):
         earlier = by_row[row] + earlier * matrix.is_difference[row]
         dual[row] = row_scales[row] / (earlier + 1e-9)
@@ -195,14 +208,17 @@ def take_steps(
 @kernel
 def priced_columns(matrix: Matrix, prices: Floats, columns: int) -> Floats:
     """matrix.T @ prices in every lane, in double precision."""
-    rows, totals, carried = matrix.rows, np.zeros((columns, LANES)), np.zeros(LANES)
+    rows = matrix.rows
+    totals = np.zeros((columns, LANES))
+    carried = np.zeros(LANES)
     for row in range(len(prices) - 1, -1, -1):
         largest = 0.0
         for lane in range(LANES):
             carried[lane] += prices[row, lane]
             largest = max(largest, abs(carried[lane]))
         for entry in range(rows.starts[row], rows.starts[row + 1] if largest else 0):
-            column, coefficient = rows.indices[entry], np.float64(rows.entries[entry])
+            column = rows.indices[entry]
+            coefficient = np.float64(rows.entries[entry])
             for lane in range(LANES):
                 totals[column, lane] += coefficient * carried[lane]
         if not matrix.is_difference[row]:

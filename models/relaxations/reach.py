@@ -71,12 +71,15 @@ class ReachGraph:
         most_transitions = budget_bytes / (16 + network.nodes**2 / 2)
         if not problem.allows(shortcuts.REACH) or len(network) > most_transitions:
             return None
-        nodes, arcs = network.nodes, network.arcs.tolist()
+        nodes = network.nodes
+        arcs = network.arcs.tolist()
         end = np.full((nodes, nodes), last_release + 1, np.int16)
-        end[0], end[:, 0] = NO_VISIT, 0
+        end[0] = NO_VISIT
+        end[:, 0] = 0
         np.fill_diagonal(end, 0)
         layers: dict[tuple[int, int], Rows] = {(0, network.horizon): end.reshape(1, -1)}
-        numbers, node_starts = {(0, network.horizon): 0}, [0, 1]
+        numbers = {(0, network.horizon): 0}
+        node_starts = [0, 1]
         leaving: dict[tuple[int, int], list[int]] = {}
         for arc in reversed(range(len(arcs))):
             leaving.setdefault((arcs[arc][TAIL], arcs[arc][DEPARTURE]), []).append(arc)
@@ -110,7 +113,8 @@ class ReachGraph:
                     labels.append(own_labels)
                     label_arc.append(np.full(len(own_labels), arc, np.int32))
                     transitions, label_count = transitions + len(label_numbers), label_count + len(own_labels)
-                layers[node], numbers[node] = layer.states, len(numbers)
+                layers[node] = layer.states
+                numbers[node] = len(numbers)
                 targets.append(layer.targets + node_starts[-1])
                 node_starts.append(node_starts[-1] + len(layer.states))
         return cls(
@@ -136,7 +140,8 @@ class ReachGraph:
 
     def solve(self, kinds: Ints, weights: Floats, prices: Floats | None = None) -> "ReachTable":
         """Maximise the weight of the kinds that a tour connects, plus the prices of its arcs."""
-        network, moves = self.network, kinds[:, PINNED] == 0
+        network = self.network
+        moves = kinds[:, PINNED] == 0
         released = np.zeros((network.nodes, network.nodes, network.horizon + 1))
         released[kinds[moves, ORIGIN], kinds[moves, DESTINATION], kinds[moves, RELEASE] + 1] = weights[moves]
         prices = np.zeros(len(network)) if prices is None else prices
@@ -194,7 +199,8 @@ class ReachTable:
 
     def best_path(self, state: int = END_OF_DAY) -> list[int]:
         """The arcs of the best beginning for a state. Ties go to rides, and then to short ones."""
-        path, network = [], self.graph.network
+        path = []
+        network = self.graph.network
         while state != self.graph.states - 1:
             arc, state, _ = min(
                 self.extensions(state), key=lambda way: (way[2] > 1e-9, not network.is_ride[way[0]])

@@ -27,12 +27,14 @@ def visit(states: Rows, hub: int, earliest_release: int, open_releases: Ints) ->
     `open_releases[o]` limits the releases that an earlier visit to o can pick up; [0] is for this one.
     """
     nodes = len(open_releases)
-    children, labels = states.copy(), np.zeros((len(states), 2 * nodes), np.int16)
+    children = states.copy()
+    labels = np.zeros((len(states), 2 * nodes), np.int16)
     for index in range(len(states)):
         state = children[index]
         for destination in range(1, nodes):
             pair = hub * nodes + destination
-            low, high = state[destination], min(state[pair], open_releases[0])
+            low = state[destination]
+            high = min(state[pair], open_releases[0])
             if low < high:
                 labels[index, destination], labels[index, nodes + destination] = low, high
                 state[pair] = low
@@ -56,25 +58,29 @@ def number_distinct(rows: Rows) -> tuple[Indices, Indices]:
         bits += 1
     slots = np.full(2**bits, -1, np.int32)
     firsts, numbers = np.empty(len(rows), np.int32), np.empty(len(rows), np.int32)
-    width, count = rows.shape[1], 0
+    width = rows.shape[1]
+    count = 0
     factors = np.empty(width, np.uint32)
     for column in range(width):
         factors[column] = (int(factors[column - 1]) if column else 1) * 1_000_003 % 2**32
     for index in range(len(rows)):
-        total, row = np.uint32(0), rows[index]
+        total = np.uint32(0)
+        row = rows[index]
         for column in range(width):  # independent terms, so that the loop is vectorised
             total = np.uint32(total + np.uint32(row[column]) * factors[column])
         code = np.uint64(total) * np.uint64(0x9E3779B97F4A7C15)
         slot = np.int64(code >> np.uint64(64 - bits))
         while slots[slot] >= 0:
-            other, differences = rows[firsts[slots[slot]]], np.int16(0)
+            other = rows[firsts[slots[slot]]]
+            differences = np.int16(0)
             for column in range(width):
                 differences = np.int16(differences | (other[column] ^ row[column]))
             if differences == 0:
                 break
             slot = (slot + 1) & (len(slots) - 1)
         if slots[slot] < 0:
-            slots[slot], firsts[count] = count, index
+            slots[slot] = count
+            firsts[count] = index
             count += 1
         numbers[index] = slots[slot]
     return firsts[:count], numbers
@@ -88,7 +94,8 @@ def label_gains(
     nodes = released_before.shape[0]
     gains = np.empty(len(labels))
     for label in range(len(labels)):
-        origin, gain = tails[label_arc[label]], prices[label_arc[label]]
+        origin = tails[label_arc[label]]
+        gain = prices[label_arc[label]]
         for destination in range(1, nodes):
             gain += released_before[origin, destination, labels[label, nodes + destination]]
             gain -= released_before[origin, destination, labels[label, destination]]
@@ -107,7 +114,8 @@ def best_beginnings(blocks: Ints, targets: Indices, labels: Indices, gains: Floa
     for arc in range(len(blocks)):
         first, count = blocks[arc, 0], blocks[arc, 2]
         sources = values[blocks[arc, 1] :]
-        own_targets, own_labels = targets[first:], labels[first:]
+        own_targets = targets[first:]
+        own_labels = labels[first:]
         for offset in range(count):
             value = gains[np.uint32(own_labels[offset])] + values[np.uint32(own_targets[offset])]
             sources[offset] = max(sources[offset], value)

@@ -51,7 +51,8 @@ class RootLp:
 
     def improve(self) -> float:
         """One round. Returns the work."""
-        problem, rounds = self._problem, len(self.history)
+        problem = self._problem
+        rounds = len(self.history)
         if self.with_crowds and rounds < TUNING.crowd_rounds:
             connected = problem.servable.copy()
             connected[self.kinds] = 1 - self.iterate.values[len(self.lp.window) :].astype(float)

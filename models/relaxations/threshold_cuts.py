@@ -49,7 +49,8 @@ class Rides(NamedTuple):
 
 
 def rides_in(window: Window, kinds: Ints) -> Rides:
-    roads, arcs = window.network.roads, window.ride_arcs
+    roads = window.network.roads
+    arcs = window.ride_arcs
     steps = arcs.shape[3]
     tail, head, departure = np.nonzero(arcs[0] >= 0)
     arrival = np.zeros(arcs.shape[1:], np.int16)
@@ -102,13 +103,17 @@ def _crossing(running: Singles, cut: Ints) -> float:
 @inner_kernel
 def _descend(running: Singles, earliest: Ints, latest: Ints, cut: Ints, costs: Singles) -> None:
     """Give one hub after the other its best threshold, until none changes."""
-    nodes, length, zero = len(cut), running.shape[3], splat(0.0)
+    nodes = len(cut)
+    length = running.shape[3]
+    zero = splat(0.0)
     unchanged, hub = 0, 0
     for _ in range(TUNING.most_sweeps * nodes):
-        hub, unchanged = hub + 1 if hub + 1 < nodes else 1, unchanged + 1
+        hub = hub + 1 if hub + 1 < nodes else 1
+        unchanged = unchanged + 1
         if unchanged >= nodes:
             return
-        first, count = earliest[hub], latest[hub] - earliest[hub] + 1
+        first = earliest[hub]
+        count = latest[hub] - earliest[hub] + 1
         if count == 1:
             continue
         for offset in range(0, count, LANES):
@@ -123,7 +128,8 @@ def _descend(running: Singles, earliest: Ints, latest: Ints, cut: Ints, costs: S
         for offset in range(count):
             best = offset if costs[offset] < costs[best] else best
         if first + best != cut[hub]:
-            cut[hub], unchanged = first + best, 0
+            cut[hub] = first + best
+            unchanged = 0
 
 
 @inner_kernel
@@ -139,7 +145,8 @@ def _set_ranges(rides: Rides, kind: Ints, earliest: Ints, latest: Ints) -> None:
 @kernel
 def _open_arcs(rides: Rides, ride_flows: Singles, release: int, deadline: int) -> tuple[Ints, Singles]:
     """The waits and the rides with flow in these steps: their ends, as step * nodes + hub, and room."""
-    nodes, steps = len(ride_flows), deadline - release
+    nodes = len(ride_flows)
+    steps = deadline - release
     ends = np.empty((steps * nodes * nodes, 2), np.int64)
     capacities = np.empty(len(ends), np.float32)
     count = 0
@@ -162,17 +169,16 @@ def _open_arcs(rides: Rides, ride_flows: Singles, release: int, deadline: int) -
 def _level_excess(ends: Ints, capacities: Singles, flows: Singles, excess: Singles, kinds: int) -> None:
     """Push flow along each arc in turn, towards equal excess at its ends, for a batch of kinds at once.
     At the limit the sum of squared excesses is least, and the nodes with an excess form a minimum cut."""
-    zero, width = splat(0.0), (kinds + LANES - 1) // LANES * LANES
+    zero = splat(0.0)
+    width = (kinds + LANES - 1) // LANES * LANES
     for at in range(0, len(ends) * width, LANES):
         store(flows, at, zero)
     for sweep in range(TUNING.levelling_sweeps):
         for turn in range(len(ends)):
             arc = len(ends) - 1 - turn if sweep % 2 else turn
-            tail, head, capacity = (
-                ends[arc, 0] * TUNING.batch,
-                ends[arc, 1] * TUNING.batch,
-                splat(capacities[arc]),
-            )
+            tail = ends[arc, 0] * TUNING.batch
+            head = ends[arc, 1] * TUNING.batch
+            capacity = splat(capacities[arc])
             for lane in range(0, width, LANES):
                 before = load(flows, arc * width + lane)
                 above, below = load(excess, tail + lane), load(excess, head + lane)
@@ -229,9 +235,11 @@ def find_cuts(rides: Rides, flow: Singles, claims: Singles, chosen: Ints) -> tup
 @kernel
 def merged_cuts(owners: Ints, thresholds: Thresholds, order: Ints) -> Ints:
     """`order`, which sorts the cuts by their owners, without those that repeat an earlier cut."""
-    kept, count = np.empty(len(order), np.int64), 0
+    kept = np.empty(len(order), np.int64)
+    count = 0
     for cut in order:
-        other, is_new = count - 1, True
+        other = count - 1
+        is_new = True
         while is_new and other >= 0 and owners[kept[other]] == owners[cut]:
             is_new = False
             for hub in range(thresholds.shape[1]):
@@ -247,7 +255,8 @@ def _write_rides(rides: Rides, cut: Ints, without: Ints, sign: float, rows: Spar
     """From entry `count` on, write the arcs that leave `cut` but not `without`. Returns the new count."""
     for copy in range(len(rides.arcs)):
         for tail in range(1, len(cut)):
-            arcs, departs_before = rides.arcs[copy, tail], rides.departs_before[tail]
+            arcs = rides.arcs[copy, tail]
+            departs_before = rides.departs_before[tail]
             for head in range(1, len(cut)):
                 step = cut[tail]
                 end = departs_before[head, cut[head]]
@@ -278,7 +287,8 @@ def _similar(rides: Rides, cut: Ints, other: Ints) -> bool:
 def _with_room(rows: Sparse, used: int, room: int) -> Sparse:
     wider = Sparse(rows.starts, np.empty(room, np.uint32), np.empty(room, np.float32))
     for entry in range(used):
-        wider.indices[entry], wider.entries[entry] = rows.indices[entry], rows.entries[entry]
+        wider.indices[entry] = rows.indices[entry]
+        wider.entries[entry] = rows.entries[entry]
     return wider
 
 
@@ -288,7 +298,8 @@ def with_cuts(
 ) -> Matrix:
     """The rows `head`, and then for each cut: -x[rides that leave it] - unconnected[its kind] <= -1.
     The kinds' columns follow the `arcs`."""
-    first, count = len(head.starts) - 1, int(head.starts[-1])
+    first = len(head.starts) - 1
+    count = int(head.starts[-1])
     starts = np.empty(first + len(owners) + 1, np.uint32)
     is_difference = np.zeros(first + len(owners), np.bool_)
     for row in range(first + 1):
@@ -300,14 +311,17 @@ def with_cuts(
         if count + 2 * arcs + 2 > len(rows.indices):
             rows = _with_room(rows, count, 2 * (count + arcs + 1))
         for hub in range(1, nodes):
-            before[hub], cut[hub] = cut[hub], rides.kinds[owners[index], RELEASE] + thresholds[index, hub]
+            before[hub] = cut[hub]
+            cut[hub] = rides.kinds[owners[index], RELEASE] + thresholds[index, hub]
         similar = is_difference[first + index] = as_differences and _similar(rides, cut, before)
         count = _write_rides(rides, cut, before if similar else nothing, -1.0, rows, count)
         if similar:
             count = _write_rides(rides, before, cut, 1.0, rows, count)
         if not similar or owners[index] != owners[index - 1]:
-            rows.indices[count], rows.entries[count] = arcs + owners[index], -1.0
-            rows.indices[count + 1], rows.entries[count + 1] = arcs + owners[index - 1], 1.0
+            rows.indices[count] = arcs + owners[index]
+            rows.entries[count] = -1.0
+            rows.indices[count + 1] = arcs + owners[index - 1]
+            rows.entries[count + 1] = 1.0
             count += 1 + similar
         starts[first + index + 1] = count
     return Matrix(rows, is_difference)

@@ -25,7 +25,8 @@ class Window:
         self.first = first
         self.end = end
         self.arcs = np.flatnonzero((network.arcs[:, DEPARTURE] < end) & (network.arcs[:, ARRIVAL] > first))
-        own, self._arc_type = network.arcs[self.arcs], network.arc_type[self.arcs]
+        own = network.arcs[self.arcs]
+        self._arc_type = network.arc_type[self.arcs]
         self._sources, self._sinks = ends = np.arange(2 * len(network.types)).reshape(2, -1)
         tails = np.where(
             own[:, DEPARTURE] <= first, self._sources[self._arc_type], ends.size + network.tails[self.arcs]
@@ -44,7 +45,8 @@ class Window:
     def flow_rows(self) -> tuple[csr_array, Floats]:
         """`matrix @ x == rhs`: flow conservation, and then that all vehicles are somewhere in each step."""
         network = self.network
-        arcs, shape = np.arange(len(self)), (self._vertices, len(self))
+        arcs = np.arange(len(self))
+        shape = (self._vertices, len(self))
         outflow = ones_at(self._tails, arcs, shape) - ones_at(self._heads, arcs, shape)
         steps = np.arange(self.first, self.end)
         under_way = network.under_way[steps[steps % network.stride == 0]][:, self.arcs]

@@ -78,7 +78,8 @@ class Lanes:
         prices = self.prices[:, lane]
         binding = np.flatnonzero((prices[first:] > 0) | (self.slacks[first:, lane] < LEAST_VIOLATION))
         kept = np.concatenate([np.arange(first) if rows is None else rows, first + binding])
-        owners, thresholds = self.owners[binding], self.thresholds[binding]
+        owners = self.owners[binding]
+        thresholds = self.thresholds[binding]
         return Iterate(
             self.values[:, lane].astype(np.float16), prices[kept], _narrowed(owners), _narrowed(thresholds)
         )
@@ -166,7 +167,8 @@ class WindowLp:
 
     def _renewed_cuts(self, start: Iterate, values: Singles) -> tuple[Ints, np.ndarray, Singles]:
         """The iterate's cuts and new ones, sorted by their owners, with their prices."""
-        flow, claims = values[: len(self.window)], 1 - values[len(self.window) :]
+        flow = values[: len(self.window)]
+        claims = 1 - values[len(self.window) :]
         claiming = self._by_release[claims[self._by_release] > LEAST_VIOLATION]
         found = [(start.owners, start.thresholds)]
         size = WORK.batch(WORK.arc * self.window.network.nodes**2 * self._longest_span)
@@ -183,7 +185,8 @@ class WindowLp:
 
     def take_cut_count(self) -> int:
         """The cuts that were added since the last call."""
-        count, self._new_cuts = self._new_cuts, 0
+        count = self._new_cuts
+        self._new_cuts = 0
         return count
 
     def _affordable(self, thresholds: np.ndarray, prices: Singles, weights: Floats) -> Ints | slice:
@@ -204,7 +207,8 @@ class WindowLp:
     def _bounds(self, matrix: Matrix, rhs: Singles, prices: Singles) -> Floats:
         """Lagrangian, so they hold however rough the prices are. Limits and cuts are relaxed at prices
         >= 0. Then each vehicle takes the path that earns most, and each kind its better end."""
-        relaxed, arcs = prices.astype(float), len(self.window)
+        relaxed = prices.astype(float)
+        arcs = len(self.window)
         relaxed[: self.flow_rows] = 0
         costs = priced_columns(matrix, relaxed, len(self._upper))
         unconnected = np.maximum(-self.weights[:, None] - costs[arcs:], 0).sum(axis=0)
@@ -225,7 +229,8 @@ class WindowLp:
         return csr_array(parts, shape=(len(iterate.owners), len(self._upper)))[:, : len(self.window)]
 
     def _head(self, sums: Sequence[Sum]) -> Sparse:
-        flow, sizes = self._flow_matrix, [len(arcs) for arcs, _ in sums]
+        flow = self._flow_matrix
+        sizes = [len(arcs) for arcs, _ in sums]
         return Sparse(
             np.concatenate([flow.indptr, flow.nnz + np.cumsum(sizes)]).astype(np.uint32),
             np.concatenate([flow.indices, *(arcs for arcs, _ in sums)]).astype(np.uint32),

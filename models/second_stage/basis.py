@@ -71,14 +71,17 @@ def _add_row(basis: Basis, size: int, place: int) -> None:
         if basis.uses[place, column]:
             for row in range(size):
                 inverse[size, row] -= inverse[column, row]
-    basis.row_place[size], basis.place_row[place] = place, size
-    basis.amounts[size], basis.direction[size] = basis.room[place], basis.change[place]
+    basis.row_place[size] = place
+    basis.place_row[place] = size
+    basis.amounts[size] = basis.room[place]
+    basis.direction[size] = basis.change[place]
 
 
 @inner_kernel
 def _trace_direction(basis: Basis, size: int, slack_row: int) -> int:
     """Per unit of the entering column: what each basic column gives up, and each place's extra load."""
-    entering, direction = len(basis.amounts), basis.direction
+    entering = len(basis.amounts)
+    direction = basis.direction
     for column in range(size):
         direction[column] = basis.inverse[column, slack_row] if slack_row >= 0 else 0.0
     count = 0
@@ -103,17 +106,24 @@ def _trace_direction(basis: Basis, size: int, slack_row: int) -> int:
 def pivot(basis: Basis, size: int, slack_row: int, gain: float) -> tuple[int, float]:
     """Bring in the entering way, or the slack of `slack_row` if that is not -1, which earns `gain`
     a unit. Returns the new size and the amount brought in, which is -1 if the basis is full."""
-    entering, direction, inverse = len(basis.amounts), basis.direction, basis.inverse
+    entering = len(basis.amounts)
+    direction = basis.direction
+    inverse = basis.inverse
     touched = _trace_direction(basis, size, slack_row)
-    amount, leaving, blocking = np.inf, -1, -1
+    amount = np.inf
+    leaving = -1
+    blocking = -1
     for column in range(size):
         if direction[column] > LEAST_PIVOT and basis.amounts[column] < amount * direction[column]:
-            amount, leaving = basis.amounts[column] / direction[column], column
+            amount = basis.amounts[column] / direction[column]
+            leaving = column
     for index in range(touched):
         place = basis.touched[index]
         change = basis.change[place]
         if change > LEAST_PIVOT and basis.place_row[place] < 0 and basis.room[place] < amount * change:
-            amount, leaving, blocking = basis.room[place] / change, size, place
+            amount = basis.room[place] / change
+            leaving = size
+            blocking = place
     stuck = leaving < 0 or leaving == entering
     amount = 0.0 if stuck else max(amount, 0.0)
     if blocking >= 0 and not stuck:
@@ -139,7 +149,8 @@ def pivot(basis: Basis, size: int, slack_row: int, gain: float) -> tuple[int, fl
             for row in range(size):
                 changed_row[row] -= factor * pivot_row[row]
     forget_column(basis, leaving)
-    basis.amounts[leaving], basis.lengths[leaving] = amount, basis.lengths[entering]
+    basis.amounts[leaving] = amount
+    basis.lengths[leaving] = basis.lengths[entering]
     for position in range(basis.lengths[entering]):
         place = basis.ways[leaving, position] = basis.ways[entering, position]
         basis.uses[place, leaving] = 1

@@ -129,7 +129,8 @@ class SecondStage:
         return flows.ways(solution)
 
     def _loaded_ways(self, work: Workspace) -> list[tuple[int, Ints]]:
-        rides, waits = self.table.rides, self.table.rules.horizon * self.table.rules.nodes
+        rides = self.table.rides
+        waits = self.table.rules.horizon * self.table.rules.nodes
         ways = []
         for column in np.repeat(np.arange(len(work.loads)), work.loads):
             *places, row = (work.basis.ways[column, : work.basis.lengths[column]] - waits).tolist()
@@ -142,10 +143,12 @@ class SecondStage:
         self._clock.check()
         model = self._backend.load(program)
         self._clock.check()
-        solution, solver = model.solve_lp(self._clock), "lp"
+        solution = model.solve_lp(self._clock)
+        solver = "lp"
         if solution.values is not None and np.abs(solution.values - solution.values.round()).max() > 1e-6:
             model.make_integer(np.arange(len(flows)))
-            solution, solver = model.solve_mip(self._clock), "mip"
+            solution = model.solve_mip(self._clock)
+            solver = "mip"
         if not solution.finished or solution.values is None:
             raise Stopped
         self.settled_by[solver] += 1

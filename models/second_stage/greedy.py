@@ -32,9 +32,13 @@ def greedy_order(demand: Demand) -> Ints:
 @inner_kernel
 def load_greedily(table: Timetable, day: Ints, work: Workspace) -> float:
     """The value loaded, if each row in turn takes its cheapest ways that have room."""
-    rules, room, toll, way = table.rules, work.capacity, work.toll, work.basis.ways[0]
+    rules = table.rules
+    room = work.capacity
+    toll = work.toll
+    way = work.basis.ways[0]
     waits = rules.horizon * rules.nodes
-    loaded, first = 0.0, 0
+    loaded = 0.0
+    first = 0
     set_capacities(table, work)
     sizes = work.basis.room  # free, as no simplex runs here
     for place in range(shared_places(table)):
@@ -44,13 +48,16 @@ def load_greedily(table: Timetable, day: Ints, work: Workspace) -> float:
         end = commodity_end(day, first)
         cheapest_ways(table, day, first, toll, work.cost, work.choice)
         for row in range(first, end):
-            left, entry = day[row, COUNT], cheapest_entry(rules, day, row, work.cost)
+            left = day[row, COUNT]
+            entry = cheapest_entry(rules, day, row, work.cost)
             while left and work.cost[entry] < np.inf:
-                length, taken = follow_way(table, entry, day[row, DEADLINE], work.choice, way), left
+                length = follow_way(table, entry, day[row, DEADLINE], work.choice, way)
+                taken = left
                 for position in range(length):
                     taken = min(taken, room[way[position]])
                 if taken:
-                    size, growth = 0.0, 1.0
+                    size = 0.0
+                    growth = 1.0
                     for position in range(length):
                         place = way[position]
                         room[place] -= taken

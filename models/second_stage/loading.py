@@ -59,7 +59,8 @@ def make_workspace(rules: Rules, most_rides: int, starts: Ints) -> Workspace:
     most_rows = 0
     for day in range(len(starts) - 1):
         most_rows = max(most_rows, starts[day + 1] - starts[day])
-    rows, spots = min(2 * most_rows + 64, TUNING.most_basis_rows), (rules.horizon + 1) * rules.nodes
+    rows = min(2 * most_rows + 64, TUNING.most_basis_rows)
+    spots = (rules.horizon + 1) * rules.nodes
     places = spots + most_rides + most_rows
     return Workspace(
         make_basis(rows, places, rules.horizon),
@@ -95,9 +96,11 @@ def reachable_value(table: Timetable, day: Ints, work: Workspace) -> tuple[float
     work.toll[: shared_places(table)] = 0.0
     work.at_closing[:] = 0
     work.least_at_closing[:] = np.inf
-    reachable, first = 0.0, 0
+    reachable = 0.0
+    first = 0
     while first < len(day):
-        end, hub = commodity_end(day, first), day[first, DESTINATION]
+        end = commodity_end(day, first)
+        hub = day[first, DESTINATION]
         if not is_due_unseen(rules, day, first):
             cheapest_ways(table, day, first, work.toll, work.cost, work.choice)
             for row in range(first, end):
@@ -116,7 +119,8 @@ def reachable_value(table: Timetable, day: Ints, work: Workspace) -> tuple[float
 
 @inner_kernel
 def set_capacities(table: Timetable, work: Workspace) -> None:
-    nodes, waits = table.rules.nodes, shared_places(table) - len(table.rides)
+    nodes = table.rules.nodes
+    waits = shared_places(table) - len(table.rides)
     for first in range(0, waits, nodes):
         for hub in range(nodes):
             work.capacity[first + hub] = table.rules.hub_capacity[hub]
@@ -127,7 +131,8 @@ def set_capacities(table: Timetable, work: Workspace) -> None:
 @inner_kernel
 def start_empty(table: Timetable, day: Ints, seed: int, work: Workspace) -> None:
     """Begin a day with nothing loaded. `work.capacity` must hold that of the hubs and rides."""
-    basis, shared = work.basis, shared_places(table)
+    basis = work.basis
+    shared = shared_places(table)
     for row in range(len(day)):
         work.capacity[shared + row] = day[row, COUNT]
     noise = seed
@@ -135,7 +140,8 @@ def start_empty(table: Timetable, day: Ints, seed: int, work: Workspace) -> None
         # A little extra room, different for each place, keeps the simplex from cycling.
         noise = (noise * 1103515245 + 12345) % 2**31
         basis.room[place] = work.capacity[place] + 1e-6 * (1 + noise / 2**31)
-        basis.price[place], basis.place_row[place] = 0.0, -1
+        basis.price[place] = 0.0
+        basis.place_row[place] = -1
     for column in range(len(work.loads)):
         forget_column(basis, column)
         work.loads[column] = 0
@@ -144,7 +150,9 @@ def start_empty(table: Timetable, day: Ints, seed: int, work: Workspace) -> None
 @inner_kernel
 def _update_tolls(table: Timetable, day: Ints, first: int, work: Workspace) -> None:
     """Set the tolls of the places that the commodity at row `first` can use."""
-    basis, nodes, waits = work.basis, table.rules.nodes, table.rules.horizon * table.rules.nodes
+    basis = work.basis
+    nodes = table.rules.nodes
+    waits = table.rules.horizon * table.rules.nodes
     start, deadline = day[first, RELEASE], day[first, DEADLINE]
     for place in range(start * nodes, collected(table.rules, deadline) * nodes):
         work.toll[place] = basis.price[place] + FULL_PLACE_TOLL * (basis.room[place] < 0.5)
@@ -155,11 +163,16 @@ def _update_tolls(table: Timetable, day: Ints, first: int, work: Workspace) -> N
 @inner_kernel
 def sweep(table: Timetable, day: Ints, size: int, work: Workspace) -> tuple[int, float, int]:
     """Offer every row its cheapest way. Returns the basis's size, the value gained and the pivots."""
-    basis, shared = work.basis, shared_places(table)
-    entering, gained, pivots, first = len(work.loads), 0.0, 0, 0
+    basis = work.basis
+    shared = shared_places(table)
+    entering = len(work.loads)
+    gained = 0.0
+    pivots = 0
+    first = 0
     way = basis.ways[entering]
     while first < len(day):
-        end, deadline = commodity_end(day, first), day[first, DEADLINE]
+        end = commodity_end(day, first)
+        deadline = day[first, DEADLINE]
         wanting = False
         for row in range(first, end):
             wanting = wanting or basis.price[shared + row] < work.worth[row] - SMALLEST_GAIN
@@ -171,7 +184,8 @@ def sweep(table: Timetable, day: Ints, size: int, work: Workspace) -> tuple[int,
                 if work.cost[entry] + basis.price[shared + row] >= work.worth[row] - SMALLEST_GAIN:
                     continue
                 length = follow_way(table, entry, deadline, work.choice, way)
-                way[length], basis.lengths[entering] = shared + row, length + 1
+                way[length] = shared + row
+                basis.lengths[entering] = length + 1
                 gain = work.worth[row]
                 for position in range(length + 1):
                     gain -= basis.price[way[position]]
@@ -179,7 +193,8 @@ def sweep(table: Timetable, day: Ints, size: int, work: Workspace) -> tuple[int,
                     size, amount = pivot(basis, size, -1, gain)
                     if amount < 0:
                         return size, gained, 0
-                    gained, pivots = gained + gain * amount, pivots + 1
+                    gained = gained + gain * amount
+                    pivots = pivots + 1
         first = end
     basis.lengths[entering] = 0
     for row in range(size):
@@ -188,7 +203,8 @@ def sweep(table: Timetable, day: Ints, size: int, work: Workspace) -> tuple[int,
             size, amount = pivot(basis, size, row, gain)
             if amount < 0:
                 return size, gained, 0
-            gained, pivots = gained + gain * amount, pivots + 1
+            gained = gained + gain * amount
+            pivots = pivots + 1
     return size, gained, pivots
 
 
@@ -196,7 +212,9 @@ def sweep(table: Timetable, day: Ints, size: int, work: Workspace) -> tuple[int,
 def _priced_bound(table: Timetable, day: Ints, work: Workspace) -> float:
     """The Lagrangian bound with the capacities relaxed, valid for any prices >= 0: price times capacity
     for each place, plus for each parcel its value less the price of its cheapest way, if that is positive."""
-    rules, bound, first = table.rules, 0.0, 0
+    rules = table.rules
+    bound = 0.0
+    first = 0
     for place in range(shared_places(table)):
         work.toll[place] = work.basis.price[place] if work.basis.price[place] > 1e-9 else 0.0
         bound += work.toll[place] * work.capacity[place]
@@ -216,7 +234,8 @@ def _priced_bound(table: Timetable, day: Ints, work: Workspace) -> float:
 @inner_kernel
 def _round_to_loads(shared: int, size: int, work: Workspace) -> float:
     """Load whole parcels, the LP's whole parts first, within the exact capacities. Uses them up."""
-    basis, loaded = work.basis, 0.0
+    basis = work.basis
+    loaded = 0.0
     for allowance in (0.01, 0.5, 0.99):
         for column in range(size):
             length = basis.lengths[column]
@@ -238,7 +257,9 @@ def load_day(table: Timetable, day: Ints, ceiling: float, seed: int, work: Works
     already. Parcels that are due before their way is known are left out."""
     set_capacities(table, work)
     start_empty(table, day, seed, work)
-    size, packed, updates = 0, 0.0, 0
+    size = 0
+    packed = 0.0
+    updates = 0
     enough = ceiling - 0.01 * table.rules.value_step
     for _ in range(TUNING.most_sweeps):
         size, gained, pivots = sweep(table, day, size, work)
@@ -258,7 +279,8 @@ def load_without_rides(rules: Rules, rows: Ints, starts: Ints) -> Ints:
     best to take each that finds room."""
     served, taken = np.zeros(len(starts) - 1, np.int64), np.zeros(len(rows), np.int32)
     for day in range(len(served)):
-        oldest, stored = starts[day], 0
+        oldest = starts[day]
+        stored = 0
         for row in range(starts[day], starts[day + 1]):
             hub = rows[row, DESTINATION]
             while oldest < row and (

@@ -110,7 +110,8 @@ def is_due_unseen(rules: Rules, day: Ints, row: int) -> bool:
 def cheapest_ways(table: Timetable, day: Ints, first: int, toll: Floats, cost: Floats, choice: Ints) -> None:
     """For the commodity that starts at row `first`: each hub and step's least `cost` of being at
     the destination from the deadline until it is collected, and the place to take next."""
-    nodes, rides = table.rules.nodes, table.rides
+    nodes = table.rules.nodes
+    rides = table.rides
     destination, deadline = day[first, DESTINATION], day[first, DEADLINE]
     for hub in range(nodes):
         cost[deadline * nodes + hub] = np.inf
@@ -125,10 +126,12 @@ def cheapest_ways(table: Timetable, day: Ints, first: int, toll: Floats, cost: F
             continue
         for ride in range(table.leaving[step], table.leaving[step + 1]):
             if rides[ride, ARRIVAL] <= deadline:
-                here, seat = step * nodes + rides[ride, TAIL], table.rules.horizon * nodes + ride
+                here = step * nodes + rides[ride, TAIL]
+                seat = table.rules.horizon * nodes + ride
                 riding = toll[seat] + cost[rides[ride, ARRIVAL] * nodes + rides[ride, HEAD]]
                 if riding < cost[here]:
-                    cost[here], choice[here] = riding, seat
+                    cost[here] = riding
+                    choice[here] = seat
 
 
 @inner_kernel
@@ -148,7 +151,8 @@ def cheapest_entry(rules: Rules, day: Ints, row: int, cost: Floats) -> int:
 @inner_kernel
 def follow_way(table: Timetable, here: int, deadline: int, choice: Ints, way: Ints) -> int:
     """Write the places on the way from `here` into `way`, and return their number."""
-    nodes, length = table.rules.nodes, 0
+    nodes = table.rules.nodes
+    length = 0
     while here < deadline * nodes:
         way[length] = choice[here]
         ride = choice[here] - table.rules.horizon * nodes

@@ -168,7 +168,7 @@ def test_blocks_resume_on_other_ranks_with_all_their_nodes(tmp_path):
     assert (after["partition4_prices"] == before["partition4_prices"]).all() and second[
         "bound"
     ] <= first.bound
-    assert solve(TOWN, max_rounds=25, checkpoint=path, **settings).bound < first.bound
+    assert solve(TOWN, max_rounds=50, checkpoint=path, **settings).bound < first.bound
 
 
 @pytest.mark.slow

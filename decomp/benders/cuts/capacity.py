@@ -96,7 +96,8 @@ class CapacityCuts:
             run.clock.check()
             if (lp := self._lp(run, day)) is None:
                 continue
-            kinds, values = demand.row_kind[demand.span(day)], demand.row_values[demand.span(day)]
+            kinds = demand.row_kind[demand.span(day)]
+            values = demand.row_values[demand.span(day)]
             bound = lp.bound_at(point.flow, point.connected[kinds], run.clock)
             self.work += lp.work
             run.ledger.counts["scenario_lps"] += 1
@@ -110,7 +111,8 @@ class CapacityCuts:
     def _lp(self, run: Run, day: int) -> ScenarioLp | None:
         if day in self._lps:
             return self._lps[day]
-        problem, table = run.problem, run.problem.demand.day(day)
+        problem = run.problem
+        table = run.problem.demand.day(day)
         has_room = self._columns <= MOST_COLUMNS_PER_RANK
         is_affordable = has_room and commodity_variables(problem, table.rows) <= MOST_COLUMNS_PER_SCENARIO
         if not is_affordable and not self._must_cut:

@@ -66,7 +66,8 @@ def integer_cuts(run: Run, columns: Columns, point: Point) -> Rows:
     """
     if not point.is_integral:
         return columns.rows([])
-    network, flow = run.problem.network, point.flow.round().astype(int)
+    network = run.problem.network
+    flow = point.flow.round().astype(int)
     demand, days = run.evaluator.own_demand, run.evaluator.own_days
     served = run.evaluator.own_served(network.schedule(point.flow)).values
     unused = np.flatnonzero(network.is_ride & (flow == 0))
@@ -76,7 +77,8 @@ def integer_cuts(run: Run, columns: Columns, point: Point) -> Rows:
     cuts = []
     for index in np.flatnonzero(point.claimed[days] > served + VIOLATION)[:most_cuts].tolist():
         run.clock.check()
-        values, kinds = demand.row_values[demand.span(index)], demand.row_kind[demand.span(index)]
+        values = demand.row_values[demand.span(index)]
+        kinds = demand.row_kind[demand.span(index)]
         lift = values @ run.problem.servable[kinds] - served[index]
         entries = np.r_[columns.connected + kinds, columns.lost + days[index], more]
         cuts.append((entries, np.r_[values, -1.0, np.full(len(more), -lift)], float(served[index])))

@@ -107,7 +107,8 @@ class Block:
             for side, gain in enumerate(both):
                 self.updates += self.branching.learn(split, side, gain)
         best = int(np.exp(-gains / (TUNING.softness * unit)).sum(axis=1).argmin())
-        children, first = [], self.lp.flow_rows
+        children = []
+        first = self.lp.flow_rows
         for lane, (key, limit) in enumerate(splits[best].sides, start=2 * best):
             rows = {own: first + row for row, own in enumerate(node.limits)} | {
                 key: first + len(node.limits) + lane

@@ -39,14 +39,16 @@ class BlockPrices:
     def shared_out(cls, problem: Problem, root: RootLp, count: int, clock: Clock) -> "BlockPrices":
         """Each block pays its own cuts' prices, and a share of the arcs' reduced costs. A block's share of
         an arc is the mean over its steps, so that staying at the depot is free in no block."""
-        network, kinds = problem.network, problem.demand.kinds[root.kinds]
+        network = problem.network
+        kinds = problem.demand.kinds[root.kinds]
         releases = kinds[:, RELEASE]
         edges = np.unique(np.linspace(releases.min(), releases.max() + 1, count + 1).round().astype(int))
         blocks = np.searchsorted(edges, releases, "right") - 1
         ends = edges[1:].copy()
         np.maximum.at(ends, blocks, kinds[:, DEADLINE])
 
-        rides, cut_prices = root.lp.cut_rides(root.iterate), root.iterate.cut_prices
+        rides = root.lp.cut_rides(root.iterate)
+        cut_prices = root.iterate.cut_prices
         departures, arrivals = network.arcs[:, DEPARTURE], network.arcs[:, ARRIVAL]
         per_step = root.lp.window.reduced_costs(cut_prices @ rides - network.costs) / (arrivals - departures)
         prices = []
@@ -81,10 +83,12 @@ class BlockPrices:
 
     def block_lp(self, problem: Problem, root: RootLp, block: int) -> tuple[WindowLp, Iterate]:
         """A block's LP, and the part of the root's iterate that it starts from."""
-        window, whole = self.window(problem, block), root.iterate
+        window = self.window(problem, block)
+        whole = root.iterate
         kinds = problem.demand.kinds[root.kinds]
         is_own = (self.edges[block] <= kinds[:, RELEASE]) & (kinds[:, RELEASE] < self.edges[block + 1])
-        own, cuts = np.flatnonzero(is_own), is_own[whole.owners]
+        own = np.flatnonzero(is_own)
+        cuts = is_own[whole.owners]
         lp = WindowLp(window, kinds[own], root.lp.weights[own], self.prices[block], root.lp.clock)
         values = whole.values[np.r_[window.arcs, len(problem.network) + own]]
         prices = np.r_[np.zeros(lp.flow_rows, np.float32), whole.cut_prices[cuts]]

@@ -62,7 +62,8 @@ class Branching:
         # Each family starts with a hopeful rate, so that all get tried.
         count = self._families.max(initial=0) + 1
         self.first_rate = TUNING.first_rate * max(peak, least) + 1e-9
-        self._family_gains, self._family_trials = np.full((2, count), self.first_rate), np.ones(count)
+        self._family_gains = np.full((2, count), self.first_rate)
+        self._family_trials = np.ones(count)
 
     @property
     def gain_per_doubling(self) -> float:
@@ -86,11 +87,10 @@ class Branching:
         above = sums - np.floor(sums)
         above[[split.index for split in tried if split.index is not None]] = 0
         open_ = np.flatnonzero(np.abs(above - 0.5) < 0.5 - TUNING.clearly_fractional)
-        above, families = above[open_], self._families[open_]
-        prior, family_rates = (
-            TUNING.family_weight * self._priors[open_],
-            self._family_gains / self._family_trials,
-        )
+        above = above[open_]
+        families = self._families[open_]
+        prior = TUNING.family_weight * self._priors[open_]
+        family_rates = self._family_gains / self._family_trials
         down, up = (self._gains[side][open_] + prior * family_rates[side][families] for side in (0, 1))
         scores = np.minimum(down * above**2, up * (1 - above) ** 2) / (
             self._trials[open_] + TUNING.family_weight

@@ -45,17 +45,16 @@ class BranchingSets:
 
     def _ring_classes(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For each cut of the ring and each way round: the half ring's arcs, and the gate's."""
-        network, hubs = self.network, self.network.nodes - 1
+        network = self.network
+        hubs = self.network.nodes - 1
         position = np.argsort(np.r_[0, short_ring(network.roads.least_travel)]) - 1
         tail, head = np.indices((network.nodes, network.nodes))
         ahead = (position[head] - position[tail]) % hubs
         way_round = np.sign(hubs - 2 * ahead) * ((tail != head) & (tail > 0) & (head > 0))
         pairs = network.arcs[:, TAIL] * network.nodes + network.arcs[:, HEAD]
         for sector in self._sectors:
-            is_ahead, in_half = (
-                (sector - position[tail] - 1) % hubs < ahead,
-                (position[head] - sector) % hubs < hubs // 2,
-            )
+            is_ahead = (sector - position[tail] - 1) % hubs < ahead
+            in_half = (position[head] - sector) % hubs < hubs // 2
             for way in (1, -1):
                 self._clock.check()
                 yield (
@@ -82,7 +81,8 @@ class BranchingSets:
 
     def _by_departure(self, chosen: np.ndarray, labels: Ints) -> csr_array:
         """A class for each label among the chosen arcs."""
-        arcs, horizon = np.flatnonzero(chosen), self.network.horizon
+        arcs = np.flatnonzero(chosen)
+        horizon = self.network.horizon
         distinct, classes = np.unique(labels[arcs], return_inverse=True)
         rows = classes * horizon + self.network.arcs[arcs, DEPARTURE]
         return ones_at(rows, arcs, (len(distinct) * horizon, len(self.network)))
@@ -94,7 +94,8 @@ class BranchingSets:
 
     def within(self, first: int, end: int) -> tuple[Ints, Ints, Ints, Ints]:
         """The sets between two steps: their numbers, first rows in `series`, lengths and families."""
-        network, (series, families) = self.network, self._classes
+        network = self.network
+        (series, families) = self._classes
         travel = network.roads.least_travel[1:, 1:] + np.diag(np.full(network.nodes - 1, network.horizon))
         ride = travel.min(axis=1).clip(max=network.horizon).mean()
         parts = []

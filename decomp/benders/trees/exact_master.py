@@ -69,7 +69,8 @@ class ExactMaster:
 
     def add_levels(self) -> None:
         """Few instances need them, so the levels come only with the first row that does."""
-        columns, extra = self._columns, self._columns.count - self._width
+        columns = self._columns
+        extra = self._columns.count - self._width
         if extra:
             self.model.add_columns(extra)
             self._width = columns.count

@@ -118,7 +118,8 @@ class ExactNodes:
                 )
                 if found.values is None:
                     return []
-                node, point = node.after_round(found.bound), Point(self._columns, found.values)
+                node = node.after_round(found.bound)
+                point = Point(self._columns, found.values)
         if not point.is_integral and (split := self._split(node, point, solved.arc_prices)):
             sides = enumerate(split.sides)
             return [

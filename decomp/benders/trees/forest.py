@@ -95,7 +95,8 @@ class Forest:
 
     def _doublings_ahead(self, block: int) -> float:
         """About how often the block's work must double before its bound depends on this rank's best node."""
-        highest, own = self.open_bounds[block], self.trees[block].open_bound
+        highest = self.open_bounds[block]
+        own = self.trees[block].open_bound
         return 0.0 if own >= highest else (highest - own) / self.block(block).branching.gain_per_doubling
 
     def _exchange_news(self, spent: Floats) -> News:

@@ -41,7 +41,8 @@ class Partition:
         return Block(self._sets, lp, start, 0.0, TUNING.root_solves)
 
     def _plant_roots(self) -> None:
-        team, blocks = self._run.team, range(len(self._closed_at))
+        team = self._run.team
+        blocks = range(len(self._closed_at))
         roots, works = zip(*team.map(lambda block: self.forest.block(block).root(), blocks), strict=True)
         self._uncounted_work = sum(works) / min(team.size, len(blocks))
         for block, node in enumerate(roots):
@@ -77,6 +78,7 @@ class Partition:
         team = self._run.team
         for block in range(len(self._closed_at)):
             tree = named(f"block{block}", saved)
-            self._closed_at[block], bounds = tree["bounds"][0], tree["bounds"][1:]
+            self._closed_at[block] = tree["bounds"][0]
+            bounds = tree["bounds"][1:]
             own = np.argsort(-bounds, kind="stable")[team.rank :: team.size]
             self.forest.plant(block, saved_nodes(team, tree, own), bounds.max(initial=-math.inf))

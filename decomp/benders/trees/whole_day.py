@@ -90,8 +90,10 @@ class WholeDay:
     def offer_best_node(self) -> None:
         """Round the best approximate node. Such nodes are never whole, so without local search the tree
         would have no schedule to prune by. A collective call."""
-        run, network = self._run, self._run.problem.network
-        bound, schedule = -math.inf, run.best.schedule
+        run = self._run
+        network = self._run.problem.network
+        bound = -math.inf
+        schedule = run.best.schedule
         for node in self.forest.trees[0].best(1):
             if node.warm_start is not None:
                 bound = node.bound
@@ -100,7 +102,8 @@ class WholeDay:
 
     def _capacity_bound(self) -> float:
         """Below this, most of a node's gap is a loss to capacities, which only scenario cuts can show."""
-        run, best = self._run, self._run.best
+        run = self._run
+        best = self._run.best
         if master_size(run.problem) >= TUNING.large_master or not self._has_exact_room:
             return -math.inf
         weights, constant = run.aids.relaxation
@@ -112,14 +115,16 @@ class WholeDay:
 
     def state(self) -> Iterator[State]:
         """All ranks hold the exact nodes, so the root hands them in."""
-        team, approximate = self._run.team, self.forest.own_nodes(0)
+        team = self._run.team
+        approximate = self.forest.own_nodes(0)
         exact = self._exact.tree.open if team.is_root else []
         yield from tree_state(team, exact + approximate, self._exact.tree.given_up)
         is_exact = np.repeat(np.array([1, 0], np.int8), [len(exact), sum(team.allgather(len(approximate)))])
         yield {"is_exact": is_exact} | self._exact.state()
 
     def _restore(self, saved: State) -> None:
-        team, bounds = self._run.team, saved["bounds"][1:]
+        team = self._run.team
+        bounds = saved["bounds"][1:]
         best_first = np.argsort(-bounds, kind="stable")
         is_exact = (saved["is_exact"][best_first] > 0) | (self._root is None)
         self._exact.tree.replace([], saved_nodes(team, saved, best_first[is_exact]))
