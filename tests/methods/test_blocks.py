@@ -165,10 +165,14 @@ def test_blocks_resume_on_other_ranks_with_all_their_nodes(tmp_path):
     for block in range(4):
         earlier, later = (saved[f"partition4_block{block}_bounds"] for saved in (before, after))
         assert later.max() <= earlier.max() < np.inf
-    assert (after["partition4_prices"] == before["partition4_prices"]).all() and second[
-        "bound"
-    ] <= first.bound
-    assert solve(TOWN, max_rounds=50, checkpoint=path, **settings).bound < first.bound
+    assert (after["partition4_prices"] == before["partition4_prices"]).all()
+    assert second["bound"] <= first.bound
+
+    # The run's bound is rounded to what a schedule can be worth, so the blocks' own bounds show the gain.
+    solve(TOWN, max_rounds=50, checkpoint=path, **settings)
+    last = Checkpoint.read(path, TOWN).parts["benders"]
+    names = [f"partition4_block{block}_bounds" for block in range(4)]
+    assert sum(last[name].max() for name in names) < sum(after[name].max() for name in names)
 
 
 @pytest.mark.slow
