@@ -44,6 +44,17 @@ def checked_centre(place: str, given: Any, _: object) -> tuple[float, ...]:
     return centre
 
 
+def checked_date(place: str, given: Any, _: object) -> str:
+    return _text(given)
+
+
+def texts(entries: tuple[Any, ...]) -> tuple[str, ...]:
+    """A day is checked again whenever it is copied, so plain text is passed quickly."""
+    if set(map(type, entries)) <= {str} and (joined := "".join(entries)).isascii() and "\0" not in joined:
+        return entries
+    return tuple(map(_text, entries))
+
+
 def _text(value: object) -> str:
     """As every file can hold it: in UTF-8, and with no zero at its end."""
     raw = value if isinstance(value, bytes) else str(value).encode(errors="replace")

@@ -13,7 +13,7 @@ from instances.documents import DocumentReader, scenarios_from
 from instances.errors import InputError, require_whole
 from instances.instance import HEADER_KEYS, Instance
 from instances.keys import Stored
-from instances.scenario import COLUMNS
+from instances.scenario import COLUMNS, LABELS
 
 _DAY_DATASETS = ("parcels", "parcel_counts", "probabilities")
 
@@ -28,7 +28,7 @@ def put_instance(group: h5py.Group, instance: Instance) -> None:
         elif stored is Stored.DATASET:
             storage.put_array(group, name, np.array(value))
         else:
-            storage.put_array(group, name, np.array([json.dumps(value, separators=(",", ":")).encode()]))
+            _put_json(group, name, value)
     days = instance.scenarios
     storage.put_array(group, "parcels", np.vstack([day.parcels for day in days]))
     storage.put_array(group, "parcel_counts", np.array([len(day.parcels) for day in days]))
@@ -41,13 +41,21 @@ def put_instance(group: h5py.Group, instance: Instance) -> None:
             storage.put_array(group, name, np.concatenate(given))
         if 0 < len(given) < len(days):
             storage.put_array(group, _days_with(name), np.array([entry is not None for entry in entries]))
+    for name in LABELS:
+        labels = [getattr(day, name) for day in days]
+        if any(label is not None for label in labels):
+            _put_json(group, name, labels)
+
+
+def _put_json(group: h5py.Group, name: str, value: object) -> None:
+    storage.put_array(group, name, np.array([json.dumps(value, separators=(",", ":")).encode()]))
 
 
 def get_instance(group: h5py.Group) -> Instance:
     document = storage.get_attributes(group)
     document.pop("format", None)
     reader = DocumentReader(group.file.filename, document.pop("version", 1))
-    day_datasets = {*_DAY_DATASETS, *COLUMNS, *map(_days_with, COLUMNS)}
+    day_datasets = {*_DAY_DATASETS, *LABELS, *COLUMNS, *map(_days_with, COLUMNS)}
     for name in group:
         if name in document:
             raise InputError(f"{name}: this key is given twice, as an attribute and as a dataset")
@@ -74,9 +82,13 @@ def _dataset(group: h5py.Group, name: str) -> NDArray[Any]:
 
 
 def _header_value(group: h5py.Group, name: str) -> Any:
+    if HEADER_KEYS[name].stored is Stored.JSON_TEXT:
+        return _get_json(group, name)
+    return _dataset(group, name).tolist()
+
+
+def _get_json(group: h5py.Group, name: str) -> Any:
     array = _dataset(group, name)
-    if HEADER_KEYS[name].stored is not Stored.JSON_TEXT:
-        return array.tolist()
     try:
         return json.loads(array.item())
     except (ValueError, TypeError, RecursionError):
@@ -95,6 +107,11 @@ def _days(group: h5py.Group, columns: list[str]) -> list[Mapping[str, Any]]:
         by_key["probability"] = _per_day(group, "probabilities", len(counts)).tolist()
     for name in columns:
         by_key[name] = _column_by_day(group, name, counts)
+    for name in LABELS:
+        if name in group:
+            by_key[name] = _get_json(group, name)
+            if not isinstance(by_key[name], list) or len(by_key[name]) != len(counts):
+                raise InputError(f"{name}: must be a list with an entry for each of {len(counts)} scenarios")
     return [dict(zip(by_key, day, strict=True)) for day in zip(*by_key.values(), strict=True)]
 
 

@@ -1,21 +1,24 @@
 """A scenario: the orders of one day that may come."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import StrictFloat
+from pydantic import StrictFloat, StrictStr
 
-from instances import limits
+from instances import extras, limits
 from instances.arrays import Floats, Ints, real_array, whole_array
-from instances.checks import Sizes, require_amounts
+from instances.checks import Sizes, require_amounts, require_sequence
 from instances.errors import InputError, require_kind, require_list, require_real, require_whole
 from instances.keys import Key, Stored, Whole, keys_of, optional
 
 PROBABILITY_TOLERANCE = 1e-6
+
+Label = partial(Key, stored=Stored.JSON_TEXT, affects_results=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +59,13 @@ def _checked_values(place: str, given: Any, day: "Scenario") -> Floats:
     return values
 
 
-def _require_one_per_parcel(place: str, entries: NDArray[Any], day: "Scenario") -> None:
+def _checked_order_ids(place: str, given: Any, day: "Scenario") -> tuple[str, ...]:
+    ids = extras.texts(require_sequence(place, given))
+    _require_one_per_parcel(place, ids, day)
+    return ids
+
+
+def _require_one_per_parcel(place: str, entries: Sized, day: "Scenario") -> None:
     if len(entries) != len(day.parcels):
         raise InputError(f"{place}: needs {len(day.parcels)} entries, one per parcel, not {len(entries)}")
 
@@ -67,6 +76,9 @@ class Scenario:
 
     `deadlines` (steps of the day) and `values` have an entry for each parcel. Without them, the instance's
     promise holds and every parcel is worth 1.
+
+    `date` and `order_ids` are labels, which affect neither results nor equality. The import writes a date as
+    "2026-03-14", or as "03-14" if the orders give no year.
     """
 
     parcels: Annotated[Ints, Key(_checked_parcels, list[tuple[Whole, Whole, Whole]], Stored.OWN_LAYOUT)]
@@ -91,6 +103,10 @@ class Scenario:
             in_effect=lambda instance, day: instance.values_of(day),
         ),
     ] = None
+    date: Annotated[str | None, Label(optional(extras.checked_date), StrictStr | Whole | None)] = None
+    order_ids: Annotated[
+        Sequence[str] | None, Label(optional(_checked_order_ids), list[StrictStr | Whole] | None)
+    ] = None
 
     def __init__(
         self,
@@ -98,20 +114,25 @@ class Scenario:
         probability: float | None = None,
         deadlines: ArrayLike | None = None,
         values: ArrayLike | None = None,
+        date: str | None = None,
+        order_ids: Sequence[str] | None = None,
     ) -> None:
-        arguments = (parcels, probability, deadlines, values)
+        arguments = (parcels, probability, deadlines, values, date, order_ids)
         for (name, key), given in zip(keys_of(Scenario).items(), arguments, strict=True):
             object.__setattr__(self, name, key.check(name, given, self))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and all(
-            np.array_equal(getattr(self, name), getattr(other, name)) for name in keys_of(Scenario)
+            np.array_equal(getattr(self, name), getattr(other, name))
+            for name in keys_of(Scenario)
+            if name not in LABELS
         )
 
 
 COLUMNS: Mapping[str, Column] = {
     name: key for name, key in keys_of(Scenario).items() if isinstance(key, Column)
 }
+LABELS = tuple(name for name, key in keys_of(Scenario).items() if key.stored is Stored.JSON_TEXT)
 
 
 def checked_scenarios(place: str, given: Any, instance: Sizes) -> tuple[Scenario, ...]:

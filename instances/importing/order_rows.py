@@ -33,6 +33,13 @@ class OrderRows:
     def sound(self) -> Mask:
         return np.concatenate([table.sound() for table in self.tables])
 
+    def ids(self, rows: Ints) -> list[str] | None:
+        """The ids of these rows, if --column names a column of them."""
+        if "order" not in self.tables[0].cells:
+            return None
+        cells = [cell for table in self.tables for cell in table.cells["order"]]
+        return [cells[row].strip() for row in rows.tolist()]
+
     def note_rows(self, rows: Mask, text: str) -> None:
         for table, span in self.spans():
             table.note_rows(rows[span], text)

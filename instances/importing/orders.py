@@ -12,7 +12,7 @@ from instances import limits
 from instances.errors import InputError, located, require_choice, require_whole
 from instances.importing import sense
 from instances.importing.cities import name_cities
-from instances.importing.dates import on_one_calendar
+from instances.importing.dates import Dating, on_one_calendar
 from instances.importing.days import Service, day_begins, resampled
 from instances.importing.deadlines import deadline_steps, joined_allowed_seconds, read_allowed_seconds
 from instances.importing.ends import HUB_ROLES, SHOP_SPELLINGS, EndReader, at_hubs
@@ -150,12 +150,13 @@ def _import(paths: Sequence[PathLike], options: ImportOptions) -> Imported:
         )
     setting, notes = setting_of(options.name or Path(paths[0]).stem, nodes, service, city, orders.place)
     kept: dict[str, Any] = {"parcels": parcels} | {name: column[rows] for name, column in columns.items()}
-    with located(orders.place):
-        instance, test = _with_days(setting, kept, starts, split, options)
     labels, empty = (
         [dating.label(day) for day in own.astype(int).tolist()]
         for own in (kept_days, np.setdiff1d(days[~np.isnan(days)], kept_days))
     )
+    dates = labels if dating in (Dating.CALENDAR, Dating.YEARLESS) else [None] * len(labels)
+    with located(orders.place):
+        instance, test = _with_days(setting, kept, orders.ids(rows), starts, dates, split, options)
     tables = [*orders.tables, *reader.tables, *node_tables]
     warnings = [
         *sense.of_positions(nodes, np.concatenate([from_shop, to_customer]), city),
@@ -236,18 +237,30 @@ def _last_training_day(row_days: Floats, options: ImportOptions, place: str) -> 
 
 
 def _with_days(
-    setting: Instance, kept: dict[str, Any], starts: Ints, split: int, options: ImportOptions
+    setting: Instance,
+    kept: dict[str, Any],
+    ids: list[str] | None,
+    starts: Ints,
+    dates: Sequence[str | None],
+    split: int,
+    options: ImportOptions,
 ) -> tuple[Instance, Instance | None]:
     """`kept` has the arguments of `Scenario` for all orders, and a day begins at each of the `starts`."""
 
-    def scenarios(days: list[Ints]) -> list[Scenario]:
-        return [Scenario(**{name: column[rows] for name, column in kept.items()}) for rows in days]
+    def scenario(rows: Ints, **labels: Any) -> Scenario:
+        return Scenario(**{name: column[rows] for name, column in kept.items()}, **labels)
 
     days = np.split(np.arange(len(kept["parcels"])), starts[1:])
-    training = resampled(days[:split], options.resample, options.seed) if options.resample else days[:split]
-    test = scenarios(days[split:])
+    real_days = [
+        scenario(rows, date=date, order_ids=ids and ids[rows[0] : rows[-1] + 1])
+        for rows, date in zip(days, dates, strict=True)
+    ]
+    training = real_days[:split]
+    if options.resample:  # a drawn day never took place, so it has no labels
+        training = list(map(scenario, resampled(days[:split], options.resample, options.seed)))
+    test = real_days[split:]
     return (
-        replace(setting, scenarios=scenarios(training)),
+        replace(setting, scenarios=training),
         replace(setting, name=f"{setting.name}-test", scenarios=test) if test else None,
     )
 
