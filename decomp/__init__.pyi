@@ -29,3 +29,12 @@ from .runtime.run_file import write_run as write_run
 from .single_days import DailyResult as DailyResult
 from .single_days import daily as daily
 from .solving import solve as solve
+from .tools.export.departures import departure_sheet as departure_sheet
+from .tools.export.loading_list import loading_sheet as loading_sheet
+from .tools.export.sheets import Sheet as Sheet
+from .tools.export.sheets import timetable_sheet as timetable_sheet
+from .tools.for_planners import Explanation as Explanation
+from .tools.for_planners import explain as explain
+from .tools.for_planners import plot as plot
+from .tools.importing import Imported as Imported
+from .tools.importing import import_orders as import_orders

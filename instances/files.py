@@ -1,6 +1,7 @@
 """Instance and schedule files, in JSON and HDF5."""
 
 import json
+import re
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ from instances.storage import PathLike
 # The newest versions. A file is written in the oldest version that can hold its instance.
 INSTANCE_FORMAT, INSTANCE_VERSION = "microhub-instance", 2
 RUN_FORMAT, RUN_VERSION = "microhub-run", 2
+SHEET_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
 class _Document(BaseModel):
@@ -112,7 +114,16 @@ def _day_document(day: Scenario) -> dict[str, Any]:
 
 def read_schedule(path: PathLike, instance: Instance | None = None) -> Schedule:
     """Read the `tours` of a JSON object or a run file. Given an `instance`, they are checked against it,
-    and if the file says for which hubs and hours they were made, they get the instance's numbers."""
+    and if the file says for which hubs and hours they were made, they get the instance's numbers.
+
+    The sheet of `export timetable` is read too, as CSV or as a workbook. It needs the `instance`.
+    """
+    if is_sheet(path):
+        if instance is None:
+            raise InputError(f"{path}: a sheet has names and clock times, so give its instance too")
+        from instances.timetable_sheet import read_timetable_sheet  # loads the readers of workbooks
+
+        return read_timetable_sheet(path, instance)
     site: Site | None
     if Path(path).suffix.lower() in storage.HDF5_SUFFIXES:
         with storage.reading_hdf5(path, RUN_FORMAT, RUN_VERSION) as file:
@@ -127,6 +138,13 @@ def read_schedule(path: PathLike, instance: Instance | None = None) -> Schedule:
             schedule = matched_schedule(schedule, site, instance) if site else schedule
             schedule.require_feasible(instance)
     return schedule
+
+
+def is_sheet(path: PathLike) -> bool:
+    """A schedule in JSON may have any ending."""
+    if Path(path).suffix.lower() not in SHEET_SUFFIXES:
+        return False
+    return not re.match(rb"[\s\0\xef\xbb\xbf\xfe\xff]*\{", storage.read_bytes(path))
 
 
 def _checked_site(document: _SiteDocument) -> Site:

@@ -251,6 +251,10 @@ class Instance:
             return self.node_names[node]
         return f"hub {node}" if node else "depot"
 
+    def km_between(self, tail: int, head: int) -> float | None:
+        """The straight line between two nodes, or None if they have no positions."""
+        return None if self.coordinates is None else math.dist(self.coordinates[tail], self.coordinates[head])
+
     def clock_time(self, step: int) -> str:
         """A step as "HH:MM", counted from `start_time` or else from 00:00."""
         hours, minutes = map(int, (self.start_time or "0:0").split(":"))

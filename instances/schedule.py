@@ -54,7 +54,7 @@ class Schedule:
                 "give one per vehicle, and [] for one that stays at the depot"
             )
         for vehicle, tour in enumerate(self.tours):
-            for position, cause in _faults(instance, instance.vehicle_types[vehicle], tour):
+            for position, cause in tour_faults(instance, vehicle, tour):
                 where = _in_words(instance, vehicle, *tour[position])
                 raise InputError(f"tours[{vehicle}][{position}]: {cause} ({where})")
 
@@ -62,6 +62,13 @@ class Schedule:
         """What the vehicles, their time on duty and their moves cost. The schedule must be feasible."""
         vehicles = zip(instance.vehicle_types, self.tours, strict=True)
         return math.fsum(cost for vehicle, tour in vehicles for cost in _costs(instance, vehicle, tour))
+
+
+def require_drivable(instance: Instance, schedule: Schedule) -> None:
+    """For the arguments of a public function."""
+    require_kind("instance", instance, Instance)
+    require_kind("schedule", schedule, Schedule)
+    schedule.require_feasible(instance)
 
 
 def checked_starts(instance: Instance, starts: Iterable[Schedule]) -> tuple[Schedule, ...]:
@@ -101,8 +108,9 @@ def _costs(instance: Instance, vehicle: VehicleType, tour: Tour) -> Iterator[flo
             yield surcharge
 
 
-def _faults(instance: Instance, vehicle: VehicleType, tour: Tour) -> Iterator[Fault]:
-    """Only the first fault counts: each check relies on those before it."""
+def tour_faults(instance: Instance, number: int, tour: Tour) -> Iterator[Fault]:
+    """For the vehicle of this number. Only the first fault counts: each check relies on those before it."""
+    vehicle = instance.vehicle_types[number]
     yield from _stop_faults(instance, tour)
     yield from _move_faults(instance, tour)
     if instance.hub_hours is not None:

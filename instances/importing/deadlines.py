@@ -115,16 +115,24 @@ def joined_allowed_seconds(allowed: Floats, seconds: Floats, firsts: Ints) -> Fl
 
 
 def deadline_steps(
-    orders: OrderRows, due: Floats, releases: Floats, service: Service, options: ImportOptions
+    orders: OrderRows,
+    due: Floats,
+    promised: Floats,
+    releases: Floats,
+    service: Service,
+    options: ImportOptions,
 ) -> Ints:
-    """`due` counts from the midnight before the order's service, and is NaN where the promise holds."""
-    steps = service.step_until(due)
+    """`due` counts from the midnight before the order's service. Where it is NaN, `promised` holds."""
+    steps = np.where(np.isnan(due), promised, service.step_until(due))
     cause = "due less than a whole step after they are ready"
     orders.leave_out(steps <= releases, cause, "; see --step-minutes")
-    is_later_day = due > DAY_SECONDS + day_begins(options)
-    cause = "is on a later day; such an order counts as due when the service ends on the day that it is ready"
-    orders.warn(is_later_day, "deadline", cause)
-    orders.note_rows((steps > service.steps) & ~is_later_day, "are due after the service, and so at its end")
-    orders.note_rows(np.isnan(due), "have no deadline, and get the promise")
-    steps = np.where(np.isnan(due), releases + options.whole_steps(options.promise_minutes), steps)
+    if "deadline" in orders.tables[0].cells:
+        is_later_day = due > DAY_SECONDS + day_begins(options)
+        cause = (
+            "is on a later day; such an order counts as due when the service ends on the day that it is ready"
+        )
+        orders.warn(is_later_day, "deadline", cause)
+        is_after = (service.step_until(due) > service.steps) & ~is_later_day
+        orders.note_rows(is_after, "are due after the service, and so at its end")
+        orders.note_rows(np.isnan(due), "have no deadline, and get the promise")
     return np.fmin(steps, service.steps).astype(np.int64)

@@ -165,10 +165,10 @@ def _sheet_rows(sheet: Any, after: int) -> Rows:
     if sheet.start is not None:
         margin = [""] * sheet.start[1]  # calamine leaves out the empty columns on the left
         for line, cells in islice(enumerate(sheet.iter_rows(), start=1), after, None):
-            yield line, margin + [cell if isinstance(cell, str) else _as_text(cell) for cell in cells]
+            yield line, margin + [cell if isinstance(cell, str) else cell_text(cell) for cell in cells]
 
 
-def _as_text(cell: object) -> str:
+def cell_text(cell: object) -> str:
     if isinstance(cell, float):
         # A fourth decimal keeps 1.234 from looking like a number above a thousand.
         return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(cell).removesuffix(".0"))

@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from instances import limits
 from instances.conditions_file import Conditions, conditions_of
 from instances.errors import InputError, require_choice, require_whole
+from instances.importing.frames import Frame
 from instances.importing.grids import Grid, read_grids
 from instances.instance import Instance
 from instances.storage import PathLike
@@ -31,10 +31,10 @@ class ImportOptions:
     promise_minutes: float = 120
     name: str | None = None
     network: Instance | None = None
-    hubs: Path | int | None = None
-    shops: Path | None = None
+    hubs: PathLike | int | None = None
+    shops: PathLike | None = None
     depot: str | None = None
-    travel_times: Path | None = None
+    travel_times: PathLike | None = None
     speed: float | None = None
     stop_minutes: float | None = None
     hours: str | None = None
@@ -61,6 +61,7 @@ class ImportOptions:
     sheet: str | None = None
     skip_bad_rows: bool = False
     skip_same_hub: bool = False
+    strict: bool = False
     # No flags. A trial of other options reads only so many orders of a file, and opens none anew.
     trial_rows: int | None = None
     opened: dict[PathLike, list[Grid]] = field(default_factory=dict, compare=False, repr=False)
@@ -187,7 +188,7 @@ class ImportOptions:
 
     def grids(self, path: PathLike) -> list[Grid]:
         if path not in self.opened:
-            self.opened[path] = read_grids(path, self.encoding)
+            self.opened[path] = [path.grid()] if isinstance(path, Frame) else read_grids(path, self.encoding)
         return self.opened[path]
 
     def whole_steps(self, minutes: float) -> int:

@@ -18,10 +18,11 @@ from instances.importing.deadlines import deadline_steps, joined_allowed_seconds
 from instances.importing.ends import HUB_ROLES, SHOP_SPELLINGS, EndReader, at_hubs
 from instances.importing.headers import read_tables
 from instances.importing.hubs import HUB_SPELLINGS, place_hubs, read_nodes
+from instances.importing.lateness import lateness, promised_steps
 from instances.importing.options import DAY_SECONDS, ImportOptions
 from instances.importing.order_rows import OPTIONAL_ROLES, OrderRows
 from instances.importing.positions import City, position_spellings
-from instances.importing.repeats import Repeats
+from instances.importing.repeats import Repeats, offer_order_ids
 from instances.importing.setting import setting_of
 from instances.importing.suggestions import MissingColumns, end_name_guesses, missing_columns, offer_columns
 from instances.importing.tables import Table, refuse
@@ -54,7 +55,7 @@ ROLES = [*ORDER_SPELLINGS, *(f"{table}.{role}" for table, roles in _OTHER_TABLES
 class Report:
     """What was read and what was left out. `orders` is `kept` plus the lines in `left_out`, which `files`
     has for each file. `empty_days` had orders, but none that was kept. `notes` are about the conditions, and
-    `warnings` tell what is probably not meant."""
+    `warnings` tell what is probably not meant. Rounding lets `late_orders` be due later than promised."""
 
     files: list[dict[str, Any]]
     orders: int
@@ -66,12 +67,16 @@ class Report:
     empty_days: list[str]
     same_hub: int
     farthest_km: float
+    late_orders: int
+    most_minutes_late: float
     notes: list[str]
     warnings: list[str]
 
 
 @dataclass(frozen=True)
 class Imported:
+    """`test` has the days that were held out, if any."""
+
     instance: Instance
     test: Instance | None
     report: Report
@@ -122,9 +127,10 @@ def _import(paths: Sequence[PathLike], options: ImportOptions) -> Imported:
     orders.leave_out(releases < 0, "ready before the service starts", hint)
     orders.leave_out(releases >= service.steps, "ready after the last step of the service begins", hint)
     columns: dict[str, Ints | Floats] = {}
-    if "deadline" in orders.tables[0].cells:
-        due = seconds + allowed - days * DAY_SECONDS
-        columns["deadlines"] = deadline_steps(orders, due, releases, service, options)
+    ready = seconds - days * DAY_SECONDS
+    promised = promised_steps(ready, releases, service, options)
+    if "deadline" in orders.tables[0].cells or options.strict:
+        columns["deadlines"] = deadline_steps(orders, ready + allowed, promised, releases, service, options)
     if "value" in orders.tables[0].cells:
         orders.note_rows(np.isnan(values), "have no value, and are worth 1")
         columns["values"] = np.nan_to_num(values, nan=1)
@@ -171,6 +177,8 @@ def _import(paths: Sequence[PathLike], options: ImportOptions) -> Imported:
     for table, file in zip(orders.tables, files, strict=False):
         file["left_out"] = _left_out_lines(table)
         left_out |= {cause: left_out.get(cause, []) + lines for cause, lines in file["left_out"].items()}
+    by_promise = rows[np.isnan(allowed[rows])]  # an order's own deadline is rounded down
+    late = lateness(ready[by_promise], promised[by_promise], service, options)
     report = Report(
         files=files,
         orders=len(days),
@@ -182,6 +190,8 @@ def _import(paths: Sequence[PathLike], options: ImportOptions) -> Imported:
         empty_days=empty,
         same_hub=int((parcels[:, 0] == parcels[:, 1]).sum()),
         farthest_km=round(float(max(from_shop.max(), to_customer.max())), 3),
+        late_orders=late.orders,
+        most_minutes_late=late.most_minutes,
         notes=notes,
         warnings=warnings,
     )
@@ -203,6 +213,7 @@ def _read_orders(paths: Sequence[PathLike], options: ImportOptions) -> OrderRows
     orders = OrderRows([table for path in paths for table in read_tables(path, ORDER_SPELLINGS, options)])
     for table in orders.tables:
         offer_columns(table, {"deadline": "^due$|^deadline$", "value": "^value$"})
+        offer_order_ids(table)
     orders.join_continued_rows()
     orders.keep_where(options)
     return orders

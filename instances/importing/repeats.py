@@ -185,6 +185,16 @@ class Repeats:
                 )
 
 
+def offer_order_ids(table: Table) -> None:
+    """Tell of a column that is named like an id, and whose first values all differ."""
+    for header, first_values in {} if "order" in table.cells else table.unused.items():
+        is_named = not header.isdecimal() and header_key(header) and _ORDER_ID.fullmatch(header_key(header))
+        if is_named and len(set(first_values)) == len(first_values):
+            option = shlex.quote(f"order={header}")
+            table.note(f"to have the ids of the column {header} on loading lists, give --column {option}")
+            return
+
+
 def _first_equal(rows: Ints, *columns: Floats | Ints) -> Ints:
     """For each of the `rows`, the first that has the same entries in the `columns`."""
     keys = np.column_stack(columns)

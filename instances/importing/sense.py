@@ -96,9 +96,22 @@ def of_worth(instance: Instance, options: ImportOptions) -> Iterator[str]:
             f"of a day are worth {instance.expected_value:g}; give costs in the unit of --column value"
         )
     named = {*options.columns, *options.fixed}
+    network = options.network
     for role in ("deadline", "value"):
-        if options.network is not None and f"{role}s" in options.network.conditions and role not in named:
+        if network is None or f"{role}s" not in network.conditions or role in named:
+            continue
+        if role == "value" or not _looks_strict(network):
             yield f"the orders of --network have {role}s, but these have none; give --column {role}=HEADER"
+        elif not options.strict:
+            yield "the orders of --network have deadlines as from --strict, and these have none; give it"
+
+
+def _looks_strict(instance: Instance) -> bool:
+    """Whether every deadline is within a step of the promise."""
+    return all(
+        (np.abs(instance.deadlines_of(day) - instance.deadline(day.parcels[:, 2])) <= 1).all()
+        for day in instance.scenarios
+    )
 
 
 def of_rides(instance: Instance, orders: Scenario, nodes: Nodes, options: ImportOptions) -> Iterator[str]:

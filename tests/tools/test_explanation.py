@@ -50,7 +50,10 @@ def test_the_causes_are_those_that_brute_force_finds_for_each_parcel_alone(insta
     causes = [instance.expected_parcels - possible, possible - connected, connected - found.objective]
     assert list(explainer.refused(found.objective).values()) == pytest.approx(causes, abs=1e-8)
     outcomes = explainer.loads(instance, found.itineraries).parcels.sum(axis=(1, 2))
-    assert outcomes == pytest.approx([found.objective, *causes], abs=1e-8)
+    served, *out_of_reach, unconnected, crowded = outcomes
+    assert [served, sum(out_of_reach), unconnected, crowded] == pytest.approx(
+        [found.objective, *causes], abs=1e-8
+    )
     assert served_without_vehicles(instance) == pytest.approx(
         brute_force.value(instance, Schedule.at_depot(1))
     )

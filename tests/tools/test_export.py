@@ -3,16 +3,14 @@
 import csv
 import json
 import re
-from collections import Counter
-from dataclasses import replace
 from importlib.util import find_spec
 
 import gurobipy
 import highspy
 import pytest
-from support import ROOT, SAMPLES, case, cases, run, two_hubs
+from support import ROOT, SAMPLES, case, run, two_hubs
 
-from decomp import InputError, Schedule, evaluate, write_instance
+from decomp import InputError, Schedule, write_instance
 from decomp.tools.export import sheets
 from decomp.tools.export.model_files import write_extensive_form, write_scenario_models
 
@@ -96,39 +94,3 @@ def test_the_sheets_of_a_day_worked_out_by_hand(tmp_path):
 def test_no_cell_can_become_a_formula(tmp_path, name):
     sheets.write_sheet(tmp_path / "sheet.csv", ["stop"], [(name,)])
     assert read_sheet(tmp_path / "sheet.csv")[1][0].split(";")[-1].startswith("'")
-
-
-def assert_can_be_driven(instance, schedule, day, plan):
-    """Replay the list: each parcel's legs join up, on vehicles that stop there and have room."""
-    minutes = {instance.clock_time(step): step for step in range(instance.horizon_steps + 1)}
-    legs, loads = {}, Counter()
-    for parcel, origin, destination, ready, due, status, *leg in sheets.loading_rows(
-        instance, schedule, day, plan
-    ):
-        assert (status == "refused") == (plan[parcel] is None)
-        if status == "carried":
-            legs.setdefault((parcel, origin, destination, ready, due), []).append(leg)
-        else:
-            assert status == "refused" or origin == destination
-    for (_, here, destination, now, due), own in legs.items():
-        for vehicle, load_at, load_time, unload_at, unload_time in sorted(own, key=lambda leg: leg[2]):
-            stops = {
-                (instance.node_name(hub), instance.clock_time(t)) for hub, t in schedule.tours[vehicle - 1]
-            }
-            assert {(load_at, load_time), (unload_at, unload_time)} <= stops
-            assert load_at == here and now <= load_time
-            here, now = unload_at, unload_time
-            loads.update((vehicle, step) for step in range(minutes[load_time], minutes[unload_time]))
-        assert here == destination and now <= due
-    assert all(load <= instance.vehicle_types[vehicle - 1].capacity for (vehicle, _), load in loads.items())
-
-
-def test_loading_lists_can_be_driven():
-    convoy = replace(two_hubs([(1, 2, 0)] * 5), vehicles=2, vehicle_capacity=2), Schedule(SHUTTLE.tours * 2)
-    unlike = replace(convoy[0], fleet=[{"count": 1, "capacity": 1}, {"count": 1, "capacity": 4}]), convoy[1]
-    known = ((one.load(), Schedule(one.tours)) for one in cases("small", "conditions"))
-    for instance, schedule in [convoy, unlike, *known]:
-        for day, plan in enumerate(
-            evaluate(instance, schedule, itineraries=True, solver="highs").itineraries
-        ):
-            assert_can_be_driven(instance, schedule, day, plan)

@@ -1,49 +1,75 @@
-"""A timetable and a day's loading list, as CSV for spreadsheets."""
+"""Sheets for spreadsheets, and those of the riders and of the hubs' positions."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
-from typing import NamedTuple
+from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from decomp.tools.duties import clock_span, duties
+from decomp.tools.export.connections import BETWEEN_MARKS, CHANGE_COLUMNS, Connections
 from decomp.tools.formats import csv_text
 from instances import storage
 from instances.errors import InputError
 from instances.instance import Instance
 from instances.projection import to_earth
-from instances.schedule import Schedule
+from instances.schedule import Schedule, require_drivable
+from instances.sheet_times import TIMETABLE_COLUMNS, sheet_time
 from instances.storage import PathLike
+from models.second_stage.ways import Change
 
 Row = tuple[float | str, ...]
-Stops = Sequence[tuple[int, int]]
-
-TIMETABLE_COLUMNS = ("vehicle", "stop", "arrives", "departs")
-LOADING_COLUMNS = (
-    *("parcel", "origin", "destination", "ready", "due", "status"),
-    *("vehicle", "load at", "load time", "unload at", "unload time"),
-)
 
 
-class Leg(NamedTuple):
-    """A parcel's unbroken stay on one vehicle."""
+@dataclass(frozen=True)
+class Sheet:
+    """A table. `pandas.DataFrame(sheet.rows, columns=sheet.columns)` makes a DataFrame of it."""
 
-    vehicle: int
-    load_step: int
-    parcel: int
-    load_hub: int
-    unload_hub: int
-    unload_step: int
+    columns: Sequence[str]
+    rows: Sequence[Row]
+
+    def write(self, path: PathLike) -> None:
+        """Write it as CSV."""
+        if Path(path).suffix.lower() != ".csv":
+            raise InputError(f"{path}: file name: must end in .csv")
+        write_sheet(path, self.columns, self.rows)
 
 
-def timetable_sheet(instance: Instance, schedule: Schedule) -> tuple[Sequence[str], list[Row]]:
-    """The columns and rows. A working day gets one more column, for breaks and for vehicles that stay."""
+def timetable_sheet(instance: Instance, schedule: Schedule) -> Sheet:
+    """Each vehicle's stops. A working day gets a column for breaks and for vehicles that stay, and a fleet
+    two for changes and meetings."""
+    require_drivable(instance, schedule)
+    columns: tuple[str, ...] = TIMETABLE_COLUMNS
     rows = stop_rows(instance, schedule)
-    if not instance.conditions:
-        return TIMETABLE_COLUMNS, rows
-    noted = zip(rows, _stop_notes(instance, schedule), strict=True)
-    return (*TIMETABLE_COLUMNS, "note"), [(*row, note) for row, note in noted]
+    if instance.conditions:
+        columns += ("note",)
+        rows = [(*row, note) for row, note in zip(rows, _stop_notes(instance, schedule), strict=True)]
+    if instance.vehicles > 1:
+        columns += CHANGE_COLUMNS
+        rows = [(*row, *marks) for row, marks in zip(rows, _stop_marks(instance, schedule), strict=True)]
+    return Sheet(columns, rows)
+
+
+def _stop_marks(instance: Instance, schedule: Schedule) -> Iterator[tuple[str, str]]:
+    """For each row, the cells of `CHANGE_COLUMNS`."""
+    on_arrival: defaultdict[tuple[int, int], list[Change]] = defaultdict(list)
+    on_departure: defaultdict[tuple[int, int], list[Change]] = defaultdict(list)
+    for change in Connections(instance, schedule).changes():
+        on_arrival[change.off.vehicle, change.off.arrival].append(change)
+        on_departure[change.on.vehicle, change.on.departure].append(change)
+    for vehicle in range(instance.vehicles):
+        for _, arrival, departure in schedule.stays(vehicle) or [(0, 0, 0)]:
+            given = [(change.on.vehicle, change) for change in on_arrival[vehicle, arrival]]
+            taken = [(change.off.vehicle, change) for change in on_departure[vehicle, departure]]
+            handovers = (
+                f"{direction} vehicle {', '.join(map(str, sorted({other + 1 for other, _ in own})))}"
+                for direction, own in (("from", taken), ("to", given))
+                if own
+            )
+            met = {(change.on.departure, other) for other, change in given + taken if change.is_meeting}
+            meetings = (f"vehicle {other + 1} at {instance.clock_time(step)}" for step, other in sorted(met))
+            yield BETWEEN_MARKS.join(handovers), BETWEEN_MARKS.join(meetings)
 
 
 def _stop_notes(instance: Instance, schedule: Schedule) -> Iterator[str]:
@@ -64,85 +90,21 @@ def stop_rows(instance: Instance, schedule: Schedule) -> list[Row]:
         if len(stays) < 2:
             stays = [(0, 0, 0)]
         for position, (node, arrival, departure) in enumerate(stays):
-            arrives = instance.clock_time(arrival) if position else ""
-            departs = instance.clock_time(departure) if position < len(stays) - 1 else ""
+            arrives = sheet_time(instance, arrival) if position else ""
+            departs = sheet_time(instance, departure) if position < len(stays) - 1 else ""
             rows.append((vehicle + 1, instance.node_name(node), arrives, departs))
     return rows
 
 
-def hub_sheet(instance: Instance, km_per_unit: float) -> tuple[Sequence[str], list[Row]]:
-    """The columns and rows of a table that `import --hubs` reads. Its first row is the depot."""
+def hub_sheet(instance: Instance, km_per_unit: float) -> Sheet:
+    """A table that `import --hubs` reads. Its first row is the depot."""
     if instance.coordinates is None:
         raise InputError("--hubs-output: these hubs have no positions")
     points, centre = np.array(instance.coordinates), instance.projection_centre
     pairs = (points / km_per_unit if centre is None else to_earth(points, centre)).round(7) + 0.0
     names = ["depot", *map(instance.node_name, range(1, instance.hubs + 1))]
     rows: list[Row] = [(name, *pair) for name, pair in zip(names, pairs.tolist(), strict=True)]
-    return ("hub", "x", "y") if centre is None else ("hub", "lat", "lon"), rows
-
-
-def loading_sheet(
-    instance: Instance, schedule: Schedule, day: int, plan: Sequence[Stops | None]
-) -> tuple[Sequence[str], list[Row]]:
-    """The columns and rows. Parcels with values of their own get one more column."""
-    rows = loading_rows(instance, schedule, day, plan)
-    if "values" not in instance.conditions:
-        return LOADING_COLUMNS, rows
-    values = instance.values_of(instance.scenarios[day]).tolist()
-    return (*LOADING_COLUMNS, "value"), [(*row, values[int(row[0])]) for row in rows]
-
-
-def loading_rows(instance: Instance, schedule: Schedule, day: int, plan: Sequence[Stops | None]) -> list[Row]:
-    """Each vehicle's legs in the order of loading, then the parcels that do not move."""
-    name, clock = instance.node_name, instance.clock_time
-    scenario = instance.scenarios[day]
-    deadlines = instance.deadlines_of(scenario).tolist()
-    orders = [
-        (parcel, name(origin), name(destination), clock(release), clock(deadlines[parcel]))
-        for parcel, (origin, destination, release) in enumerate(scenario.parcels.tolist())
-    ]
-    legs = _legs([vehicle.capacity for vehicle in instance.vehicle_types], schedule, plan)
-    rows: list[Row] = []
-    for leg in legs:
-        ends = (name(leg.load_hub), clock(leg.load_step), name(leg.unload_hub), clock(leg.unload_step))
-        rows.append((*orders[leg.parcel], "carried", leg.vehicle + 1, *ends))
-    for parcel in sorted(set(range(len(plan))) - {leg.parcel for leg in legs}):
-        rows.append((*orders[parcel], "refused" if plan[parcel] is None else "stays", *[""] * 5))
-    return rows
-
-
-def _legs(capacities: Sequence[int], schedule: Schedule, plan: Sequence[Stops | None]) -> list[Leg]:
-    """Share out the parcels of each ride among its vehicles. Those on board keep their seats."""
-    drivers, riders = defaultdict(list), defaultdict(list)
-    for vehicle, tour in enumerate(schedule.tours):
-        for ride in Schedule([tour]).rides():
-            drivers[ride].append(vehicle)
-    for parcel, stops in enumerate(plan):
-        for start, end in pairwise(stops or ()):
-            riders[*start, *end].append(parcel)
-    legs: list[Leg] = []
-    on_board: defaultdict[int, dict[int, int]] = defaultdict(dict)  # vehicle -> parcel -> index of its leg
-    latest: dict[int, int] = {}
-    for ride in sorted(drivers, key=lambda ride: ride[1]):
-        tail, departure, head, arrival = ride
-        seats = {
-            parcel: vehicle
-            for vehicle in drivers[ride]
-            for parcel in riders[ride]
-            if parcel in on_board[vehicle] and on_board[vehicle][parcel] == latest[parcel]
-        }
-        loads = Counter(seats.values())
-        for parcel in riders[ride]:
-            if parcel in seats:
-                legs[latest[parcel]] = legs[latest[parcel]]._replace(unload_hub=head, unload_step=arrival)
-            else:
-                vehicle = seats[parcel] = next(one for one in drivers[ride] if loads[one] < capacities[one])
-                loads[vehicle] += 1
-                latest[parcel] = len(legs)
-                legs.append(Leg(vehicle, departure, parcel, tail, head, arrival))
-        for vehicle in drivers[ride]:
-            on_board[vehicle] = {parcel: latest[parcel] for parcel in seats if seats[parcel] == vehicle}
-    return sorted(legs)
+    return Sheet(("hub", "x", "y") if centre is None else ("hub", "lat", "lon"), rows)
 
 
 def write_sheet(path: PathLike, columns: Sequence[str], rows: Iterable[Row]) -> None:

@@ -11,7 +11,7 @@ from decomp.tools.report.run_plots import clock_axis
 from instances.instance import Floats, Instance, Ints
 from instances.schedule import Schedule
 
-OUTCOME_COLOURS = ("#c9c9c9", "#333333", "#8c6bb1", "#D55E00")
+OUTCOME_COLOURS = ("#c9c9c9", "#333333", "#56B4E9", "#009E73", "#8c6bb1", "#D55E00")
 MOST_ROW_LABELS, MOST_WRITTEN_CELLS, MOST_LINES = 25, 330, 3
 
 
@@ -61,7 +61,7 @@ def _draw_orders(axes: Axes, parcels: Floats, edges: list[int]) -> None:
             align="edge",
             color=colour,
             edgecolor="white",
-            label=label,
+            label=label if own.any() else None,
         )
     axes.set_title("Orders by the hour in which they are ready", loc="left", fontweight="bold")
     axes.set_ylim(0, 1.05 * parcels.sum(axis=0).max() or 1)

@@ -2,13 +2,17 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from decomp.tools.cli.shared import InstanceFile, ScheduleFile, Solver, acts_for_all, require_sheet
 from decomp.tools.terminal import tell
-from instances.errors import require_choice, require_whole
+from instances.errors import InputError, require_choice
+
+if TYPE_CHECKING:
+    from instances.instance import Instance
+    from instances.schedule import Schedule
 
 SheetFile = Annotated[Path, typer.Option(metavar="FILE.csv", help="Where to write it.")]
 Compact = Annotated[
@@ -17,19 +21,14 @@ Compact = Annotated[
 
 
 def timetable(instance_file: InstanceFile, schedule_file: ScheduleFile, output: SheetFile) -> None:
-    """Each vehicle's stops, with hub names, clock times and breaks."""
-    from decomp.tools.export import sheets
-    from instances import files
-
-    def write() -> None:
-        require_sheet(output, instance_file, schedule_file)
-        instance = files.read_instance(instance_file)
-        columns, rows = sheets.timetable_sheet(instance, files.read_schedule(schedule_file, instance))
-        sheets.write_sheet(output, columns, rows)
-        tell(f"wrote {len(rows)} stop(s) to {output}")
+    """Each vehicle's stops, with hub names, clock times, breaks, changes and meetings."""
+    from decomp.tools.export.sheets import timetable_sheet
 
     if acts_for_all():
-        write()
+        require_sheet(output, instance_file, schedule_file)
+        sheet = timetable_sheet(*_read(instance_file, schedule_file))
+        sheet.write(output)
+        tell(f"wrote {len(sheet.rows)} stop(s) to {output}")
 
 
 def departures(
@@ -39,20 +38,13 @@ def departures(
     hub: Annotated[str | None, typer.Option(metavar="NAME", help="Only this hub's board.")] = None,
 ) -> None:
     """Each hub's departures, and when a parcel that takes one arrives at each other hub."""
-    from decomp.tools.export.departures import departure_columns, departure_rows
-    from decomp.tools.export.sheets import write_sheet
-    from instances import files
-    from instances.names import name_key
+    from decomp.tools.export.departures import departure_sheet, hubs_named
 
     if acts_for_all():
         require_sheet(output, instance_file, schedule_file)
-        instance = files.read_instance(instance_file)
-        names = {number: instance.node_name(number) for number in range(1, instance.hubs + 1)}
-        hubs = [number for number, name in names.items() if hub is None or name_key(hub) == name_key(name)]
-        if not hubs:
-            require_choice(f"{instance_file}: --hub", hub, names.values())
-        rows = departure_rows(instance, files.read_schedule(schedule_file, instance), hubs)
-        write_sheet(output, departure_columns(instance), rows)
+        instance, schedule = _read(instance_file, schedule_file)
+        hubs = hubs_named(instance, hub, f"{instance_file}: --hub")
+        departure_sheet(instance, schedule, hub).write(output)
         tell(f"wrote the departures of {len(hubs)} hub(s) to {output}")
 
 
@@ -60,25 +52,80 @@ def loading(
     instance_file: InstanceFile,
     schedule_file: ScheduleFile,
     output: SheetFile,
-    day: Annotated[int, typer.Option(help="The scenario, counted from 0.")] = 0,
+    day: Annotated[
+        str, typer.Option(metavar="NUMBER|DATE", help="The scenario, counted from 0, or its date.")
+    ] = "0",
+    dynamic: Annotated[
+        str | None,
+        typer.Option(metavar="myopic|anticipatory", help="Load the orders that this policy accepts."),
+    ] = None,
+    training_file: Annotated[
+        Path | None, typer.Option("--training", metavar="INSTANCE", help="As in evaluate.")
+    ] = None,
     solver: Solver = "auto",
 ) -> None:
-    """Where each parcel of a day is loaded and unloaded."""
-    from decomp.evaluation import evaluate
-    from decomp.parallel.team import Team
-    from decomp.tools.export import sheets
-    from instances import files
+    """Where each parcel of a day is loaded and unloaded, so that it arrives as early as it can."""
+    from decomp.tools.export.loading_list import LOADING_COLUMNS, day_number, loading_sheet
+    from instances.files import read_instance
+    from instances.matching import matched_days
 
     if acts_for_all():
-        require_sheet(output, instance_file, schedule_file)
-        instance = files.read_instance(instance_file)
-        schedule = files.read_schedule(schedule_file, instance)
-        require_whole(f"{instance_file}: --day", day, 0, len(instance.scenarios) - 1)
-        one_day = instance.with_days([instance.scenarios[day]])
-        found = evaluate(one_day, schedule, itineraries=True, solver=solver, comm=Team())
-        (plan,) = found.itineraries or ()
-        sheets.write_sheet(output, *sheets.loading_sheet(instance, schedule, day, plan))
-        tell(f"wrote day {day}, with {found.served[0]} of {len(plan)} parcel(s) served, to {output}")
+        require_sheet(output, instance_file, schedule_file, training_file)
+        instance, schedule = _read(instance_file, schedule_file)
+        number = day_number(instance, day, f"{instance_file}: --day")
+        training = None
+        if training_file is not None:
+            training = matched_days(read_instance(training_file), instance, str(training_file))
+        sheet = loading_sheet(instance, schedule, number, dynamic=dynamic, training=training, solver=solver)
+        sheet.write(output)
+        scenario = instance.scenarios[number]
+        ordered = len(scenario.parcels)
+        served = ordered - sum(row[LOADING_COLUMNS.index("status")] == "refused" for row in sheet.rows)
+        date = f" ({scenario.date})" if scenario.date else ""
+        tell(f"wrote day {number}{date}, with {served} of {ordered} parcel(s) served, to {output}")
+
+
+def geojson(
+    instance_file: InstanceFile,
+    schedule_file: ScheduleFile,
+    output: Annotated[Path, typer.Option(metavar="FILE.geojson", help="Where to write it.")],
+    depot: Annotated[
+        str | None, typer.Option(metavar="LAT,LON", help="Where the depot is, if the hubs have only x and y.")
+    ] = None,
+) -> None:
+    """The hubs and the links between them, for a GIS."""
+    from decomp.tools.export.map_features import write_geojson
+    from instances import storage
+
+    if acts_for_all():
+        require_choice(f"{output}: file ending", output.suffix.lower(), (".geojson", ".json"))
+        storage.require_writable(output, instance_file, schedule_file)
+        instance, schedule = _read(instance_file, schedule_file)
+        if depot is not None and (instance.coordinates is None or instance.projection_centre is not None):
+            raise InputError(
+                f"{instance_file}: --depot: is only for hubs that have x and y, and no latitudes"
+            )
+        write_geojson(output, instance, schedule, None if depot is None else _position(depot))
+        tell(f"wrote the depot, {instance.hubs} hub(s) and their links to {output}")
+
+
+def _position(text: str) -> tuple[float, ...]:
+    from instances.extras import checked_centre
+
+    try:
+        numbers = list(map(float, text.split(",")))
+    except ValueError:
+        raise InputError(
+            f"--depot: must be a latitude and a longitude, as 52.27,10.52, not {text!r}"
+        ) from None
+    return checked_centre("--depot", numbers, None)
+
+
+def _read(instance_file: Path, schedule_file: Path) -> tuple["Instance", "Schedule"]:
+    from instances import files
+
+    instance = files.read_instance(instance_file)
+    return instance, files.read_schedule(schedule_file, instance)
 
 
 def model(
@@ -121,11 +168,12 @@ def register(app: typer.Typer) -> None:
         timetable: "Example: microhub export timetable city.json run.h5 --output timetable.csv",
         departures: "Example: microhub export departures city.json run.h5 --output departures.csv",
         loading: "Example: microhub export loading city.json run.h5 --day 0 --output loading.csv",
+        geojson: "Example: microhub export geojson city.json run.h5 --output city.geojson",
         model: "Example: microhub export model city.json --output city.mps",
         scenarios: "Example: microhub export scenarios city.json --output city-scenarios",
     }
     export = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
     for command, example in examples.items():
         export.command(epilog=example)(command)
-    summary = "Write a timetable, departure boards, a loading list, or models for other solvers."
+    summary = "Write a timetable, departure boards, a loading list, a map, or models for other solvers."
     app.add_typer(export, name="export", help=summary, epilog=examples[timetable])

@@ -76,6 +76,9 @@ def import_orders(
     skip_same_hub: Annotated[
         bool, typer.Option("--skip-same-hub", help="Leave out the orders that start and end at one hub.")
     ] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Count the promise from the true ready time, so none is late.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Turn your own orders into an instance, with one scenario a day."""
@@ -113,6 +116,7 @@ def import_orders(
             within=within,
             utc=utc,
             skip_same_hub=skip_same_hub,
+            strict=strict,
             unit=unit,
             time_unit=time_unit,
             time_zone=time_zone,
@@ -133,9 +137,9 @@ def import_orders(
             require_sheet(hubs_output, *inputs)
         imported = orders.import_orders(orders_file, options)
         if hubs_output is not None:
-            from decomp.tools.export.sheets import hub_sheet, write_sheet
+            from decomp.tools.export.sheets import hub_sheet
 
-            write_sheet(hubs_output, *hub_sheet(imported.instance, KM_PER_UNIT[unit or "km"]))
+            hub_sheet(imported.instance, KM_PER_UNIT[unit or "km"]).write(hubs_output)
         files.write_instance(imported.instance, output)
         if imported.test is not None and test_output is not None:
             files.write_instance(imported.test, test_output)
@@ -196,6 +200,13 @@ def _report_lines(imported: "Imported", output: Path, test_output: Path | None) 
         f"{instance.hubs} hubs, service {span} in {instance.horizon_steps} steps of "
         f"{instance.step_minutes:g} minutes, promise {instance.promise_steps} steps"
     )
+    if late := report.late_orders:
+        yield (
+            f"  ready times are rounded up, so {late:,} ({late / report.kept:.0%}) may arrive up to "
+            f"{report.most_minutes_late:g} minutes later than promised; with --strict none can"
+        )
+    else:
+        yield "  rounding to steps makes no parcel later than promised"
     if instance.conditions:
         yield f"  conditions in use: {', '.join(sorted(instance.conditions))}"
     yield from (f"  {note}" for note in report.notes)
