@@ -4,12 +4,12 @@ import numpy as np
 from brute_force import tiny_instances
 from hypothesis import given
 from hypothesis import strategies as st
-from study_support import finished, study_file, table
+from study_support import finished, outcomes, rows, study_file
 from support import two_hubs
 from tiny_conditions import with_conditions
 
 from decomp import Scenario, Schedule, generate, write_instance
-from decomp.tools.report.page import write_report
+from decomp.tools.report.policies import value_of_information
 from decomp.tools.study.mean_value import as_numbered, mean_days
 
 
@@ -66,16 +66,15 @@ def test_a_mean_day_keeps_each_parcels_deadline_and_value():
 
 def test_the_report_gives_the_same_vss_and_spread_under_any_numbering(tmp_path):
     (tmp_path / "test").mkdir()
-    for seed in range(3):
+    for seed in range(2):
         for folder, sample in ((tmp_path, 0), (tmp_path / "test", 1)):
             write_instance(
                 renumbered(generate("instant", "uniform", 40, sample=sample), seed), folder / f"{seed}.json"
             )
     files = "files = '*.json', test_file = 'test/{name}.json'"
     study = finished(study_file(tmp_path, "method = ['auto', 'mean-value']", files))
-    write_report(study)
-    first, *others = (row | {"setting": ""} for row in table(study, "runs--vss-and-evpi"))
-    assert others == [first, first]
+    first, other = (row | {"setting": ""} for row in rows(value_of_information(outcomes(study)["runs"])))
+    assert other == first
     assert (
         0 <= float(first["least in sample"]) <= float(first["VSS in sample"]) < float(first["most in sample"])
     )

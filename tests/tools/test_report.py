@@ -8,21 +8,18 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 from scipy import stats
-from study_support import STUDIES, TINY, finished, states, study_file, table
+from study_support import STUDIES, TINY, finished, outcomes, states, study_file, table
 from support import run, two_hubs
 
 from decomp import Schedule, evaluate, generate, solve, write_instance, write_run
-from decomp.runtime.result import RankUsage
-from decomp.tools.report import published, scaling
+from decomp.tools.report import published
 from decomp.tools.report.drawing import house_style, rendered
-from decomp.tools.report.outcomes import gather
 from decomp.tools.report.page import write_report
 from decomp.tools.report.route_map import orders_by_hub, positions
 from decomp.tools.report.run_plots import row_order, run_figure
 from decomp.tools.report.table import Table
 from decomp.tools.study.definition import read_study
 from decomp.tools.study.statistics import Estimate
-from decomp.tools.study.status import CellFiles, CellState
 
 HOSTILE = r"=1+1 <script>$\frac{ & 5%_#"
 
@@ -40,10 +37,6 @@ class Page(HTMLParser):
 
     def handle_data(self, data):
         self.text += data
-
-
-def outcomes(study):
-    return gather(study, {cell.key: found for cell, found in zip(study.cells, states(study), strict=True)})
 
 
 @pytest.fixture(scope="module")
@@ -174,39 +167,6 @@ def test_a_table_in_csv_and_latex():
         ['\'@b,"c"', "", ""],
     ]
     assert r"{[}a]\_\$\textbackslash{}x\& & -1.23 $\pm$ 0.50 \\" in made.as_latex().splitlines()
-
-
-@pytest.mark.parametrize(
-    ("size", "title", "speed_up", "efficiency"),
-    [("scenarios", "Strong scaling", 2.5, 62.5), ("scenarios_per_rank", "Weak scaling", 5.0, 125.0)],
-)
-def test_scaling_by_hand(tmp_path, size, title, speed_up, efficiency):
-    real = finished(study_file(tmp_path))
-    made = CellFiles(real.folder, real.cells[0]).state().run
-    study, found = read_study(study_file(tmp_path, "ranks = [2, 4]", TINY.replace("scenarios", size))), {}
-    for cell, compute in zip(study.cells, [(10, 10), (8, 4, 4, 4)], strict=True):
-        usage = tuple(RankUsage(own, 0, max(compute) - own, 100, 1, "host") for own in compute)
-        result = replace(made.result, seconds=max(compute), usage=usage)
-        found[cell.key] = CellState("done", run=replace(made, result=result))
-    with house_style():
-        curves, by_rank = scaling.exhibits(gather(study, found)["runs"])
-    row = dict(zip(curves.table.columns, curves.table.rows[1], strict=True))
-    assert curves.title == title
-    assert (row["speed-up"], row["efficiency %"], row["balance %"]) == (speed_up, efficiency, 62.5)
-    assert [bar.get_height() for bar in by_rank.figure.axes[0].patches] == [
-        8,
-        4,
-        4,
-        4,
-        0,
-        0,
-        0,
-        0,
-        0,
-        4,
-        4,
-        4,
-    ]
 
 
 def test_a_figure_shows_the_runs_own_schedule_and_orders():

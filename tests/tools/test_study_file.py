@@ -25,7 +25,7 @@ def test_a_shipped_study_has_cells_of_distinct_names(path):
 def test_the_papers_study_has_each_policy_on_the_18_settings():
     cells = read_study(STUDIES / "paper.toml").experiments["policies"]
     assert Counter(cell.variant for cell in cells) == dict.fromkeys(
-        ["EXACT", "DECOMPOSITION", "FIXED", "MEAN VALUE", "DAILY"], 18
+        ["auto", "DECOMPOSITION", "FIXED", "MEAN VALUE", "DAILY"], 18
     )
     assert len({cell.source for cell in cells}) == 18
     assert {(cell.source.scenarios, cell.source.test_days) for cell in cells} == {(15, 100)}
@@ -65,6 +65,26 @@ def test_a_key_follows_an_instance_files_content(tmp_path):
         write_instance(generate("instant", "uniform", parcels, scenarios=1), folder / "a.json")
         found += keys(path)
     assert found[0] == found[2] != found[1]
+
+
+def test_numbers_in_the_names_of_files_sort_as_numbers(tmp_path):
+    names = ["9", "10", "cost-0.25", "cost-0.5", "town-2-b", "town-10-a"]
+    for name in names:
+        (tmp_path / f"{name}_.json").touch()
+    cells = read_study(study_file(tmp_path, instances="files = '*.json'")).cells
+    assert [cell.setting[:-1] for cell in cells] == names
+
+
+def test_the_keys_of_cells_stay_as_they_were(tmp_path):
+    (tmp_path / "a.json").write_text("{}")
+    (tmp_path / "day.toml").write_text("format = 'microhub-conditions'\nversion = 1")
+    town = "design = 'town', demand = 'uniform', parcels = 5"
+    for source, digest in (
+        ("files = 'a.json'", "45a08102ce851364"),
+        ("files = 'a.json', test_file = 'a.json', conditions = 'day.toml'", "6906097d82a61e94"),
+        (f"{town}, vehicles = 2, hub_capacity = 3, promise_minutes = 60", "35bf3a06e842e692"),
+    ):
+        assert keys(study_file(tmp_path, instances=source))[0].endswith(digest)
 
 
 def test_no_day_serves_two_purposes():
@@ -107,7 +127,14 @@ def test_a_file_saved_on_windows_is_the_same_study(tmp_path, encoding):
         ("", "files = 'none/*.json'", "no file matches 'none/*.json'"),
         ("", "files = 'study.toml', seed = 1", "seed: give either"),
         ("", "files = 'study.toml', test_file = 'days.json'", "test_file: there is no file"),
-        ("replications = 3", "files = 'study.toml'", "needs generated instances"),
+        ("replications = 3", "files = 'study.toml'", "replications: needs days that are not trained on"),
+        ("", "files = 'study.toml', sample = 1", "sample: needs `scenarios`"),
+        ("", "files = 'study.toml', vehicles = [1, 0]", "vehicles: must be at least 1"),
+        ("", "files = 'study.toml', vehicle_cost = -1", "vehicle_cost: must be a number from 0"),
+        ("", "files = 'study.toml', test_file = 'study.toml', test_days = 1", "test_days: give either"),
+        ("", TINY + ", promise_minutes = 45", "promise_minutes: 45 is no whole number of steps of 10"),
+        ("", TINY + ", cost_factor = 2", "cost_factor: the instance has no costs"),
+        ("cost_per_km = 1", TINY, "cost_per_km: belongs in `instances`"),
         (f"ranks = {list(range(1, 200))}", f"{TINY}, seed = {list(range(200))}", "number of cells: 39,800"),
         ("method = ", TINY, "broken TOML: Invalid value (at line 6"),
     ],

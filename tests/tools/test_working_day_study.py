@@ -4,12 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from study_support import TINY, finished, states, study_file, table
+from study_support import TINY, finished, outcomes, rows, states, study_file
 
 from decomp import InputError, Scenario, apply_conditions, evaluate, generate, write_instance
 from decomp.tools.report import policies, runs, sampling
-from decomp.tools.report.outcomes import gather
-from decomp.tools.report.page import write_report
 from decomp.tools.study.definition import read_study
 
 CONDITIONS = """
@@ -28,17 +26,6 @@ def folder(tmp_path):
     return tmp_path
 
 
-def outcomes(study):
-    return gather(study, {cell.key: found for cell, found in zip(study.cells, states(study), strict=True)})[
-        "runs"
-    ]
-
-
-def rows(exhibits):
-    made = next(exhibits).table
-    return [dict(zip(made.columns, row, strict=True)) for row in made.rows]
-
-
 def with_values(instance):
     days = [Scenario(day.parcels, values=0.5 + day.parcels[:, 2] % 3) for day in instance.scenarios]
     return replace(instance, scenarios=days)
@@ -53,8 +40,7 @@ def test_the_tables_of_a_study_of_files_agree_with_an_evaluation_of_their_own(fo
     body = "method = ['auto', 'mean-value', 'daily', 'fixed']\ndynamic = 'myopic'"
     study = finished(study_file(folder, body, files), status=1)
     assert "FIXED tour has no meaning with breaks" in states(study)[-1].error
-    write_report(study)
-    exact, average, daily = outcomes(study)
+    exact, average, daily = outcomes(study)["runs"]
     days = apply_conditions(with_values(drawn), folder / "day.toml")
     ours = evaluate(days, exact.result.schedule)
     theirs = evaluate(days, average.result.schedule)
@@ -62,32 +48,40 @@ def test_the_tables_of_a_study_of_files_agree_with_an_evaluation_of_their_own(fo
     myopic = evaluate(days, exact.result.schedule, dynamic="myopic")
     assert ours.cost > 0 and ours.values != ours.served
 
-    def figures(stem, *columns, row=0):
-        return pytest.approx([float(table(study, f"runs--{stem}")[row][name]) for name in columns])
+    def figures(exhibits, *columns, row=0):
+        entries = rows(exhibits([exact, average, daily]))[row]
+        return pytest.approx([getattr(entries[name], "value", entries[name]) for name in columns])
 
     parts = ("objective", "value", "cost", "parcels")
-    assert figures("objectives", *parts) == [ours.objective, ours.value, ours.cost, np.mean(ours.served)]
-    assert figures("objectives", *parts, row=2) == [
+    assert figures(policies.objectives, *parts) == [
+        ours.objective,
+        ours.value,
+        ours.cost,
+        np.mean(ours.served),
+    ]
+    assert figures(policies.objectives, *parts, row=2) == [
         best.objective,
         best.value,
         best.cost,
         np.mean(best.served),
     ]
-    assert figures("objectives", "proven bound", "open days", row=2) == [best.objective, 0]
-    assert figures("service-rates", "service rate %") == [100 * ours.service_rate]
-    assert figures("cost-of-consistency", "gap to DAILY %") == [100 * (1 - ours.objective / best.objective)]
+    assert figures(policies.objectives, "proven bound", "open days", row=2) == [best.objective, 0]
+    assert figures(policies.service_rates, "service rate %") == [100 * ours.service_rate]
+    assert figures(policies.cost_of_consistency, "gap to DAILY %") == [
+        100 * (1 - ours.objective / best.objective)
+    ]
     lead = ours.objective - theirs.objective
-    assert figures("vss-and-evpi", "VSS", "EVPI") == [lead, best.objective - ours.objective]
-    assert figures("paired-differences", "value less cost a day", "points") == [
+    assert figures(policies.value_of_information, "VSS", "EVPI") == [lead, best.objective - ours.objective]
+    assert figures(policies.paired_differences, "value less cost a day", "points") == [
         lead,
         100 * lead / days.expected_value,
     ]
-    assert figures("dynamic-second-stage", "dynamic %", "loss %") == [
+    assert figures(policies.dynamic_second_stage, "dynamic %", "loss %") == [
         100 * myopic.service_rate,
         100 * (1 - myopic.value / ours.value),
     ]
     trained = exact.result
-    assert figures("run-times-and-gaps", *parts) == [
+    assert figures(runs.run_times, *parts) == [
         trained.objective,
         trained.value,
         trained.cost,
@@ -99,7 +93,7 @@ def test_daily_cut_short_takes_the_parcels_and_the_cost_of_a_better_schedule(fol
     second = (
         f"[[experiments]]\ninstances = {{ {GENERATED} }}\nmethod = 'daily'\noptions = {{ time_limit = 0 }}"
     )
-    exact, daily = outcomes(finished(study_file(folder, second, GENERATED)))
+    exact, daily = outcomes(finished(study_file(folder, second, GENERATED)))["runs"]
     is_better = exact.objectives > daily.run.result.objectives
     assert is_better.any() and np.all(exact.objectives <= daily.objectives)
     assert np.array_equal(daily.served[is_better], exact.served[is_better])
@@ -110,7 +104,7 @@ def test_daily_cut_short_takes_the_parcels_and_the_cost_of_a_better_schedule(fol
 
 def test_test_days_and_replications_are_under_the_conditions_too(folder):
     instances = GENERATED.replace("scenarios = 3", "scenarios = [1, 3]")
-    found = outcomes(finished(study_file(folder, "replications = 2", instances)))
+    found = outcomes(finished(study_file(folder, "replications = 2", instances)))["runs"]
     source = found[1].cell.source
     schedule = found[1].result.schedule
     samples = [source.replication(number, 3) for number in range(2)]

@@ -15,19 +15,20 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from matplotlib.ticker import NullFormatter, StrMethodFormatter
+from matplotlib.ticker import StrMethodFormatter
 
+from decomp.tools.report import palette
 from decomp.tools.report.fonts import add_fallback_fonts
-from decomp.tools.study.cell import POLICY_NAMES
+from decomp.tools.report.palette import look
 from decomp.tools.study.statistics import Estimate
 from instances import storage
 from instances.errors import warn
 from instances.names import plain, visible
 
-# Okabe and Ito's colours, which readers with any colour vision can tell apart.
-COLOURS = ("#0072B2", "#E69F00", "#009E73", "#555555", "#CC79A7", "#D55E00", "#56B4E9", "#B8A900")
-MARKERS = "os^DvPX"
-MOST_PANELS, MOST_ROWS = 18, 60
+COLOURS = palette.COLOURS
+PAGE_INCHES = 7.2  # the width of a journal's page of two columns
+MOST_PANELS = 18
+MOST_ROWS = 18
 MOST_CHARACTERS_NAMED = 8
 
 _STYLE: Any = {
@@ -53,6 +54,7 @@ class Point(NamedTuple):
 
     setting: str
     series: str
+    look: int
     estimate: Estimate | None
     is_open: bool = False
 
@@ -82,6 +84,7 @@ def rendered(figure: Figure, kind: str) -> bytes:
     _undrawable.get().update(add_fallback_fonts(figure))
     content = io.BytesIO()
     figure.savefig(content, format=kind, dpi=150)
+    figure.set_layout_engine("none")  # the layout is done, and is most of the cost of another kind of file
     return content.getvalue()
 
 
@@ -102,25 +105,18 @@ def panels(titles: Sequence[str], height: float = 2.6) -> tuple[Figure, list[Axe
     ]
 
 
-def wrapped(name: str, width: int = 40) -> str:
-    return textwrap.fill(plain(name), width, max_lines=3, placeholder="…")
+def wrapped(name: str, width: int = 40, lines: int = 3) -> str:
+    return textwrap.fill(plain(name), width, max_lines=lines, placeholder="…")
 
 
 def looks(labels: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """A colour and a marker for each label. The paper's policies look the same in every figure."""
-    policies = list(POLICY_NAMES.values())
-    numbers = {label: policies.index(label) for label in labels if label in policies}
-    free = (number for number in range(len(labels) + len(policies)) if number not in numbers.values())
-    for label in labels:
-        if label not in numbers:
-            numbers[label] = next(free)
-    return {
-        label: {
-            "color": COLOURS[numbers[label] % len(COLOURS)],
-            "marker": MARKERS[numbers[label] % len(MARKERS)],
-        }
-        for label in labels
-    }
+    """A colour and a marker of its own for each label."""
+    return {label: look(number) for number, label in enumerate(dict.fromkeys(labels))}
+
+
+def legend_label(name: str) -> str:
+    """Matplotlib hides a label that begins with an underscore."""
+    return f" {name}" if name.startswith("_") else name
 
 
 def add_legend(figure: Figure) -> None:
@@ -128,45 +124,46 @@ def add_legend(figure: Figure) -> None:
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
-        entries.update(zip((wrapped(label, 50) for label in labels), handles, strict=True))
+        entries.update(zip(labels, handles, strict=True))
     if entries:
-        inches = 0.65 + 0.07 * min(50, max(map(len, entries)))
-        columns = max(1, int(figure.get_figwidth() / inches))
-        figure.set_figheight(figure.get_figheight() + 0.2 * ((len(entries) - 1) // columns))
-        figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
+        labels = [legend_label(wrapped(label, 50, lines=6)) for label in entries]
+        inches = 0.65 + 0.07 * min(50, max(map(len, labels)))
+        rows = math.ceil(len(labels) / max(1, int(figure.get_figwidth() / inches)))
+        columns = math.ceil(len(labels) / rows)
+        lines = rows + math.ceil(sum(label.count("\n") for label in labels) / columns)
+        figure.set_figheight(figure.get_figheight() + 0.2 * (lines - 1))
+        figure.legend(list(entries.values()), labels, loc="outside lower center", ncols=columns)
 
 
 def plain_numbers(axis: Axis, ticks: Sequence[float] | None = None) -> None:
     """For a logarithmic axis, whose usual labels are formulas."""
     if ticks is not None:
         axis.set_ticks(ticks)
-        axis.set_ticks([], minor=True)
+    axis.set_ticks([], minor=True)
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    axis.set_minor_formatter(NullFormatter())
 
 
-def interval_chart(points: Sequence[Point], quantity: str) -> Figure:
+def interval_chart(rows: Sequence[tuple[str, list[Point]]], quantity: str) -> Figure:
     """A row for each setting, with the interval of each series."""
-    settings = list(dict.fromkeys(point.setting for point in points))
-    series = looks(list(dict.fromkeys(point.series for point in points)))
-    rows = {setting: row for row, setting in enumerate(settings[:MOST_ROWS])}
-    figure = Figure((8, 1.3 + min(1.0, 0.22 + 0.04 * len(series)) * len(rows)), layout="constrained")
+    points = [(row, point) for row, (_, members) in enumerate(rows) for point in members]
+    series = {point.series: look(point.look) for _, point in points}
+    height = 1.1 + max(0.3, 0.1 + 0.07 * len(series)) * len(rows)
+    figure = Figure((PAGE_INCHES, height), layout="constrained")
     axes = figure.add_subplot(xlabel=quantity, ylim=(len(rows) - 0.5, -0.5))
     offsets = {label: 0.8 * ((number + 0.5) / len(series) - 0.5) for number, label in enumerate(series)}
-    for label, look in series.items():
-        axes.plot([], [], markersize=4, label=label, **look)
-    for setting, label, estimate, is_open in points:
-        if estimate and setting in rows:
-            x, y, margin = estimate.value, rows[setting] + offsets[label], estimate.margin or 0
-            look = series[label] | ({"markerfacecolor": "white"} if is_open else {})
-            axes.plot([x - margin, x, x + margin], [y] * 3, markevery=[1], markersize=4.5, **look)
-    if any(point.is_open for point in points):
+    for label, style in series.items():
+        axes.plot([], [], markersize=4, label=legend_label(label), **style)
+    for row, point in points:
+        if point.estimate:
+            low, high = point.estimate.span
+            style = series[point.series] | ({"markerfacecolor": "white"} if point.is_open else {})
+            heights = [row + offsets[point.series]] * 3
+            axes.plot([low, point.estimate.value, high], heights, markevery=[1], markersize=4.5, **style)
+    if any(point.is_open for _, point in points):
         axes.plot([], [], "o", color="black", markerfacecolor="white", markersize=4, label="not proven")
     for row in range(0, len(rows), 2):
         axes.axhspan(row - 0.5, row + 0.5, color="#f4f4f4", zorder=0)
-    axes.set_yticks(range(len(rows)), [wrapped(setting, 48) for setting in rows])
+    axes.set_yticks(range(len(rows)), [wrapped(setting, 44, lines=6) for setting, _ in rows], size=8)
     axes.grid(axis="x")
-    if len(rows) < len(settings):
-        axes.set_title(f"the first {len(rows)} of {len(settings)} settings")
     add_legend(figure)
     return figure

@@ -2,17 +2,18 @@
 
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
-from functools import reduce
-from typing import Any, TypeVar
+from functools import cached_property, reduce
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from decomp.runtime.result import Result
+from decomp.runtime.result import Event, Result, relative_gap
 from decomp.runtime.run_file import RunFile
 from decomp.tools import pricing
+from decomp.tools.report.series import Series, series_of
 from decomp.tools.study import statistics
-from decomp.tools.study.cell import DAILY, MEAN_VALUE, Cell
+from decomp.tools.study.cell import DAILY, MEAN_VALUE, POLICY_NAMES, Cell, variant_names
 from decomp.tools.study.daily_file import DailyFile
 from decomp.tools.study.definition import Study
 from decomp.tools.study.statistics import Estimate
@@ -20,7 +21,23 @@ from decomp.tools.study.status import CellState
 from instances.instance import Floats, Ints
 from models.formulation.problem import TOLERANCE
 
+NEAR_THE_LIMIT = 0.8  # heuristics stop searching early, to leave time for valuing their schedule
+
 Key = TypeVar("Key", bound=Hashable)
+
+
+class Reached(NamedTuple):
+    """What a cell's schedule reaches on the training days, or DAILY's schedules on their own days."""
+
+    status: str
+    objective: float
+    bound: float | None
+    cost: float
+    parcels_served: float
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.objective, self.bound)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +49,45 @@ class Outcome:
     served: Ints
     objectives: Floats
     costs: Floats
+    series: Series
 
     @classmethod
-    def of(cls, cell: Cell, run: RunFile | DailyFile) -> "Outcome":
+    def of(cls, cell: Cell, run: RunFile | DailyFile, series: Series) -> "Outcome":
         """Released files have no values and no costs."""
         served = np.array(run.notes["served"])
         objectives = np.array(run.notes.get("objectives", served), float)
-        return cls(cell, run, served, objectives, np.array(run.notes.get("costs", 0 * served), float))
+        costs = np.array(run.notes.get("costs", 0 * served), float)
+        return cls(cell, run, served, objectives, costs, series)
+
+    @property
+    def name(self) -> str:
+        return f"{self.cell.setting} / {self.cell.variant}"
+
+    @property
+    def in_sample(self) -> float:
+        return self.run.notes["in_sample"]
+
+    @cached_property
+    def reached(self) -> Reached:
+        result = self.run.result
+        if self.is_daily:
+            objective, cost, served = map(
+                self.run.instance.expectation, (self.objectives, self.costs, self.served)
+            )
+            return Reached(
+                result.status if self.is_open else "optimal", objective, result.bound, cost, served
+            )
+        served = self.run.notes.get("served_in_sample", self.in_sample)
+        if self.solves_the_instance:
+            return Reached(result.status, result.objective, result.bound, result.cost, served)
+        return Reached("heuristic", self.in_sample, None, result.cost, served)
+
+    @cached_property
+    def trace(self) -> tuple[Event, ...]:
+        """Up to the run's end, which is an event too."""
+        result = self.result
+        seconds = max([self.seconds, *(event.seconds for event in result.trace)])
+        return *result.trace, Event(result.rounds, seconds, result.objective, result.bound, "end", "")
 
     @property
     def values(self) -> Floats:
@@ -94,7 +143,18 @@ class Outcome:
     @property
     def is_open(self) -> bool:
         """Whether a method that gives proofs ended without one."""
-        return self.open_days > 0 if self.is_daily else bool(self.result.gap)
+        if self.is_daily:
+            return self.open_days > 0
+        return self.result.status not in ("optimal", "heuristic")
+
+    @property
+    def was_cut_short(self) -> bool:
+        """Whether a limit on time decided how long it ran. A heuristic's status does not tell."""
+        status = self.run.result.status
+        limit = self.cell.options.time_limit
+        if status == "heuristic":
+            return limit is not None and self.seconds >= NEAR_THE_LIMIT * limit
+        return status in ("time_limit", "interrupted")
 
     @property
     def was_resumed(self) -> bool:
@@ -123,16 +183,28 @@ def gather(study: Study, states: dict[str, CellState]) -> dict[str, list[Outcome
     That matters only where DAILY's own search was cut short.
     """
     runs = {key: state.run for key, state in states.items() if state.run is not None}
-    everything = (Outcome.of(cell, runs[cell.key]) for cell in study.cells if cell.key in runs)
+    everything = (Outcome.of(cell, runs[cell.key], Series()) for cell in study.cells if cell.key in runs)
     by_days = grouped(everything, lambda outcome: outcome.days["fingerprint"])
+    methods = list(
+        dict.fromkeys(sorted((cell.method for cell in study.cells), key=lambda own: own != "auto"))
+    )
 
-    def outcome(cell: Cell) -> Outcome:
-        own = Outcome.of(cell, runs[cell.key])
+    def outcome(cell: Cell, series: Series) -> Outcome:
+        own = Outcome.of(cell, runs[cell.key], series)
         return reduce(_better_by_day, by_days[own.days["fingerprint"]], own) if own.is_daily else own
 
     experiments = {}
     for name, cells in study.experiments.items():
-        finished = (outcome(cell) for cell in cells if cell.key in runs)
+        searches = [runs[cell.key].result for cell in cells if cell.key in runs and cell.method == "auto"]
+        is_proven = all(result.status == "optimal" for result in searches)
+        variants = variant_names(cells, is_proven=is_proven)
+        finished = (
+            outcome(replace(cell, variant=variant), series)
+            for cell, variant, series in zip(
+                cells, variants, series_of(cells, methods, is_proven), strict=True
+            )
+            if cell.key in runs
+        )
         experiments[name] = [member for members in by_setting(finished).values() for member in members]
     return experiments
 
@@ -167,15 +239,28 @@ def by_setting(outcomes: Iterable[Outcome]) -> dict[str, list[Outcome]]:
     return grouped(outcomes, lambda outcome: outcome.cell.setting)
 
 
-def is_scaling(outcomes: list[Outcome]) -> bool:
-    return len({outcome.cell.ranks for outcome in outcomes}) > 1
+def by_label(outcomes: Iterable[Outcome]) -> dict[str, list[Outcome]]:
+    return grouped(outcomes, lambda outcome: outcome.series.label)
+
+
+def by_setting_and_ranks(outcomes: Iterable[Outcome]) -> dict[str, list[Outcome]]:
+    """The runs that meet on equal terms. A method that is on no axis of ranks is in each of its groups."""
+    groups = {}
+    for setting, runs in by_setting(outcomes).items():
+        for ranks in sorted({run.series.ranks for run in runs if run.series.ranks}) or [0]:
+            groups[setting + ranks_text(ranks)] = [run for run in runs if run.series.ranks in (ranks, None)]
+    return groups
+
+
+def ranks_text(ranks: int | None) -> str:
+    """To put behind a label."""
+    return f", {ranks} rank{'s' if ranks > 1 else ''}" if ranks else ""
 
 
 def is_about_solvers(outcomes: list[Outcome]) -> bool:
-    """Whether an experiment solves the same problem in several ways, and has no policy to compare."""
-    has_rivals = any(len(members) > 1 for members in by_setting(outcomes).values())
-    return is_scaling(outcomes) or (has_rivals and all(outcome.is_solver for outcome in outcomes))
-
-
-def first_with(method: str, outcomes: Iterable[Outcome]) -> Outcome | None:
-    return next((outcome for outcome in outcomes if outcome.cell.method == method), None)
+    """Whether an experiment solves the same problem in several ways, and has none of the paper's other
+    policies to compare."""
+    has_rivals = any(len({run.series for run in runs}) > 1 for runs in by_setting(outcomes).values())
+    return has_rivals and all(
+        run.cell.method == "auto" or run.cell.method not in POLICY_NAMES for run in outcomes
+    )

@@ -4,16 +4,28 @@ import base64
 import re
 from collections.abc import Iterator
 from importlib import resources
-from itertools import chain, count
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from decomp.tools.formats import html_page
-from decomp.tools.report import comparison, policies, published, runs, sampling, scaling, schedules, switches
+from decomp.tools.report import (
+    comparison,
+    convergence,
+    examples,
+    policies,
+    published,
+    runs,
+    sampling,
+    scaling,
+    sweeps,
+    switches,
+)
 from decomp.tools.report.drawing import house_style, rendered
 from decomp.tools.report.exhibit import Exhibit
-from decomp.tools.report.outcomes import Outcome, gather, is_about_solvers, is_scaling
+from decomp.tools.report.outcomes import Outcome, gather, is_about_solvers
 from decomp.tools.report.table import Table
+from decomp.tools.report.tidy_tables import tidy_tables
 from decomp.tools.study.cell import slug
 from decomp.tools.study.definition import Study
 from decomp.tools.study.status import CellFiles, CellState, make_folder
@@ -26,8 +38,11 @@ EXHIBITS = (
     comparison.methods_compared,
     comparison.spread_over_seeds,
     comparison.performance_profiles,
+    convergence.of_methods,
+    sweeps.exhibits,
     runs.run_times,
     runs.work_done,
+    policies.untested,
     policies.objectives,
     policies.service_rates,
     policies.cost_of_consistency,
@@ -55,15 +70,16 @@ def _write_report(study: Study) -> Path:
     experiments, folder = gather(study, states), study.folder / "report"
     everything = [outcome for outcomes in experiments.values() for outcome in outcomes]
     plans = [own for outcomes in experiments.values() if not is_about_solvers(outcomes) for own in outcomes]
-    searches = [own for outcomes in experiments.values() if not is_scaling(outcomes) for own in outcomes]
     for name in ("tables", "figures"):
         make_folder(folder / name)
+    for name, text in tidy_tables(study, states, everything).items():
+        storage.write_bytes(folder / "tables" / name, text.encode())
     chapters = [
         ("Unfinished", _unfinished(study, states)),
         ("Paper", published.exhibits(plans)),
         ("Overview", comparison.overview(experiments)),
         *((name, _exhibits(outcomes)) for name, outcomes in experiments.items() if outcomes),
-        ("Schedules", chain(schedules.maps(plans), schedules.progress(searches))),
+        ("Schedules", examples.exhibits(experiments)),
         ("Environment", _machines(everything)),
     ]
     stems: set[str] = set()
@@ -107,7 +123,7 @@ def _save(exhibit: Exhibit, chapter: str, folder: Path, stems: set[str]) -> dict
         image = {"data": data, "width": round(100 * exhibit.figure.get_figwidth())}
     for name, content in contents.items():
         storage.write_bytes(folder / name, content)
-    shown = {"title": exhibit.title, "explanation": exhibit.explanation, "table": exhibit.table}
+    shown = {name: getattr(exhibit, name) for name in ("title", "explanation", "table", "left_out")}
     return shown | {"stem": stem, "image": image, "files": list(contents)}
 
 

@@ -22,7 +22,7 @@ def gap_integral(trace: Sequence[Event], quantity: str, best: float, seconds: fl
     known, integrated over so many seconds. The distance is 1 while there is no such value."""
     events = [event for event in trace if getattr(event, quantity) is not None]
     values = np.array([getattr(event, quantity) for event in events], float)
-    gaps = np.abs(values - best) / np.maximum(np.maximum(values, best), 1e-12)
+    gaps = np.minimum(1, np.abs(values - best) / np.maximum(np.maximum(values, best), 1e-12))
     times = np.minimum([0.0, *(event.seconds for event in events), seconds], seconds)
     return float(np.diff(times) @ np.r_[1.0, gaps])
 

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from decomp.tools.report.exhibit import Exhibit
+from decomp.tools.report.exhibit import Exhibit, omitted
 from decomp.tools.report.outcomes import Outcome
 from decomp.tools.report.table import Table, shown
 from decomp.tools.study import statistics
@@ -146,18 +146,33 @@ def _paper_runs(outcomes: list[Outcome]) -> dict[tuple[str, str, int], Runs]:
     return settings
 
 
+def _unproven(claim: Claim, settings: list[Runs]) -> str:
+    """The paper's EXACT stands beside our `auto`, which may have ended without a proof."""
+    searches = [runs[method] for runs in settings for method in claim.needs if method in ("auto", "myopic")]
+    count = sum(run.is_open for run in searches)
+    return f" ({count} of {len(searches)} runs of auto not proven)" if count else ""
+
+
 def exhibits(outcomes: list[Outcome]) -> Iterator[Exhibit]:
-    found, rows = _paper_runs(outcomes), []
+    found = _paper_runs(outcomes)
+    rows = []
+    lacking = []
     for claim in _claims():
         settings = [found[key] for key in product([claim.design], claim.demands, claim.parcels)]
         is_ready = all(method in runs for runs, method in product(settings, claim.needs))
         where = f"{claim.design}; {', '.join(claim.demands)}; {', '.join(map(str, claim.parcels))}"
-        rows.append([claim.name, where, claim.published, claim.measure(settings) if is_ready else None])
-    if rows := [row for row in rows if row[-1]]:
+        if is_ready:
+            rows.append(
+                [claim.name, where, claim.published, claim.measure(settings) + _unproven(claim, settings)]
+            )
+        else:
+            lacking.append(f"{claim.name} ({where})")
+    if rows:
         yield Exhibit(
             "Beside the published figures",
             "Ackva & Ulmer (2024) drew other days, and their clustered zones are not published. Gaps to "
             "DAILY are means over the numbers of parcels. "
-            "A figure is listed once the study has all the runs that it needs.",
+            "Of several seeds or options, the first run of each method counts.",
             Table(("figure", "settings", "paper", "this study"), rows),
+            left_out=omitted(lacking, "The study does not have all the runs that they need."),
         )

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from decomp.runtime.result import relative_gap
-from decomp.tools.report.exhibit import Exhibit
+from decomp.tools.report.exhibit import Exhibit, omitted
 from decomp.tools.report.outcomes import Outcome, any_priced, unit_of
 from decomp.tools.report.switches import marked, switched_off
 from decomp.tools.report.table import Entry, Table
@@ -19,33 +18,19 @@ def run_times(outcomes: list[Outcome]) -> Iterator[Exhibit]:
     if any_priced(outcomes):
         columns += ["value", "cost", "parcels"]
         rows = [row + _parts(outcome) for row, outcome in zip(rows, outcomes, strict=True)]
-    yield Exhibit("Run times and gaps", explanation, Table(columns, rows))
+    yield Exhibit("Run times and gaps", explanation, Table(columns, rows, keys=2))
 
 
 def _parts(outcome: Outcome) -> list[Entry]:
-    """The value, the cost and the parcels behind the objective of `_row`."""
-    if outcome.is_daily:
-        return [outcome.mean(own).value for own in (outcome.values, outcome.costs, outcome.served)]
-    notes = outcome.run.notes
-    cost = outcome.result.cost
-    return [notes["in_sample"] + cost, cost, notes.get("served_in_sample", notes["in_sample"])]
+    reached = outcome.reached
+    return [reached.objective + reached.cost, reached.cost, reached.parcels_served]
 
 
 def _row(outcome: Outcome, method: str) -> list[Entry]:
-    result = outcome.run.result
-    status, objective, bound = result.status, result.objective, result.bound
-    if outcome.is_daily:
-        objective = outcome.run.instance.expectation(outcome.objectives)
-        status = status if outcome.is_open else "optimal"
-    elif not outcome.solves_the_instance:
-        status, objective, bound = "heuristic", outcome.run.notes["in_sample"], None
-    gap = relative_gap(objective, bound)
-    labels = [
-        outcome.cell.setting,
-        method,
-        status + (" (resumed)" if outcome.was_resumed else ""),
-    ]
-    return [*labels, objective, bound, gap and 100 * gap, outcome.seconds, len(result.usage)]
+    reached = outcome.reached
+    status = reached.status + (" (resumed)" if outcome.was_resumed else "")
+    figures = [reached.objective, reached.bound, reached.gap and 100 * reached.gap, outcome.seconds]
+    return [outcome.cell.setting, method, status, *figures, len(outcome.run.result.usage)]
 
 
 def work_done(outcomes: list[Outcome]) -> Iterator[Exhibit]:
@@ -69,5 +54,8 @@ def work_done(outcomes: list[Outcome]) -> Iterator[Exhibit]:
             "Who did the work",
             "Which part found the final schedule and bound. Counts are sums over the ranks, and seconds are "
             "means. A resumed run shows the work since it resumed.",
-            Table(("setting", "method", "schedule by", "bound by", *names), rows),
+            Table(("setting", "method", "schedule by", "bound by", *names), rows, keys=2),
+            left_out=omitted(
+                (run.name for run in runs if not run.result.work), "Their release did not record the work."
+            ),
         )

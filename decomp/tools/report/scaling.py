@@ -1,39 +1,52 @@
-"""Exhibits on parallel runs: speed-up, efficiency and load balance."""
+"""Exhibits on parallel runs: speed-up, efficiency, the critical path and load balance."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from statistics import fmean
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from statistics import fmean, geometric_mean
+from typing import NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from decomp.runtime.result import RankUsage, critical_path
-from decomp.tools.report.drawing import COLOURS, MOST_PANELS, add_legend, looks, panels, plain_numbers
-from decomp.tools.report.exhibit import Exhibit
-from decomp.tools.report.outcomes import Outcome, grouped
+from decomp.tools.report.drawing import plain_numbers
+from decomp.tools.report.exhibit import Exhibit, Omission, omitted
+from decomp.tools.report.outcomes import Outcome, grouped, ranks_text
+from decomp.tools.report.palette import COLOURS
+from decomp.tools.report.panelling import Curve, draw_curve, with_panels
 from decomp.tools.report.table import Entry, Table
-from decomp.tools.study.cell import labelled
 
 _SHARES = ("compute", "communication", "waiting")
 
-Series = dict[tuple[str, str], list[Outcome]]
+Timer = Callable[[Outcome], float | None]
 
 
-@dataclass(frozen=True)
-class Scaling:
-    """One run against that with the fewest ranks, which counts as fully efficient."""
+class Step(NamedTuple):
+    """A method's runs on one number of ranks. Each of the `pairs` is a run that can be timed, and the run
+    with its seed on the fewest ranks."""
 
+    setting: str
+    label: str
     ranks: int
-    speed_up: float
-    efficiency: float
-    balance: float
+    runs: list[Outcome]
+    pairs: list[tuple[Outcome, Outcome]]
 
-    @classmethod
-    def of(cls, run: Outcome, base: Outcome) -> "Scaling":
-        ranks, compute = len(_usage(run)), [rank.compute_seconds for rank in _usage(run)]
-        efficiency = base.seconds / run.seconds * (1 if _is_weak(run) else len(_usage(base)) / ranks)
-        return cls(ranks, efficiency * ranks, 100 * efficiency, 100 * fmean(compute) / max(compute))
+    def seconds(self, timer: Timer) -> float | None:
+        """Of the runs that give the speed-up, if there are any."""
+        times = [timer(run) for run in [run for run, _ in self.pairs] or self.runs]
+        return geometric_mean(filter(None, times)) if all(times) else None
+
+    def speed_ups(self, timer: Timer) -> list[float]:
+        """The run on the fewest ranks counts as fully efficient."""
+        return [
+            before / after * len(_usage(run if _is_weak(run) else base))
+            for run, base in self.pairs
+            if (before := timer(base)) and (after := timer(run))
+        ]
+
+    def speed_up(self, timer: Timer) -> float | None:
+        return geometric_mean(own) if (own := self.speed_ups(timer)) else None
 
 
 def _usage(run: Outcome) -> tuple[RankUsage, ...]:
@@ -41,102 +54,172 @@ def _usage(run: Outcome) -> tuple[RankUsage, ...]:
 
 
 def _is_weak(run: Outcome) -> bool:
-    return run.cell.source.parameters().get("scenarios_per_rank") is not None
+    return run.cell.source.scenarios_per_rank is not None
+
+
+def _wall_seconds(run: Outcome) -> float:
+    return run.seconds
+
+
+def _critical_seconds(run: Outcome) -> float | None:
+    return critical_path(_usage(run))
+
+
+def _why_not_timed(run: Outcome, base: Outcome | None) -> str | None:
+    if run.was_cut_short:
+        return "They have no speed-up, as a limit on time ended them. Use max_rounds or a gap instead."
+    if run.was_resumed:
+        return "They have no speed-up, as they were interrupted and resumed."
+    if base is None or base.was_cut_short or base.was_resumed:
+        return "They have no speed-up, as the run with their seed on the fewest ranks cannot be timed."
+    if _work(run) != _work(base):
+        return "They have no speed-up, as they ended otherwise than the run on the fewest ranks."
+    return None
+
+
+def _work(run: Outcome) -> tuple[str, int | None]:
+    """A proof is the same work however many rounds it takes."""
+    result = run.run.result
+    if result.status in ("optimal", "gap_limit"):
+        return "proof", None
+    return result.status, getattr(result, "rounds", None)
+
+
+def _steps(runs: list[Outcome]) -> tuple[list[Step], list[Omission]]:
+    steps = []
+    reasons: dict[str, list[str]] = {}
+    for (setting, label), members in grouped(runs, lambda run: (run.cell.setting, run.series.label)).items():
+        by_ranks = grouped(members, lambda run: run.series.ranks or 0)
+        if len(by_ranks) < 2:
+            names = reasons.setdefault("Their method has finished on only one number of ranks.", [])
+            names += [run.name for run in members]
+            continue
+        bases = {run.cell.options.seed: run for run in by_ranks[min(by_ranks)]}
+        for ranks, own in sorted(by_ranks.items()):
+            steps.append(Step(setting, label, ranks, own, []))
+            for run in own:
+                if reason := _why_not_timed(run, bases.get(run.cell.options.seed)):
+                    reasons.setdefault(reason, []).append(run.name)
+                else:
+                    steps[-1].pairs.append((run, bases[run.cell.options.seed]))
+    return steps, [Omission(names, reason) for reason, names in reasons.items()]
 
 
 def exhibits(outcomes: list[Outcome]) -> Iterator[Exhibit]:
-    runs = [outcome for outcome in outcomes if outcome.cell.ranks is not None]
-    cells = dict(zip(runs, labelled([replace(run.cell, ranks=None) for run in runs]), strict=True))
-    runs.sort(key=lambda run: len(_usage(run)))
-    groups = grouped(runs, lambda run: (run.cell.setting, cells[run].variant))
+    if len({run.series.ranks for run in outcomes} - {None}) < 2:
+        return
     for title, is_weak, explanation in (
         ("Strong scaling", False, "The same work on more ranks. Efficiency is speed-up over ranks."),
         ("Weak scaling", True, "Scenarios grow with the ranks. Efficiency is the first time over this one."),
     ):
-        series = {key: own for key, own in groups.items() if len(own) > 1 and _is_weak(own[0]) == is_weak}
-        if series:
-            explanation += (
-                " The run with the fewest ranks counts as fully efficient. Load balance is the ranks' mean "
-                "compute time over the longest. Times compare only where status and rounds agree. "
-                "The critical path is the time with a core for every rank and free messages. "
-                "Where ranks shared cores, it is simulated."
-            )
-            yield Exhibit(title, explanation, _table(series), _curves(series))
-            explanation = "Where each rank's wall time went, in the run with the most ranks."
-            yield Exhibit(f"{title}, time by rank", explanation, figure=_time_by_rank(series))
+        steps, left_out = _steps([run for run in outcomes if _is_weak(run) == is_weak])
+        if not steps:
+            continue
+        explanation += (
+            " The run with the fewest ranks counts as fully efficient. Times and speed-ups are geometric "
+            "means over the seeds, and an error bar spans them."
+        )
+        exhibit = Exhibit(title, explanation, _speed_table(steps), left_out=left_out)
+        yield from _with_curves(exhibit, steps, _wall_seconds, is_weak)
+        yield from _by_critical_path(f"{title}, critical path", steps, is_weak)
+        yield from _time_by_rank(f"{title}, time by rank", steps)
 
 
-def _table(series: Series) -> Table:
+def _table(steps: list[Step], columns: Sequence[str], rows: list[list[Entry]]) -> Table:
+    labelled = [[*step[:3], *row] for step, row in zip(steps, rows, strict=True)]
+    return Table(("setting", "method", "ranks", *columns), labelled, keys=3)
+
+
+def _speed_table(steps: list[Step]) -> Table:
     rows: list[list[Entry]] = []
-    for labels, runs in series.items():
-        for run in runs:
-            usage, scaling, result = _usage(run), Scaling.of(run, runs[0]), run.run.result
-            status = result.status + (" (resumed)" if run.was_resumed else "")
-            row = [*labels, scaling.ranks, status, getattr(result, "rounds", None), run.seconds]
-            row += [scaling.speed_up, scaling.efficiency, scaling.balance]
-            row += _by_critical_path(run, runs[0])
-            row += [fmean(getattr(rank, f"{share}_seconds") for rank in usage) for share in _SHARES]
-            rows.append([*row, round(max(rank.peak_memory_mb for rank in usage))])
-    columns = ["setting", "method", "ranks", "status", "rounds", "seconds", "speed-up", "efficiency %"]
-    return Table(
-        [
-            *columns,
-            "balance %",
-            "critical path s",
-            "its speed-up",
-            "cores",
-            *(f"{share} s" for share in _SHARES),
-            "peak MB",
-        ],
-        rows,
-    )
+    for step in steps:
+        statuses = ", ".join(dict.fromkeys(run.run.result.status for run in step.runs))
+        if any((rank.ranks_per_core or 0) > 1 for run in step.runs for rank in _usage(run)):
+            statuses += " (cores shared)"
+        speed_up = step.speed_up(_wall_seconds)
+        efficiency = speed_up and 100 * speed_up / step.ranks
+        rows.append([statuses, len(step.pairs), step.seconds(_wall_seconds), speed_up, efficiency])
+    return _table(steps, ("status", "timed runs", "seconds", "speed-up", "efficiency %"), rows)
 
 
-def _by_critical_path(run: Outcome, base: Outcome) -> list[Entry]:
-    path, base_path, usage = critical_path(_usage(run)), critical_path(_usage(base)), _usage(run)
-    if not path or not base_path:
-        return [None, None, None]
-    speed_up = base_path / path * len(usage if _is_weak(run) else _usage(base))
-    return [
-        path,
-        speed_up,
-        "shared: simulated" if any((rank.ranks_per_core or 0) > 1 for rank in usage) else "own",
+def _by_critical_path(title: str, steps: list[Step], is_weak: bool) -> Iterator[Exhibit]:
+    known = [step for step in steps if step.seconds(_critical_seconds)]
+    unknown = (run.name for step in steps if not step.seconds(_critical_seconds) for run in step.runs)
+    rows: list[list[Entry]] = [
+        [step.seconds(_critical_seconds), step.speed_up(_critical_seconds)] for step in known
     ]
+    exhibit = Exhibit(
+        title,
+        "The critical path is the time with a core for every rank and free messages, so it also holds where "
+        "ranks shared cores. The same runs have a speed-up as above.",
+        _table(known, ("critical path s", "its speed-up"), rows) if known else None,
+        left_out=omitted(unknown, "Their files record no critical path."),
+    )
+    return _with_curves(exhibit, known, _critical_seconds, is_weak)
 
 
-def _curves(series: Series) -> Figure:
-    figure, all_axes = panels(["Speed-up", "Efficiency (%)", "Load balance (%)"], 2.8)
-    ranks = sorted({len(_usage(run)) for runs in series.values() for run in runs})
-    look = looks([", ".join(labels) for labels in series])
-    for axes, quantity in zip(all_axes, ("speed_up", "efficiency", "balance"), strict=True):
-        ideal = ranks if quantity == "speed_up" else [100] * len(ranks)
-        axes.plot(ranks, ideal, ":", color="black", label="ideal")
-        for label, runs in zip(look, series.values(), strict=True):
-            points = [Scaling.of(run, runs[0]) for run in runs]
-            values = [getattr(point, quantity) for point in points]
-            axes.plot([point.ranks for point in points], values, label=label, markersize=4, **look[label])
-        axes.set(xscale="log", xlabel="ranks")
-        plain_numbers(axes.xaxis, ranks)
-        if quantity == "speed_up":
-            axes.set_yscale("log")
-            plain_numbers(axes.yaxis, [ranks[0] / 2, *ranks])
-        else:
-            axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
-        axes.grid()
-    add_legend(figure)
-    return figure
+def _with_curves(exhibit: Exhibit, steps: list[Step], timer: Timer, is_weak: bool) -> Iterator[Exhibit]:
+    """A panel for each setting, with a line for each method that has a speed-up."""
+    lines: dict[tuple[str, str], list[Step]] = {}
+    for step in steps:
+        if step.speed_ups(timer):
+            lines.setdefault((step.setting, step.label), []).append(step)
+    panels: dict[str, list[Curve]] = {}
+    for (setting, label), own in lines.items():
+        if len(own) > 1:
+            values = [np.array(step.speed_ups(timer)) * (100 / step.ranks if is_weak else 1) for step in own]
+            spans = [(seeds.min(), seeds.max()) for seeds in values]
+            ranks = [step.ranks for step in own]
+            curve = Curve(label, own[0].runs[0].series.look, ranks, list(map(geometric_mean, values)), spans)
+            panels.setdefault(setting, []).append(curve)
+    return with_panels(exhibit, panels, partial(_draw_curves, is_weak=is_weak))
 
 
-def _time_by_rank(series: Series) -> Figure:
-    figure, all_axes = panels([", ".join(labels) for labels in series][:MOST_PANELS])
-    for axes, runs in zip(all_axes, series.values(), strict=False):
-        usage = _usage(runs[-1])
-        below = np.zeros(len(usage))
-        for share, colour in zip(_SHARES, (COLOURS[0], COLOURS[1], "#c8c8c8"), strict=True):
-            seconds = np.array([getattr(rank, f"{share}_seconds") for rank in usage])
-            axes.bar(range(len(usage)), seconds, bottom=below, color=colour, label=share)
-            below = below + seconds
-        axes.set(xlabel="rank", ylabel="seconds")
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    add_legend(figure)
-    return figure
+def _draw_curves(axes: Axes, curves: Sequence[Curve], is_weak: bool) -> None:
+    for curve in curves:
+        draw_curve(axes, curve)
+    ranks = sorted({count for curve in curves for count in curve.x})
+    axes.plot(ranks, [100] * len(ranks) if is_weak else ranks, ":", color="black", linewidth=1, label="ideal")
+    axes.set(xscale="log", xlabel="ranks", ylabel="efficiency (%)" if is_weak else "speed-up")
+    plain_numbers(axes.xaxis, ranks)
+    if is_weak:
+        axes.set_ylim(0, 1.08 * axes.dataLim.ymax)
+    else:
+        low, high = np.log2(axes.dataLim.intervaly)
+        axes.set_yscale("log")
+        plain_numbers(axes.yaxis, (2 ** np.arange(np.floor(low), np.ceil(high) + 1)).tolist())
+    axes.grid()
+
+
+def _time_by_rank(title: str, steps: list[Step]) -> Iterator[Exhibit]:
+    rows: list[list[Entry]] = []
+    for step in steps:
+        ranks = [rank for run in step.runs for rank in _usage(run)]
+        shares = [fmean(getattr(rank, f"{share}_seconds") for rank in ranks) for share in _SHARES]
+        memory = round(max(rank.peak_memory_mb for rank in ranks))
+        rows.append([fmean(map(_balance, step.runs)), *shares, memory])
+    exhibit = Exhibit(
+        title,
+        "Where the wall time went, as means over the ranks and seeds. Balance is the ranks' mean compute "
+        "time over the longest. The figure shows each method's first seed on the most ranks.",
+        _table(steps, ("balance %", *(f"{share} s" for share in _SHARES), "peak MB"), rows),
+    )
+    largest = {(step.setting, step.label): step for step in steps}.values()
+    panels = {f"{step.setting}, {step.label}{ranks_text(step.ranks)}": step.runs[:1] for step in largest}
+    return with_panels(exhibit, panels, _draw_time_by_rank)
+
+
+def _balance(run: Outcome) -> float:
+    compute = [rank.compute_seconds for rank in _usage(run)]
+    return 100 * fmean(compute) / max(compute) if any(compute) else 100.0
+
+
+def _draw_time_by_rank(axes: Axes, runs: Sequence[Outcome]) -> None:
+    usage = _usage(runs[0])
+    below = np.zeros(len(usage))
+    for share, colour in zip(_SHARES, (COLOURS[3], COLOURS[5], "#c8c8c8"), strict=True):
+        seconds = np.array([getattr(rank, f"{share}_seconds") for rank in usage])
+        axes.bar(range(len(usage)), seconds, bottom=below, color=colour, label=share)
+        below = below + seconds
+    axes.set(xlabel="rank", ylabel="seconds")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -61,7 +62,7 @@ class Cell:
     def key(self) -> str:
         """The stem of the cell's files. It changes with the definition, and with nothing else."""
         digest = hashlib.sha256(json.dumps(self.definition, sort_keys=True).encode()).hexdigest()
-        return f"{slug(self.source.name)}-{self.method}-{digest[:16]}"
+        return f"{slug(self.source.name)}-{slug(self.method)}-{digest[:16]}"
 
 
 def slug(name: str) -> str:
@@ -70,35 +71,46 @@ def slug(name: str) -> str:
 
 
 def labelled(cells: list[Cell]) -> list[Cell]:
-    """Label the cells of one experiment with just the parameters that tell them apart. Among other
-    solvers, `auto` keeps its own name."""
-    others = {cell.method for cell in cells} - {"auto"}
-    names = POLICY_NAMES if not others or others & POLICY_NAMES.keys() else {}
-    settings = _labels([(cell.source.name, cell.source.parameters()) for cell in cells])
-    variants = _labels([((cell.source, cell.method), cell.parameters()) for cell in cells])
+    """Label the cells of one experiment with just the parameters that tell them apart."""
+    settings = varying([(cell.source.name, cell.source.parameters()) for cell in cells])
     return [
-        replace(
-            cell,
-            setting=cell.source.name + setting,
-            variant=names.get(cell.method, cell.method) + variant,
-        )
-        for cell, setting, variant in zip(cells, settings, variants, strict=True)
+        replace(cell, setting=cell.source.name + setting, variant=variant)
+        for cell, setting, variant in zip(cells, settings, variant_names(cells), strict=True)
     ]
 
 
-def _labels(members: list[tuple[Any, dict[str, Any]]]) -> list[str]:
+def variant_names(cells: list[Cell], ignored: Collection[str] = (), is_proven: bool = False) -> list[str]:
+    """Each cell's method, with the parameters in which it varies on one instance. `auto` is the paper's
+    EXACT only if it `is_proven` optimal, and not among other solvers."""
+    others = {cell.method for cell in cells} - {"auto"}
+    names = dict(POLICY_NAMES)
+    if not is_proven or (others and others.isdisjoint(POLICY_NAMES)):
+        del names["auto"]
+    suffixes = varying([((cell.source, cell.method), cell.parameters()) for cell in cells], ignored)
+    return [
+        names.get(cell.method, cell.method) + suffix for cell, suffix in zip(cells, suffixes, strict=True)
+    ]
+
+
+def varying(members: list[tuple[Any, dict[str, Any]]], ignored: Collection[str] = ()) -> list[str]:
     """For each (group, parameters), the parameters that vary within its group."""
     seen: dict[tuple[Any, str], set[str]] = {}
     for group, parameters in members:
         for name, value in parameters.items():
-            seen.setdefault((group, name), set()).add(_text(value))
+            seen.setdefault((group, name), set()).add(as_text(value))
     return [
-        "".join(f" {name}={_text(value)}" for name, value in parameters.items() if len(seen[group, name]) > 1)
+        "".join(
+            f" {name}={as_text(value)}"
+            for name, value in parameters.items()
+            if len(seen[group, name]) > 1 and name not in ignored
+        )
         for group, parameters in members
     ]
 
 
-def _text(value: Any) -> str:
-    if value is None or value == []:
+def as_text(value: Any) -> str:
+    if value is None or value in ([], {}):
         return "none"
-    return ",".join(value) if isinstance(value, list) else str(value)
+    if isinstance(value, dict):
+        return ",".join(f"{name}={entry}" for name, entry in value.items())
+    return ",".join(map(str, value)) if isinstance(value, list) else str(value)

@@ -13,10 +13,12 @@ from typing import Any
 from decomp.runtime import choices
 from decomp.runtime.options import Options
 from decomp.tools.study.cell import DAILY, DYNAMIC_POLICIES, METHODS, Cell, labelled
+from decomp.tools.study.changes import Changes
 from decomp.tools.study.sources import FromFiles, Generated, Source
 from instances import storage
 from instances.conditions_file import conditions_of
 from instances.errors import InputError, located, require_choice, require_whole
+from instances.generator import TOWN
 from instances.storage import PathLike
 
 STUDY_FORMAT, STUDY_VERSION = "microhub-study", 1
@@ -24,8 +26,11 @@ MOST_CELLS, MOST_RANKS, MOST_REPLICATIONS = 20_000, 1_000_000, 10_000
 
 _STUDY_KEYS = ("format", "version", "name", "experiments")
 _EXPERIMENT_KEYS = ("name", "instances", "method", "options", "ranks", "dynamic", "replications")
-_FILE_KEYS = ("files", "test_file", "validation_file")
-_GENERATOR_KEYS = tuple(field.name for field in fields(Generated))
+_FILE_KEYS = ("files", *(field.name for field in fields(FromFiles) if field.name not in ("path", "changes")))
+_GENERATOR_KEYS = tuple(field.name for field in fields(Generated) if field.name != "changes")
+_CHANGE_KEYS = tuple(field.name for field in fields(Changes))
+_INSTANCE_KEYS = tuple(dict.fromkeys(_GENERATOR_KEYS + _FILE_KEYS + _CHANGE_KEYS))
+_KEYS_THAT_SPARE_DAYS = {"scenarios", "scenarios_per_rank", "test_days", "test_file"}
 _OPTION_KEYS = tuple(field.name for field in fields(Options) if field.name != "method")
 _LIST_OPTIONS = tuple(name for name, value in Options().described().items() if isinstance(value, list))
 
@@ -91,8 +96,15 @@ def _cells(experiment: str, block: dict[str, Any], home: Path) -> list[Cell]:
         if ranks is not None:
             require_whole("ranks", ranks, 1, MOST_RANKS)
     require_whole("replications", replications, 2 if replications else 0, MOST_REPLICATIONS)
-    if replications and "files" in block["instances"]:
-        raise InputError("replications: needs generated instances, since each replication draws new days")
+    if (
+        replications
+        and "files" in block["instances"]
+        and _KEYS_THAT_SPARE_DAYS.isdisjoint(block["instances"])
+    ):
+        raise InputError(
+            "replications: needs days that are not trained on; in `instances`, "
+            "give `scenarios` to train on only so many of the file's days, or give a `test_file`"
+        )
     if "scenarios_per_rank" in block["instances"] and "ranks" not in block:
         raise InputError("ranks: missing; scenarios_per_rank needs it")
     return [
@@ -110,27 +122,49 @@ def _cells(experiment: str, block: dict[str, Any], home: Path) -> list[Cell]:
 
 
 def _sources(table: Any, home: Path) -> list[Source]:
-    _require_table(table, _GENERATOR_KEYS + _FILE_KEYS)
+    _require_table(table, _INSTANCE_KEYS)
     from_files = "files" in table
     for key in table:
-        if key != "conditions" and (key in _FILE_KEYS) != from_files:
+        if key not in (*(_FILE_KEYS if from_files else _GENERATOR_KEYS), *_CHANGE_KEYS):
             raise InputError(f"{key}: give either `files` or the generator's parameters, not keys of both")
+    if {"scenarios", "scenarios_per_rank"} <= table.keys():
+        raise InputError("scenarios_per_rank: give either this or `scenarios`")
     all_conditions = [_conditions_file(name, home) for name in _axis("conditions", table.get("conditions"))]
     if not from_files:
-        _require_table(table, _GENERATOR_KEYS, needed=["design", "demand", "parcels"])
-        if {"scenarios", "scenarios_per_rank"} <= table.keys():
-            raise InputError("scenarios_per_rank: give either this or `scenarios`")
-        return [Generated(**chosen) for chosen in _grid(table | {"conditions": all_conditions})]
+        _require_table(table, _INSTANCE_KEYS, needed=["design", "demand", "parcels"])
+        return [_generated(chosen) for chosen in _grid(table | {"conditions": all_conditions})]
     paths = [path for pattern in _axis("files", table["files"]) for path in _matches(pattern, home)]
-    return [
-        FromFiles(
-            path,
-            test_file=_days_file("test_file", table, path, home),
-            validation_file=_days_file("validation_file", table, path, home),
-            conditions=conditions,
-        )
-        for path, conditions in _combinations([paths, all_conditions])
-    ]
+    axes = {"files": paths, "conditions": all_conditions}
+    axes |= {key: value for key, value in table.items() if key not in axes and not key.endswith("_file")}
+    return [_from_files(chosen, table, home) for chosen in _grid(axes)]
+
+
+def _generated(chosen: dict[str, Any]) -> Generated:
+    """A key changes the drawn instance if the generator cannot take it, or the conditions would undo it."""
+    afterwards = {key for key in _CHANGE_KEYS if key not in _GENERATOR_KEYS}
+    if chosen["design"] != TOWN:
+        afterwards.add("promise_minutes")
+    if chosen["conditions"] is not None:
+        conditions = conditions_of(chosen["conditions"])
+        if conditions.fleet is not None:
+            afterwards |= {"vehicles", "vehicle_capacity"}
+        if any(hub.capacity is not None for hub in conditions.hubs.values()):
+            afterwards.add("hub_capacity")
+    changes = Changes(**{key: value for key, value in chosen.items() if key in afterwards})
+    return Generated(
+        **{key: value for key, value in chosen.items() if key not in afterwards}, changes=changes
+    )
+
+
+def _from_files(chosen: dict[str, Any], table: dict[str, Any], home: Path) -> FromFiles:
+    path = chosen["files"]
+    return FromFiles(
+        path,
+        test_file=_days_file("test_file", table, path, home),
+        validation_file=_days_file("validation_file", table, path, home),
+        changes=Changes(**{key: value for key, value in chosen.items() if key in _CHANGE_KEYS}),
+        **{key: value for key, value in chosen.items() if key not in ("files", *_CHANGE_KEYS)},
+    )
 
 
 def _conditions_file(name: Any, home: Path) -> Path | None:
@@ -146,11 +180,17 @@ def _conditions_file(name: Any, home: Path) -> Path | None:
 def _matches(pattern: Any, home: Path) -> list[Path]:
     pattern = _text("files", pattern)
     is_literal = (home / pattern).is_file()
-    names = [pattern] if is_literal else sorted(glob.glob(pattern, root_dir=home, recursive=True))
-    paths = [home / name for name in names if (home / name).is_file()]
+    names = [pattern] if is_literal else glob.glob(pattern, root_dir=home, recursive=True)
+    paths = [home / name for name in sorted(names, key=_by_numbers) if (home / name).is_file()]
     if not paths:
         raise InputError(f"files: no file matches {pattern!r} in {home.resolve()}")
     return paths
+
+
+def _by_numbers(name: str) -> tuple[list[str | float], str]:
+    """The order in which "town-9" comes before "town-10"."""
+    parts = re.split(r"([0-9]+(?:\.[0-9]+)?)", name)
+    return [float(part) if index % 2 else part for index, part in enumerate(parts)], name
 
 
 def _days_file(key: str, table: dict[str, Any], instance_file: Path, home: Path) -> Path | None:
@@ -187,7 +227,7 @@ def _refuse_misplaced_keys(block: Any) -> None:
     """In TOML, a key that follows the heading of a table belongs to that table."""
     if not isinstance(block, dict):
         return
-    for inner, known in (("instances", _GENERATOR_KEYS + _FILE_KEYS), ("options", _OPTION_KEYS)):
+    for inner, known in (("instances", _INSTANCE_KEYS), ("options", _OPTION_KEYS)):
         for key in sorted(block.keys() & known):
             raise InputError(f"{key}: belongs in `{inner}`")
         table = block.get(inner)

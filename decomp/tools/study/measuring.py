@@ -17,7 +17,6 @@ from decomp.solving import solve
 from decomp.tools.study.cell import DAILY, MEAN_VALUE, Cell
 from decomp.tools.study.daily_file import write_daily
 from decomp.tools.study.mean_value import as_numbered, mean_days
-from decomp.tools.study.sources import Generated
 from decomp.tools.study.status import CellFiles
 from instances.instance import Instance
 from instances.schedule import Schedule
@@ -30,9 +29,12 @@ def measure(files: CellFiles, team: Team) -> None:
     training = team.on_root(lambda: cell.source.training(team.size))
     test = team.on_root(lambda: cell.source.test(training))
     days = test or training
+    if cell.replications:  # before the solve, as a file may have too few days
+        sample = team.on_root(lambda: cell.source.sampler(training, cell.replications))
     notes: dict[str, Any] = {
         "cell": cell.definition,
         "scenarios": len(training.scenarios),
+        "ordered_in_sample": training.expected_value,
         "days": {
             "are_fresh": test is not None,
             "fingerprint": days.fingerprint,
@@ -71,8 +73,7 @@ def measure(files: CellFiles, team: Team) -> None:
     notes["dynamic"] = {policy: found.served for policy, found in played.items()}
     notes["dynamic_values"] = {policy: found.values for policy, found in played.items()}
     notes["replications"] = [
-        _replicate(cell, number, len(training.scenarios), result.schedule, team)
-        for number in range(cell.replications)
+        _replicate(cell, sample(number), result.schedule, team) for number in range(cell.replications)
     ]
     _finish(files, team, lambda: write_run(files.run, instance, result, notes))
 
@@ -130,14 +131,17 @@ def _what_is_left(options: Options, checkpoint: Path, instance: Instance) -> tup
     return options, saved.seconds
 
 
-def _replicate(cell: Cell, number: int, days: int, candidate: Schedule, team: Team) -> dict[str, Any]:
+def _replicate(cell: Cell, sample: Instance, candidate: Schedule, team: Team) -> dict[str, Any]:
     """On a new sample: the candidate's objective, and a proven bound on that of any schedule."""
-    assert isinstance(cell.source, Generated)
-    sample = cell.source.replication(number, days)
     best = solve(sample, cell.options, method="auto", starts=[candidate], comm=team)
     _require_finished(best)
     value = evaluate(sample, candidate, solver=cell.options.solver, comm=team).objective
-    return {"candidate": value, "objective": best.objective, "bound": best.bound}
+    return {
+        "candidate": value,
+        "objective": best.objective,
+        "bound": best.bound,
+        "days": len(sample.scenarios),
+    }
 
 
 def _require_finished(result: Result | DailyResult) -> None:

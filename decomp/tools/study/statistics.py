@@ -17,6 +17,10 @@ class Estimate:
     value: float
     margin: float | None
 
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.value - (self.margin or 0), self.value + (self.margin or 0)
+
     def scaled(self, factor: float) -> "Estimate":
         return Estimate(self.value * factor, None if self.margin is None else self.margin * factor)
 
