@@ -57,9 +57,8 @@ def _draw(axes: Axes, methods: Sequence[Policy], unit: str) -> None:
                 axes.fill_between(times, *ends, step="post", color=style["color"], alpha=0.15, linewidth=0)
     axes.plot([], [], "-", color="black", linewidth=1.2, label="objective")
     axes.plot([], [], "--", color="black", linewidth=1.0, label="bound")
-    first, last = np.log10(axes.dataLim.intervalx)
-    powers = np.arange(np.floor(first), np.ceil(last + 0.05) + 1)
-    axes.set_xlim(10 ** powers[0], 10 ** max(last + 0.15, powers[0] + 1))
+    first, last = axes.dataLim.intervalx
+    axes.set_xlim(min(first / 1.3, last / 20), 1.3 * last)  # wide enough to hold a power of ten
     axes.set(xscale="log", xlabel="seconds", ylabel=unit)
     plain_numbers(axes.xaxis)
     axes.grid()

@@ -127,8 +127,9 @@ def add_legend(figure: Figure) -> None:
         entries.update(zip(labels, handles, strict=True))
     if entries:
         labels = [legend_label(wrapped(label, 50, lines=6)) for label in entries]
-        inches = 0.65 + 0.07 * min(50, max(map(len, labels)))
-        rows = math.ceil(len(labels) / max(1, int(figure.get_figwidth() / inches)))
+        inches = [0.65 + 0.07 * min(50, len(label)) for label in labels]
+        rows = math.ceil(len(labels) / max(1, int(figure.get_figwidth() / max(inches))))
+        rows = 1 if sum(inches) <= figure.get_figwidth() else rows
         columns = math.ceil(len(labels) / rows)
         lines = rows + math.ceil(sum(label.count("\n") for label in labels) / columns)
         figure.set_figheight(figure.get_figheight() + 0.2 * (lines - 1))

@@ -118,7 +118,8 @@ def _save(exhibit: Exhibit, chapter: str, folder: Path, stems: set[str]) -> dict
         contents[f"tables/{stem}.csv"] = exhibit.table.as_csv().encode()
         contents[f"tables/{stem}.tex"] = exhibit.table.as_latex().encode()
     if exhibit.figure is not None:
-        contents |= {f"figures/{stem}.{kind}": rendered(exhibit.figure, kind) for kind in ("pdf", "png")}
+        # The first kind fixes the layout, and text is a little wider in pixels.
+        contents |= {f"figures/{stem}.{kind}": rendered(exhibit.figure, kind) for kind in ("png", "pdf")}
         data = base64.b64encode(contents[f"figures/{stem}.png"]).decode()
         image = {"data": data, "width": round(100 * exhibit.figure.get_figwidth())}
     for name, content in contents.items():

@@ -21,13 +21,15 @@ Item = TypeVar("Item")
 
 
 class Curve(NamedTuple):
-    """`spans` has the lower and the upper end of each point's error bar."""
+    """`spans` has the lower and the upper end of each point's error bar. `open_points` numbers those that
+    rest on a search without a proof."""
 
     label: str
     look: int
     x: Sequence[float]
     y: Sequence[float]
     spans: Sequence[tuple[float, float]]
+    open_points: Sequence[int] = ()
 
 
 def in_parts(items: Sequence[Item], most: int) -> list[Sequence[Item]]:
@@ -94,3 +96,6 @@ def draw_curve(axes: Axes, curve: Curve) -> None:
     axes.plot(curve.x, curve.y, label=legend_label(curve.label), markersize=4, linewidth=1.2, **style)
     lows, highs = zip(*curve.spans, strict=True)
     axes.vlines(curve.x, lows, highs, style["color"], linewidth=0.8)
+    if curve.open_points:
+        hollow = {"linestyle": "none", "markerfacecolor": "white", "markersize": 4}
+        axes.plot(curve.x, curve.y, markevery=list(curve.open_points), **style | hollow)

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from decomp.runtime.result import RankUsage, critical_path
 from decomp.tools.report.drawing import plain_numbers
 from decomp.tools.report.exhibit import Exhibit, Omission, omitted
-from decomp.tools.report.outcomes import Outcome, grouped, ranks_text
+from decomp.tools.report.outcomes import Outcome, grouped
 from decomp.tools.report.palette import COLOURS
 from decomp.tools.report.panelling import Curve, draw_curve, with_panels
 from decomp.tools.report.table import Entry, Table
@@ -205,7 +205,7 @@ def _time_by_rank(title: str, steps: list[Step]) -> Iterator[Exhibit]:
         _table(steps, ("balance %", *(f"{share} s" for share in _SHARES), "peak MB"), rows),
     )
     largest = {(step.setting, step.label): step for step in steps}.values()
-    panels = {f"{step.setting}, {step.label}{ranks_text(step.ranks)}": step.runs[:1] for step in largest}
+    panels = {f"{step.setting}, {step.label}": step.runs[:1] for step in largest}
     return with_panels(exhibit, panels, _draw_time_by_rank)
 
 

@@ -41,6 +41,10 @@ class Point(NamedTuple):
         return [run.reached.objective for run in self.runs]
 
     @property
+    def is_open(self) -> bool:
+        return any(run.is_open for run in self.runs)
+
+    @property
     def bound(self) -> float | None:
         bounds = [run.reached.bound for run in self.runs if run.reached.bound is not None]
         return fmean(bounds) if len(bounds) == len(self.runs) and self.objective is not None else None
@@ -61,7 +65,8 @@ def exhibits(outcomes: list[Outcome]) -> Iterator[Exhibit]:
     values = {run: _values(run) for run in outcomes}
     for axis in dict.fromkeys(name for own in values.values() for name in own if name not in _NO_AXES):
         numbers = {run: own[axis] for run, own in values.items() if _is_number(own.get(axis))}
-        if len(set(numbers.values())) > 1:
+        has_own_exhibit = axis == "scenarios" and all(run.is_tested for run in numbers)
+        if len(set(numbers.values())) > 1 and not has_own_exhibit:
             yield from _sweep(axis, numbers, outcomes)
 
 
@@ -74,7 +79,7 @@ def _is_number(value: Any) -> bool:
 
 
 def _sweep(axis: str, numbers: dict[Outcome, float], outcomes: list[Outcome]) -> Iterator[Exhibit]:
-    is_of_instance = axis in outcomes[0].cell.source.parameters() or axis not in outcomes[0].cell.parameters()
+    is_of_instance = axis not in outcomes[0].cell.parameters()
     runs = [run for run in numbers if axis != "ranks" or not run.cell.source.scenarios_per_rank]
     panels = {}
     looks: dict[str, int] = {}
@@ -99,7 +104,7 @@ def _sweep(axis: str, numbers: dict[Outcome, float], outcomes: list[Outcome]) ->
         "The figure shows the objective on the test days."
         if on_test_days
         else "The figure shows the objective on the training days, or DAILY's on its own days. An error bar "
-        "spans the runs, and a dashed line is the proven bound where that is higher."
+        "spans the runs, and a dashed line is the proven bound of a method that left a gap."
     )
     exhibit = Exhibit(
         f"Objective by {axis}",
@@ -155,6 +160,7 @@ def _table(axis: str, panels: dict[str, list[Line]]) -> Table:
 def _draw(axes: Axes, lines: Sequence[Line], axis: str, unit: str, on_test_days: bool) -> None:
     for line in lines:
         values = [point.value for point in line.points]
+        open_points = [index for index, point in enumerate(line.points) if point.is_open]
         if on_test_days:
             estimates = [estimate for point in line.points if (estimate := point.tested)]
             heights = [estimate.value for estimate in estimates]
@@ -163,16 +169,18 @@ def _draw(axes: Axes, lines: Sequence[Line], axis: str, unit: str, on_test_days:
             heights = [fmean(point.objectives) for point in line.points]
             spans = [(min(point.objectives), max(point.objectives)) for point in line.points]
             bounds = np.array([point.bound for point in line.points], float)
-            if any(run.is_open for point in line.points for run in point.runs):
+            if open_points:
                 axes.plot(values, bounds, "--", color=look(line.look)["color"], linewidth=0.9)
-        draw_curve(axes, Curve(line.label, line.look, values, heights, spans))
+        draw_curve(axes, Curve(line.label, line.look, values, heights, spans, open_points))
+    if any(point.is_open for line in lines for point in line.points):
+        axes.plot([], [], "o", color="black", markerfacecolor="white", markersize=4, label="not proven")
     if any(drawn.get_linestyle() == "--" for drawn in axes.lines):
         axes.plot([], [], "--", color="black", linewidth=0.9, label="bound")
     ticks = sorted({point.value for line in lines for point in line.points})
     if ticks[0] > 0 and ticks[-1] >= LOGARITHMIC_FROM * ticks[0]:
         axes.set_xscale("log")
     plain_numbers(axes.xaxis, ticks if _have_room(ticks, axes) else None)
-    axes.set(xlabel=axis.replace("_", " "), ylabel=unit)
+    axes.set(xlabel=axis.replace("_", " "), ylabel=f"{unit}\n({'test' if on_test_days else 'training'} days)")
     axes.grid()
 
 
