@@ -12,8 +12,8 @@ from support import SAMPLES
 
 from decomp import InputError, evaluate, generate, read_instance, solve, write_instance
 from decomp.tools.report import sampling, sweeps
-from decomp.tools.study.changes import Changes, apportioned
 from decomp.tools.study.definition import read_study
+from decomp.tools.study.overrides import Overrides, apportioned
 
 WORKING_DAY = read_instance(SAMPLES / "instance-v2.json")
 YEAR = generate("instant", "uniform", 12, scenarios=20, hubs=3)
@@ -55,7 +55,7 @@ def test_each_mixed_fleet_holds_the_next_smaller_one_and_the_instances_own_is_am
 
 
 def test_a_working_day_keeps_all_that_is_not_swept():
-    changed = Changes(vehicles=2 * WORKING_DAY.vehicles, vehicle_capacity=7, hub_capacity=5).applied_to(
+    changed = Overrides(vehicles=2 * WORKING_DAY.vehicles, vehicle_capacity=7, hub_capacity=5).applied_to(
         WORKING_DAY
     )
     fleet = [replace(group, count=2 * group.count, capacity=7) for group in WORKING_DAY.fleet]
@@ -63,7 +63,7 @@ def test_a_working_day_keeps_all_that_is_not_swept():
 
 
 def test_a_promise_takes_the_place_of_the_parcels_own_deadlines():
-    changed = Changes(promise_minutes=2 * WORKING_DAY.step_minutes).applied_to(WORKING_DAY)
+    changed = Overrides(promise_minutes=2 * WORKING_DAY.step_minutes).applied_to(WORKING_DAY)
     assert "deadlines" in WORKING_DAY.conditions
     for day in changed.scenarios:
         assert (
@@ -73,13 +73,13 @@ def test_a_promise_takes_the_place_of_the_parcels_own_deadlines():
 
 
 def test_costs_by_hand():
-    schedule = solve(Changes(cost_factor=0).applied_to(WORKING_DAY)).schedule
-    tripled = Changes(cost_factor=3).applied_to(WORKING_DAY)
+    schedule = solve(Overrides(cost_factor=0).applied_to(WORKING_DAY)).schedule
+    tripled = Overrides(cost_factor=3).applied_to(WORKING_DAY)
     assert schedule.cost(tripled) == pytest.approx(3 * schedule.cost(WORKING_DAY)) != 0
     assert [ride[3] is None for ride in tripled.ride_costs] == [
         ride[3] is None for ride in WORKING_DAY.ride_costs
     ]
-    priced = Changes(vehicle_cost=2, cost_per_hour=3, cost_per_km=0.5, cost_factor=2).applied_to(YEAR)
+    priced = Overrides(vehicle_cost=2, cost_per_hour=3, cost_per_km=0.5, cost_factor=2).applied_to(YEAR)
     assert (priced.vehicle_types[0].cost, priced.vehicle_types[0].step_cost) == (4, 1)
     assert priced.travel_costs[1][2] == pytest.approx(5 * 3**0.5)
 

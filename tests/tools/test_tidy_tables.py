@@ -28,7 +28,9 @@ def read(text):
 def study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("tables")
     (folder / "broken.json").write_text("{")
-    return finished(study_file(folder, SWEEP, f"{TINY}, seed = 3, vehicle_capacity = [1, 2]"), status=1)
+    return finished(
+        study_file(folder, SWEEP, f"{TINY}, seed = 3, hubs = 3, vehicle_capacity = [15, 30]"), status=1
+    )
 
 
 @pytest.fixture(scope="module")
@@ -40,10 +42,10 @@ def tables(study):
 def test_each_cell_has_a_row_with_its_axes_and_the_fields_of_solve(study, tables):
     cells = tables["cells.csv"]
     assert [(row["cell"], row["method"], row["vehicle_capacity"], row["state"]) for row in cells[2:]] == [
-        ("2", "daily", "1", "done"),
-        ("3", "auto", "2", "done"),
-        ("4", "fixed", "2", "done"),
-        ("5", "daily", "2", "done"),
+        ("2", "daily", "15", "done"),
+        ("3", "auto", "30", "done"),
+        ("4", "fixed", "30", "done"),
+        ("5", "daily", "30", "done"),
         ("6", "auto", "", "failed"),
     ]
     axes = ("seed", "instance_seed", "gap_limit", "frank_wolfe", "without")

@@ -97,5 +97,5 @@ def draw_curve(axes: Axes, curve: Curve) -> None:
     lows, highs = zip(*curve.spans, strict=True)
     axes.vlines(curve.x, lows, highs, style["color"], linewidth=0.8)
     if curve.open_points:
-        hollow = {"linestyle": "none", "markerfacecolor": "white", "markersize": 4}
-        axes.plot(curve.x, curve.y, markevery=list(curve.open_points), **style | hollow)
+        style.update(linestyle="none", markerfacecolor="white", markersize=4)
+        axes.plot(curve.x, curve.y, markevery=list(curve.open_points), **style)

@@ -13,7 +13,7 @@ from typing import Any
 from decomp.runtime import choices
 from decomp.runtime.options import Options
 from decomp.tools.study.cell import DAILY, DYNAMIC_POLICIES, METHODS, Cell, labelled
-from decomp.tools.study.changes import Changes
+from decomp.tools.study.overrides import Overrides
 from decomp.tools.study.sources import FromFiles, Generated, Source
 from instances import storage
 from instances.conditions_file import conditions_of
@@ -26,10 +26,13 @@ MOST_CELLS, MOST_RANKS, MOST_REPLICATIONS = 20_000, 1_000_000, 10_000
 
 _STUDY_KEYS = ("format", "version", "name", "experiments")
 _EXPERIMENT_KEYS = ("name", "instances", "method", "options", "ranks", "dynamic", "replications")
-_FILE_KEYS = ("files", *(field.name for field in fields(FromFiles) if field.name not in ("path", "changes")))
-_GENERATOR_KEYS = tuple(field.name for field in fields(Generated) if field.name != "changes")
-_CHANGE_KEYS = tuple(field.name for field in fields(Changes))
-_INSTANCE_KEYS = tuple(dict.fromkeys(_GENERATOR_KEYS + _FILE_KEYS + _CHANGE_KEYS))
+_FILE_KEYS = (
+    "files",
+    *(field.name for field in fields(FromFiles) if field.name not in ("path", "overrides")),
+)
+_GENERATOR_KEYS = tuple(field.name for field in fields(Generated) if field.name != "overrides")
+_OVERRIDE_KEYS = tuple(field.name for field in fields(Overrides))
+_INSTANCE_KEYS = tuple(dict.fromkeys(_GENERATOR_KEYS + _FILE_KEYS + _OVERRIDE_KEYS))
 _KEYS_THAT_SPARE_DAYS = {"scenarios", "scenarios_per_rank", "test_days", "test_file"}
 _OPTION_KEYS = tuple(field.name for field in fields(Options) if field.name != "method")
 _LIST_OPTIONS = tuple(name for name, value in Options().described().items() if isinstance(value, list))
@@ -125,7 +128,7 @@ def _sources(table: Any, home: Path) -> list[Source]:
     _require_table(table, _INSTANCE_KEYS)
     from_files = "files" in table
     for key in table:
-        if key not in (*(_FILE_KEYS if from_files else _GENERATOR_KEYS), *_CHANGE_KEYS):
+        if key not in (*(_FILE_KEYS if from_files else _GENERATOR_KEYS), *_OVERRIDE_KEYS):
             raise InputError(f"{key}: give either `files` or the generator's parameters, not keys of both")
     if {"scenarios", "scenarios_per_rank"} <= table.keys():
         raise InputError("scenarios_per_rank: give either this or `scenarios`")
@@ -141,7 +144,7 @@ def _sources(table: Any, home: Path) -> list[Source]:
 
 def _generated(chosen: dict[str, Any]) -> Generated:
     """A key changes the drawn instance if the generator cannot take it, or the conditions would undo it."""
-    afterwards = {key for key in _CHANGE_KEYS if key not in _GENERATOR_KEYS}
+    afterwards = {key for key in _OVERRIDE_KEYS if key not in _GENERATOR_KEYS}
     if chosen["design"] != TOWN:
         afterwards.add("promise_minutes")
     if chosen["conditions"] is not None:
@@ -150,9 +153,9 @@ def _generated(chosen: dict[str, Any]) -> Generated:
             afterwards |= {"vehicles", "vehicle_capacity"}
         if any(hub.capacity is not None for hub in conditions.hubs.values()):
             afterwards.add("hub_capacity")
-    changes = Changes(**{key: value for key, value in chosen.items() if key in afterwards})
+    overrides = Overrides(**{key: value for key, value in chosen.items() if key in afterwards})
     return Generated(
-        **{key: value for key, value in chosen.items() if key not in afterwards}, changes=changes
+        **{key: value for key, value in chosen.items() if key not in afterwards}, overrides=overrides
     )
 
 
@@ -162,8 +165,8 @@ def _from_files(chosen: dict[str, Any], table: dict[str, Any], home: Path) -> Fr
         path,
         test_file=_days_file("test_file", table, path, home),
         validation_file=_days_file("validation_file", table, path, home),
-        changes=Changes(**{key: value for key, value in chosen.items() if key in _CHANGE_KEYS}),
-        **{key: value for key, value in chosen.items() if key not in ("files", *_CHANGE_KEYS)},
+        overrides=Overrides(**{key: value for key, value in chosen.items() if key in _OVERRIDE_KEYS}),
+        **{key: value for key, value in chosen.items() if key not in ("files", *_OVERRIDE_KEYS)},
     )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from decomp.tools.study.changes import Changes
+from decomp.tools.study.overrides import Overrides
 from instances import limits, storage
 from instances.conditions import apply_conditions
 from instances.errors import InputError, located, require_whole
@@ -22,7 +22,7 @@ from instances.matching import matched_days
 FIRST_REPLICATION, VALIDATION_SAMPLE, TEST_SAMPLE = 2**31, 2**32 - 2, 2**32 - 1
 # Two days with fewer parcels may well be equal by chance.
 TELLING_PARCELS = 10
-NO_CHANGES = Changes()
+NO_OVERRIDES = Overrides()
 
 Sampler = Callable[[int], Instance]  # gives the days of a replication by its number
 
@@ -48,7 +48,7 @@ class Generated:
     promise_minutes: int | None = None
     horizon_minutes: int | None = None
     conditions: Path | None = None
-    changes: Changes = NO_CHANGES
+    overrides: Overrides = NO_OVERRIDES
 
     def __post_init__(self) -> None:
         self._draw(0, 1)
@@ -106,7 +106,7 @@ class Generated:
             promise_minutes=self.promise_minutes,
             horizon_minutes=self.horizon_minutes,
         )
-        return self.changes.applied_to(_under(self.conditions, instance))
+        return self.overrides.applied_to(_under(self.conditions, instance))
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,7 @@ class FromFiles:
     sample: int | None = None
     test_days: int | None = None
     validation_days: int | None = None
-    changes: Changes = NO_CHANGES
+    overrides: Overrides = NO_OVERRIDES
 
     def __post_init__(self) -> None:
         _require_day_counts(self)
@@ -202,7 +202,7 @@ class FromFiles:
     def _read(self, path: Path) -> Instance:
         instance = _under(self.conditions, read_instance(path))
         with located(path):
-            return self.changes.applied_to(instance)
+            return self.overrides.applied_to(instance)
 
     def _own_days(self, days: slice) -> Instance:
         whole = self._read(self.path)
@@ -225,13 +225,13 @@ Source = Generated | FromFiles
 
 def _parameters(source: Source) -> dict[str, Any]:
     own = {name: str(value) if isinstance(value, Path) else value for name, value in vars(source).items()}
-    del own["changes"]
-    return asdict(NO_CHANGES) | own | source.changes.given()
+    del own["overrides"]
+    return asdict(NO_OVERRIDES) | own | source.overrides.given()
 
 
 def _definition(source: Source, always: tuple[str, ...]) -> dict[str, Any]:
     """Keys that are not set are left out, so that a new key does not outdate old results."""
-    own = vars(source) | {"changes": source.changes.given() or None}
+    own = vars(source) | {"overrides": source.overrides.given() or None}
     return {
         name: _digest(value) if isinstance(value, Path) else value
         for name, value in own.items()

@@ -19,7 +19,7 @@ _AMOUNTS = ("promise_minutes", *_COSTS, "cost_factor")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Changes:
+class Overrides:
     """Each value that is given replaces the instance's own, for all its vehicles, hubs or parcels.
     `cost_factor` then multiplies every cost."""
 
