@@ -96,7 +96,7 @@ def trips(header, ids):
 def test_an_id_is_proposed_only_if_it_joins_the_repeats_and_no_more(tmp_path, header, ids, is_proposed):
     notes = notes_of(imported(tmp_path, trips(header, ids)))
     assert "line 3 repeats line 2" in notes
-    assert (f"if they are one order, give --column order={header}" in notes) == is_proposed
+    assert (f"order={header}" in notes.partition("if they are one order")[2]) == is_proposed
 
 
 def test_an_id_that_joins_orders_of_different_hours_gets_a_warning(tmp_path):
