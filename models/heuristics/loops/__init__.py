@@ -1,0 +1,1 @@
+"""Timetables in which each vehicle repeats one loop of hubs."""
