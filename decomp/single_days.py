@@ -20,7 +20,8 @@ from decomp.runtime.options import Options
 from decomp.runtime.result import RankUsage
 from decomp.runtime.run import Run
 from instances.instance import Instance
-from instances.schedule import Schedule, checked_starts
+from instances.schedule import Schedule
+from instances.starts import checked_starts
 from models import shortcuts
 from models.clock import GRACE_SECONDS, Clock
 from models.formulation.problem import TOLERANCE, Problem

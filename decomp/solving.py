@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from decomp.coordinator import Coordinator
 from decomp.parallel.limits import until_limit
 from decomp.parallel.team import Team
+from decomp.policies import Given, Proposal
 from decomp.runtime.agreement import called_team, require_agreement
 from decomp.runtime.checkpoint import claimed_checkpoint
 from decomp.runtime.job import Job, started_job
@@ -16,9 +18,12 @@ from decomp.runtime.options import Options
 from decomp.runtime.result import Event, Result
 from decomp.runtime.run import Run
 from decomp.runtime.saving import Saver, resume
-from instances.errors import InputError
+from instances.errors import InputError, located, warn
 from instances.instance import Instance
-from instances.schedule import Schedule, checked_starts
+from instances.keeping import Changes, checked_change_cost, require_known_stops, with_change_costs
+from instances.matching import matched_days
+from instances.schedule import Schedule
+from instances.starts import checked_starts, drivable
 from instances.storage import PathLike
 from models.clock import GRACE_SECONDS, Clock
 from models.from_instance import compiled
@@ -31,6 +36,8 @@ def solve(
     options: Options | None = None,
     *,
     starts: Sequence[Schedule] = (),
+    keep: Schedule | None = None,
+    change_cost: float | None = None,
     validation: Instance | None = None,
     checkpoint: PathLike | None = None,
     listener: Callable[[Event], None] | None = None,
@@ -43,10 +50,15 @@ def solve(
     the same result; `comm` is an mpi4py communicator other than the world. `listener` hears each event
     on the root, and may raise `Stop`. `starts` are schedules to beat, and `validation` holds the days on
     which `best-scenario` chooses. A run resumes from `checkpoint` if that file exists.
+
+    With `keep`, each ride that this earlier timetable lacks costs `change_cost`. The result's objective,
+    bound and cost include that.
     """
     with called_team(comm) as team:
         options = (options or Options()).changed(**changes)
-        with solved(instance, options, starts, validation, checkpoint, listener, team) as result:
+        with solved(
+            instance, options, starts, validation, checkpoint, listener, team, keep, change_cost
+        ) as result:
             return result
 
 
@@ -59,16 +71,33 @@ def solved(
     checkpoint: PathLike | None,
     listener: Callable[[Event], None] | None,
     team: Team,
+    keep: Schedule | None = None,
+    change_cost: float | None = None,
 ) -> Iterator[Result]:
     """Yields the result ahead of the checkpoint's bulky part, for which a job may have no time left."""
     starts = checked_starts(instance, starts)
-    given = {"instance": instance, "starts": starts, "validation": validation}
+    change_cost = checked_change_cost(keep, change_cost)
+    given: dict[str, Any] = {"instance": instance, "starts": starts, "validation": validation}
+    given |= {"keep": keep, "change_cost": change_cost}
     require_agreement(team, "solve", options, **given, checkpoint=checkpoint is not None)
     method = options.record
     if not method.resumes and (checkpoint is not None or starts):
         able = ", ".join(name for name, other in METHODS.items() if other.resumes)
         raise InputError(f"{'starts' if starts else 'checkpoint'}: works with {able}, not with {method.name}")
+    if options.period_minutes is not None and not method.takes_period and team.is_root:
+        # No error, as a study gives the same options to all its methods.
+        warn(f"period_minutes: has no effect on the method {method.name}, only on loops")
     options = _with_an_end(options)
+    validation = validation if method.takes_validation else None
+    if validation is not None:
+        validation = matched_days(validation, instance, "validation")
+    if keep is not None:
+        with located("keep"):
+            require_known_stops(keep, instance)
+        if not method.is_heuristic:
+            starts = (*starts, drivable(keep, instance))
+        instance = with_change_costs(instance, keep, change_cost)
+        validation = validation and with_change_costs(validation, keep, change_cost)
     with (
         claimed_checkpoint(team, checkpoint, instance) as saved,
         started_job(options, team, method.kernels) as job,
@@ -81,8 +110,8 @@ def solved(
         run.progress.after_round.append(saver.save_if_due)
         if saved is not None:
             resume(run, saved)
-        has_policy = method.is_heuristic and _offer_policy(run, instance, validation)
-        if not has_policy:
+        proposal = _offer_policy(run, Given(instance, validation, keep)) if method.is_heuristic else None
+        if proposal is None:
             # A run ends with an exact value however early it is stopped, so no limit applies to these.
             run.best.offer([run.best.schedule, *starts], "start", Clock())
         try:
@@ -90,7 +119,9 @@ def solved(
                 coordinator.work_through(method.call("plan", run) or [])
         finally:
             saver.save_best()
-        result = _result(run, job, has_policy)
+        result = _result(run, job, proposal)
+        if keep is not None:
+            result = replace(result, changes=Changes.between(keep, result.schedule, change_cost))
         try:
             yield result
         finally:
@@ -111,13 +142,14 @@ def _with_an_end(options: Options) -> Options:
     return options
 
 
-def _offer_policy(run: Run, instance: Instance, validation: Instance | None) -> bool:
-    """Returns whether there was time to value a heuristic's schedule."""
+def _offer_policy(run: Run, given: Given) -> Proposal | None:
+    """Returns None if there was no time to value a heuristic's schedule."""
     method = run.options.record
+    proposal = None
     with until_limit(run.team, run.clock):
-        schedule = method.call("policy", run, instance, validation)
-        run.best.offer([schedule], method.name, run.clock.with_grace(GRACE_SECONDS))
-    return math.isfinite(run.best.objective)
+        proposal = method.call("policy", run, given)
+        run.best.offer([proposal.schedule], method.name, run.clock.with_grace(GRACE_SECONDS))
+    return proposal if math.isfinite(run.best.objective) else None
 
 
 def _status(run: Run, job: Job, has_policy: bool) -> str:
@@ -135,8 +167,8 @@ def _status(run: Run, job: Job, has_policy: bool) -> str:
     return "time_limit" if is_out_of_time else "iteration_limit"
 
 
-def _result(run: Run, job: Job, has_policy: bool) -> Result:
-    status = _status(run, job, has_policy)
+def _result(run: Run, job: Job, proposal: Proposal | None) -> Result:
+    status = _status(run, job, has_policy=proposal is not None)
     work = run.ledger.work(job.team)
     usage = job.usage(run.ledger.helper_memory_mb)
     result = Result(
@@ -154,5 +186,6 @@ def _result(run: Run, job: Job, has_policy: bool) -> Result:
         trace=tuple(run.progress.trace),
         usage=usage,
         work=work,
+        loops=proposal.loops if proposal else None,
     )
     return job.team.broadcast(result)

@@ -1,6 +1,6 @@
 """A timetable belongs to its hubs and its clock, whatever numbers another instance gives them."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
 
@@ -36,9 +36,12 @@ class Site:
 
 
 def matched_schedule(schedule: Schedule, made_for: Site, instance: Instance) -> Schedule:
-    """The same stops at the same clock times, in the instance's numbers."""
+    """The same stops at the same clock times, in the instance's numbers. A hub that no vehicle visits may
+    have gone."""
     site = Site.of(instance)
-    numbers, shift = dict(enumerate(_node_numbers(made_for, site))), _steps_later(made_for, site)
+    visited = {node for tour in schedule.tours for node, _ in tour}
+    numbers = _node_numbers(made_for, site, visited)
+    shift = _steps_later(made_for, site)
     tours = [[(numbers.get(node, node), step + shift) for node, step in tour] for tour in schedule.tours]
     if shift and not all(0 <= step <= instance.horizon_steps for tour in tours for _, step in tour):
         raise InputError(
@@ -53,7 +56,7 @@ def matched_days(other: Instance, instance: Instance, place: str) -> Instance:
     require_kind(place, other, Instance)
     site = Site.of(instance)
     with located(place):
-        numbers = np.array(_node_numbers(Site.of(other), site))
+        numbers = np.array(list(_node_numbers(Site.of(other), site, range(other.hubs + 1)).values()))
         if _steps_later(Site.of(other), site):
             raise InputError(f"start_time: differs from that of the instance; {REMEDY}")
     if len(numbers) == instance.hubs + 1 and (np.diff(numbers) < 0).any():
@@ -62,8 +65,9 @@ def matched_days(other: Instance, instance: Instance, place: str) -> Instance:
     return other
 
 
-def _node_numbers(own: Site, other: Site) -> list[int]:
+def _node_numbers(own: Site, other: Site, needed: Container[int]) -> dict[int, int]:
     """Each of its own nodes' number in `other`; none if the two have neither names nor positions in common.
+    A hub that `other` lacks is refused if it is `needed`, and else left out.
 
     A hub must agree in whichever of them both have. Beside a position, a name like "hub 3" says nothing.
     """
@@ -75,19 +79,22 @@ def _node_numbers(own: Site, other: Site) -> list[int]:
         may_be = same | (np.logical_or.outer(*unnamed) & has_points)
         distances = np.zeros(same.shape) if distances is None else distances
     elif distances is None:
-        return []
+        return {}
     else:
         same, may_be = np.zeros(distances.shape, bool), np.ones(distances.shape, bool)
-    numbers, hubs = [0], range(1, distances.shape[1])
+    numbers = {0: 0}
+    hubs = range(1, distances.shape[1])
     for hub in range(1, len(distances)):
         fits = may_be[hub] & (distances[hub] <= SAME_PLACE_KM)
-        free = [one for one in hubs if fits[one] and one not in numbers]
+        free = [one for one in hubs if fits[one] and one not in numbers.values()]
+        if not free and hub not in needed:
+            continue
         if not free:
             by_name = same[hub] & (not is_mere_number(own.name(hub).strip("'")))
             like = min(hubs, key=lambda one: (not by_name[one], distances[hub, one]))
             hint = f", whose {other.name(like)} is {distances[hub, like]:.2f} km from it" * has_points
             raise InputError(f"its hub {own.name(hub)} is not among the instance's hubs{hint}; {REMEDY}")
-        numbers.append(min(free, key=lambda one: (not same[hub, one], distances[hub, one], one != hub)))
+        numbers[hub] = min(free, key=lambda one: (not same[hub, one], distances[hub, one], one != hub))
     return numbers
 
 

@@ -102,7 +102,8 @@ class Checkpoint:
         with storage.reading_hdf5(path, CHECKPOINT_FORMAT, CHECKPOINT_VERSION) as file:
             if file.attrs["instance_hash"].decode() != instance.fingerprint:
                 raise InputError(
-                    "instance_hash: this checkpoint belongs to another instance; name another file"
+                    "instance_hash: this checkpoint belongs to another instance, or to another timetable to "
+                    "keep or another change cost; name another file"
                 )
             schedule = files.get_schedule(file)
             schedule.require_feasible(instance)

@@ -19,6 +19,7 @@ class Method:
     check: str | None = None
     resumes: bool = False  # takes a checkpoint and schedules to start from
     takes_validation: bool = False  # chooses on other days than the instance's
+    takes_period: bool = False
     uses_shortcuts: bool = True  # else only what its paper describes, and no plug-ins
     uses_loader: bool = True  # to value schedules; else a solver does
     needs_solver: bool = True  # else Gurobi's licence is not worth taking
@@ -80,6 +81,13 @@ METHODS = {
             policy="decomp.policies:fixed",
             check="decomp.policies:require_fixed_tour",
             needs_solver=False,
+        ),
+        Method(
+            name="loops",
+            policy="decomp.policies:loops",
+            takes_period=True,
+            needs_solver=False,
+            kernels=("loader", "loops"),
         ),
     )
 }

@@ -16,12 +16,12 @@ _WHOLE_RANGES = {"seed": (0, 2**63 - 1), "fixing_rounds": (0, 10**9)} | dict.fro
 )
 _REAL_RANGES = (
     dict.fromkeys(("gap", "subproblem_gap"), (0.0, 1.0))
-    | {"penalty": (1e-9, 1e9), "search_effort": (1e-3, 1e3)}
+    | {"penalty": (1e-9, 1e9), "search_effort": (1e-3, 1e3), "period_minutes": (1e-3, 1e6)}
     | dict.fromkeys(
         ("kernel_memory_mb", "checkpoint_seconds", "time_limit", "stall_seconds"), (0.0, math.inf)
     )
 )
-_OPTIONAL = ("max_rounds", "threads", "blocks", "time_limit", "stall_seconds", "penalty")
+_OPTIONAL = ("max_rounds", "threads", "blocks", "time_limit", "stall_seconds", "penalty", "period_minutes")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +50,7 @@ class Options:
     search_effort: float = 1.0
     fixing_rounds: int = 5
     subproblem_gap: float = 1e-4
+    period_minutes: float | None = None
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, choices.METHODS)

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from instances.keeping import Changes
+from instances.loops import Loop
 from instances.schedule import Schedule
 
 
@@ -85,7 +87,11 @@ class Work:
 @dataclass(frozen=True, kw_only=True)
 class Result:
     """`objective` is exact: the expected `value` of the parcels that `schedule` serves, less its `cost`.
-    `served` counts the parcels of each day. `bound` is proven. `work` is None in older files."""
+    `served` counts the parcels of each day. `bound` is proven. `work` is None in older files.
+
+    The method `loops` gives each vehicle's loop in `loops`, with None for one that stays at the depot.
+    If an earlier timetable was to be kept, `changes` compares the two, and `cost` includes `changes.cost`.
+    """
 
     status: str
     objective: float
@@ -101,6 +107,8 @@ class Result:
     usage: tuple[RankUsage, ...]
     work: Work | None = None
     cost: float = 0.0
+    loops: tuple[Loop | None, ...] | None = None
+    changes: Changes | None = None
 
     @property
     def value(self) -> float:
@@ -154,5 +162,13 @@ class Result:
             "bound_by",
         )
         work = self.work and asdict(self.work)
-        extras = {"peak_memory_mb": self.peak_memory_mb, "work": work, "served": list(self.served)}
+        extras: dict[str, Any] = {
+            "peak_memory_mb": self.peak_memory_mb,
+            "work": work,
+            "served": list(self.served),
+        }
+        if self.loops is not None:
+            extras["loops"] = [loop and {"hubs": list(loop.hubs), "steps": loop.steps} for loop in self.loops]
+        if self.changes is not None:
+            extras["changes"] = self.changes.summary()
         return {name: getattr(self, name) for name in names} | extras | {"tours": self.schedule.as_lists()}

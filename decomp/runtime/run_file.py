@@ -19,6 +19,8 @@ from decomp.runtime.result import Event, RankUsage, Result, Work
 from instances import files, storage
 from instances.errors import InputError
 from instances.instance import Instance
+from instances.keeping import Changes
+from instances.loops import Loop
 from instances.storage import PathLike
 
 Record = TypeVar("Record", Event, RankUsage)
@@ -84,6 +86,11 @@ def write_run(
         )
         files.put_instance(file.create_group("instance"), instance)
         files.put_schedule(file, result.schedule)
+        if result.loops is not None:
+            storage.put_attributes(file, loops=json.dumps([loop and asdict(loop) for loop in result.loops]))
+        if result.changes is not None:
+            files.put_schedule(file.create_group("keep"), result.changes.earlier)
+            storage.put_attributes(file["keep"], change_cost=result.changes.change_cost)
         storage.put_array(file, "served", np.array(result.served))
         put_records(file.create_group("trace"), Event, result.trace)
         put_records(file.create_group("usage"), RankUsage, result.usage)
@@ -94,10 +101,16 @@ def read_run(path: PathLike) -> RunFile:
         attributes = storage.get_attributes(file)
         instance = files.get_instance(file["instance"])
         schedule = files.get_schedule(file)
+        changes = None
+        if "keep" in file:
+            earlier = files.get_schedule(file["keep"])
+            changes = Changes.between(earlier, schedule, float(file["keep"].attrs["change_cost"]))
         result = Result(
             **{name: _plain(attributes[name]) for name in (*_SCALARS, "bound")},
             schedule=schedule,
-            cost=schedule.cost(instance),
+            cost=schedule.cost(instance) + (changes.cost if changes else 0.0),
+            changes=changes,
+            loops=_loops(json.loads(attributes.get("loops", "null"))),
             served=tuple(file["served"][()].tolist()),
             options=json.loads(attributes["options"]),
             trace=get_records(file["trace"], Event),
@@ -106,6 +119,12 @@ def read_run(path: PathLike) -> RunFile:
         )
         environment, notes = json.loads(attributes["environment"]), json.loads(attributes["notes"])
         return RunFile(instance, result, environment, notes)
+
+
+def _loops(saved: list[dict[str, Any] | None] | None) -> tuple[Loop | None, ...] | None:
+    if saved is None:
+        return None
+    return tuple(Loop(tuple(loop["hubs"]), loop["steps"]) if loop else None for loop in saved)
 
 
 def _work(saved: dict[str, Any] | None) -> Work | None:

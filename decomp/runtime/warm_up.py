@@ -19,6 +19,7 @@ from models.formulation.problem import Problem
 from models.from_instance import compiled, orders_of
 from models.heuristics.fixed_tour import fixed_schedule
 from models.heuristics.local_search import LocalSearch
+from models.heuristics.loops.search import LoopSearch
 from models.relaxations.crowds import Relaxation
 from models.relaxations.cut_sets import CutSets
 from models.relaxations.endings import SAMPLED_DAYS, EndingBounds
@@ -110,6 +111,16 @@ def _climb(problem: Problem) -> None:
     LocalSearch(problem).climb(TOUR, np.zeros(1), problem.demand, screen, 1, random, Clock())
 
 
+def _search_loops(problem: Problem) -> None:
+    search = LoopSearch(problem, problem.demand.weights)
+    random = np.random.default_rng(0)
+    fleet = search.like(TOUR, random)
+    fleet = search.anneal(fleet, 1000, random, Clock())
+    search.estimate(fleet)
+    search.climb(fleet, problem.demand, 1, random, Clock())
+    search.loops(fleet)
+
+
 def _cut(problem: Problem) -> None:
     CutSets(problem).violated(problem.demand.kinds[:0], np.zeros(0), np.zeros(len(problem.network)))
 
@@ -144,6 +155,7 @@ GROUPS: dict[str, tuple[float, Callable[[Problem], None]]] = {
     "endings": (3, _bound_an_ending),
     "annealing": (6, _anneal),
     "climbing": (3, _climb),
+    "loops": (12, _search_loops),
     "cut-set": (1, _cut),
     "first-order": (8, _solve_root),
     "mixing": (1, _mix),

@@ -21,10 +21,12 @@ from decomp.tools.report.route_map import (
     vehicle_label,
 )
 from instances.instance import Instance
+from instances.loops import Loop
 from instances.schedule import Schedule
 
 TICK_MINUTES = (10, 30, 60, 120, 240, 360)
 MOST_ROW_LABELS = 24
+MOST_LOOP_LABELS = 12
 BREAK_COLOUR = "#F0E442"
 CLOSED_COLOUR = "#d9d9d9"
 STOPS_IN_A_PANEL = 60  # beyond these, a small fleet gets a diagram for each vehicle
@@ -45,14 +47,24 @@ def run_figure(instance: Instance, result: Result) -> Figure:
     timetables = [figure.add_subplot(right[row]) for row in range(len(panels))]
     draw_route(route, instance, schedule, 5.0)
     for axes, shown in zip(timetables, panels, strict=True):
-        draw_timetable(axes, instance, schedule, shown)
+        draw_timetable(axes, instance, schedule, shown, result.loops)
         axes.xaxis.label.set_visible(axes is timetables[-1])
-    draw_progress(progress, [("", result, COLOURS[3])], objective_unit(is_priced(instance)))
-    for name, axes in (("Route", route), ("Timetable", timetables[0]), ("Progress", progress)):
+    draw_progress(progress, [("", result, COLOURS[3])], objective_unit(_is_priced(instance, result)))
+    names = (
+        ("Route", "Timetable")
+        if result.loops is None
+        else ("Loops", "Timetable, with each first lap in bold")
+    )
+    for name, axes in zip((*names, "Progress"), (route, timetables[0], progress), strict=True):
         axes.set_title(name, loc="left", fontweight="bold")
     figure.suptitle(_title(instance, result))
     add_legend(figure)
     return figure
+
+
+def _is_priced(instance: Instance, result: Result) -> bool:
+    """A change of the earlier timetable may be all that costs anything."""
+    return is_priced(instance) or result.cost > 0
 
 
 def _title(instance: Instance, result: Result) -> str:
@@ -62,8 +74,10 @@ def _title(instance: Instance, result: Result) -> str:
         [(day.parcels[:, 0] == day.parcels[:, 1]).sum() for day in instance.scenarios]
     )
     aside = f"; {same:.4g} of the orders start and end at one hub" if same else ""
+    if (changes := result.changes) is not None:
+        aside += f"; keeps {changes.kept} of {changes.kept + changes.dropped} rides"
     name = wrapped(instance.name, 70)
-    if not is_priced(instance):
+    if not _is_priced(instance, result):
         return f"{name}: {served} ({status}){aside}"
     objective = f"objective {result.objective:z.2f} = value {result.value:.2f} - cost {result.cost:.2f}"
     return f"{name}: {objective} ({status})\nserves {served}{aside}"
@@ -90,7 +104,13 @@ def row_order(instance: Instance, schedule: Schedule) -> list[int]:
     return [0, *(hub + 1 for hub in min(order, order[::-1]))]
 
 
-def draw_timetable(axes: Axes, instance: Instance, schedule: Schedule, vehicles: Sequence[int] = ()) -> None:
+def draw_timetable(
+    axes: Axes,
+    instance: Instance,
+    schedule: Schedule,
+    vehicles: Sequence[int] = (),
+    loops: Sequence[Loop | None] | None = None,
+) -> None:
     """A time-space diagram of these vehicles, or all: a level line is a wait, and a sloping one a ride."""
     order = row_order(instance, schedule)
     for vehicle, duty in enumerate(duties(instance, schedule)):
@@ -104,6 +124,10 @@ def draw_timetable(axes: Axes, instance: Instance, schedule: Schedule, vehicles:
         if duty and (rest := duty.rest):
             row = order.index(rest.node)
             axes.hlines(row, rest.start, rest.end, BREAK_COLOUR, linewidth=8, zorder=1.9, label="break")
+        if loops is not None and (loop := loops[vehicle]) is not None:
+            label = _loop_label(instance, vehicle, loop) if instance.vehicles <= MOST_LOOP_LABELS else None
+            first_lap = at_hubs[: _lap_end(schedule, vehicle, loop)]
+            axes.plot(*first_lap.T, color=colour, linewidth=3.2, solid_capstyle="round")
         axes.plot(*at_hubs.T, "o-", color=colour, markersize=2.5, linewidth=1.2, label=label)
         for leg in pairwise(stops):
             if not leg[0][1] * leg[1][1]:
@@ -114,6 +138,18 @@ def draw_timetable(axes: Axes, instance: Instance, schedule: Schedule, vehicles:
     axes.set_ylim(instance.hubs + 0.4, -0.4)
     clock_axis(axes, instance)
     axes.grid()
+
+
+def _loop_label(instance: Instance, vehicle: int, loop: Loop) -> str:
+    hubs = " > ".join(map(str, (*loop.hubs, loop.hubs[0])))
+    return f"vehicle {vehicle + 1}, {loop.steps * instance.step_minutes:g} minutes: {hubs}"
+
+
+def _lap_end(schedule: Schedule, vehicle: int, loop: Loop) -> int:
+    """How many of the tour's stops at hubs belong to its first lap."""
+    stays = schedule.stays(vehicle)[1:-1]
+    _, back, _ = stays[min(len(loop.hubs), len(stays) - 1)]
+    return sum(node > 0 and step <= back for node, step in schedule.tours[vehicle])
 
 
 def _draw_closed_hours(axes: Axes, instance: Instance, order: list[int]) -> None:
