@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from decomp.runtime.agreement import called_team, require_agreement
+from decomp.runtime.intervals import margin_of_mean
 from decomp.runtime.job import Job, started_job
 from decomp.runtime.options import Options
 from instances.errors import InputError, require_choice, require_kind
@@ -25,6 +26,9 @@ class Evaluation:
     """`objective` is the expected `value` served, less the schedule's `cost`. `served` counts each day's
     parcels, and `values` has what they are worth.
 
+    `interval` is the objective's 95% confidence interval, or None for a single day. It holds for days that
+    are drawn independently, and that the schedule was not planned on.
+
     `itineraries[s][p]` lists the (hub, step) stops of parcel p on day s, or is None if it is refused.
     """
 
@@ -34,6 +38,7 @@ class Evaluation:
     itineraries: tuple[DayItineraries, ...] | None = None
     values: tuple[float, ...] = ()
     cost: float = 0.0
+    interval: tuple[float, float] | None = None
 
     @property
     def value(self) -> float:
@@ -88,8 +93,11 @@ def evaluate(
     values = tuple(day.value for day in days)
     cost = schedule.cost(instance)
     ordered = instance.expected_parcels
+    objective = instance.expectation(values) - cost
+    margin = margin_of_mean(values, instance.probabilities)
     return Evaluation(
-        objective=instance.expectation(values) - cost,
+        objective=objective,
+        interval=None if margin is None else (objective - margin, objective + margin),
         service_rate=instance.expectation(served) / ordered if ordered else 1.0,
         served=served,
         values=values,
