@@ -18,9 +18,11 @@ from decomp.single_days import DailyResult
 from decomp.tools.duties import clock_span, duties
 from decomp.tools.explanation import served_without_vehicles
 from decomp.tools.export.sheets import TIMETABLE_COLUMNS, stop_rows
-from decomp.tools.pricing import is_priced
+from decomp.tools.pricing import is_priced, objective_unit
 from decomp.tools.terminal import one_line
+from decomp.validation import Validation
 from instances.instance import Instance
+from instances.loops import Loop
 from instances.names import visible
 from instances.schedule import Schedule
 
@@ -110,8 +112,15 @@ class _PlainLines:
         print(*(f"{cell:>10}" for cell in cells[:-1]), "", cells[-1], file=self._file, flush=True)
 
 
-def timetable(instance: Instance, schedule: Schedule, run_file: Path | None) -> list[Table | str]:
-    """A long one gets a line for each vehicle. Its stops follow as running text, unless a file has them."""
+def timetable(
+    instance: Instance, schedule: Schedule, run_file: Path | None, loops: Sequence[Loop | None] | None = None
+) -> list[Table | str]:
+    """A long one gets a line for each vehicle. Its stops follow as running text, unless a file has them.
+    A timetable of loops is told by those."""
+    hint = f"microhub export timetable or departures writes all stops from {run_file}"
+    if loops is not None:
+        told = [*loop_lines(instance, schedule, loops), *duty_lines(instance, schedule)]
+        return [*told, hint] if run_file else [*told]
     rows = stop_rows(instance, schedule)
     if len(rows) <= MOST_STOPS_SHOWN:
         return [table(TIMETABLE_COLUMNS, rows), *duty_lines(instance, schedule)]
@@ -125,12 +134,22 @@ def timetable(instance: Instance, schedule: Schedule, run_file: Path | None) -> 
         lines.append((vehicle + 1, clock(stays[0][2]), clock(stays[-1][1]), len(stays) - 2, most))
         stops = ", ".join(f"{clock(leaves)} {name(node)}" for node, _, leaves in stays[:-1])
         texts.append(f"vehicle {vehicle + 1} leaves {one_line(stops)}")
-    hint = f"microhub export timetable or departures writes all stops from {run_file}"
     return [
         table(("vehicle", "leaves", "is back", "stops", "most often at"), lines),
         *duty_lines(instance, schedule),
         *([hint] if run_file else texts),
     ]
+
+
+def loop_lines(instance: Instance, schedule: Schedule, loops: Sequence[Loop | None]) -> Iterator[str]:
+    """Each with the first departure and the last arrival at a hub."""
+    for vehicle, loop in enumerate(loops):
+        if loop is not None:
+            stays = schedule.stays(vehicle)
+            span = clock_span(instance, stays[1][2], stays[-2][1])
+            minutes = loop.steps * instance.step_minutes
+            hubs = " > ".join(map(instance.node_name, (*loop.hubs, loop.hubs[0])))
+            yield one_line(f"vehicle {vehicle + 1}, {span}, a loop of {minutes:g} minutes: {hubs}")
 
 
 def duty_lines(instance: Instance, schedule: Schedule) -> Iterator[str]:
@@ -154,7 +173,7 @@ def achievement_lines(instance: Instance, found: Achievement, status: str = "", 
     ordered = instance.expected_parcels
     rate = f" ({served / ordered:.2%})" if ordered else ""
     lines = [f"serves {number(served)} of {ordered:g} parcels a day{rate}"]
-    if is_priced(instance):
+    if is_priced(instance) or found.cost:
         parts = f"value {number(found.value)} less cost {number(found.cost)}"
         lines.insert(0, f"objective {number(found.objective)} a day ({parts})")
     lines[0] = f"{status}: {lines[0]}{proof}" if status else lines[0]
@@ -170,7 +189,54 @@ def outcome(instance: Instance, result: Result) -> list[str]:
     proof = "" if result.bound is None else f", bound {number(result.bound)}, gap {percent(result.gap)}"
     effort = f"{result.method} with {result.solver} on {result.ranks} rank(s), {result.seconds:.2f} s"
     finders = f"; schedule by {result.schedule_by}" + (f", bound by {result.bound_by}" if proof else "")
-    return [*achievement_lines(instance, result, result.status, proof), effort + finders]
+    days = len(instance.scenarios)
+    seen = f"this is for the {days:,} day(s) that it was planned on; microhub validate forecasts new days"
+    lines = achievement_lines(instance, result, result.status, proof)
+    return [*lines, *_change_lines(result), seen, effort + finders]
+
+
+def _change_lines(result: Result) -> Iterator[str]:
+    if (changes := result.changes) is not None:
+        kept = f"keeps {changes.kept} of the earlier timetable's {changes.kept + changes.dropped} rides"
+        without = f"without that the objective is {number(result.objective + changes.cost)}"
+        cost = f", which cost {changes.cost:g}; {without}" if changes.cost else ""
+        yield f"{kept}, and has {changes.new} new one(s){cost}"
+
+
+def interval_lines(found: Evaluation) -> Iterator[str]:
+    if found.interval is not None:
+        yield f"{_interval(found.interval)}, if the timetable was planned on other days than these"
+
+
+def _interval(interval: tuple[float, float]) -> str:
+    return f"95% interval {interval[0]:z.2f} to {interval[1]:z.2f}"
+
+
+def days_of(instance: Instance, days: Sequence[int]) -> str:
+    """A stretch of days, by their dates or else their numbers."""
+    ends = dict.fromkeys((days[0], days[-1]))
+    return " to ".join(getattr(instance.scenarios[day], "date", None) or f"day {day}" for day in ends)
+
+
+def forecast(instance: Instance, found: Validation) -> list[Table | str]:
+    rows = [
+        (
+            days_of(instance, fold.days),
+            fold.result.status,
+            percent(fold.result.gap),
+            number(fold.result.objective),
+            number(fold.expected),
+        )
+        for fold in found.folds
+    ]
+    unit = objective_unit(is_priced(instance) or any(fold.result.cost for fold in found.folds))
+    excess = f", which is {found.in_sample / found.expected - 1:+z.1%}" if found.expected > 0 else ""
+    return [
+        table(("left out", "status", "gap", "on the days seen", "on those left out"), rows),
+        "",
+        f"expect {number(found.expected)} {unit} on new days, {_interval(found.interval)}",
+        f"on the days that they were planned on, the timetables have {number(found.in_sample)}{excess}",
+    ]
 
 
 def results_table(instance: Instance, results: Sequence[Result], baseline: Result | None) -> Table:

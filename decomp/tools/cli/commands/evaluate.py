@@ -88,7 +88,8 @@ def evaluate(
                     )
                     tell(f"day {day}, parcel {parcel}: {', '.join(way) or 'refused'}")
             print("served on each day:", *found.served)
-            tell(*display.achievement_lines(instance, found), *display.duty_lines(instance, schedule))
+            tell(*display.achievement_lines(instance, found), *display.interval_lines(found))
+            tell(*display.duty_lines(instance, schedule))
             tell(*explaining.explanation_lines(instance, refused, loads, dynamic))
         if figure is not None:
             from decomp.tools.report.drawing import write_figure

@@ -1,0 +1,65 @@
+"""microhub validate"""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from decomp.parallel.signals import stop_signals
+from decomp.tools.cli.shared import AsJson, InstanceFile, all_ranks, load_instance, print_json
+from decomp.tools.cli.solve_flags import SolveFlags, with_solve_flags
+from decomp.tools.terminal import say
+
+if TYPE_CHECKING:
+    from decomp.validation import Fold
+
+
+@with_solve_flags
+@stop_signals()
+def validate(
+    instance_file: InstanceFile,
+    flags: SolveFlags,
+    folds: Annotated[int, typer.Option(help="Stretches of days, each of which is left out once.")] = 5,
+    as_json: AsJson = False,
+) -> None:
+    """Forecast the objective on new days: plan without some of the days, and evaluate on those.
+
+    The options of solve, and its limits, hold for each fold."""
+    from decomp import validation
+    from decomp.tools.cli import display
+
+    with all_ranks() as team:
+        options = flags.options()
+        instance = load_instance(team, instance_file)
+        found = validation.validate(
+            instance,
+            options,
+            folds=folds,
+            listener=lambda fold: say(
+                f"left out {display.days_of(instance, fold.days)}: {fold.expected:z.2f}"
+            ),
+            comm=team,
+            **flags.read_files(team, instance),
+        )
+        if team.is_root and as_json:
+            fields = vars(found) | {"method": options.method, "ranks": team.size}
+            print_json(fields | {"folds": [_described(fold) for fold in found.folds]})
+        elif team.is_root:
+            display.show(*display.forecast(instance, found))
+
+
+def _described(fold: "Fold") -> dict[str, Any]:
+    return {
+        "days": fold.days,
+        "objectives": fold.objectives,
+        "expected": fold.expected,
+        "in_sample": fold.result.objective,
+        "status": fold.result.status,
+        "gap": fold.result.gap,
+        "tours": fold.result.schedule.as_lists(),
+    }
+
+
+def register(app: typer.Typer) -> None:
+    app.command(epilog="Example: mpiexec -n 2 microhub validate town.json --method loops --time-limit 10")(
+        validate
+    )
