@@ -1,6 +1,8 @@
 import gc
 import os
+import runpy
 from collections import Counter
+from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -21,9 +23,20 @@ settings.load_profile("seeded")
 
 # These mostly wait, for SLURM or for time limits, so they start first and the others run meanwhile.
 WAITING_FILES = ("test_slurm.py", "test_two_jobs.py", "test_signals.py")
+# The tests have more ranks than cores, so a rank that waits inside MPI must leave its core to the others.
+YIELDING_RANKS = {
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "10",
+    "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+}
+SITE = Path(__file__).parent / "helpers" / "site"
 
 
 def pytest_configure(config):
+    os.environ.update(YIELDING_RANKS)
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(SITE)]))
+    runpy.run_path(str(SITE / "sitecustomize.py"))  # this process has started without it
     config.option.loadscopereorder = False  # xdist would start with the files that have most tests
 
 
@@ -40,13 +53,7 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session", autouse=True)
 def compiled_kernels():
     """Fill the kernel cache once, so that no test's subprocess has to compile."""
-    from decomp.parallel.team import Team
-    from decomp.runtime.warm_up import GROUPS, warm_up
-    from models.clock import Clock
+    from kernel_support import compile_kernels
 
-    # Others call the loader. Workers take the rest from both ends, and so share the compiling.
-    loader, *others = GROUPS
-    if os.environ.get("PYTEST_XDIST_WORKER") == "gw1":
-        others.reverse()
-    warm_up(Team(), Clock(), [loader, *others])
+    compile_kernels(backwards=os.environ.get("PYTEST_XDIST_WORKER") == "gw1")
     gc.freeze()  # else every collection looks at all that the libraries have loaded
