@@ -1,11 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# With UV set to the path of uv, that installs the packages in place of pip.
+INSTALL := $(if $(UV),$(UV) pip install --python $(BIN)/python,$(BIN)/python -m pip install) --quiet
 
 # The tests start hundreds of processes, which would each compile the sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test lint wheel-check test-oldest
+.PHONY: demo quick test lint kernels wheel-check test-oldest
 
 demo: $(VENV)/installed
 	$(BIN)/mpiexec -n 2 $(BIN)/microhub compare benchmarks/cases/paper/instant-uniform-40.json \
@@ -23,6 +25,9 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+kernels: $(VENV)/installed-dev
+	$(BIN)/python tests/helpers/kernel_support.py
+
 wheel-check:
 	PYTHON=$(PYTHON) bash .ci/wheel-check
 
@@ -35,11 +40,13 @@ test-oldest:
 	$(VENV)-oldest/bin/python -m pip install --quiet --constraint $(VENV)-oldest/pins.txt --editable ".[mpich,dev]"
 	$(VENV)-oldest/bin/python -m pytest -n 3 --dist loadfile
 
-$(VENV)/installed: setup.cfg pyproject.toml
+$(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[mpich]"
+
+$(VENV)/installed: setup.cfg pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable ".[mpich]"
 	touch $@
 
-$(VENV)/installed-dev: $(VENV)/installed
-	$(BIN)/python -m pip install --quiet --editable ".[mpich,dev]"
-	touch $@
+$(VENV)/installed-dev: setup.cfg pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable ".[mpich,dev]"
+	touch $(VENV)/installed $@

@@ -141,6 +141,18 @@ def test_every_kernel_runs_as_plain_python_without_the_compiler():
     assert float(done.stdout) == pytest.approx(known.lower)
 
 
+def test_a_process_that_can_write_no_cache_compiles_for_itself():
+    program = """
+        from decomp.parallel.team import Team
+        from decomp.runtime.warm_up import best_mixture, warm_up
+        from models.clock import Clock
+        warm_up(Team(), Clock(), ["mixing"])
+        print(len(best_mixture.signatures), best_mixture.stats.cache_path)
+    """
+    done = run("-c", dedent(program), program="python", env={"NUMBA_CACHE_DIR": "/dev/null/folder"})
+    assert done.stdout.split() == ["1", "None"], done.stderr
+
+
 @pytest.fixture
 def lock_path(tmp_path, monkeypatch):
     monkeypatch.setattr(cache_lock, "cache_folder", lambda: tmp_path)

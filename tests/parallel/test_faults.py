@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from kernel_support import lend_kernels
 from process_support import HARD, assert_is_true_result, family, is_alive, needs_proc, running, wait_until
 from support import BIN, ROOT, case, command, run, run_json
 
@@ -128,6 +129,7 @@ def test_jobs_that_start_at_once_compile_once_and_write_nothing_to_the_install(t
     install, cache = tmp_path / "install", tmp_path / "cache"
     for package in ("decomp", "instances", "models"):
         shutil.copytree(ROOT / package, install / package, ignore=shutil.ignore_patterns("__pycache__"))
+    lend_kernels(install, cache)
     # Root can write to a read-only folder, so the test also looks for what was written.
     installed = set(install.rglob("*"))
     subprocess.run(["chmod", "-R", "a-w", install], check=True)

@@ -50,7 +50,9 @@ def test_what_only_wastes_time_is_a_note(tmp_path):
 
 
 def test_neither_mpi_nor_a_kernel_cache_is_needed():
-    found = examine(env={"MPI4PY_LIBMPI": "/nowhere/libmpi.so", "NUMBA_CACHE_DIR": "/dev/null/folder"})
+    """Compiling without a cache is left to test_kernel_cache.py, which takes a smaller kernel."""
+    neither = {"MPI4PY_LIBMPI": "/nowhere/libmpi.so", "NUMBA_CACHE_DIR": "/dev/null/folder"}
+    found = examine(env=neither | {"NUMBA_DISABLE_JIT": "1"})
     assert "[mpich]" in found["MPI"]["fix"] and "NUMBA_CACHE_DIR" in found["kernel cache"]["fix"]
     assert not problems(found)
 
