@@ -92,9 +92,7 @@ def folds_by_time(instance: Instance, folds: int) -> list[list[int]]:
     """The scenarios' numbers, in stretches of nearly equal length. A day without probability is in none."""
     days = np.flatnonzero(instance.probabilities).tolist()
     with suppress(ValueError):  # without whole dates, the days' order is taken for that in time
-        days = sorted(
-            days, key=lambda day: date.fromisoformat(getattr(instance.scenarios[day], "date", None) or "")
-        )
+        days = sorted(days, key=lambda day: date.fromisoformat(instance.scenarios[day].date or ""))
     if len(days) < 2:
         raise InputError("scenarios: cross-validation needs at least 2 days, and the instance has 1")
     folds = require_whole("folds", folds, 2, 10**9)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import groupby, pairwise
 from operator import index
 
-from instances.errors import InputError, require_kind, require_list
+from instances.errors import InputError, require_kind
 from instances.fleet import Break, VehicleType
 from instances.instance import Instance
 
@@ -69,15 +69,6 @@ def require_drivable(instance: Instance, schedule: Schedule) -> None:
     require_kind("instance", instance, Instance)
     require_kind("schedule", schedule, Schedule)
     schedule.require_feasible(instance)
-
-
-def checked_starts(instance: Instance, starts: Iterable[Schedule]) -> tuple[Schedule, ...]:
-    require_kind("instance", instance, Instance)
-    schedules = require_list("starts", starts)
-    for position, schedule in enumerate(schedules):
-        require_kind(f"starts[{position}]", schedule, Schedule)
-        schedule.require_feasible(instance)
-    return schedules
 
 
 def _in_words(instance: Instance, vehicle: int, node: int, step: int) -> str:

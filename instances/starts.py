@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from instances.errors import InputError, require_kind, require_list
+from instances.errors import require_kind, require_list
 from instances.instance import Instance
-from instances.schedule import Schedule, Tour
+from instances.schedule import Schedule, Tour, tour_faults
 
 
 def checked_starts(instance: Instance, starts: Iterable[Schedule]) -> tuple[Schedule, ...]:
@@ -46,9 +46,4 @@ def drivable(schedule: Schedule, instance: Instance) -> Schedule:
 
 
 def _can_drive(instance: Instance, vehicle: int, tour: Tour) -> bool:
-    alone = Schedule(tour if other == vehicle else () for other in range(instance.vehicles))
-    try:
-        alone.require_feasible(instance)
-    except InputError:
-        return False
-    return bool(tour)
+    return bool(tour) and next(tour_faults(instance, vehicle, tour), None) is None

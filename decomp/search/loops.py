@@ -21,6 +21,7 @@ from models.formulation.problem import TOLERANCE
 from models.heuristics.loops import search
 from models.heuristics.loops.annealing import Fleet
 from models.heuristics.loops.search import LoopSearch
+from models.work import WORK
 
 NAME = "loops"
 
@@ -31,6 +32,7 @@ class Tuning:
     moves: int = 3_000  # of an anneal, for each hub and vehicle
     # The first rounds are shorter, so that a large city has a timetable soon. Each is twice the one before.
     first_round_seconds: float = 0.02
+    first_round_share: float = 0.1  # of the time left, at most
     evaluated_finds: int = 2  # of a round
     crowded: float = 0.02  # if this part of the value connected finds no room, every other turn is a climb
     climbing_trials: int = 30  # for each hub and vehicle
@@ -77,22 +79,32 @@ class ParallelLoopSearch:
                 self._offer_best(run.team.allgather(Find(self._search.estimate(fleet), fleet)))
                 run.end_round(NAME)
                 idle_rounds = 0 if run.best.objective > before + TOLERANCE else idle_rounds + 1
-        if run.progress.trace:  # else there was no time to value anything
+        # Without a trace, there was no time to value anything.
+        if run.progress.trace and self._search.estimate(self._at_depot) > run.best.objective:
             self._offer(self._at_depot, Clock())
 
     def _find(self) -> Fleet:
         run = self._run
-        rounds = run.progress.rounds
         random = run.random()
-        moves = TUNING.moves * self._size
-        moves = min(moves, int(TUNING.first_round_seconds * 2 ** min(rounds, 30) / self._search.move_seconds))
-        turn = rounds + run.team.rank
+        moves = self._moves()
+        turn = run.progress.rounds + run.team.rank
         if turn % 2 and self._is_crowded:
             trials = TUNING.climbing_trials * self._size
             return self._search.climb(self._best, self._some_days(random), trials, random, run.clock)
         if turn % 2:
             return self._search.anneal(self._best, moves, random, run.clock, search.TUNING.reheating)
         return self._search.anneal(self._search.at_depot(random), moves, random, run.clock)
+
+    def _moves(self) -> int:
+        """Even the first anneal is worth as much time as valuing its find, if the limit allows."""
+        run = self._run
+        demand = run.problem.demand
+        valuing = WORK.row * len(demand.rows) * demand.row_cost / run.team.size
+        first = max(
+            TUNING.first_round_seconds, min(valuing, TUNING.first_round_share * run.clock.remaining())
+        )
+        seconds = first * 2 ** min(run.progress.rounds, 30)
+        return min(TUNING.moves * self._size, int(seconds / self._search.move_seconds))
 
     def _some_days(self, random: np.random.Generator) -> Demand:
         demand = self._run.problem.demand

@@ -10,8 +10,10 @@ from hypothesis import strategies as st
 from support import run, run_json, two_hubs
 from tiny_conditions import with_conditions
 
-from decomp import InputError, Schedule, evaluate, read_run, solve, write_instance
+from decomp import InputError, Schedule, evaluate, read_run, solve, write_instance, write_run
+from decomp.parallel.team import Team
 from decomp.runtime.methods import METHODS
+from decomp.tools.cli.solve_flags import SolveFlags
 from instances.matching import Site, matched_schedule
 
 # The earlier ride serves one parcel. A ride one step later would serve three.
@@ -120,3 +122,19 @@ def test_the_command_keeps_a_timetable_of_fewer_vehicles_and_more_hubs(tmp_path)
         "cost": 0.5,
     }
     assert run_json("evaluate", "town.json", "run.h5", cwd=tmp_path)["objective"] == 4
+
+
+def test_a_sheet_and_a_run_file_are_kept_under_new_conditions(tmp_path):
+    write_run(tmp_path / "may.h5", TOWN, replace(solve(TOWN, method="fixed"), schedule=EARLIER))
+    rows = ["vehicle,stop,arrives,departs", "1,depot,,00:00", "1,hub 1,00:10,00:10", "1,hub 2,,", "1,depot,,"]
+    (tmp_path / "may.csv").write_text("\n".join(rows))
+    late_shift = replace(TOWN, fleet=[{"count": 2, "capacity": 9, "shift": [1, 6]}])
+    slower = replace(TOWN, travel_steps=TOWN.travel * 2)
+    for name, instance in (("may.csv", late_shift), ("may.h5", late_shift), ("may.h5", slower)):
+        earlier = SolveFlags(keep=tmp_path / name).read_files(Team(), instance)["keep"]
+        assert earlier.tours[0] == EARLIER.tours[0]
+        with pytest.raises(InputError, match=name):
+            SolveFlags(start=tmp_path / name).read_files(Team(), instance)
+    for name in ("may.csv", "may.h5"):
+        starts = SolveFlags(start=tmp_path / name).read_files(Team(), replace(TOWN, vehicles=2))["starts"]
+        assert starts == [Schedule([*EARLIER.tours, ()])]

@@ -24,6 +24,19 @@ def test_no_fold_sees_its_own_days():
     assert (found.expected, found.in_sample) == (0, 2.5)
 
 
+@pytest.mark.parametrize(
+    ("dates", "folds"),
+    [
+        (["2026-03-02", "2025-12-30", "2026-03-01", "2026-01-05"], [(1, 3), (2, 0)]),
+        (["12-30", "12-31", "01-01", "01-02"], [(0, 1), (2, 3)]),
+        (["2026-03-02", None, "2026-03-01", "2026-01-05"], [(0, 1), (2, 3)]),
+    ],
+)
+def test_folds_go_by_the_dates_if_all_have_a_year(dates, folds):
+    instance = town(*(Scenario(EAST, date=date) for date in dates))
+    assert [fold.days for fold in validate(instance, folds=2, method="fixed").folds] == folds
+
+
 def test_days_keep_their_odds_and_costs_count():
     days = [Scenario(EAST * 2, 0.6), Scenario(WEST * 9, 0), Scenario(EAST * 4, 0.1), Scenario(EAST * 6, 0.3)]
     found = validate(town(*days, fleet=[{"count": 1, "capacity": 9, "cost": 1}]), folds=3)

@@ -215,7 +215,7 @@ def _interval(interval: tuple[float, float]) -> str:
 def days_of(instance: Instance, days: Sequence[int]) -> str:
     """A stretch of days, by their dates or else their numbers."""
     ends = dict.fromkeys((days[0], days[-1]))
-    return " to ".join(getattr(instance.scenarios[day], "date", None) or f"day {day}" for day in ends)
+    return " to ".join(instance.scenarios[day].date or f"day {day}" for day in ends)
 
 
 def forecast(instance: Instance, found: Validation) -> list[Table | str]:
@@ -230,7 +230,7 @@ def forecast(instance: Instance, found: Validation) -> list[Table | str]:
         for fold in found.folds
     ]
     unit = objective_unit(is_priced(instance) or any(fold.result.cost for fold in found.folds))
-    excess = f", which is {found.in_sample / found.expected - 1:+z.1%}" if found.expected > 0 else ""
+    excess = f" ({found.in_sample / found.expected - 1:+z.1%})" if found.expected > 0 else ""
     return [
         table(("left out", "status", "gap", "on the days seen", "on those left out"), rows),
         "",

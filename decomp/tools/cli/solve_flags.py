@@ -108,8 +108,11 @@ class SolveFlags:
 
 
 def _read_start(path: Path, instance: "Instance") -> "Schedule":
+    from instances import files
     from instances.starts import for_fleet
 
+    if files.is_sheet(path):  # it numbers its vehicles, and its errors name the row
+        return files.read_schedule(path, instance)
     schedule = _read_earlier(path, instance)
     with located(path):
         return for_fleet(schedule, instance)
@@ -117,12 +120,20 @@ def _read_start(path: Path, instance: "Instance") -> "Schedule":
 
 def _read_earlier(path: Path, instance: "Instance") -> "Schedule":
     """In the instance's hubs and steps, whatever fleet and opening hours it was made for."""
-    from instances.files import read_schedule
+    from instances import files, storage
+    from instances.keeping import require_known_stops
+    from instances.matching import Site, matched_schedule
 
-    vehicles = max(1, len(read_schedule(path).tours))
-    return read_schedule(
-        path, replace(instance, vehicles=vehicles, fleet=None, hub_hours=None, ride_costs=None)
-    )
+    if path.suffix.lower() in storage.HDF5_SUFFIXES:  # even the travel times may have changed
+        schedule = files.read_schedule(path)
+        made_for = Site.of(files.read_network(path))
+        with located(path):
+            schedule = matched_schedule(schedule, made_for, instance)
+            require_known_stops(schedule, instance)
+        return schedule
+    vehicles = instance.vehicles if files.is_sheet(path) else max(1, len(files.read_schedule(path).tours))
+    without_rules = replace(instance, vehicles=vehicles, fleet=None, hub_hours=None, ride_costs=None)
+    return files.read_schedule(path, without_rules)
 
 
 def with_solve_flags(command: Callable[..., None]) -> Callable[..., None]:
