@@ -111,7 +111,8 @@ def test_the_page_needs_no_other_file_and_links_every_table_and_figure(smoke):
     for stem in ("route-maps", "time-space-diagrams", "bound-and-objective-over-time"):
         assert (folder / "figures" / f"schedules--{stem}.pdf").read_bytes().startswith(b"%PDF")
         assert imread(folder / "figures" / f"schedules--{stem}.png").std() > 0.01
-    assert "tables/policies--paired-differences.tex" in files
+    assert {"tables/policies--paired-differences.tex", "tables/cells.csv", "tables/traces.csv"} <= files
+    assert "extras / instant-uniform-40" in page.text.partition("Only the first setting")[2]
     assert not any("profiles" in name or "compared" in name for name in files)
 
 

@@ -1,5 +1,6 @@
 """Speed-ups by hand, and which runs have none."""
 
+import numpy as np
 import pytest
 from study_support import TINY, made_up, rows, study_file
 
@@ -50,11 +51,21 @@ def test_each_setting_has_a_panel_and_each_method_one_line_for_all_seeds(tmp_pat
     assert len(curves.table.columns) == 8
 
 
+def test_a_speed_up_starts_at_the_fewest_ranks_that_end_within_the_limit(tmp_path):
+    def figures(cell):
+        is_cut_short = cell.ranks <= 1 + cell.options.seed
+        return {"status": "time_limit"} if is_cut_short else {"seconds": 1 / cell.ranks}
+
+    curves = next(exhibits(tmp_path, "ranks = [1, 2, 4]\noptions = { seed = [0, 1] }", figures))
+    assert curves.figure.axes[0].lines[0].get_xydata() == pytest.approx(np.array([[2, 2], [4, 4]]))
+    assert [row["timed runs"] for row in rows([curves])] == [0, 1, 1]
+    assert curves.left_out[1].names == ["instant-uniform-12 / auto seed=1 ranks=4"]
+
+
 @pytest.mark.parametrize(
     ("on_one", "on_two", "reason"),
     [
         ({}, {"status": "time_limit"}, "a limit on time ended them"),
-        ({"status": "time_limit"}, {}, "on the fewest ranks cannot be timed"),
         ({"status": "heuristic"}, {"status": "heuristic", "seconds": 9.0}, "a limit on time ended them"),
         ({}, {"notes": {"earlier_seconds": 1.0}}, "resumed"),
         ({}, {"status": "iteration_limit"}, "ended otherwise"),

@@ -44,18 +44,22 @@ def test_a_damaged_run_file_is_shown_and_redone(tmp_path):
     assert states(finished(study.path))[0].state == "done"
 
 
-def test_a_failed_cell_is_recorded_and_the_rest_go_on(tmp_path):
+def test_under_mpiexec_a_cell_takes_just_its_ranks_and_a_failed_one_lets_the_rest_go_on(tmp_path):
     (tmp_path / "a.json").write_text("{")
-    write_instance(generate("instant", "uniform", 5, scenarios=2), tmp_path / "b.json")
-    path = study_file(tmp_path, instances="files = '*.json'")
-    done = run("study", path, "--json", ranks=2, cwd=tmp_path)
-    listing = json.loads(done.stdout)
+    write_instance(generate("instant", "uniform", 12, scenarios=3), tmp_path / "b.json")
+    second = "[[experiments]]\ninstances = { files = 'b.json' }\nranks = [1, 2, 4, 3]"
+    path = study_file(tmp_path, second, "files = 'a.json'")
+    folder = tmp_path / "results" / "trial"
+    done = run("study", path, "--json", ranks=3, cwd=tmp_path)
     assert done.returncode == 1
-    assert listing == list_cells(path, tmp_path / "results" / "trial") | {"folder": "results/trial"}
-    assert [cell["state"] for cell in listing["cells"]] == ["failed", "done"]
-    assert "a.json: line 1, column 2: broken JSON" in listing["cells"][0]["error"]
+    assert json.loads(done.stdout) == list_cells(path, folder) | {"folder": "results/trial"}
     assert "FAILED" in done.stderr
     assert "remaining" in done.stderr
+    broken, *found = states(read_study(path, folder))
+    assert "a.json: line 1, column 2: broken JSON" in broken.error
+    assert "needs 4 ranks and has 3" in found.pop(2).error
+    assert [state.run.result.ranks for state in found] == [1, 2, 3]
+    assert len({state.run.result.objective for state in found}) == 1
 
 
 def test_listing_runs_nothing_and_a_cell_runs_alone(tmp_path):
@@ -89,15 +93,6 @@ def test_a_study_run_alone_launches_the_ranks_of_a_cell(tmp_path):
     one, two = (found.run for found in states(finished(study_file(tmp_path, "ranks = [1, 2]", instances))))
     assert (one.result.ranks, two.result.ranks) == (1, 2)
     assert (len(one.instance.scenarios), len(two.instance.scenarios)) == (3, 6)
-
-
-def test_under_mpiexec_a_cell_takes_just_its_ranks(tmp_path):
-    path = study_file(tmp_path, "ranks = [1, 2, 4, 3]")
-    assert run("study", path, "--output", tmp_path / "out", ranks=3).returncode == 1
-    found = states(read_study(path, tmp_path / "out"))
-    assert "needs 4 ranks and has 3" in found.pop(2).error
-    assert [state.run.result.ranks for state in found] == [1, 2, 3]
-    assert len({state.run.result.objective for state in found}) == 1
 
 
 def test_more_ranks_than_cores_are_refused_with_the_remedy(tmp_path):

@@ -125,7 +125,11 @@ def _seconds_to_proof(trial: Trial) -> float:
 
 def performance_profiles(outcomes: list[Outcome]) -> Iterator[Exhibit]:
     entrants = entrants_of(outcomes)[0] if compares_methods(outcomes) else []
-    if not entrants or len(entrants[0].trials) < 2:
+    if not entrants:
+        return
+    if len(entrants[0].trials) < 2:
+        reason = "A profile needs at least two settings or seeds."
+        yield Exhibit("Performance profiles", "", left_out=omitted((own.name for own in entrants), reason))
         return
     goals: dict[str, Callable[[Trial], float]] = {
         "Time to the best objective found": lambda trial: trial.seconds_to_best,

@@ -13,7 +13,9 @@ from typing import Any, NamedTuple
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import same_color
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.ticker import StrMethodFormatter
 
@@ -125,6 +127,8 @@ def add_legend(figure: Figure) -> None:
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
+    # Black entries explain the kinds of line and marker, and follow the series.
+    entries = dict(sorted(entries.items(), key=lambda entry: _is_black(entry[1])))
     if entries:
         labels = [legend_label(wrapped(label, 50, lines=6)) for label in entries]
         inches = [0.65 + 0.07 * min(50, len(label)) for label in labels]
@@ -134,6 +138,10 @@ def add_legend(figure: Figure) -> None:
         lines = rows + math.ceil(sum(label.count("\n") for label in labels) / columns)
         figure.set_figheight(figure.get_figheight() + 0.2 * (lines - 1))
         figure.legend(list(entries.values()), labels, loc="outside lower center", ncols=columns)
+
+
+def _is_black(handle: Any) -> bool:
+    return isinstance(handle, Line2D) and same_color(handle.get_color(), "black")
 
 
 def plain_numbers(axis: Axis, ticks: Sequence[float] | None = None) -> None:

@@ -15,7 +15,7 @@ from decomp.tools.report.palette import look
 MOST_LINES = 8  # in a panel
 PANELS_IN_A_FIGURE = 9
 MOST_FIGURES = 4
-TITLE_CHARACTERS_PER_INCH = 13
+TITLE_CHARACTERS_PER_INCH = 15
 
 Item = TypeVar("Item")
 
@@ -80,7 +80,7 @@ def with_panels(
         figure = Figure((width, height * rows + 0.4), layout="constrained")
         for index, (title, lines) in enumerate(part):
             axes = figure.add_subplot(rows, columns, index + 1)
-            axes.set_title(wrapped(title, int(TITLE_CHARACTERS_PER_INCH * width / columns), lines=6), size=8)
+            axes.set_title(_title(title, width / columns), size=8)
             axes.tick_params(labelsize=8)
             draw(axes, lines)
             if index % columns and axes.get_ylabel() == figure.axes[index - 1].get_ylabel():
@@ -89,6 +89,13 @@ def with_panels(
         return figure
 
     return with_figures(exhibit, uncrowded, PANELS_IN_A_FIGURE, figure_of)
+
+
+def _title(text: str, inches: float) -> str:
+    """A long one breaks at its commas first."""
+    width = int(TITLE_CHARACTERS_PER_INCH * inches)
+    parts = text.split(", ") if len(text) > width else [text]
+    return "\n".join(wrapped(part, width, lines=6) for part in parts)
 
 
 def draw_curve(axes: Axes, curve: Curve) -> None:

@@ -34,7 +34,7 @@ def _row(outcome: Outcome, method: str) -> list[Entry]:
 
 
 def work_done(outcomes: list[Outcome]) -> Iterator[Exhibit]:
-    runs = [outcome for outcome in outcomes if outcome.is_solver]
+    runs = [outcome for outcome in outcomes if outcome.solves_the_instance]
     works = [(run, run.result.work.figures()) for run in runs if run.result.work]
     names = sorted(
         {name: None for _, own in works for name in own}, key=lambda name: name.startswith("seconds")
@@ -57,5 +57,9 @@ def work_done(outcomes: list[Outcome]) -> Iterator[Exhibit]:
             Table(("setting", "method", "schedule by", "bound by", *names), rows, keys=2),
             left_out=omitted(
                 (run.name for run in runs if not run.result.work), "Their release did not record the work."
+            )
+            + omitted(
+                (run.series.label for run in outcomes if not run.solves_the_instance),
+                "They are many solves, whose work is not recorded.",
             ),
         )

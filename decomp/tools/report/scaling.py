@@ -65,12 +65,16 @@ def _critical_seconds(run: Outcome) -> float | None:
     return critical_path(_usage(run))
 
 
+def _can_be_timed(run: Outcome) -> bool:
+    return not (run.was_cut_short or run.was_resumed)
+
+
 def _why_not_timed(run: Outcome, base: Outcome | None) -> str | None:
     if run.was_cut_short:
         return "They have no speed-up, as a limit on time ended them. Use max_rounds or a gap instead."
     if run.was_resumed:
         return "They have no speed-up, as they were interrupted and resumed."
-    if base is None or base.was_cut_short or base.was_resumed:
+    if base is None:
         return "They have no speed-up, as the run with their seed on the fewest ranks cannot be timed."
     if _work(run) != _work(base):
         return "They have no speed-up, as they ended otherwise than the run on the fewest ranks."
@@ -94,7 +98,8 @@ def _steps(runs: list[Outcome]) -> tuple[list[Step], list[Omission]]:
             names = reasons.setdefault("Their method has finished on only one number of ranks.", [])
             names += [run.name for run in members]
             continue
-        bases = {run.cell.options.seed: run for run in by_ranks[min(by_ranks)]}
+        timed = grouped(filter(_can_be_timed, members), lambda run: run.series.ranks or 0)
+        bases = {run.cell.options.seed: run for run in timed[min(timed)]} if timed else {}
         for ranks, own in sorted(by_ranks.items()):
             steps.append(Step(setting, label, ranks, own, []))
             for run in own:
@@ -106,18 +111,19 @@ def _steps(runs: list[Outcome]) -> tuple[list[Step], list[Omission]]:
 
 
 def exhibits(outcomes: list[Outcome]) -> Iterator[Exhibit]:
-    if len({run.series.ranks for run in outcomes} - {None}) < 2:
-        return
     for title, is_weak, explanation in (
         ("Strong scaling", False, "The same work on more ranks. Efficiency is speed-up over ranks."),
         ("Weak scaling", True, "Scenarios grow with the ranks. Efficiency is the first time over this one."),
     ):
-        steps, left_out = _steps([run for run in outcomes if _is_weak(run) == is_weak])
+        runs = [run for run in outcomes if _is_weak(run) == is_weak]
+        steps, left_out = _steps(runs)
         if not steps:
+            if any(run.series.ranks for run in runs):
+                yield Exhibit(title, "", left_out=left_out)
             continue
         explanation += (
-            " The run with the fewest ranks counts as fully efficient. Times and speed-ups are geometric "
-            "means over the seeds, and an error bar spans them."
+            " The fewest ranks on which a method can be timed count as fully efficient. Times and speed-ups "
+            "are geometric means over the seeds, and an error bar spans them."
         )
         exhibit = Exhibit(title, explanation, _speed_table(steps), left_out=left_out)
         yield from _with_curves(exhibit, steps, _wall_seconds, is_weak)
