@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NoReturn
@@ -15,7 +15,7 @@ from instances.sheet_times import SheetClock, sheet_time
 from instances.storage import PathLike
 from instances.timetable_rows import StopRow, read_stop_rows
 
-_VEHICLE = re.compile(r"(?:vehicle ?)?(\d{1,9})(?:[.,]0+)?")
+_VEHICLE = re.compile(r"(?:vehicle ?)?(\d{1,9})(?:[.,]0+)?(?:e\+00)?")
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,16 @@ def read_timetable_sheet(path: PathLike, instance: Instance) -> Schedule:
         tours = [_tour_of(by_vehicle[vehicle], instance, vehicle) for vehicle in range(instance.vehicles)]
     if absent := [str(vehicle + 1) for vehicle in range(instance.vehicles) if not by_vehicle[vehicle]]:
         warn(f"{source}: there is no row for vehicle {', '.join(absent)}, which then stays at the depot")
+    _warn_of_missing_departures(source, by_vehicle.values())
     return Schedule(tours)
+
+
+def _warn_of_missing_departures(source: str, vehicles: Iterable[list[StopRow]]) -> None:
+    """In a workbook, a formula that has failed reads as an empty cell. Only a last stop has no departure."""
+    untimed = ([row.number for row in rows if not row.departs] for rows in vehicles)
+    if numbers := [number for own in untimed for number in own[:-1]]:
+        more = f" and {len(numbers) - 1} more" * (len(numbers) > 1)
+        warn(f"{source}: row {min(numbers)}{more}: column departs is empty, so the vehicle goes on at once")
 
 
 def _by_vehicle(rows: list[StopRow], instance: Instance) -> defaultdict[int, list[StopRow]]:

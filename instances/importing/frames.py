@@ -51,7 +51,10 @@ def _columns(name: str, table: Any) -> list[tuple[object, Iterable[object]]]:
     if hasattr(table, "items"):
         columns = list(table.items())
     else:
-        columns = [(label, table[label]) for label in table.columns]
+        try:
+            columns = [(label, table[label]) for label in table.columns]
+        except TypeError:
+            raise InputError(f"{name}: a {type(table).__name__} has no cells yet; collect it first") from None
     for label, cells in columns:
         if isinstance(cells, str | bytes | Mapping) or not isinstance(cells, Iterable):
             raise InputError(f"{name}: column {label}: must be a list with an entry for each row")

@@ -26,6 +26,7 @@ MOST_CELLS = 20_000_000
 MOST_UNPACKED_BYTES = 2**30
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_ISO_DURATION = re.compile(r"PT(\d+)H(\d\d)M(\d\d)(?:\.\d+)?S")
 
 Rows = Iterator[tuple[int, list[str]]]
 
@@ -165,7 +166,17 @@ def _sheet_rows(sheet: Any, after: int) -> Rows:
     if sheet.start is not None:
         margin = [""] * sheet.start[1]  # calamine leaves out the empty columns on the left
         for line, cells in islice(enumerate(sheet.iter_rows(), start=1), after, None):
-            yield line, margin + [cell if isinstance(cell, str) else cell_text(cell) for cell in cells]
+            yield (
+                line,
+                margin
+                + [_from_duration(cell) if isinstance(cell, str) else cell_text(cell) for cell in cells],
+            )
+
+
+def _from_duration(cell: str) -> str:
+    """Of an .ods file, calamine leaves a time from 24:00 on as it is stored."""
+    found = cell.startswith("PT") and _ISO_DURATION.fullmatch(cell)
+    return ":".join(found.groups()) if found else cell
 
 
 def cell_text(cell: object) -> str:

@@ -55,9 +55,12 @@ def test_odd_clocks_and_names_come_back(tmp_path, changes):
     assert there_and_back(tmp_path, replace(TOWN, **changes), SHUTTLE) == SHUTTLE
 
 
-@pytest.mark.parametrize("name", ["timetable.csv", "timetable.ods"])
-def test_the_released_sheet_opens_also_after_libreoffice_has_saved_it(name):
-    assert read_schedule(SAMPLES / name, TOWN) == SHUTTLE
+def test_the_released_sheet_opens():
+    assert read_schedule(SAMPLES / "timetable.csv", TOWN) == SHUTTLE
+
+
+def test_a_night_that_libreoffice_has_saved():
+    assert read_schedule(SAMPLES / "timetable.ods", replace(TOWN, start_time="23:40")) == SHUTTLE
 
 
 @pytest.mark.parametrize(
@@ -198,6 +201,12 @@ def test_a_time_that_can_be_read_in_two_ways_is_refused(tmp_path):
 def test_a_vehicle_without_rows_stays_at_the_depot_with_a_warning(tmp_path, caplog):
     assert read(tmp_path, SHEET, replace(TOWN, vehicles=2)) == Schedule([*SHUTTLE.tours, []])
     assert "no row for vehicle 2" in caplog.text
+
+
+def test_an_empty_departure_gets_a_warning(tmp_path, caplog):
+    assert read(tmp_path, SHEET) == SHUTTLE and not caplog.records
+    assert read(tmp_path, SHEET.replace("08:30,08:30", "08:30,")) == SHUTTLE
+    assert "row 4: column departs is empty" in caplog.text
 
 
 def test_json_is_still_read_whatever_its_ending(tmp_path):

@@ -121,7 +121,7 @@ def test_a_geojson_reader_finds_the_hubs_where_they_are(microhub):
     links = {(one.properties["from"], one.properties["to"]): one for one in collection.features[5:]}
     assert sum(link.properties["rides"] for link in links.values()) == 8
     assert links["Centre", "East"].geometry.coordinates == [places["Centre"], places["East"]]
-    assert links["Centre", "East"].properties["departures"] == "10:00, 11:00"
+    assert links["Centre", "East"].properties["departures"] == "at 10:00, 11:00"
 
 
 def test_hubs_without_latitudes_go_around_the_depot_and_those_without_positions_nowhere(microhub, caplog):

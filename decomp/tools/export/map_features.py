@@ -63,7 +63,7 @@ def _nodes(instance: Instance, schedule: Schedule, positions: Positions | None) 
             opens, closes = instance.opening_hours[node].tolist()
             properties |= {
                 "capacity": int(instance.hub_capacities[node]),
-                "hours": f"{instance.clock_time(opens)}-{instance.clock_time(closes)}",
+                "hours": f"from {instance.clock_time(opens)} to {instance.clock_time(closes)}",
                 "visits": stops.count(node),
                 "pickups": pickups[node],
                 "deliveries": deliveries[node],
@@ -93,7 +93,8 @@ def _links(instance: Instance, schedule: Schedule, positions: Positions | None) 
             "rides": len(own),
             "km": None if km is None else round(km, 3),
             "vehicles": ", ".join(map(str, vehicles)),
-            "departures": ", ".join(instance.clock_time(departure) for departure, _ in sorted(own)),
+            # GDAL would take a text that begins with a clock time for that one time.
+            "departures": "at " + ", ".join(instance.clock_time(departure) for departure, _ in sorted(own)),
         }
         line = positions and {"type": "LineString", "coordinates": [positions[tail], positions[head]]}
         yield _feature(line, properties)

@@ -23,7 +23,8 @@ def service_figure(instance: Instance, schedule: Schedule, loads: Loads) -> Figu
     edges = _hours(instance)
     parcels = np.add.reduceat(loads.parcels[:, 1:], edges[:-1], axis=2)
     names = [hub_label(instance, hub) for hub in range(1, instance.hubs + 1)]
-    _draw_service(service, parcels, edges, names)
+    notes = ["" if work.visits else " (no visit)" for work in loads.work.hubs()]
+    _draw_service(service, parcels, edges, [name + note for name, note in zip(names, notes, strict=True)])
     _draw_orders(orders, parcels.sum(axis=1), edges)
     _draw_load(hubs, loads.stored[1:], instance.hub_capacities[1:], names, "Parcels stored at each hub")
     _draw_vehicles(vehicles, instance, schedule, loads)
