@@ -1,38 +1,50 @@
 """The tutorial's commands run as printed, and print what it says."""
 
-import os
 import re
+import shlex
 import shutil
-import subprocess
 
-from support import BIN, ROOT, run
+import pytest
+from support import ROOT, run
+
+NUMBER = r"\d+(?:\.\d+)?"
+
+
+def form_of(text):
+    """Without what another run of a heuristic may change: the numbers, and the hubs of a loop."""
+    return re.sub(rf" *{NUMBER}", "#", re.sub(r": .* > .*", "", text))
+
+
+def figures(pattern, text):
+    return [float(number) for found in re.findall(pattern, text) for number in re.findall(NUMBER, found)]
 
 
 def test_the_tutorial(tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    blocks = re.findall(
-        r"```(sh|text)\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text("utf-8"), re.DOTALL
-    )
-    printed = ""
-    for kind, block in blocks:
-        if kind == "text":
+    page = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
+    outputs = []
+    for kind, block in re.findall(r"```(sh|text|toml)\n(.*?)```", page, re.DOTALL):
+        if kind == "toml":
+            assert block in (ROOT / "examples" / "riders.toml").read_text()
+        elif kind == "text":
+            shown = form_of if (tmp_path / "run.h5").exists() else str
             for line in block.splitlines():
-                assert line in printed
-            continue
-        done = subprocess.run(
-            ["bash", "-ec", block],
-            cwd=tmp_path,
-            env=os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"},
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            encoding="utf-8",
-            timeout=300,
-        )
-        assert done.returncode == 0, done.stderr
-        printed = done.stdout
-    assert {"run.png", "service.png", "timetable.csv", "departures.csv"} <= {
-        path.name for path in tmp_path.iterdir()
-    }
+                assert shown(line) in shown(outputs[-1])
+        else:
+            for line in block.replace("\\\n", "").splitlines():
+                program, *words = shlex.split(line)
+                done = run(*words, program=program, cwd=tmp_path)
+                assert done.returncode == 0, done.stderr
+                outputs.append(done.stdout)
+    printed = "".join(outputs)
+    planned, *_, in_march = figures(r"objective \S+ a day", printed)
+    assert [planned, in_march] == pytest.approx(figures(r"objective \S+ a day", page), rel=0.05)
+    forecast = r"expect \S+ value"
+    assert figures(forecast, printed) == pytest.approx(figures(forecast, page), rel=0.05)
+    _, low, high = figures(r"new days, 95% interval .*", printed)
+    assert low < in_march < high
+    for name in ("run.png", "service.png", "departures.csv", "loading.csv"):
+        assert (tmp_path / name).stat().st_size
 
 
 def test_the_example_is_what_its_script_makes(tmp_path):
