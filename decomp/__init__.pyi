@@ -38,3 +38,5 @@ from .tools.for_planners import explain as explain
 from .tools.for_planners import plot as plot
 from .tools.importing import Imported as Imported
 from .tools.importing import import_orders as import_orders
+from .validation import Validation as Validation
+from .validation import validate as validate
