@@ -9,7 +9,7 @@ from matplotlib.colors import to_hex, to_rgba_array
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#555555", "#CC79A7", "#D55E00", "#56B4E9", "#B8A900")
-MARKERS = "os^DvPX<>p*"
+MARKERS = "os^Dv<>pPX*"
 _CHANNEL_WEIGHTS = (2, 4, 3)  # how much the eye makes of a difference in red, green and blue
 _LEVELS = np.linspace(0, 0.85, 18)  # lighter colours are faint on white paper
 

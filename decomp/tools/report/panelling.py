@@ -102,7 +102,7 @@ def draw_curve(axes: Axes, curve: Curve) -> None:
     style = look(curve.look)
     axes.plot(curve.x, curve.y, label=legend_label(curve.label), markersize=4, linewidth=1.2, **style)
     lows, highs = zip(*curve.spans, strict=True)
-    axes.vlines(curve.x, lows, highs, style["color"], linewidth=0.8)
+    axes.vlines(curve.x, lows, highs, style["color"], linewidth=0.8, zorder=1.9)
     if curve.open_points:
-        style.update(linestyle="none", markerfacecolor="white", markersize=4)
+        style.update(linestyle="none", markerfacecolor="white", markersize=5)
         axes.plot(curve.x, curve.y, markevery=list(curve.open_points), **style)
