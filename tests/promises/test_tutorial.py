@@ -6,6 +6,9 @@ import shutil
 
 import pytest
 from support import ROOT, run
+from typer.testing import CliRunner
+
+from decomp.tools.cli.main import make_app
 
 NUMBER = r"\d+(?:\.\d+)?"
 
@@ -19,7 +22,8 @@ def figures(pattern, text):
     return [float(number) for found in re.findall(pattern, text) for number in re.findall(NUMBER, found)]
 
 
-def test_the_tutorial(tmp_path):
+def test_the_tutorial(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     page = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
     outputs = []
@@ -33,8 +37,8 @@ def test_the_tutorial(tmp_path):
         else:
             for line in block.replace("\\\n", "").splitlines():
                 program, *words = shlex.split(line)
-                done = run(*words, program=program, cwd=tmp_path)
-                assert done.returncode == 0, done.stderr
+                done = CliRunner().invoke(make_app(), words, catch_exceptions=False)
+                assert (program, done.exit_code) == ("microhub", 0), done.stderr
                 outputs.append(done.stdout)
     printed = "".join(outputs)
     planned, *_, in_march = figures(r"objective \S+ a day", printed)
