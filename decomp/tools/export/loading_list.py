@@ -1,7 +1,6 @@
 """A day's loading list: where each parcel is loaded and unloaded."""
 
 import math
-from contextlib import closing
 from dataclasses import replace
 
 from decomp.evaluation import evaluate
@@ -49,9 +48,9 @@ def loading_sheet(
     (plan,) = found.itineraries or ()
     ways = Ways(schedule, instance.hubs + 1, instance.horizon_steps)
     loading = PromptLoading(ways, compiled(one_day).places, orders_of(one_day, one_day.scenarios), plan)
-    with closing(Backend("highs" if solver == "auto" else solver)) as backend:
-        if not loading.optimise(backend, Clock(MOST_SOLVER_SECONDS), may_swap=dynamic is None):
-            warn("this loading serves all that it should, but it is not proven that none is quicker")
+    # Always HiGHS, as this model is too large for the licence that comes with gurobipy.
+    if not loading.optimise(Backend("highs"), Clock(MOST_SOLVER_SECONDS), may_swap=dynamic is None):
+        warn("this loading serves all that it should, but it is not proven that none is quicker")
     return _sheet(instance, number, ways, loading)
 
 
