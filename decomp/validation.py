@@ -144,20 +144,26 @@ def _on_days(instance: Instance, days: list[int]) -> Instance:
 
 
 def _pooled(instance: Instance, folds: list[Fold], seconds: float) -> Validation:
-    """The interval is the wider of two. That over the days takes them as independent. That over the folds'
-    means also holds if neighbouring days are alike, and sees how much the timetables differ."""
+    """The margin starts from the wider of two. That over the days takes them as independent, and that over
+    the folds' means also holds if neighbouring days are alike.
+
+    Both are too narrow, because each day also helps to choose the other folds' timetables. That matters as
+    far as the timetables fit the chance of their days, which their optimism measures. Adding it as a further
+    error is a rule of thumb, which benchmarks/forecasts.py checks.
+    """
     chances = [instance.probabilities[list(fold.days)] for fold in folds]
     weights = [own.sum() for own in chances]
     means = [fold.expected for fold in folds]
     by_days = margin_of_mean(np.concatenate([fold.objectives for fold in folds]), np.concatenate(chances))
     by_folds = margin_of_mean(means, weights)
     assert by_days is not None and by_folds is not None
-    margin = max(by_days, by_folds)
     expected = float(np.average(means, weights=weights))
+    in_sample = float(np.average([fold.result.objective for fold in folds], weights=weights))
+    margin = math.hypot(max(by_days, by_folds), in_sample - expected)
     return Validation(
         expected=expected,
         interval=(expected - margin, expected + margin),
-        in_sample=float(np.average([fold.result.objective for fold in folds], weights=weights)),
+        in_sample=in_sample,
         folds=tuple(folds),
         seconds=seconds,
     )

@@ -22,6 +22,7 @@ def test_no_fold_sees_its_own_days():
     found = validate(town(EAST, EAST * 3, WEST * 2, WEST * 4), folds=2)
     assert [fold.days for fold in found.folds] == [(0, 1), (2, 3)]
     assert (found.expected, found.in_sample) == (0, 2.5)
+    assert found.interval == (-2.5, 2.5)  # the days left out agree, so all of it is the optimism
 
 
 @pytest.mark.parametrize(
