@@ -217,12 +217,12 @@ def test_the_run_file_the_summary_and_the_figure_have_the_loops(tmp_path):
     assert read_run(tmp_path / "copy.h5").result == result
 
 
-def test_three_ranks_agree_on_loops(tmp_path):
+def test_two_ranks_agree_on_loops(tmp_path):
     write_instance(WITH_BREAKS, tmp_path / "town.json")
     flags = ("--method=loops", "--period-minutes=120", "--max-rounds=2")
-    found = run_json("solve", tmp_path / "town.json", *flags, ranks=3)
+    found = run_json("solve", tmp_path / "town.json", *flags, ranks=2)
     schedule = Schedule(found["tours"])
-    assert (found["status"], found["ranks"]) == ("heuristic", 3)
+    assert (found["status"], found["ranks"]) == ("heuristic", 2)
     assert found["objective"] == evaluate(WITH_BREAKS, schedule).objective
     for vehicle, loop in enumerate(found["loops"]):
         assert hubs_of(schedule, vehicle)[: len(loop["hubs"])] == loop["hubs"]

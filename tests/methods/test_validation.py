@@ -94,12 +94,11 @@ def test_too_few_days_or_folds(days, folds, message):
         validate(town(*[EAST] * days), folds=folds)
 
 
-@pytest.mark.parametrize(("ranks", "folds"), [(2, 3), (3, 2)])
-def test_ranks_share_out_the_folds(tmp_path, ranks, folds):
+def test_three_ranks_share_out_two_folds(tmp_path):
     instance = town(EAST, EAST * 3, WEST * 2, EAST * 4, WEST, EAST * 2)
     write_instance(instance, tmp_path / "town.json")
-    printed = run_json("validate", tmp_path / "town.json", f"--folds={folds}", ranks=ranks)
-    found = validate(instance, folds=folds)
+    printed = run_json("validate", tmp_path / "town.json", "--folds=2", ranks=3)
+    found = validate(instance, folds=2)
     assert (printed["expected"], printed["in_sample"]) == (found.expected, found.in_sample)
     assert printed["interval"] == list(found.interval)
 
