@@ -1,6 +1,7 @@
 """What the benchmarks share: the reference cases, checked runs, and tables in Markdown."""
 
 import json
+import math
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -35,16 +36,20 @@ def case(name: str) -> Instance:
 
 
 def checked_value(instance: Instance, schedule: Schedule) -> float:
-    """What a schedule serves, as the independent checker counts it."""
+    """A schedule's objective, from itineraries that the independent checker has passed."""
     plans = evaluate(instance, schedule, itineraries=True, solver="highs").itineraries or ()
-    return instance.expectation([check_plan(instance, schedule, day, plan) for day, plan in enumerate(plans)])
+    values = []
+    for number, (day, plan) in enumerate(zip(instance.scenarios, plans, strict=True)):
+        check_plan(instance, schedule, number, plan)
+        values.append(math.fsum(instance.values_of(day)[[stops is not None for stops in plan]]))
+    return instance.expectation(values) - schedule.cost(instance)
 
 
 def run(instance: Instance, **options: Any) -> Result:
     result = solve(instance, solver="highs", **options)
     expect(
         f"{instance.name}: the checker confirms the objective",
-        checked_value(instance, result.schedule) == result.objective,
+        abs(checked_value(instance, result.schedule) - result.objective) < 1e-9,
     )
     return result
 
