@@ -5,6 +5,7 @@ import numpy as np
 from instances.arrays import Floats, Ints
 from models.compiling import kernel
 from models.formulation.demand import ORIGIN, RELEASE
+from models.second_stage.events import ALL_WAITS, list_events
 from models.second_stage.loading import make_workspace, start_empty, sweep
 from models.second_stage.timetable import Timetable, cheapest_ways
 
@@ -23,6 +24,7 @@ def place_prices(table: Timetable, capacity: Floats, rows: Ints, worth: Floats, 
         day = rows[starts[index] : starts[index + 1]]
         for row in range(len(day)):
             work.worth[row] = worth[starts[index] + row]
+        list_events(table, day, ALL_WAITS, work.events)  # as the capacities differ from step to step
         start_empty(table, day, 0, work)
         for place in range(shared):  # these capacities need not be whole
             work.basis.room[place] += capacity[place]

@@ -14,16 +14,18 @@ from models.compiling import inner_kernel, kernel
 from models.formulation.demand import COUNT, DEADLINE, DESTINATION, PINNED, RELEASE
 from models.formulation.places import SEATS
 from models.second_stage.basis import Basis, forget_column, make_basis, pivot
-from models.second_stage.timetable import (
-    Rules,
-    Timetable,
-    cheapest_entry,
-    cheapest_ways,
-    collected,
-    commodity_end,
-    follow_way,
-    is_due_unseen,
+from models.second_stage.events import (
+    NO_WAITS,
+    PEAKS,
+    PLACE,
+    Events,
+    cheapest_start,
+    list_events,
+    list_way,
+    make_events,
+    price_ways,
 )
+from models.second_stage.timetable import Rules, Timetable, collected, commodity_end, is_due_unseen
 
 SMALLEST_GAIN = 1e-4  # a reduced cost below this is not worth a pivot
 FULL_PLACE_TOLL = 1e-7  # among equally priced ways, prefer one with room
@@ -44,6 +46,7 @@ class Workspace(NamedTuple):
     of a parcel of each row: 1 until `set_worth` is called."""
 
     basis: Basis
+    events: Events
     loads: Ints
     capacity: Ints
     toll: Floats
@@ -64,6 +67,7 @@ def make_workspace(rules: Rules, most_rides: int, starts: Ints) -> Workspace:
     places = spots + most_rides + most_rows
     return Workspace(
         make_basis(rows, places, rules.horizon),
+        make_events(rules, most_rides),
         np.zeros(rows, np.int64),
         np.empty(places, np.int64),
         np.empty(places),
@@ -93,7 +97,8 @@ def reachable_value(table: Timetable, day: Ints, work: Workspace) -> tuple[float
     No ride ends at the horizon, so all parcels collected then wait out the last step at their destination.
     """
     rules = table.rules
-    work.toll[: shared_places(table)] = 0.0
+    list_events(table, day, NO_WAITS, work.events)
+    work.toll[rules.horizon * rules.nodes : shared_places(table)] = 0.0
     work.at_closing[:] = 0
     work.least_at_closing[:] = np.inf
     reachable = 0.0
@@ -102,9 +107,9 @@ def reachable_value(table: Timetable, day: Ints, work: Workspace) -> tuple[float
         end = commodity_end(day, first)
         hub = day[first, DESTINATION]
         if not is_due_unseen(rules, day, first):
-            cheapest_ways(table, day, first, work.toll, work.cost, work.choice)
+            price_ways(rules, day, first, work.toll, work.events)
             for row in range(first, end):
-                if work.cost[cheapest_entry(rules, day, row, work.cost)] == 0:
+                if cheapest_start(rules, day, row, work.events)[1] == 0:
                     reachable += day[row, COUNT] * work.worth[row]
                     if day[row, RELEASE] < collected(rules, day[row, DEADLINE]) == rules.horizon:
                         work.at_closing[hub] += day[row, COUNT]
@@ -150,19 +155,17 @@ def start_empty(table: Timetable, day: Ints, seed: int, work: Workspace) -> None
 @inner_kernel
 def _update_tolls(table: Timetable, day: Ints, first: int, work: Workspace) -> None:
     """Set the tolls of the places that the commodity at row `first` can use."""
-    basis = work.basis
-    nodes = table.rules.nodes
-    waits = table.rules.horizon * table.rules.nodes
-    start, deadline = day[first, RELEASE], day[first, DEADLINE]
-    for place in range(start * nodes, collected(table.rules, deadline) * nodes):
-        work.toll[place] = basis.price[place] + FULL_PLACE_TOLL * (basis.room[place] < 0.5)
-    for place in range(waits + table.leaving[start], waits + table.leaving[deadline]):
+    basis, events = work.basis, work.events
+    end = events.first_at[collected(table.rules, day[first, DEADLINE])]
+    for event in range(events.first_at[day[first, RELEASE]], end):
+        place = events.table[event, PLACE]
         work.toll[place] = basis.price[place] + FULL_PLACE_TOLL * (basis.room[place] < 0.5)
 
 
 @inner_kernel
 def sweep(table: Timetable, day: Ints, size: int, work: Workspace) -> tuple[int, float, int]:
-    """Offer every row its cheapest way. Returns the basis's size, the value gained and the pivots."""
+    """Offer every row its cheapest way through the events listed. Returns the basis's size, the value gained
+    and the pivots."""
     basis = work.basis
     shared = shared_places(table)
     entering = len(work.loads)
@@ -178,12 +181,12 @@ def sweep(table: Timetable, day: Ints, size: int, work: Workspace) -> tuple[int,
             wanting = wanting or basis.price[shared + row] < work.worth[row] - SMALLEST_GAIN
         if wanting and not is_due_unseen(table.rules, day, first):
             _update_tolls(table, day, first, work)
-            cheapest_ways(table, day, first, work.toll, work.cost, work.choice)
+            staying = price_ways(table.rules, day, first, work.toll, work.events)
             for row in range(first, end):
-                entry = cheapest_entry(table.rules, day, row, work.cost)
-                if work.cost[entry] + basis.price[shared + row] >= work.worth[row] - SMALLEST_GAIN:
+                start, cost = cheapest_start(table.rules, day, row, work.events)
+                if cost + staying + basis.price[shared + row] >= work.worth[row] - SMALLEST_GAIN:
                     continue
-                length = follow_way(table, entry, deadline, work.choice, way)
+                length = list_way(table.rules, work.events, start, deadline, way)
                 way[length] = shared + row
                 basis.lengths[entering] = length + 1
                 gain = work.worth[row]
@@ -221,9 +224,9 @@ def _priced_bound(table: Timetable, day: Ints, work: Workspace) -> float:
     while first < len(day):
         end = commodity_end(day, first)
         if not is_due_unseen(rules, day, first):
-            cheapest_ways(table, day, first, work.toll, work.cost, work.choice)
+            staying = price_ways(rules, day, first, work.toll, work.events)
             for row in range(first, end):
-                way_price = work.cost[cheapest_entry(rules, day, row, work.cost)]
+                way_price = staying + cheapest_start(rules, day, row, work.events)[1]
                 bound += day[row, COUNT] * max(0.0, work.worth[row] - way_price)
         first = end
     if rules.value_step:
@@ -255,6 +258,7 @@ def _round_to_loads(shared: int, size: int, work: Workspace) -> float:
 def load_day(table: Timetable, day: Ints, ceiling: float, seed: int, work: Workspace) -> tuple[float, float]:
     """Returns (loaded, bound) with loaded <= the best value <= bound <= `ceiling`, which must be a bound
     already. Parcels that are due before their way is known are left out."""
+    list_events(table, day, PEAKS, work.events)
     set_capacities(table, work)
     start_empty(table, day, seed, work)
     size = 0
