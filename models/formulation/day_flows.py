@@ -6,6 +6,7 @@ from scipy.sparse import csr_array, vstack
 from instances.arrays import Floats, Ints
 from models import shortcuts
 from models.clock import Clock
+from models.formulation.connections import Arrivals
 from models.formulation.demand import COUNT, DEADLINE, DESTINATION, ORIGIN, PINNED, RELEASE, Day
 from models.formulation.network import ones_at
 from models.formulation.places import ARRIVAL, DEPARTURE, HEAD, TAIL
@@ -19,12 +20,22 @@ class DayFlows:
     `per_parcel` is the paper's model: a commodity per parcel, on every arc of its time window.
     Otherwise parcels with one destination and deadline share a commodity. That loses nothing, as an
     integer flow into one sink splits into paths. Arcs that lie on no such path are then left out.
+    That leaves far fewer if the rides are one schedule's, and its earliest `arrivals` are given.
     """
 
     def __init__(
-        self, problem: Problem, rides: Ints, day: Day, *, per_parcel: bool = False, clock: Clock | None = None
+        self,
+        problem: Problem,
+        rides: Ints,
+        day: Day,
+        *,
+        per_parcel: bool = False,
+        arrivals: Arrivals | None = None,
+        clock: Clock | None = None,
     ) -> None:
         self._places = problem.places
+        self._distance = problem.roads.distance
+        self._arrivals = arrivals
         self._clock = clock or Clock()
         self.rides = rides[:, : ARRIVAL + 1]
         self.arcs = np.vstack([self.rides, self._places.waits()])
@@ -40,7 +51,7 @@ class DayFlows:
             is_first[1:] = (self.rows[1:, :RELEASE] != self.rows[:-1, :RELEASE]).any(axis=1)
         self._row_commodity = np.cumsum(is_first) - 1
         commodities = np.split(self.rows, np.flatnonzero(is_first))[1:]
-        self._add_flow_columns(commodities, None if per_parcel else problem.roads.distance)
+        self._add_flow_columns(commodities, is_pruned=not per_parcel)
 
         self.objective = np.r_[self.values, np.zeros(len(self._z_arc))]
         self.is_flow = np.arange(len(self)) >= len(self.rows)
@@ -51,8 +62,8 @@ class DayFlows:
     def __len__(self) -> int:
         return len(self.upper)
 
-    def _add_flow_columns(self, commodities: list[Ints], distance: Ints | None) -> None:
-        usable = [self._usable_arcs(rows, distance) for rows in commodities]
+    def _add_flow_columns(self, commodities: list[Ints], is_pruned: bool) -> None:
+        usable = [self._usable_arcs(rows, is_pruned) for rows in commodities]
         self._z_arc = np.concatenate([np.empty(0, np.int64), *(arcs for arcs, _ in usable)])
         self._z_commodity = np.repeat(np.arange(len(usable)), [len(arcs) for arcs, _ in usable])
         self.upper = np.concatenate([self.rows[:, COUNT], *(most for _, most in usable)]).astype(float)
@@ -60,7 +71,7 @@ class DayFlows:
         self.riding_columns = len(self.rows) + riding
         self.riding_ride = self._z_arc[riding]
 
-    def _usable_arcs(self, rows: Ints, distance: Ints | None) -> tuple[Ints, Ints]:
+    def _usable_arcs(self, rows: Ints, is_pruned: bool) -> tuple[Ints, Ints]:
         """The arcs of one commodity, and the most parcels that it can have on each."""
         self._clock.check()
         first = rows[0]
@@ -70,11 +81,17 @@ class DayFlows:
         most = np.full(len(window), rows[:, COUNT].sum())
         if first[PINNED]:
             most[tail != head] = 0  # (6)
-        if distance is not None:
-            arrived = rows[:, RELEASE, None] + distance[rows[:, ORIGIN]][:, tail] <= departure
+        if is_pruned:
+            arrived = self._earliest(rows[:, RELEASE, None], rows[:, ORIGIN, None], tail) <= departure
             most = np.minimum(most, rows[:, COUNT] @ arrived)
-            most[arrival + distance[head, first[DESTINATION]] > first[DEADLINE]] = 0
+            most[self._earliest(arrival, head, first[DESTINATION]) > first[DEADLINE]] = 0
         return window[most > 0], most[most > 0]
+
+    def _earliest(self, step: Ints, hub: Ints, target: Ints) -> np.ndarray:
+        """When a parcel that is at a hub can be at the target, at the earliest."""
+        if self._arrivals is None:
+            return step + self._distance[hub, target]
+        return self._arrivals[step, hub, target]
 
     def _conservation_rows(self) -> csr_array:
         """(5) and (7)-(9): y enters at the origin on release, and leaves the destination at the deadline."""

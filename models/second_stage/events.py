@@ -1,9 +1,9 @@
 """A day's timetable as a short list of events, and the parcels' cheapest ways through it.
 
-An event is a ride, or a step of waiting at a hub in which its load may peak. A load rises only when parcels
-are released or arrive, and falls only when they leave or are collected. So it peaks after the last rise before
-a fall, and a hub that has room in all such steps has room in every step. On a long day with many hubs, they
-are a small part of all places.
+An event is a ride, or a step of waiting at a hub in which its load may peak. A load rises only when
+parcels are released or arrive, and falls only when they leave or are collected. So it peaks after the last
+rise before a fall, and a hub that has room in all such steps has room in every step. On a long day with
+many hubs, they are a small part of all places.
 """
 
 from typing import NamedTuple
@@ -19,8 +19,8 @@ from models.second_stage.timetable import Rules, Timetable, collected, known_fro
 
 NO_WAITS, PEAKS, ALL_WAITS = range(3)  # which steps of waiting become events
 RISE, FALL = 1, 2  # bits
-# The columns of `Events.table`. A parcel that takes the event's place is next at the hub TARGET, from the step
-# END on, where TAKEN is its next event. One that lets a ride go has the event PASSED next.
+# The columns of `Events.table`. A parcel that takes the event's place is next at the hub TARGET, from the
+# step END on, where TAKEN is its next event. One that lets a ride go has the event PASSED next.
 PLACE, HUB, TARGET, END, TAKEN, PASSED = range(6)
 
 
@@ -135,7 +135,9 @@ def price_ways(rules: Rules, day: Ints, first: int, toll: Floats, events: Events
     table = events.table
     for event in range(end - 1, events.first_at[known_from(rules, day, first)] - 1, -1):
         target = table[event, TARGET]
-        taking = toll[table[event, PLACE]] + _cost_from(events, table[event, TAKEN], end, target == destination)
+        taking = toll[table[event, PLACE]] + _cost_from(
+            events, table[event, TAKEN], end, target == destination
+        )
         passing = np.inf
         if target != table[event, HUB]:
             passing = _cost_from(events, table[event, PASSED], end, table[event, HUB] == destination)

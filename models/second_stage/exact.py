@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from instances.arrays import Floats, Ints
 from instances.schedule import Schedule
 from models import shortcuts
 from models.clock import Clock, Stopped
+from models.formulation.connections import Arrivals, earliest_arrivals
 from models.formulation.day_flows import DayFlows
 from models.formulation.demand import DEADLINE, DESTINATION, ORIGIN, RELEASE, Day, Demand
 from models.formulation.places import ARRIVAL, SEATS
@@ -22,7 +24,7 @@ from models.work import WORK
 # A served parcel's (hub, step) from its origin on release to its destination at the deadline.
 Itinerary = tuple[tuple[int, int], ...]
 
-TRIES = 4  # of the kernel, each with other ties, before a day goes to the solver
+TRIES = 12  # of the kernel, each with other ties, before a day goes to the solver
 
 
 class Served(NamedTuple):
@@ -53,6 +55,7 @@ class SecondStage:
         uses_loader: bool = True,
     ) -> None:
         self._problem = problem
+        self._schedule = schedule
         self._backend = backend or Backend()
         self._clock = clock or Clock()
         self._uses_loader = uses_loader and problem.allows(shortcuts.LOADER)
@@ -137,8 +140,12 @@ class SecondStage:
             ways.append((row - len(rides), rides[[place for place in places if place >= 0], : ARRIVAL + 1]))
         return ways
 
+    @cached_property
+    def _arrivals(self) -> Arrivals:
+        return earliest_arrivals(self._schedule, self._problem.places.nodes, self._problem.places.horizon)
+
     def _solve(self, day: Day) -> tuple[DayFlows, Floats]:
-        flows = DayFlows(self._problem, self.table.rides, day, clock=self._clock)
+        flows = DayFlows(self._problem, self.table.rides, day, arrivals=self._arrivals, clock=self._clock)
         program = flows.second_stage(self.table.rides[:, SEATS].astype(float))
         self._clock.check()
         model = self._backend.load(program)

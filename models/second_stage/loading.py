@@ -35,7 +35,7 @@ class Tuning(NamedTuple):
     most_basis_rows: int = 2_000  # the dense inverse then takes 32 MB
     most_sweeps: int = 80  # ends the rare day that cycles
     most_updates: int = 10**8  # entries of the inverse, on one day; past this, a sparse LP solver is quicker
-    most_rows_to_retry: int = 300  # on a larger day, another try costs as much as the LP solver
+    most_tried_rows: int = 10_000  # in all tries of one day, so that the kernel returns soon
 
 
 TUNING = Tuning()
@@ -323,7 +323,7 @@ def load_days(
         for seed in range(tries):
             found.values[index], bound = load_day(table, day, bound, seed, work)
             found.is_best[index] = found.values[index] >= bound - 1e-9 - 1e-14 * bound
-            if found.is_best[index] or len(day) > TUNING.most_rows_to_retry:
+            if found.is_best[index] or (seed + 2) * len(day) > TUNING.most_tried_rows:
                 break
         found.bounds[index] = bound
         for load in work.loads:
