@@ -32,8 +32,8 @@ _ORDERLY, _LIMIT, _FATAL = range(3)
 Opener = Callable[[Any], Any]
 
 
-def _packed(value: Any, most_bytes: int) -> bytes | None:
-    """The value as a pickle, or None if that would be larger."""
+def _packed(value: Any, most_bytes: int) -> tuple[bytes | None, int]:
+    """The value as a pickle, or None if that would be larger than `most_bytes`; and about its size."""
     array_bytes = 0
 
     def fits(array: pickle.PickleBuffer) -> bool:
@@ -42,7 +42,8 @@ def _packed(value: Any, most_bytes: int) -> bytes | None:
         return array_bytes <= most_bytes
 
     packed = pickle.dumps(value, 5, buffer_callback=fits)
-    return packed if max(len(packed), array_bytes) <= most_bytes else None
+    size = max(len(packed), array_bytes)
+    return packed if size <= most_bytes else None, size
 
 
 def _gravity(failure: BaseException | None) -> int:
@@ -102,6 +103,8 @@ class MpiTeam(Team):
 
     def allreduce(self, values: Floats) -> Floats:
         result = np.empty_like(values)
+        self.sent_bytes += values.nbytes
+        self.collectives += 1  # as it takes two
 
         def add_up(_: bool) -> Floats:
             # MPI only advises that Allreduce give all ranks the same bits.
@@ -134,7 +137,8 @@ class MpiTeam(Team):
         value that has arrived. That is left until after the call, where a lack of memory aborts no job.
 
         Before MPI 4 a call carries at most 2 GiB. `pkl5` lifts that and copies no array, but is slower."""
-        packed = _packed(value, LARGE_BYTES // self.size)
+        packed, size = _packed(value, LARGE_BYTES // self.size)
+        self.sent_bytes += size
 
         def send(any_is_large: bool) -> Any:
             if any_is_large:
@@ -145,6 +149,7 @@ class MpiTeam(Team):
 
     def _collective(self, call: Callable[[bool], Any], is_large: bool = False) -> Any:
         any_is_large, start = self._roll_call(None, is_large), time.perf_counter()
+        self.collectives += 1
         try:
             return call(any_is_large)
         except Exception:
@@ -156,6 +161,7 @@ class MpiTeam(Team):
 
     def _roll_call(self, failure: BaseException | None, is_large: bool = False) -> bool:
         """Returns whether any rank has a large message."""
+        self.collectives += 1
         own, highest = np.array([failure is not None, self.critical_seconds, is_large]), np.zeros(3)
         request, start = self._comm.Iallreduce(own, highest, MPI.MAX), time.perf_counter()
         while not request.Test():

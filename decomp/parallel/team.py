@@ -19,7 +19,9 @@ class Team:
 
     def __init__(self) -> None:
         self.waiting_seconds = self.communication_seconds = 0.0
-        self._path, self._resumed_at = 0.0, processor_seconds()
+        self.collectives = self.sent_bytes = 0
+        self._path = 0.0
+        self._resumed_at = processor_seconds()
 
     @property
     def critical_seconds(self) -> float:
@@ -33,12 +35,14 @@ class Team:
 
     @contextmanager
     def off_the_record(self) -> Iterator[None]:
-        """What happens inside counts in none of the team's times."""
+        """What happens inside counts in none of the team's times and counts."""
+        counts = self.collectives, self.sent_bytes
         before = self.waiting_seconds, self.communication_seconds, self.critical_seconds
         try:
             yield
         finally:
             self.waiting_seconds, self.communication_seconds, self._path = before
+            self.collectives, self.sent_bytes = counts
             self._resumed_at = processor_seconds()
 
     def allgather(self, value: Value) -> list[Value]:

@@ -24,6 +24,8 @@ class Job:
     communicated_before: float
     path_before: float
     ranks_per_core: float
+    collectives_before: int
+    sent_before: int
 
     def usage(self, helper_memory_mb: float = 0.0) -> tuple[RankUsage, ...]:
         """Every rank's times since the clock started. A collective call."""
@@ -35,7 +37,16 @@ class Job:
         memory = peak_memory_mb() + helper_memory_mb
         # A helper process works while the ranks wait, so their processor time says nothing then.
         path = None if helper_memory_mb else team.critical_seconds - self.path_before
-        own = RankUsage(*times, memory, self.backend.threads, socket.gethostname(), path, self.ranks_per_core)
+        own = RankUsage(
+            *times,
+            peak_memory_mb=memory,
+            threads=self.backend.threads,
+            host=socket.gethostname(),
+            critical_seconds=path,
+            ranks_per_core=self.ranks_per_core,
+            collectives=team.collectives - self.collectives_before,
+            sent_bytes=team.sent_bytes - self.sent_before,
+        )
         return tuple(team.allgather(own))
 
     def was_interrupted(self) -> bool:
@@ -60,6 +71,8 @@ def started_job(options: Options, team: Team, kernels: Sequence[str]) -> Iterato
                 team.communication_seconds,
                 team.critical_seconds,
                 ranks_per_core,
+                team.collectives,
+                team.sent_bytes,
             )
 
 

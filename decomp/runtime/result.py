@@ -37,7 +37,8 @@ class Stop(Exception):
 
 @dataclass(frozen=True)
 class RankUsage:
-    """Where one rank's wall time went, and its peak resident memory. The last two are None in older files."""
+    """Where one rank's wall time went, and its peak resident memory.
+    `critical_seconds` and `ranks_per_core` are None in older files, and the counts of messages are 0."""
 
     compute_seconds: float
     communication_seconds: float
@@ -47,6 +48,8 @@ class RankUsage:
     host: str
     critical_seconds: float | None = None
     ranks_per_core: float | None = None
+    collectives: int = 0  # the calls to MPI that it took part in
+    sent_bytes: int = 0
 
 
 def critical_path(usage: Sequence[RankUsage]) -> float | None:

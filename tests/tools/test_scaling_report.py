@@ -5,6 +5,7 @@ import pytest
 from study_support import TINY, made_up, rows, study_file
 
 from decomp.runtime.result import RankUsage
+from decomp.tools.interconnect import Interconnect
 from decomp.tools.report import scaling
 from decomp.tools.study.definition import read_study
 
@@ -25,16 +26,30 @@ def test_scaling_by_hand(tmp_path, size, title, speed_up, efficiency):
         )
         return {"seconds": max(compute), "usage": usage}
 
-    curves, path, by_rank = exhibits(tmp_path, "ranks = [2, 4]", figures, TINY.replace("scenarios", size))
+    curves, path, with_messages, by_rank = exhibits(
+        tmp_path, "ranks = [2, 4]", figures, TINY.replace("scenarios", size)
+    )
     row = rows([curves])[1]
     assert curves.title == title
     assert (row["speed-up"], row["efficiency %"]) == pytest.approx((speed_up, efficiency))
     assert (rows([path])[1]["critical path s"], rows([path])[1]["its speed-up"]) == pytest.approx(
         (4, speed_up)
     )
+    assert "no messages" in with_messages.left_out[0].reason
     assert rows([by_rank])[1]["balance %"] == 62.5
     heights = [bar.get_height() for bar in by_rank.figure.axes[0].patches]
     assert (heights[:4], heights[4:8], heights[8:]) == ([8, 4, 4, 4], [0, 0, 0, 0], [0, 4, 4, 4])
+
+
+def test_the_critical_path_with_messages_by_hand(tmp_path):
+    def figures(cell):
+        counts = {"collectives": 1000, "sent_bytes": 10**8}
+        return {"usage": (RankUsage(1, 0, 0, 100, 1, "host", 10 / cell.ranks, **counts),) * cell.ranks}
+
+    runs = made_up(read_study(study_file(tmp_path, "ranks = [1, 5]")), figures)["runs"]
+    exhibit = list(scaling.exhibits(runs, Interconnect(latency=100, bandwidth=2.5)))[2]
+    assert exhibit.table.rows[1][2:] == pytest.approx([5, 1000, 500, 2 + 0.3 + 0.2, 4])
+    assert "100 µs, 2.5 GB/s" in exhibit.explanation
 
 
 def test_each_setting_has_a_panel_and_each_method_one_line_for_all_seeds(tmp_path):

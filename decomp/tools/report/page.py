@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from decomp.tools.formats import html_page
+from decomp.tools.interconnect import USUAL_INTERCONNECT, Interconnect
 from decomp.tools.report import (
     comparison,
     convergence,
@@ -51,21 +52,20 @@ EXHIBITS = (
     policies.dynamic_second_stage,
     sampling.true_gap,
     sampling.sample_size,
-    scaling.exhibits,
 )
 
 _OWN_FILE = re.compile(r'href="((?:tables|figures)/[a-z0-9-]+\.[a-z]+)"')
 
 
-def write_report(study: Study) -> Path:
+def write_report(study: Study, interconnect: Interconnect = USUAL_INTERCONNECT) -> Path:
     """Report on the cells that are done, list the others, and return the page's path."""
     make_folder(study.folder / "report")
     # A later report may know more cells, so it waits and is not refused.
     with claimed_in_turn(study.folder / "report" / "index.html"):
-        return _write_report(study)
+        return _write_report(study, interconnect)
 
 
-def _write_report(study: Study) -> Path:
+def _write_report(study: Study, interconnect: Interconnect) -> Path:
     states = {cell.key: CellFiles(study.folder, cell).state() for cell in study.cells}
     experiments, folder = gather(study, states), study.folder / "report"
     everything = [outcome for outcomes in experiments.values() for outcome in outcomes]
@@ -78,7 +78,7 @@ def _write_report(study: Study) -> Path:
         ("Unfinished", _unfinished(study, states)),
         ("Paper", published.exhibits(plans)),
         ("Overview", comparison.overview(experiments)),
-        *((name, _exhibits(outcomes)) for name, outcomes in experiments.items() if outcomes),
+        *((name, _exhibits(outcomes, interconnect)) for name, outcomes in experiments.items() if outcomes),
         ("Schedules", examples.exhibits(experiments)),
         ("Environment", _machines(everything)),
     ]
@@ -103,9 +103,10 @@ def _write_report(study: Study) -> Path:
     return page
 
 
-def _exhibits(outcomes: list[Outcome]) -> Iterator[Exhibit]:
+def _exhibits(outcomes: list[Outcome], interconnect: Interconnect) -> Iterator[Exhibit]:
     for make in EXHIBITS:
         yield from make(outcomes)
+    yield from scaling.exhibits(outcomes, interconnect)
 
 
 def _save(exhibit: Exhibit, chapter: str, folder: Path, stems: set[str]) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from decomp.runtime.result import RankUsage, critical_path
+from decomp.tools.interconnect import USUAL_INTERCONNECT, Interconnect
 from decomp.tools.report.drawing import plain_numbers
 from decomp.tools.report.exhibit import Exhibit, Omission, omitted
 from decomp.tools.report.outcomes import Outcome, grouped
@@ -110,7 +111,7 @@ def _steps(runs: list[Outcome]) -> tuple[list[Step], list[Omission]]:
     return steps, [Omission(names, reason) for reason, names in reasons.items()]
 
 
-def exhibits(outcomes: list[Outcome]) -> Iterator[Exhibit]:
+def exhibits(outcomes: list[Outcome], interconnect: Interconnect = USUAL_INTERCONNECT) -> Iterator[Exhibit]:
     for title, is_weak, explanation in (
         ("Strong scaling", False, "The same work on more ranks. Efficiency is speed-up over ranks."),
         ("Weak scaling", True, "Scenarios grow with the ranks. Efficiency is the first time over this one."),
@@ -128,6 +129,7 @@ def exhibits(outcomes: list[Outcome]) -> Iterator[Exhibit]:
         exhibit = Exhibit(title, explanation, _speed_table(steps), left_out=left_out)
         yield from _with_curves(exhibit, steps, _wall_seconds, is_weak)
         yield from _by_critical_path(f"{title}, critical path", steps, is_weak)
+        yield from _with_messages(f"{title}, critical path with messages", steps, is_weak, interconnect)
         yield from _time_by_rank(f"{title}, time by rank", steps)
 
 
@@ -162,6 +164,33 @@ def _by_critical_path(title: str, steps: list[Step], is_weak: bool) -> Iterator[
         left_out=omitted(unknown, "Their files record no critical path."),
     )
     return _with_curves(exhibit, known, _critical_seconds, is_weak)
+
+
+def _with_messages(
+    title: str, steps: list[Step], is_weak: bool, interconnect: Interconnect
+) -> Iterator[Exhibit]:
+    def timer(run: Outcome) -> float | None:
+        path = _critical_seconds(run)
+        messages = interconnect.message_seconds(_usage(run))
+        return None if path is None or messages is None else path + messages
+
+    known = [step for step in steps if step.seconds(timer)]
+    unknown = (run.name for step in steps if not step.seconds(timer) for run in step.runs)
+    rows: list[list[Entry]] = []
+    for step in known:
+        calls = fmean(max(rank.collectives for rank in _usage(run)) for run in step.runs)
+        megabytes = fmean(sum(rank.sent_bytes for rank in _usage(run)) for run in step.runs) / 1e6
+        rows.append([round(calls), megabytes, step.seconds(timer), step.speed_up(timer)])
+    columns = ("collective calls", "MB sent", f"critical path s ({interconnect})", "its speed-up")
+    exhibit = Exhibit(
+        title,
+        f"The critical path on a network of {interconnect}, which microhub report takes as --latency and "
+        "--bandwidth. Each collective call adds the latency once for each doubling of the ranks, and the "
+        "bytes that all ranks send pass through one link. This is a model, and not a measurement.",
+        _table(known, columns, rows) if known else None,
+        left_out=omitted(unknown, "Their files record no critical path, or no messages."),
+    )
+    return _with_curves(exhibit, known, timer, is_weak)
 
 
 def _with_curves(exhibit: Exhibit, steps: list[Step], timer: Timer, is_weak: bool) -> Iterator[Exhibit]:

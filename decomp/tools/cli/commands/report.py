@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from decomp.tools.cli.shared import acts_for_all
+from decomp.tools.interconnect import Interconnect
 from decomp.tools.terminal import tell
 from instances.errors import InputError
 
@@ -15,6 +16,12 @@ def report(
     output: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Folder of the results; by default results/NAME.")
     ] = None,
+    latency: Annotated[
+        float, typer.Option(metavar="MICROSECONDS", help="Of the network that the scaling report assumes.")
+    ] = Interconnect.latency,
+    bandwidth: Annotated[
+        float, typer.Option(metavar="GB/S", help="Of the network that the scaling report assumes.")
+    ] = Interconnect.bandwidth,
 ) -> None:
     """Write a study's tables and figures, finished or not, to DIR/report/index.html."""
     if acts_for_all():
@@ -23,7 +30,7 @@ def report(
 
         if study_file.is_dir():
             raise InputError(f"{study_file}: is a folder; give the study file, and this as --output")
-        tell(write_report(read_study(study_file, output)))
+        tell(write_report(read_study(study_file, output), Interconnect(latency, bandwidth)))
 
 
 def register(app: typer.Typer) -> None:
