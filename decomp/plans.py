@@ -1,13 +1,13 @@
 """What each method does first, and which parts then take turns. `auto` is:
 
+    best := the best of a brief anneal, the FIXED tour and staying at the depot
     bound := the value that any schedule could connect, less what crowds must lose
-    best := the better of the FIXED tour and staying at the depot
     parts := local search and Benders, and the tour search if the reach DP applies
     while bound > best and no limit is reached:
         let the part that has had least work for its share take one step:
             local search  anneals, climbs where capacities bind, and merges the ranks' finds
             tour search   lists tours best first, and cuts off their endings
-            Benders       solves the root LP, then branches in blocks of the day and in the whole day
+            Benders       solves the root LP, then branches or, for one vehicle, sweeps trails
         value the step's schedules exactly; keep the best schedule and the least bound
 
 `Coordinator.work_through` is the loop.
@@ -27,11 +27,12 @@ from decomp.hedging.textbook import TextbookHedging
 from decomp.runtime.run import Run
 from decomp.runtime.state import State
 from decomp.runtime.turns import Share
+from decomp.search.first_schedule import offer_first_schedule
 from decomp.search.local_search import ParallelLocalSearch
 from decomp.search.tour_search import TourSearch
 from models import shortcuts
 from models.clock import GRACE_SECONDS
-from models.heuristics.fixed_tour import fixed_schedule
+from models.relaxations.root_lp import round_work
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,9 @@ def hedging(run: Run) -> list[Task]:
     if proves_bounds(run):
         return tasks
     if run.uses("first-order"):
-        tasks.insert(0, Task(RootBound.name, lambda _: RootBound(run, search), essential=False))
+        tasks.insert(
+            0, Task(RootBound.name, lambda _: RootBound(run, search), _after_search(run, Share()), False)
+        )
     return [*_local_search(run, search, Share(weight=SHARES.search_as_helper.weight)), *tasks]
 
 
@@ -109,17 +112,14 @@ def _bound_by_all_parcels(run: Run) -> None:
 
 
 def _start(run: Run) -> None:
-    """The first bound and the first schedule."""
-    problem = run.problem
+    """The first schedule, and then the first bound."""
+    _bound_by_all_parcels(run)
+    offer_first_schedule(run)
     run.aids.count_crowds(run.team, run.evaluator.own_demand, run.clock.with_grace(GRACE_SECONDS / 2))
     weights, constant = run.aids.relaxation
     if run.uses(shortcuts.CROWD_BOUND.name) and constant > 0:
         run.ledger.pieces.add(shortcuts.CROWD_BOUND.name)
-        run.best.tighten(constant + float(weights @ problem.servable), "start")
-    else:
-        _bound_by_all_parcels(run)
-    if problem.allows(shortcuts.FIXED_TOUR):
-        run.best.offer([fixed_schedule(problem.roads)], "start")
+        run.best.tighten(constant + float(weights @ run.problem.servable), "start")
     run.check_limits()
 
 
@@ -139,9 +139,14 @@ def _local_search(run: Run, search: ParallelLocalSearch, share: Share) -> list[T
     return [Task(search.name, search.resumed, share, essential=False)] if search.is_on else []
 
 
+def _after_search(run: Run, share: Share) -> Share:
+    """A round of the root LP cannot be split into turns. So the other parts get as much work beforehand."""
+    return replace(share, delay=max(share.delay, round_work(run.problem)))
+
+
 def _benders(run: Run, search: ParallelLocalSearch, share: Share) -> list[Task]:
     def make(saved: State) -> Benders:
         has_tours = run.aids.has_reach_graph
         return Benders(run, search, saved, SHARES.memory_beside_tours if has_tours else 1.0)
 
-    return [Task(Benders.name, make, share)] if run.uses("benders") else []
+    return [Task(Benders.name, make, _after_search(run, share))] if run.uses("benders") else []

@@ -65,6 +65,11 @@ LONE_VEHICLE = Shortcut(
 )
 FIRST_ORDER = Shortcut("first-order", "Large cut-set LPs are solved without simplex.", _WORKING_DAY)
 BLOCKS = Shortcut("blocks", "Each block of the day has a tree of its own.", _WORKING_DAY)
+TRAILS = Shortcut(
+    "trails",
+    "A parcel is connected only if the one vehicle visits its origin and then its destination.",
+    _DRIVING | _STORAGE | _PARCELS,
+)
 REACH = Shortcut("reach", "A DP finds the tour that connects most.", frozenset({Feature.HUB_CAPACITIES}))
 ENDINGS = Shortcut(
     "endings",

@@ -7,10 +7,11 @@ import numpy as np
 
 from decomp.benders.columns import Columns, master_size
 from decomp.benders.root_bound import improve_root
+from decomp.benders.sweeps import Sweeps, has_sweeps
 from decomp.benders.trees.block_prices import BlockPrices
 from decomp.benders.trees.branching_sets import BranchingSets
 from decomp.benders.trees.forest import keep_within_memory
-from decomp.benders.trees.levels import Levels, block_counts
+from decomp.benders.trees.levels import SWEEPS, Levels, block_counts
 from decomp.benders.trees.partition import Partition
 from decomp.benders.trees.tree import tails_off
 from decomp.benders.trees.whole_day import WholeDay
@@ -21,12 +22,14 @@ from models import shortcuts
 from models.formulation.demand import RELEASE
 from models.relaxations.root_lp import RootLp
 
-BLOCKS = "blocks"
+BLOCKS = shortcuts.BLOCKS.name
+TRAILS = shortcuts.TRAILS.name
 
 
 class Benders:
     """First the root LP, and then trees. A *level* cuts the day into so many blocks, each with a tree, and
-    the last level is one tree over the whole day. Each level gives a bound, and the least counts.
+    the last level is one tree over the whole day. For a lone vehicle, the first level is sweeps of trails.
+    Each level gives a bound, and the least counts.
 
     `memory_share` is the part of their usual memory that the trees may take.
     """
@@ -45,6 +48,9 @@ class Benders:
         if self._root is not None and len(self._root.kinds) and run.uses(BLOCKS):
             releases = int(np.ptp(run.problem.demand.kinds[self._root.kinds, RELEASE])) + 1
             self._counts = block_counts(releases, run.problem.demand.usual_span, run.options.blocks)
+        if self._root is not None and len(self._root.kinds) and has_sweeps(run, self._root):
+            self._counts.insert(0, SWEEPS)
+        self._sweeps: Sweeps | None = None
         columns = Columns(run.problem)
         self._sets = BranchingSets(columns, run.clock)
         self._whole_day = WholeDay(run, columns, self._sets, self._root, self.name, saved, memory_share)
@@ -58,7 +64,8 @@ class Benders:
         if not self._is_rooted:
             work = self._improve_root()
         elif self._whole_day.is_open:
-            work = self._branch()
+            count = self._levels.next([count for count in self._counts if self._is_open(count)])
+            work = self._sweep() if count == SWEEPS else self._branch(count)
         self._publish_bound()
         return work
 
@@ -77,14 +84,26 @@ class Benders:
             self._whole_day.start_from(root)
         return work
 
-    def _branch(self) -> float:
+    def _is_open(self, count: int) -> bool:
+        level = self._sweeps if count == SWEEPS else self._trees.get(count)
+        return level is None or level.is_open
+
+    def _sweep(self) -> float:
+        assert self._root is not None
+        with self._run.ledger.timing(TRAILS):
+            sweeps = self._sweeps = self._sweeps or Sweeps(self._run, self._root, {})
+            work = sweeps.step()
+        self._levels.charge(SWEEPS, work, self._run.team.size)
+        if not sweeps.is_under_way:
+            self._levels.record(SWEEPS, sweeps.bound)
+        return work
+
+    def _branch(self, count: int) -> float:
         trees = self._trees
-        count = self._levels.next(
-            [count for count in self._counts if count not in trees or trees[count].is_open]
-        )
         with self._run.ledger.timing(BLOCKS if count > 1 else self.name):
             work = self._trees_of(count).step()
-        self._levels.record(count, work, self._run.team.size, min(self._root_bound, trees[count].bound))
+        self._levels.charge(count, work, self._run.team.size)
+        self._levels.record(count, min(self._root_bound, trees[count].bound))
         if count == 1 and not self._search.is_on:
             self._whole_day.offer_best_node()
         keep_within_memory([level.forest for level in trees.values()], self._memory_share)
@@ -105,12 +124,17 @@ class Benders:
     def _publish_bound(self) -> None:
         """Only the whole day's tree prunes by the best schedule."""
         best = self._run.best
-        unpruned = min(
-            [self._root_bound, *(level.bound for count, level in self._trees.items() if count > 1)]
-        )
-        best.require_covered(unpruned, self.name)
-        source = BLOCKS if unpruned < min(self._root_bound, self._whole_day.bound) else self.name
-        best.tighten_pruned(min(unpruned, self._whole_day.bound), source)
+        unpruned = {
+            self.name: self._root_bound,
+            BLOCKS: min((level.bound for count, level in self._trees.items() if count > 1), default=math.inf),
+            TRAILS: math.inf if self._sweeps is None else self._sweeps.bound,
+        }
+        source = min(unpruned, key=unpruned.__getitem__)
+        best.require_covered(unpruned[source], source)
+        if unpruned[source] < self._whole_day.bound:
+            best.tighten_pruned(unpruned[source], source)
+        else:
+            best.tighten_pruned(self._whole_day.bound, self.name)
 
     def state(self) -> Iterator[State]:
         yield from self._whole_day.state()
@@ -119,6 +143,8 @@ class Benders:
             yield from with_prefix(
                 "lp", [self._root.state(), {"is_final": np.array([self._is_rooted], np.int8)}]
             )
+        if self._sweeps is not None:
+            yield from with_prefix(TRAILS, self._sweeps.state())
         for count, level in self._trees.items():
             if count > 1:
                 yield from with_prefix(f"partition{count}", level.state())
@@ -126,6 +152,8 @@ class Benders:
     def _restore(self, root: RootLp, saved: State) -> None:
         root.restore(named("lp", saved))
         self._is_rooted = bool(saved["lp_is_final"][0])
+        if SWEEPS in self._counts and (own := named(TRAILS, saved)):
+            self._sweeps = Sweeps(self._run, root, own)
         for count in self._counts:
             if own := named(f"partition{count}", saved):
                 prices = BlockPrices.restored(self._run.problem, own)

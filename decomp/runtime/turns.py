@@ -50,6 +50,10 @@ class Turns:
         account.work += work * ranks
         account.has_proven |= improved_bound
 
+    def work_of(self, name: str) -> float:
+        """Summed over the ranks."""
+        return self._accounts[name].work
+
     def state(self) -> State:
         return {
             name: np.array([own.work, own.charged, own.has_proven]) for name, own in self._accounts.items()

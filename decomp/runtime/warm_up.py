@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import cache, partial
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from decomp.parallel.memory import set_aside
 from decomp.parallel.team import Team
@@ -24,7 +25,9 @@ from models.relaxations.crowds import Relaxation
 from models.relaxations.cut_sets import CutSets
 from models.relaxations.endings import SAMPLED_DAYS, EndingBounds
 from models.relaxations.reach import ReachGraph
+from models.relaxations.regrets import Regrets
 from models.relaxations.root_lp import RootLp
+from models.relaxations.sweep import Sweep
 from models.second_stage.exact import SecondStage
 
 LOADING_MB = 32  # LLVM ends the process if it runs out of memory, so this much must be free beforehand
@@ -131,6 +134,15 @@ def _solve_root(problem: Problem) -> None:
     root.lp.cut_rides(root.iterate)
 
 
+def _sweep(problem: Problem) -> None:
+    kinds, weights = problem.demand.kinds, problem.demand.weights
+    no_prices = csr_array((len(kinds), len(problem.network)))
+    sweep = Sweep(Regrets(problem.network, kinds, weights, no_prices), 1)
+    while not sweep.is_done:
+        sweep.advance(Clock())
+    sweep.best_path()
+
+
 def _mix(problem: Problem) -> None:
     flow = np.zeros(len(problem.network))
     one = np.ones(1)
@@ -158,6 +170,7 @@ GROUPS: dict[str, tuple[float, Callable[[Problem], None]]] = {
     "loops": (12, _search_loops),
     "cut-set": (1, _cut),
     "first-order": (8, _solve_root),
+    "trails": (4, _sweep),
     "mixing": (1, _mix),
     "shared prices": (2, partial(_bound_an_ending, days=2 * SAMPLED_DAYS + 1)),
     "dynamic": (4, _play),

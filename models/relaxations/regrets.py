@@ -23,6 +23,7 @@ from instances.arrays import Floats, Ints
 from models.compiling import inner_kernel, kernel
 from models.formulation.demand import DEADLINE, DESTINATION, ORIGIN, RELEASE
 from models.formulation.network import Network
+from models.formulation.places import DEPARTURE
 from models.work import WORK
 
 WAITING, ON_BOARD, DELIVERED = range(3)
@@ -99,6 +100,14 @@ class Regrets:
         return _regret_table(self.graph, self.parts, self._vehicle_regrets, vertex)
 
 
+def regret_bytes(network: Network, kinds: Ints) -> int:
+    """About what `Regrets` takes, with one of its tables."""
+    arcs_before = np.searchsorted(network.arcs[:, DEPARTURE], np.arange(network.horizon + 1))
+    prices = (arcs_before[kinds[:, DEADLINE]] - arcs_before[kinds[:, RELEASE]]).sum()
+    spans = kinds[:, DEADLINE] - kinds[:, RELEASE]
+    return int(4 * prices + 24 * network.nodes * spans.sum() + 16 * network.nodes**3 * spans.max(initial=1))
+
+
 def _parts(graph: Graph, kinds: Ints, weights: Floats, kind_prices: csr_array) -> Parts:
     first_vertex = graph.first_at[kinds[:, RELEASE]]
     vertices = graph.first_at[kinds[:, DEADLINE] + 1] - first_vertex
@@ -131,7 +140,9 @@ def _earned_from(graph: Graph, parts: Parts, kind: int, vertex: int, status: int
 
 @inner_kernel
 def _earned_through(graph: Graph, parts: Parts, kind: int, arc: int, status: int) -> float:
-    return _earned_from(graph, parts, kind, graph.heads[arc], status) - parts.prices[parts.price_at[kind] + arc]
+    return (
+        _earned_from(graph, parts, kind, graph.heads[arc], status) - parts.prices[parts.price_at[kind] + arc]
+    )
 
 
 @inner_kernel
@@ -167,7 +178,9 @@ def _solve_parts(graph: Graph, parts: Parts, costs: Floats) -> tuple[float, Floa
     for kind in range(len(parts.kinds)):
         _solve_kind(graph, parts, kind)
         own = parts.kinds[kind]
-        for arc in range(graph.leaving[graph.first_at[own[RELEASE]]], graph.leaving[graph.first_at[own[DEADLINE]]]):
+        for arc in range(
+            graph.leaving[graph.first_at[own[RELEASE]]], graph.leaving[graph.first_at[own[DEADLINE]]]
+        ):
             gains[arc] += parts.prices[parts.price_at[kind] + arc]
 
     best = np.zeros(len(graph.steps))
@@ -178,7 +191,9 @@ def _solve_parts(graph: Graph, parts: Parts, costs: Floats) -> tuple[float, Floa
         for arc in arcs:
             head = graph.heads[arc]
             gains[arc] += best[head]
-            for kind in range(parts.first_released[graph.steps[vertex] + 1], parts.first_released[graph.steps[head] + 1]):
+            for kind in range(
+                parts.first_released[graph.steps[vertex] + 1], parts.first_released[graph.steps[head] + 1]
+            ):
                 gains[arc] += _earned_from(graph, parts, kind, head, WAITING)
             best[vertex] = max(best[vertex], gains[arc])
         for arc in arcs:

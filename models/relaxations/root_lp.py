@@ -11,6 +11,7 @@ from models.formulation.problem import Problem
 from models.relaxations.crowds import Crowds, Relaxation
 from models.relaxations.window import Window
 from models.relaxations.window_lp import Iterate, WindowLp
+from models.work import WORK
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,12 @@ class Tuning:
 
 
 TUNING = Tuning()
+
+
+def round_work(problem: Problem) -> float:
+    """At least, which is known before anything is built."""
+    searched_arcs = problem.places.nodes**2 * int(problem.demand.spans.sum())
+    return WORK.first_order_solve(0, 0, searched_arcs)
 
 
 class RootLp:

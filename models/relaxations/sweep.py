@@ -4,6 +4,7 @@ holds for all tours. It is the most that any tour connects if no merged trail ri
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from instances.arrays import Ints
 from models.clock import Clock
 from models.relaxations.regrets import Regrets
-from models.relaxations.trails import Trails, extended, undominated
+from models.relaxations.trails import Trails, bounds_after, extended, undominated
 from models.work import WORK
 
 
@@ -26,6 +27,7 @@ class Tuning:
 
 
 TUNING = Tuning()
+BYTES_PER_WIDTH = 300  # trails stay open for some steps, their number swings, and they are copied when sent
 
 # Like `map`. A team's gives every rank all results.
 Spread = Callable[[Any, Any], Iterable[Any]]
@@ -60,7 +62,8 @@ class Sweep:
         ending = {vertex: self._open[vertex] for vertex in vertices}
         count = sum(len(own.keys) for blocks in ending.values() for own in blocks)
         edges = np.linspace(0, count, shares + 1).astype(int)
-        outcomes = list(spread(lambda share: self._extend(ending, *edges[share : share + 2], clock), range(shares)))
+        ranges = list(pairwise(edges.tolist()))
+        outcomes = list(spread(lambda own: self._extend(ending, own[0], own[1], clock), ranges))
 
         made = 0
         for arc, trails in sorted((own for found, _ in outcomes for own in found), key=lambda own: own[0]):
@@ -108,19 +111,19 @@ class Sweep:
         path = []
         while vertex:
             entering = np.flatnonzero(graph.heads == vertex)
-            if vertex in self._best_trails:
-                key, length = self._longest_known(self._best_trails[vertex], key, length)
-            arc = entering[key % 2**graph.entry_bits] if length else self._best_entering[vertex]
+            arc = int(entering[key % 2**graph.entry_bits] if length else self._best_entering[vertex])
             path.append(arc)
             vertex = int(tails[arc])
-            key >>= graph.entry_bits
-            length = max(0, length - 1)
+            key, length = self._trail_before(vertex, arc, key >> graph.entry_bits, max(0, length - 1))
         return graph.network_arcs[path[::-1]]
 
-    def _longest_known(self, trails: Trails, key: int, length: int) -> tuple[int, int]:
+    def _trail_before(self, vertex: int, arc: int, key: int, length: int) -> tuple[int, int]:
+        """The best one for going on by the arc, given its last arcs."""
+        trails = self._best_trails[vertex]
         common = np.minimum(trails.lengths, length).astype(np.int64)
         agrees = (trails.keys ^ key) & ((1 << (self._graph.entry_bits * common)) - 1) == 0
-        best = np.where(agrees, trails.bounds, -np.inf).argmax()
+        bounds = bounds_after(self._graph, self._regrets.table(vertex), vertex, trails, arc)
+        best = np.where(agrees, bounds, -np.inf).argmax()
         if agrees[best] and trails.lengths[best] > length:
             return int(trails.keys[best]), int(trails.lengths[best])
         return key, length

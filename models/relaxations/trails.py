@@ -13,6 +13,8 @@ from instances.arrays import Floats, Ints
 from models.compiling import inner_kernel, kernel
 from models.relaxations.regrets import SINCE, UNTIL, Graph
 
+KEY_BITS = 63
+
 
 class Trails(NamedTuple):
     """Some that end at one vertex. A key has `Graph.entry_bits` for each arc's entry, the last arc lowest.
@@ -30,6 +32,12 @@ class Visits(NamedTuple):
     ages: Ints
     later_hubs: Ints
     paired: Ints  # by hub: how many of the later hubs have had their pair with it
+
+
+@kernel
+def _make_visits(graph: Graph) -> Visits:
+    rows = np.zeros((4, max(KEY_BITS + 1, graph.nodes)), np.int64)
+    return Visits(rows[0], rows[1], rows[2], rows[3])
 
 
 @inner_kernel
@@ -50,7 +58,8 @@ def _read_visits(graph: Graph, vertex: int, key: int, length: int, oldest: int, 
 @inner_kernel
 def _add_up_regrets(table: Floats, visits: Visits, length: int, regrets: Floats) -> None:
     """Of each arc that leaves the trail's end, as the table's description says."""
-    known = visits.ages[length]
+    # A vehicle leaves the depot once. So it visits no hub before, and none after it is back.
+    known = visits.ages[length] if visits.hubs[length] else table.shape[3] - 1
     for arc in range(len(regrets)):
         regrets[arc] = table[UNTIL, 0, 0, known, arc]
     distinct = 0
@@ -67,6 +76,19 @@ def _add_up_regrets(table: Floats, visits: Visits, length: int, regrets: Floats)
             for arc in range(len(regrets)):
                 regrets[arc] += until[arc] - since[arc]
         visits.paired[hub] = distinct
+
+
+@kernel
+def bounds_after(graph: Graph, table: Floats, vertex: int, trails: Trails, arc: int) -> Floats:
+    """Of each trail, once it has taken this arc."""
+    visits = _make_visits(graph)
+    regrets = np.empty(table.shape[4])
+    bounds = np.empty(len(trails.keys))
+    for trail in range(len(bounds)):
+        _read_visits(graph, vertex, trails.keys[trail], trails.lengths[trail], table.shape[3] - 1, visits)
+        _add_up_regrets(table, visits, trails.lengths[trail], regrets)
+        bounds[trail] = trails.bounds[trail] - regrets[arc - graph.leaving[vertex]]
+    return bounds
 
 
 @inner_kernel
@@ -90,14 +112,13 @@ def extended(
     first_arc = graph.leaving[vertex]
     arcs = graph.leaving[vertex + 1] - first_arc
     span = table.shape[3] - 1
-    most_arcs = 63 // graph.entry_bits
+    most_arcs = KEY_BITS // graph.entry_bits
     room = (arcs, len(trails.keys) + 1)
     keys = np.empty(room, np.int64)
     lengths = np.empty(room, np.int8)
     bounds = np.empty(room)
     counts = np.zeros(arcs, np.int64)
-    scratch = np.zeros((4, max(most_arcs + 1, graph.nodes)), np.int64)
-    visits = Visits(scratch[0], scratch[1], scratch[2], scratch[3])
+    visits = _make_visits(graph)
     regrets = np.empty(arcs)
     hopeless = np.full(arcs, -np.inf)
     latest = np.full((arcs, most_arcs + 1), -1)  # [arc, arcs to share]: the trail that others may join
@@ -115,7 +136,9 @@ def extended(
             duration = graph.steps[head] - graph.steps[vertex]
             useful = 1 + _arcs_covering(visits, min(length, most_arcs - 1), span - 1 - duration)
             shared = 1 + _arcs_covering(visits, useful - 1, span * (1 - (highest - bound) / depth) - duration)
-            key = (_last_arcs(graph, trails.keys[trail], useful - 1) << graph.entry_bits) | graph.entry[first_arc + arc]
+            key = (_last_arcs(graph, trails.keys[trail], useful - 1) << graph.entry_bits) | graph.entry[
+                first_arc + arc
+            ]
             place = latest[arc, shared]
             if place >= 0 and _last_arcs(graph, keys[arc, place] ^ key, shared) == 0:
                 useful = min(useful, lengths[arc, place])
@@ -146,8 +169,8 @@ def undominated(graph: Graph, trails: Trails) -> NDArray[np.bool_]:
     count = len(trails.keys)
     is_kept = np.ones(count, np.bool_)
     for is_backward in range(2):
-        keys = np.full(64, -1)  # by length: the last trail that was kept
-        bounds = np.zeros(64)
+        keys = np.full(KEY_BITS + 1, -1)  # by length: the last trail that was kept
+        bounds = np.zeros(KEY_BITS + 1)
         for position in range(count):
             trail = count - 1 - position if is_backward else position
             length = 1

@@ -228,6 +228,12 @@ class WindowLp:
         parts = (-entries[: starts[-1]].astype(float), indices[: starts[-1]].astype(int), starts.astype(int))
         return csr_array(parts, shape=(len(iterate.owners), len(self._upper)))[:, : len(self.window)]
 
+    def kind_prices(self, iterate: Iterate) -> csr_array:
+        """A row for each kind, with the prices of its cuts on the arcs that leave them."""
+        cuts = np.arange(len(iterate.owners))
+        by_kind = (iterate.cut_prices.astype(float), (iterate.owners.astype(np.int64), cuts))
+        return csr_array(by_kind, shape=(len(self.weights), len(cuts))) @ self.cut_rides(iterate)
+
     def _head(self, sums: Sequence[Sum]) -> Sparse:
         flow = self._flow_matrix
         sizes = [len(arcs) for arcs, _ in sums]

@@ -110,7 +110,8 @@ def worked_levels(levels, bound_after, steps, open_counts=(4, 2, 1)):
     counts = []
     for _ in range(steps):
         counts.append(count := levels.next(open_counts))
-        levels.record(count, TUNING.first_level_seconds / 4, 1, bound_after[count](counts.count(count)))
+        levels.charge(count, TUNING.first_level_seconds / 4, 1)
+        levels.record(count, bound_after[count](counts.count(count)))
     return counts
 
 

@@ -1,4 +1,5 @@
-"""Choosing the number of blocks. A *level* cuts the day into so many, and the last is the whole day."""
+"""Choosing the number of blocks. A *level* cuts the day into so many, and the last is the whole day.
+A lone vehicle's sweeps count as the level with the most blocks."""
 
 import math
 from bisect import bisect_left
@@ -9,6 +10,8 @@ import numpy as np
 from decomp.benders.tuning import TUNING
 from decomp.runtime.state import State, named, with_prefix
 from decomp.runtime.turns import Share, Turns
+
+SWEEPS = 10**9 + 1  # more blocks than the options allow
 
 
 def block_counts(releases: int, promise: int, chosen: int | None) -> list[int]:
@@ -30,7 +33,7 @@ class Levels:
 
     def __init__(self, counts: Sequence[int], saved: State) -> None:
         self._turns = Turns(named("turns", saved))
-        # For each level, its work so far and its bound, after each of its steps.
+        # For each level, its work so far and its bound, whenever it has a new one.
         self._histories: dict[int, list[list[float]]] = {
             count: saved[f"history{count}"].tolist() if f"history{count}" in saved else [] for count in counts
         }
@@ -45,9 +48,12 @@ class Levels:
             shares[str(longer[0])] = Share(weight=TUNING.next_level_share, delay=TUNING.first_level_seconds)
         return int(self._turns.next(shares))
 
-    def record(self, count: int, work: float, ranks: int, bound: float) -> None:
+    def charge(self, count: int, work: float, ranks: int) -> None:
         self._turns.charge(str(count), Share(), work, ranks)
-        self._histories[count].append([self._work(count) + work * ranks, bound])
+
+    def record(self, count: int, bound: float) -> None:
+        """What all its work so far has given."""
+        self._histories[count].append([self._turns.work_of(str(count)), bound])
 
     def _work(self, count: int) -> float:
         return self._histories[count][-1][0] if self._histories[count] else 0.0
