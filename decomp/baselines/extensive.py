@@ -1,4 +1,4 @@
-"""`--method extensive`: the paper's model in one piece, solved in a process of its own.
+"""`--method extensive` and `compact`: the model in one piece, solved in a process of its own.
 
 A solver can be deaf to limits and signals for minutes on a model this large. A process can be ended,
 and by then it has sent its best schedule and bound.
@@ -22,14 +22,15 @@ from decomp.runtime.options import Options
 from decomp.runtime.run import Run
 from decomp.runtime.state import State
 from models.clock import LimitReached, Stopped
-from models.formulation.joint_model import ExtensiveForm
+from models.formulation.joint_model import CompactForm, ExtensiveForm
 from models.formulation.problem import Problem
 
 GRACE_SECONDS = 0.3  # for the worker to give its licence back
+FORMS = {"extensive": ExtensiveForm, "compact": CompactForm}  # by method
 
 
 def require_small_model(problem: Problem, options: Options) -> None:
-    ExtensiveForm(problem)
+    FORMS[options.method](problem)
 
 
 class Extensive:
@@ -64,6 +65,7 @@ def _news(run: Run) -> Any:
     remaining = run.clock.remaining()
     run.backend.close()  # the worker needs the token
     job = (
+        FORMS[run.options.method],
         Problem(run.problem.roads, run.problem.places, run.problem.demand),  # without what it has cached
         run.backend,
         remaining if math.isfinite(remaining) else None,
@@ -112,10 +114,11 @@ def _until_done(run: Run, inbox: queue.Queue[Any], worker: subprocess.Popen[byte
 
 
 def _death_of(worker: subprocess.Popen[bytes], run: Run) -> LimitReached:
+    method = f"--method {run.options.method}"
     if worker.wait() != -signal.SIGKILL:
-        return LimitReached(f"--method extensive: its process ended with status {worker.returncode}")
+        return LimitReached(f"{method}: its process ended with status {worker.returncode}")
     return LimitReached(
-        f"--method extensive: its process was killed, most likely out of memory (last seen at "
+        f"{method}: its process was killed, most likely out of memory (last seen at "
         f"{run.ledger.helper_memory_mb:,.0f} MB); ask for more memory, or use --method auto"
     )
 

@@ -15,8 +15,7 @@ from decomp.parallel.signals import QUIT_SIGNAL, STOP_SIGNALS
 from instances.arrays import Floats
 from instances.schedule import Schedule
 from models.clock import Clock
-from models.formulation.joint_model import ExtensiveForm
-from models.formulation.problem import Problem
+from models.formulation.joint_model import CompactForm, ExtensiveForm
 from models.solvers import Backend, Model
 
 _models: list[Model] = []  # once it is built
@@ -29,9 +28,12 @@ def news(
 
 
 def solve(
-    problem: Problem, backend: Backend, clock: Clock, gap: float, send: Callable[[object], None]
+    form: ExtensiveForm | CompactForm,
+    backend: Backend,
+    clock: Clock,
+    gap: float,
+    send: Callable[[object], None],
 ) -> bool:
-    form = ExtensiveForm(problem)
     program = form.program()
     model = backend.load(program)
     sent_bound = math.inf
@@ -71,13 +73,13 @@ def main() -> None:
         finally:
             os._exit(1)
 
-    problem, backend, seconds, gap = pickle.load(sys.stdin.buffer)
+    make_form, problem, backend, seconds, gap = pickle.load(sys.stdin.buffer)
     clock = Clock(seconds)
     signal.signal(QUIT_SIGNAL, lambda *_: clock.interrupt())
     threading.Thread(target=watch_parent, daemon=True).start()
     try:
         with closing(backend):
-            is_finished = solve(problem, backend, clock, gap, send)
+            is_finished = solve(make_form(problem), backend, clock, gap, send)
         send("finished" if is_finished else "stopped")
     except Exception as error:
         send(error)

@@ -71,6 +71,12 @@ METHODS = {
             takes_all_cores=True,
         ),
         Method(
+            name="compact",
+            plan="decomp.plans:extensive",
+            check="decomp.baselines.extensive:require_small_model",
+            takes_all_cores=True,
+        ),
+        Method(
             name="best-scenario",
             policy="decomp.policies:best_scenario",
             takes_validation=True,

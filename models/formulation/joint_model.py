@@ -152,6 +152,28 @@ class ExtensiveForm:
         )
 
 
+class CompactForm:
+    """`compact_program` for all days, as an expert would hand it to a solver."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        days = (problem.demand.day(day) for day in range(problem.demand.days))
+        _require_size(sum(commodity_variables(problem, day.rows) for day in days))
+
+    def program(self) -> Program:
+        return compact_program(self._problem, self._problem.demand)
+
+    def stay_at_depot(self, program: Program) -> Floats:
+        network = self._problem.network
+        values = np.zeros(len(program.objective))
+        values[: len(network.types)] = network.type_counts
+        return values
+
+    def schedule(self, values: Floats) -> Schedule:
+        network = self._problem.network
+        return network.schedule(values[: len(network)])
+
+
 def _require_size(variables: int) -> None:
     if variables > MOST_VARIABLES:
         raise InputError(

@@ -87,10 +87,11 @@ def test_the_tour_search_alone_proves_the_optimum(instance):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("solver", SOLVERS)
-@settings(max_examples=6)
+@pytest.mark.parametrize("method", ["extensive", "compact"])
+@settings(max_examples=4)
 @given(tiny_instances())
-def test_extensive_form_proves_the_optimum(solver, instance):
-    result = solve(instance, method="extensive", solver=solver)
+def test_extensive_form_proves_the_optimum(method, solver, instance):
+    result = solve(instance, method=method, solver=solver)
     assert result.status == "optimal"
     assert_true_numbers(instance, result, brute_force.optimum(instance))
 

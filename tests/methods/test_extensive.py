@@ -4,18 +4,18 @@ from support import case, cases
 from decomp import InputError, Schedule, evaluate, generate, solve
 from decomp.baselines import extensive
 from models.clock import Clock
-from models.formulation.joint_model import ExtensiveForm, compact_program
+from models.formulation.joint_model import CompactForm, ExtensiveForm
 from models.from_instance import compiled
 from models.solvers import Backend, licence_file
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("make_form", [ExtensiveForm, CompactForm])
 @pytest.mark.parametrize("solver", ["highs", "gurobi"])
 @pytest.mark.parametrize("reference", cases("small", "fractional"), ids=lambda reference: reference.name)
-def test_both_formulations_reach_the_optimum(reference, solver):
+def test_both_formulations_reach_the_optimum(reference, solver, make_form):
     instance, backend = reference.load(), Backend(solver)
-    problem = compiled(instance)
-    form = ExtensiveForm(problem)
+    form = make_form(compiled(instance))
     program = form.program()
     if solver == "gurobi" and max(program.matrix.shape) > 2000 and not licence_file():
         pytest.skip("the model is too large for the bundled Gurobi licence")
@@ -24,13 +24,12 @@ def test_both_formulations_reach_the_optimum(reference, solver):
     assert evaluate(instance, form.schedule(solution.values)).objective == pytest.approx(
         reference.lower, abs=1e-6
     )
-    compact = backend.load(compact_program(problem, problem.demand)).solve_mip(Clock())
-    assert compact.bound == pytest.approx(reference.upper, abs=1e-6)
 
 
-def test_the_starting_solution_is_feasible_and_stays_at_the_depot():
+@pytest.mark.parametrize("make_form", [ExtensiveForm, CompactForm])
+def test_the_starting_solution_is_feasible_and_stays_at_the_depot(make_form):
     instance = case("small-07").load()
-    form = ExtensiveForm(compiled(instance))
+    form = make_form(compiled(instance))
     program = form.program()
     start = form.stay_at_depot(program)
     slack = program.rhs - program.matrix @ start

@@ -34,7 +34,7 @@ from models.solvers import Backend
 
 REFERENCES = cases("conditions")
 SOLVERS = ("highs", "gurobi")
-EXACT_METHODS = ("auto", "benders", "extensive")
+EXACT_METHODS = ("auto", "benders", "extensive", "compact")
 WITHOUT_HEURISTICS = {
     "exact nodes": {"method": "benders", "kernels": []},
     "blocks": {"method": "benders", "kernels": ["first-order"], "blocks": 3},

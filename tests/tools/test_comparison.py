@@ -20,7 +20,7 @@ from decomp.tools.report.runs import run_times, work_done
 from decomp.tools.report.switches import idle_switches
 from decomp.tools.study.definition import read_study
 
-RUNGS = ["extensive", "textbook-ph", "textbook-benders", "ph", "benders", "auto"]
+RUNGS = ["extensive", "compact", "textbook-ph", "textbook-benders", "ph", "benders", "auto"]
 SMALLER = {
     "parcels": "6",
     "hubs": "3",
