@@ -23,7 +23,7 @@ needs_proc = pytest.mark.skipif(
 )
 
 
-def wait_until(condition, seconds=180, pause=0.02):
+def wait_until(condition, seconds=180, pause=0.05):
     """The limit only turns a hang into a failure."""
     deadline = time.monotonic() + seconds
     while not (found := condition()):

@@ -66,9 +66,9 @@ def hosts(run_file):
     return [rank.host for rank in read_run(run_file).result.usage]
 
 
-def start_hard_solve(slurm, folder, *words, library="MPICH"):
+def start_hard_solve(slurm, folder, library="MPICH"):
     site_for(library, folder.parent)
-    options = ("--method=ph", "--checkpoint-seconds=0", *words)
+    options = ("--method=ph", "--checkpoint-seconds=0")
     script = ("cluster_jobs/solve.sbatch", HARD.path, folder, *options)
     sbatch = ("env", "SQUEUE_PARTITION=closed", "SLURM_LABELIO=1", "sbatch", "--parsable")
     job = slurm.run(*sbatch, "--nodes=3", "--ntasks=3", *script, cwd=folder.parent).stdout.strip()
@@ -144,16 +144,19 @@ def test_a_command_typed_into_a_shell_from_srun_runs_alone(plugin, slurm, tmp_pa
 
 @both_libraries
 def test_a_warned_job_saves_is_requeued_and_finishes(library, slurm, folder):
-    job = start_hard_solve(slurm, folder, "--max-rounds=8", library=library)
+    job = start_hard_solve(slurm, folder, library=library)
     slurm.run("scancel", "--batch", "--signal=USR1", job)
     wait_until((folder / "result.json").exists)
     first = result_in(folder)
+    # Only the second attempt gets a limit, so that the first cannot end before its warning.
+    site = folder.parent / "cluster_jobs" / "site.sh"
+    site.write_text(f'{site.read_text()}\nset -- "$@" --max-rounds=2\n')
     slurm.hurry(job)
     slurm.wait_for_empty_queue()
     second = result_in(folder)
     assert (slurm.field(job, "State"), slurm.field(job, "RestartCnt")) == ("COMPLETED", "1")
     assert (first["status"], second["status"]) == ("interrupted", "iteration_limit")
-    assert (second["ranks"], second["rounds"]) == (3, first["rounds"] + 8)
+    assert (second["ranks"], second["rounds"]) == (3, first["rounds"] + 2)
     assert hosts(folder / "run.h5") == list(NODES)
     assert second["objective"] >= first["objective"] and second["bound"] <= first["bound"]
     assert_is_true_result(second)
@@ -267,7 +270,7 @@ def test_a_cell_that_slurm_holds_after_a_special_exit_is_not_missing(slurm, fold
     site = site_for("MPICH", folder)
     site.write_text(f"{site.read_text()}\nif [[ $SLURM_JOB_ID ]]; then exec sleep 300; fi\n")
     array = slurm.run("microhub", "submit", *shared, "--site", site).stdout.split()[1].rstrip(":")
-    wait_until(lambda: slurm.field(array, "State") == "RUNNING")
+    wait_until(lambda: slurm.field(array, "State") == "RUNNING", pause=0.2)
     slurm.run("scontrol", "requeuehold", "State=SpecialExit", f"{array}_0")
     wait_until(lambda: slurm.field(array, "State") == "SPECIAL_EXIT", pause=0.2)
     (cell,) = json.loads(slurm.run("microhub", "status", *shared, "--json").stdout)["cells"]
