@@ -2,7 +2,18 @@
 
 import math
 from collections import Counter
-from itertools import accumulate, chain, combinations_with_replacement, groupby, pairwise, product
+from functools import cache
+from itertools import (
+    accumulate,
+    chain,
+    combinations_with_replacement,
+    compress,
+    groupby,
+    pairwise,
+    product,
+    starmap,
+)
+from operator import itemgetter
 
 from hypothesis import strategies as st
 from tiny_conditions import CONDITIONS as CONDITIONS
@@ -134,13 +145,17 @@ def all_tours(instance, vehicle=None):
     return [tour for _, tour in cheapest.values()]
 
 
-def all_schedules(instance):
-    """Every set of rides of every vehicle at its cheapest, but for swaps of equal neighbours."""
+def _all_choices_of_tours(instance):
     choices = [
         combinations_with_replacement(all_tours(instance, vehicle), len(list(equals)))
         for vehicle, equals in groupby(instance.vehicle_types)
     ]
-    return [Schedule(chain(*groups)) for groups in product(*choices)]
+    return [tuple(chain(*groups)) for groups in product(*choices)]
+
+
+def all_schedules(instance):
+    """Every set of rides of every vehicle at its cheapest, but for swaps of equal neighbours."""
+    return list(map(Schedule, _all_choices_of_tours(instance)))
 
 
 def ways_of(instance, rides, parcel, deadline=None):
@@ -149,17 +164,16 @@ def ways_of(instance, rides, parcel, deadline=None):
     deadline = deadline or int(instance.deadline(release))
     collected = min(deadline + instance.collection_steps, instance.horizon_steps)
     until_collected = tuple((destination, step) for step in range(deadline, collected))
-
-    def go_on(hub, step):
-        if step == deadline:
-            return [until_collected] if hub == destination else []
-        ways = [((hub, step), *rest) for rest in go_on(hub, step + 1)]
-        for ride in rides if origin != destination else ():
-            if ride[:2] == (hub, step) and ride[3] <= deadline:
-                ways += [(ride, *rest) for rest in go_on(*ride[2:])]
-        return ways
-
-    return go_on(origin, release)
+    usable = [ride for ride in rides if release <= ride[1] < deadline] if origin != destination else []
+    hubs = {destination, *(ride[0] for ride in usable)}
+    ways_from = {(destination, deadline): [until_collected]}
+    for step in reversed(range(release, deadline)):
+        for hub in hubs:
+            ways_from[hub, step] = [((hub, step), *rest) for rest in ways_from.get((hub, step + 1), ())]
+        for ride in usable:
+            if ride[1] == step:
+                ways_from[ride[:2]] += [(ride, *rest) for rest in ways_from.get(ride[2:], ())]
+    return ways_from.get((origin, release), [])
 
 
 def _orders(instance, day):
@@ -235,29 +249,53 @@ def value(instance, schedule):
     return float(instance.probabilities @ served) - cost(instance, schedule)
 
 
+def connects(rides, orders):
+    """Whether each (origin, destination, release, deadline) has a way, capacities aside."""
+    in_order = sorted(rides, key=itemgetter(1))
+    found = []
+    for origin, destination, release, deadline in orders:
+        reached = {origin: release}
+        for tail, departure, head, arrival in in_order:
+            if tail in reached and reached[tail] <= departure and arrival < reached.get(head, deadline + 1):
+                reached[head] = arrival
+        found.append(destination in reached)
+    return found
+
+
+def _expected_orders(instance):
+    """The expected value of each (origin, destination, release, deadline)."""
+    worths = Counter()
+    for chance, day in zip(instance.probabilities.tolist(), instance.scenarios, strict=True):
+        for parcel, deadline, worth in _orders(instance, day):
+            worths[*parcel, deadline] += chance * worth
+    return worths
+
+
+def _connected(rides, worths):
+    return sum(compress(worths.values(), connects(rides, worths)))
+
+
 def connected(instance, schedule):
     """The expected value of the parcels that have a way, capacities and costs aside."""
-    return _connected(instance, schedule, [_orders(instance, day) for day in instance.scenarios])
-
-
-def _connected(instance, schedule, days):
-    rides = sorted(set(schedule.rides()), key=lambda ride: ride[1])
-
-    def has_a_way(origin, destination, release, deadline):
-        reached = {origin: release}
-        for tail, departure, head, arrival in rides:
-            if reached.get(tail, math.inf) <= departure and arrival < reached.get(head, deadline + 1):
-                reached[head] = arrival
-        return destination in reached
-
-    sums = [sum(worth for parcel, deadline, worth in day if has_a_way(*parcel, deadline)) for day in days]
-    return float(instance.probabilities @ sums)
+    return _connected(set(schedule.rides()), _expected_orders(instance))
 
 
 def optimum(instance):
-    days = [_orders(instance, day) for day in instance.scenarios]
+    """No schedule serves more than it connects, so the most promising are valued first."""
+    worths = _expected_orders(instance)
+    connected_by = cache(lambda rides: _connected(rides, worths))
+    rides_of = cache(lambda tour: frozenset(Schedule([tour]).rides()))
+    vehicles = instance.vehicle_types
+    cost_of = cache(lambda number, tour: tour_cost(instance, vehicles[number], tour))
+
+    def at_most(tours):
+        return connected_by(frozenset().union(*map(rides_of, tours))) - sum(
+            starmap(cost_of, enumerate(tours))
+        )
+
     best = 0.0
-    for schedule in all_schedules(instance):
-        if _connected(instance, schedule, days) - cost(instance, schedule) > best:
-            best = max(best, value(instance, schedule))
+    for tours in sorted(_all_choices_of_tours(instance), key=at_most, reverse=True):
+        if at_most(tours) <= best + 1e-12:
+            break
+        best = max(best, value(instance, Schedule(tours)))
     return best

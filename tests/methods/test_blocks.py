@@ -49,14 +49,11 @@ def block_maxima(instance, run, root, prices):
     for block, own in enumerate(prices.prices):
         arc_prices[block, prices.block_lp(run.problem, root, block)[0].window.arcs] = own
     blocks = np.searchsorted(prices.edges, releases, "right") - 1
-    for schedule in dict.fromkeys(
-        network.schedule(network.flow(own)) for own in brute_force.all_schedules(instance)
-    ):
-        rides, parcels = set(schedule.rides()), zip(origins, destinations, releases, strict=True)
-        connected = [bool(brute_force.ways_of(instance, rides, parcel)) for parcel in parcels]
-        values = np.bincount(blocks, root.lp.weights * connected, len(maxima)) - arc_prices @ network.flow(
-            schedule
-        )
+    orders = np.column_stack([origins, destinations, releases, instance.deadline(releases)]).tolist()
+    for schedule in brute_force.all_schedules(instance):
+        flow = network.flow(schedule)
+        connected = brute_force.connects(network.schedule(flow).rides(), orders)
+        values = np.bincount(blocks, root.lp.weights * connected, len(maxima)) - arc_prices @ flow
         maxima = np.maximum(maxima, values)
     return maxima
 
@@ -121,7 +118,7 @@ def test_threshold_cuts_hold_for_all_schedules_and_show_all_that_one_misses(monk
 
 
 @pytest.mark.slow
-def test_the_root_lp_comes_near_that_of_simplex_on_its_cuts():
+def test_the_root_lp_comes_near_the_exact_optimum_on_its_cuts():
     run, _, root = rooted(TOWN, 60)
     (balance, supply), iterate, kinds = run.problem.network.flow_rows, root.iterate, len(root.kinds)
     cuts = hstack([-root.lp.cut_rides(iterate), eye_array(kinds, format="csr")[iterate.owners]])
@@ -130,7 +127,8 @@ def test_the_root_lp_comes_near_that_of_simplex_on_its_cuts():
         np.r_[np.zeros(balance.shape[1]), root.lp.weights],
         [(0, 2)] * balance.shape[1] + [(0, 1)] * kinds,
     )
-    exact = root.constant - linprog(-objective, cuts, np.zeros(cuts.shape[0]), flows, supply, upper).fun
+    solution = linprog(-objective, cuts, np.zeros(cuts.shape[0]), flows, supply, upper, method="highs-ipm")
+    exact = root.constant - solution.fun
     assert exact - 1e-6 <= root.history[-1] <= exact * 1.001
 
 
