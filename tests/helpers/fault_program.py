@@ -7,8 +7,7 @@ import time
 
 from decomp.coordinator import Coordinator
 from decomp.hedging.consensus import CONSENSUS_RULES
-from decomp.parallel import mpi
-from decomp.parallel.launch import find_team
+from decomp.parallel.launch import current_launch, find_team
 from decomp.runtime.best import Best
 from decomp.tools.cli.main import main
 
@@ -16,6 +15,7 @@ FILE_BYTES = 1024
 
 
 def full_disk():
+    find_team()  # MPI's shared memory is a file too, so it is set up before the limit
     sys.dont_write_bytecode = True  # else a late import's file would meet the limit first
     resource.setrlimit(resource.RLIMIT_FSIZE, (FILE_BYTES, FILE_BYTES))
 
@@ -28,7 +28,7 @@ def death_in_a_write():
 
 
 def killed_while_saving_the_parts():
-    if find_team().is_root:
+    if current_launch().rank == 0:
         Coordinator.pieces = lambda self: signal.raise_signal(signal.SIGKILL)
 
 
@@ -43,6 +43,8 @@ def exception_on_rank_1(on_rank_0=lambda: None):
 
 
 def exception_while_rank_0_is_stuck():
+    from decomp.parallel import mpi  # which starts MPI
+
     mpi.PATIENCE_SECONDS = 0.5
     exception_on_rank_1(lambda: time.sleep(3600))
 
@@ -64,7 +66,5 @@ def signal_to_rank_1():
 
 
 if __name__ == "__main__":
-    # MPI's shared memory is a file too, so it is set up before any limit.
-    find_team()
     globals()[sys.argv.pop(1)]()
     main()

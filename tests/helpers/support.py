@@ -61,16 +61,31 @@ def two_hubs(*days, **changes):
 
 
 def command(*words, ranks=1, program="microhub"):
+    return _launch(ranks, BIN / program, *words)
+
+
+def _launch(ranks, *words):
     launcher = [BIN / "mpiexec", "-n", ranks] if ranks > 1 else []
-    return [str(word) for word in (*launcher, BIN / program, *words)]
+    return [str(word) for word in (*launcher, *words)]
 
 
 def run(*words, ranks=1, program="microhub", env=None, cwd=None, timeout=300):
     """The timeout only turns a hang into a failure. Any `env`, even an empty one, makes a cold start."""
-    if (ranks, program, env) == (1, "microhub", None) and warm_command.is_usable():
-        return warm_command.run_warm(command(*words), cwd, timeout)
+    if program == "microhub" and env is None:
+        return run_warm(BIN / program, *words, ranks=ranks, cwd=cwd, timeout=timeout)
+    return _captured(command(*words, ranks=ranks, program=program), env, cwd, timeout)
+
+
+def run_warm(*words, ranks=1, cwd=None, timeout=300):
+    """`python WORDS` with microhub loaded already. Each rank is a fork, and a fork works alone once MPI has
+    started. So a program for several ranks must pass `comm` to every call."""
+    python = warm_command.warm_python() if warm_command.is_usable() else [sys.executable]
+    return _captured(_launch(ranks, *python, *words), None, cwd, timeout)
+
+
+def _captured(words, env, cwd, timeout):
     return subprocess.run(
-        command(*words, ranks=ranks, program=program),
+        words,
         capture_output=True,
         text=True,
         stdin=subprocess.DEVNULL,

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from process_support import HARD, assert_is_true_result
 from run_support import run_of
-from support import case, cases, run, run_json
+from support import case, cases, run, run_json, run_warm
 
 from decomp import InputError, solve, write_run
 from decomp.runtime.checkpoint import Checkpoint
@@ -162,6 +162,7 @@ def test_a_checkpoint_has_no_part_without_a_checksum(good_bytes):
 IN_SMALL_PIECES = """
 import sys
 import numpy as np
+from mpi4py import MPI
 from decomp import read_instance, solve
 from decomp.runtime import state
 from decomp.runtime.checkpoint import Checkpoint
@@ -172,7 +173,7 @@ for steps in ([("ph", 6), ("benders", 1), ("ph", 2)], [("benders", 25), ("ph", 1
     for piece_bytes in (whole, 200):
         path, state.PIECE_BYTES = f"{sys.argv[2]}/{steps[0][0]}-{piece_bytes}.h5", piece_bytes
         for method, rounds in steps:
-            solve(instance, method=method, max_rounds=rounds, blocks=2, checkpoint=path)
+            solve(instance, method=method, max_rounds=rounds, blocks=2, checkpoint=path, comm=MPI.COMM_WORLD)
         stored = Checkpoint.read(path, instance).parts[steps[0][0].replace("ph", "hedging")].values()
         assert any(isinstance(values, state.Stored) for values in stored) == (piece_bytes < whole)
         state.PIECE_BYTES = whole
@@ -182,5 +183,5 @@ for steps in ([("ph", 6), ("benders", 1), ("ph", 2)], [("benders", 25), ("ph", 1
 
 
 def test_state_that_travels_in_many_pieces_is_saved_carried_over_and_restored_the_same(tmp_path):
-    done = run("-c", IN_SMALL_PIECES, MEDIUM.path, tmp_path, ranks=2, program="python")
+    done = run_warm("-c", IN_SMALL_PIECES, MEDIUM.path, tmp_path, ranks=2)
     assert done.returncode == 0, done.stderr

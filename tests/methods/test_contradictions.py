@@ -6,7 +6,7 @@ import pytest
 from brute_force import tiny_instances
 from hypothesis import given, settings
 from run_support import run_of
-from support import ROOT, case, run
+from support import ROOT, case, run_warm
 
 from decomp import Cut, InputError, Instance, Scenario, Schedule, solve
 from instances.errors import Contradiction
@@ -33,9 +33,7 @@ def test_a_bound_below_a_schedule_is_loud_whichever_comes_first(schedule_first):
 
 def test_the_command_reports_a_contradiction_once_and_no_result():
     program = ROOT / "tests" / "helpers" / "fault_program.py"
-    done = run(
-        program, "false_bound", "solve", KNOWN.path, "--method=ph", "--json", ranks=2, program="python"
-    )
+    done = run_warm(program, "false_bound", "solve", KNOWN.path, "--method=ph", "--json", ranks=2)
     assert (done.returncode, done.stdout, done.stderr.count("microhub: contradiction")) == (1, "", 1)
 
 

@@ -10,7 +10,7 @@ import pytest
 from brute_force import long_tiny_instances, tiny_instances
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import cases, run, two_hubs
+from support import cases, run_warm, two_hubs
 from tiny_conditions import CONDITIONS, with_condition, with_conditions
 from true_claims import assert_proven, assert_true, assert_true_bounds, blind
 
@@ -174,7 +174,8 @@ import json, sys
 from mpi4py import MPI
 from decomp import read_instance, solve
 
-results = [solve(read_instance(sys.argv[1]), solver="highs", **own) for own in json.loads(sys.argv[2])]
+instance = read_instance(sys.argv[1])
+results = [solve(instance, solver="highs", comm=MPI.COMM_WORLD, **own) for own in json.loads(sys.argv[2])]
 if MPI.COMM_WORLD.rank == 0:
     print(json.dumps([(result.status, result.objective) for result in results]))
 """
@@ -184,7 +185,7 @@ def test_two_ranks_prove_the_optimum(everything, tmp_path):
     instance, optimum = everything
     write_instance(instance, tmp_path / "day.json")
     ways = [{}, *WITHOUT_HEURISTICS.values()]
-    done = run("-c", SOLVE_IN_EACH_WAY, tmp_path / "day.json", json.dumps(ways), ranks=2, program="python")
+    done = run_warm("-c", SOLVE_IN_EACH_WAY, tmp_path / "day.json", json.dumps(ways), ranks=2)
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout) == [["optimal", pytest.approx(optimum)]] * len(ways)
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from kernel_support import lend_kernels
 from process_support import HARD, assert_is_true_result, family, is_alive, needs_proc, running, wait_until
-from support import BIN, ROOT, case, command, run, run_json
+from support import BIN, ROOT, case, command, run, run_json, run_warm
 
 from decomp import read_run, solve, write_run
 from decomp.runtime.checkpoint import Checkpoint
@@ -19,10 +19,14 @@ from decomp.runtime.checkpoint import Checkpoint
 EASY = case("small-07")
 HEDGE = ("solve", HARD.path, "--method=ph", "--json")
 NO_MPI = {"MPI4PY_LIBMPI": "/nowhere/libmpi.so"}
+FAULT_PROGRAM = ROOT / "tests" / "helpers" / "fault_program.py"
+FAULTS_THAT_START_MPI = ("full_disk", "death_in_a_write", "exception_while_rank_0_is_stuck")
 
 
 def run_with(fault, *words):
-    return run(ROOT / "tests" / "helpers" / "fault_program.py", fault, *words, ranks=2, program="python")
+    if fault in FAULTS_THAT_START_MPI:
+        return run(FAULT_PROGRAM, fault, *words, ranks=2, program="python")
+    return run_warm(FAULT_PROGRAM, fault, *words, ranks=2)
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ import threading
 
 import gurobipy
 import pytest
-from support import case, run
+from support import case, run, run_warm
 
 from decomp import InputError, solve
 from models.solvers import gurobi
@@ -34,7 +34,7 @@ class Counted(gurobipy.Env):
 gurobipy.Env = Counted
 named = [("gurobi", method) for method in ("fixed", "extensive", "benders")]
 for solver, method in [("auto", "benders"), *named]:
-    solve(read_instance(sys.argv[1]), solver=solver, method=method, kernels=[])
+    solve(read_instance(sys.argv[1]), solver=solver, method=method, kernels=[], comm=MPI.COMM_WORLD)
     found[f"{solver} {method}"], calls[:] = MPI.COMM_WORLD.gather(calls), []
 if MPI.COMM_WORLD.rank == 0:
     print(json.dumps(found))
@@ -42,7 +42,7 @@ if MPI.COMM_WORLD.rank == 0:
 
 
 def test_only_a_rank_that_solves_opens_an_environment_and_it_closes_it():
-    done = run("-c", COUNT_ENVIRONMENTS, case("small-07").path, ranks=2, program="python")
+    done = run_warm("-c", COUNT_ENVIRONMENTS, case("small-07").path, ranks=2)
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout) == {
         "auto benders": [[], []],

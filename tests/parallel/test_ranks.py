@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from support import ROOT, case, cases, run, run_json
+from support import case, cases, run, run_json, run_warm
 
 SOLVE_ALL = """
 import json, sys
@@ -12,7 +12,7 @@ from decomp import read_instance, solve
 
 options, found = json.loads(sys.argv[1]), []
 for path in sys.argv[2:]:
-    result = solve(read_instance(path), **options)
+    result = solve(read_instance(path), comm=MPI.COMM_WORLD, **options)
     assert all(other == result for other in MPI.COMM_WORLD.allgather(result))
     trace = [(event.round, event.objective, event.bound, event.source) for event in result.trace]
     found.append(result.summary() | {"trace": trace})
@@ -23,7 +23,7 @@ if MPI.COMM_WORLD.rank == 0:
 
 def solve_all(references, ranks, **options):
     paths = [reference.path for reference in references]
-    done = run("-c", SOLVE_ALL, json.dumps(options), *paths, ranks=ranks, program="python", cwd=ROOT)
+    done = run_warm("-c", SOLVE_ALL, json.dumps(options), *paths, ranks=ranks)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
 
@@ -71,7 +71,7 @@ print(solve(generate("instant", "uniform", 40), method="ph", checkpoint=sys.argv
 
 
 def test_a_stop_while_a_part_is_set_up_still_saves(tmp_path):
-    done = run("-c", STOP_THE_ROOT, tmp_path / "saved.h5", ranks=2, program="python", timeout=60)
+    done = run("-c", STOP_THE_ROOT, tmp_path / "saved.h5", ranks=2, program="python")
     assert done.stdout.count("interrupted") == 2 and (tmp_path / "saved.h5").exists(), done.stderr
 
 
@@ -99,7 +99,7 @@ if team.is_root:
 
 def test_the_critical_path_adds_turns_and_counts_joint_work_once():
     """It counts processor time, so a busy machine does not change it."""
-    done = run("-c", TAKE_TURNS, ranks=4, program="python")
+    done = run_warm("-c", TAKE_TURNS, ranks=4)
     assert float(done.stdout) == pytest.approx(4 * 0.1 + 0.2, abs=0.05), done.stderr
 
 

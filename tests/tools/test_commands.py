@@ -19,9 +19,8 @@ def test_generate_solve_evaluate(tmp_path):
     instance, run_file, printed = tmp_path / "instance.h5", tmp_path / "run.h5", tmp_path / "printed.json"
     settings = ("--design", "instant", "--demand", "clustered", "--parcels", 30, "--scenarios", 4)
     assert run("generate", *settings, "--output", instance).returncode == 0
-    result = run_json(
-        "solve", instance, "--method", "benders", "--solver", "highs", "--output", run_file, ranks=2
-    )
+    flags = ("--method", "benders", "--solver", "highs", "--output", run_file)
+    result = run_json("solve", instance, *flags, ranks=2, env={})
     assert [result[name] for name in ("status", "gap", "method", "solver", "ranks")] == [
         "optimal",
         0,
