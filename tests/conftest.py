@@ -23,6 +23,8 @@ settings.load_profile("seeded")
 
 # These mostly wait, for SLURM or for time limits, so they start first and the others run meanwhile.
 WAITING_FILES = ("test_slurm.py", "test_two_jobs.py", "test_signals.py")
+# These take longest. Started late, they would keep one core busy after the other is done.
+LONG_FILES = ("test_against_brute_force.py", "test_blind_bounds.py", "test_shortcuts.py", "test_blocks.py")
 # The tests have more ranks than cores, so a rank that waits inside MPI must leave its core to the others.
 YIELDING_RANKS = {
     "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
@@ -47,7 +49,11 @@ def pytest_collection_modifyitems(items):
     for item in filter(starts_processes, items):
         item.add_marker("process")
         processes[item.path] += 1
-    items.sort(key=lambda item: (item.path.name not in WAITING_FILES, -processes[item.path]))
+
+    def place(item):
+        return item.path.name not in WAITING_FILES, item.path.name not in LONG_FILES, -processes[item.path]
+
+    items.sort(key=place)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -65,6 +65,7 @@ def test_integer_cuts_alone_are_exact(solver, instance):
     assert_true_numbers(instance, result, brute_force.optimum(instance))
 
 
+@pytest.mark.slow
 @given(tiny_instances())
 def test_approximate_nodes_prove_the_optimum(instance):
     with tuned("decomp.benders.algorithm", small_master=0):

@@ -165,6 +165,7 @@ def test_a_run_may_be_stopped_at_any_look_at_the_clock(way, known, tmp_path):
                 break
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("least_endings", [2, 1000])
 @settings(max_examples=10)
 @given(tiny_instances(vehicles=(1,)))
@@ -253,6 +254,7 @@ def test_hedging_s_multipliers_have_expectation_zero(known, tmp_path):
     assert np.abs(multipliers).max() > 1e-3 and np.abs(instance.probabilities @ multipliers).max() < 1e-9
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(tiny_instances(vehicles=(1,)))
 def test_a_mip_subproblem_that_stops_early_still_bounds_all_schedules(instance):

@@ -132,6 +132,7 @@ def test_the_root_lp_comes_near_the_exact_optimum_on_its_cuts():
     assert exact - 1e-6 <= root.history[-1] <= exact * 1.001
 
 
+@pytest.mark.slow
 def test_blocks_start_at_the_root_bound_and_their_gains_add_up():
     run, sets, root = rooted(TOWN, 30)
     partition = Partition(run, sets, root, BlockPrices.shared_out(run.problem, root, 4, Clock()), {})

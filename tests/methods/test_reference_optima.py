@@ -30,6 +30,7 @@ def test_decompositions_prove_the_small_cases(reference):
         assert_proven(solve(instance, method="benders", solver=solver, kernels=[]), reference)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reference", cases("paper"), ids=by_name)
 def test_auto_proves_the_paper_cases(reference):
     assert_proven(solve(reference.load(), solver="highs"), reference)

@@ -305,7 +305,9 @@ def test_every_shortcut_has_a_trial_and_every_feature_a_cause():
 
 @pytest.mark.parametrize("name", SHORTCUTS)
 @pytest.mark.parametrize(
-    "feature", [None, *Feature], ids=lambda feature: feature.name if feature else "PAPER"
+    "feature",
+    [None, *(pytest.param(feature, marks=pytest.mark.slow) for feature in Feature)],
+    ids=lambda feature: feature.name if feature else "PAPER",
 )
 def test_a_shortcut_runs_exactly_where_it_is_declared_and_is_right(feature, name):
     features = {feature, Feature.FLEET} if feature in FLEETS else {feature} - {None}
@@ -374,6 +376,7 @@ def test_every_field_of_a_vehicle_changes_the_compiled_problem():
         assert arrays_of(two_hubs([], fleet=[changed])) != arrays_of(two_hubs([], fleet=[usual])), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_a_change_to_the_one_definition_of_a_deadline_reaches_every_bound(seed):
     def one_step_more_for_some(instance, release):

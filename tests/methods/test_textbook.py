@@ -92,6 +92,7 @@ def test_agreed_arcs_are_fixed_and_a_cycle_fixes_one_more():
     assert observe(5, [1, 0, 2, 0], [1, 0, 2, 0])
 
 
+@pytest.mark.slow
 def test_the_l_shaped_method_resumes_its_tree_and_cuts(tmp_path):
     settings = {"method": "textbook-benders", "max_rounds": 3, "checkpoint": tmp_path / "saved.h5"}
     results = [solve(SMALL, **settings)]

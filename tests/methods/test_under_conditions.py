@@ -94,6 +94,7 @@ def test_mixed_conditions_are_proven_without_heuristics(solver, instance):
         assert_proven(instance, solve(instance, solver=solver, **options), optimum)
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(with_conditions(long_tiny_instances()))
 def test_no_bound_of_a_blind_run_cuts_off_the_optimum(instance):
@@ -147,12 +148,14 @@ def everything():
     return instance, optimum
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_the_extensive_method_takes_all_conditions_at_once(solver, everything):
     instance, optimum = everything
     assert_proven(instance, solve(instance, method="extensive", solver=solver), optimum)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [*WITHOUT_HEURISTICS.values(), {"method": "ph"}], ids=str)
 def test_a_checkpoint_resumes_with_a_true_bound(options, everything, tmp_path):
     instance, optimum = everything

@@ -97,6 +97,7 @@ def test_every_released_flag_stays_and_no_other_is_required(release):
         assert all(flags[spelling]["required"] for spelling in required), command
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CHECKPOINTS)
 def test_a_checkpoint_saved_in_mid_search_resumes_and_ends_at_the_optimum(name, tmp_path):
     saved, path = CHECKPOINTS[name], shutil.copy(SAMPLES / "v1-checkpoints" / f"{name}.h5", tmp_path)
@@ -111,6 +112,7 @@ def test_a_checkpoint_saved_in_mid_search_resumes_and_ends_at_the_optimum(name, 
     assert last.status == "optimal" and last.objective == pytest.approx(known.lower)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", V2_CHECKPOINTS)
 def test_a_checkpoint_of_version_2_resumes_with_its_schedule_and_bound_and_ends_true(name, tmp_path):
     saved = V2_CHECKPOINTS[name]
