@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 CONFIDENCE = 0.95
 
 
-def margin_of_mean(values: ArrayLike, weights: ArrayLike) -> float | None:
+def margin_of_mean(values: ArrayLike, weights: ArrayLike, confidence: float = CONFIDENCE) -> float | None:
     """Half the width of Student's interval around the weighted mean. One observation gives none."""
     from scipy.special import stdtrit  # which `solve` has no need of
 
@@ -18,4 +18,4 @@ def margin_of_mean(values: ArrayLike, weights: ArrayLike) -> float | None:
         return None
     observed = np.asarray(values, float)
     variance = count / (count - 1) * np.square(shares * (observed - shares @ observed)).sum()
-    return float(stdtrit(count - 1, (1 + CONFIDENCE) / 2)) * math.sqrt(variance)
+    return float(stdtrit(count - 1, (1 + confidence) / 2)) * math.sqrt(variance)

@@ -37,7 +37,7 @@ class Explanation:
         return {
             "refused": dict(self._refused),
             "duties": explaining.described_duties(self._instance, self._schedule),
-            **explaining.full_places(self._instance, self._loads),
+            **explaining.described_loads(self._instance, self._loads),
         }
 
     def figure(self) -> "Figure":

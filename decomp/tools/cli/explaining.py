@@ -86,7 +86,7 @@ def _hub_lines(instance: Instance, hubs: list[HubWork]) -> Iterator[str]:
     yield from _more(len(hubs) - ROWS_SHOWN)
 
 
-def full_places(instance: Instance, loads: Loads) -> dict[str, Any]:
+def described_loads(instance: Instance, loads: Loads) -> dict[str, Any]:
     """The fields of JSON that follow from the loads."""
     work = loads.work
     hubs = work.hubs()

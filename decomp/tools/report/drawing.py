@@ -111,11 +111,6 @@ def wrapped(name: str, width: int = 40, lines: int = 3) -> str:
     return textwrap.fill(plain(name), width, max_lines=lines, placeholder="…")
 
 
-def looks(labels: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """A colour and a marker of its own for each label."""
-    return {label: look(number) for number, label in enumerate(dict.fromkeys(labels))}
-
-
 def legend_label(name: str) -> str:
     """Matplotlib hides a label that begins with an underscore."""
     return f" {name}" if name.startswith("_") else name

@@ -1,14 +1,14 @@
-"""Exhibits that show single runs: route maps, timetables and progress."""
+"""Exhibits that show single runs: route maps and timetables."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from decomp.tools.report.drawing import MOST_PANELS, add_legend, looks, panels
+from decomp.tools.report.drawing import MOST_PANELS, add_legend, panels
 from decomp.tools.report.exhibit import Exhibit
-from decomp.tools.report.outcomes import Outcome, grouped, unit_of
+from decomp.tools.report.outcomes import Outcome, grouped
 from decomp.tools.report.route_map import draw_route
-from decomp.tools.report.run_plots import draw_progress, draw_timetable
+from decomp.tools.report.run_plots import draw_timetable
 
 
 def _shown(outcomes: list[Outcome]) -> tuple[list[list[Outcome]], str]:
@@ -45,19 +45,3 @@ def maps(outcomes: list[Outcome]) -> Iterator[Exhibit]:
             draw(axes, outcome.run.instance, outcome.result.schedule)
         add_legend(figure)
         yield Exhibit(title, explanation + more, figure=figure)
-
-
-def progress(outcomes: list[Outcome]) -> Iterator[Exhibit]:
-    settings, more = _shown([outcome for outcome in outcomes if outcome.is_solver])
-    if not settings:
-        return
-    figure, all_axes = panels([members[0].cell.setting for members in settings], 2.1)
-    look = looks([member.cell.variant for members in settings for member in members])
-    for axes, members in zip(all_axes, settings, strict=True):
-        runs = [
-            (member.cell.variant, member.result, look[member.cell.variant]["color"]) for member in members
-        ]
-        draw_progress(axes, runs, unit_of(members))
-    add_legend(figure)
-    explanation = "The best schedule's objective and the proven bound. A run is optimal once they meet."
-    yield Exhibit("Bound and objective over time", explanation + more, figure=figure)

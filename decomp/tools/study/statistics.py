@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
 
-CONFIDENCE = 0.95
+from decomp.runtime.intervals import CONFIDENCE, margin_of_mean
 
 
 @dataclass(frozen=True)
@@ -37,14 +36,12 @@ def ratio(
     """
     tops, bottoms = np.asarray(numerators, float), np.asarray(denominators, float)
     shares = np.ones(len(tops)) if weights is None else np.asarray(weights, float)
-    total, count = shares @ bottoms, np.count_nonzero(shares)
+    total = shares @ bottoms
     if total == 0:
         return None
     value = float(shares @ tops / total)
-    if count < 2:
-        return Estimate(value, None)
-    variance = count / (count - 1) * np.square(shares * (tops - value * bottoms) / total).sum()
-    return Estimate(value, float(stdtrit(count - 1, (1 + confidence) / 2)) * math.sqrt(variance))
+    residuals = (tops - value * bottoms) * shares.sum() / total
+    return Estimate(value, margin_of_mean(residuals, shares, confidence))
 
 
 def mean(values: ArrayLike, weights: ArrayLike | None = None, confidence: float = CONFIDENCE) -> Estimate:

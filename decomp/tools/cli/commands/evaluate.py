@@ -79,7 +79,7 @@ def evaluate(
             fields["value"] = found.value
             fields["duties"] = explaining.described_duties(instance, schedule)
             fields["served_without_vehicles"] = explanation.served_without_vehicles(instance)
-            print_json(fields | {"refused": refused} | explaining.full_places(instance, loads))
+            print_json(fields | {"refused": refused} | explaining.described_loads(instance, loads))
         else:
             for day, plan in enumerate((itineraries and found.itineraries) or ()):
                 for parcel, stops in enumerate(plan):
