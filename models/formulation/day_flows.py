@@ -62,6 +62,10 @@ class DayFlows:
     def __len__(self) -> int:
         return len(self.upper)
 
+    def layout(self) -> tuple[Ints, Ints, Ints]:
+        """The commodity of each y, and the commodity and the arc of each z."""
+        return self._row_commodity, self._z_commodity, self._z_arc
+
     def _add_flow_columns(self, commodities: list[Ints], is_pruned: bool) -> None:
         usable = [self._usable_arcs(rows, is_pruned) for rows in commodities]
         self._z_arc = np.concatenate([np.empty(0, np.int64), *(arcs for arcs, _ in usable)])

@@ -3,17 +3,17 @@
 import json
 import os
 import tempfile
-from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
+from decomp.tools.export.column_names import arc_names, parcel_names
 from instances import replacing, storage
 from instances.errors import InputError, require_whole
 from instances.instance import Instance
 from instances.storage import PathLike
 from models.formulation.joint_model import MOST_VARIABLES, ExtensiveForm, commodity_variables, compact_program
-from models.formulation.network import Network
 from models.formulation.problem import Problem
 from models.from_instance import compiled
 from models.solvers import Program
@@ -27,9 +27,10 @@ def write_extensive_form(instance: Instance, path: PathLike, *, compact: bool = 
     if Path(path).suffix.lower() not in (".mps", ".lp"):
         raise InputError(f"{path}: file name: a model file must end in .mps or .lp")
     _require_size(instance, compact)
-    program, tour_names = _program(compiled(instance), compact)
+    days = range(len(instance.scenarios))
+    program, tour_names, other_names = _program(instance, compiled(instance), days, compact)
     with storage.written_aside(path) as scratch:
-        write_program(program, _column_names(program, tour_names), str(scratch))
+        write_program(program, tour_names + other_names, str(scratch))
 
 
 def write_scenario_models(instance: Instance, folder: PathLike, *, compact: bool = False) -> None:
@@ -50,16 +51,16 @@ def write_scenario_models(instance: Instance, folder: PathLike, *, compact: bool
             scratch = Path(aside, "scenarios")
             scratch.mkdir()
             for number, day in enumerate(days):
-                _write_scenario(problem, day, scratch / f"scenario{number}", compact)
+                _write_scenario(instance, problem, day, scratch / f"scenario{number}", compact)
             (scratch / "microhub.json").write_text(json.dumps(about | {"days": days}))
             replacing.replace(target, scratch)
     except OSError as error:
         raise InputError(f"{folder}: cannot write: {error.strerror or error}") from None
 
 
-def _write_scenario(problem: Problem, day: int, stem: Path, compact: bool) -> None:
-    program, tour_names = _program(problem.one_day(day), compact)
-    write_program(program, _column_names(program, tour_names), f"{stem}.mps", minimise=True)
+def _write_scenario(instance: Instance, problem: Problem, day: int, stem: Path, compact: bool) -> None:
+    program, tour_names, other_names = _program(instance, problem.one_day(day), [day], compact)
+    write_program(program, tour_names + other_names, f"{stem}.mps", minimise=True)
     tree = {
         "scenarioData": {"name": stem.name, "scenProb": float(problem.demand.probabilities[day])},
         "treeData": {"nodes": {"ROOT": {"condProb": 1.0, "nonAnts": tour_names}}},
@@ -77,27 +78,21 @@ def _require_size(instance: Instance, compact: bool) -> None:
         ExtensiveForm(problem)  # refuses a model past the size limit
 
 
-def _program(problem: Problem, compact: bool) -> tuple[Program, list[str]]:
-    """The program and the names of its first columns, which are the first stage."""
+def _program(
+    instance: Instance, problem: Problem, days: Iterable[int], compact: bool
+) -> tuple[Program, list[str], list[str]]:
+    """The program, the names of its first stage, and those of the other columns. `problem` has these
+    `days` of the instance."""
     if compact:
-        return compact_program(problem, problem.demand), [f"x_{name}" for name in _arc_names(problem.network)]
-    form = ExtensiveForm(problem)
-    names = _arc_names(form.network)
-    columns = zip(form.column_vehicle.tolist(), form.column_arc.tolist(), strict=True)
-    return form.program(), [f"x{vehicle + 1}_{names[arc]}" for vehicle, arc in columns]
-
-
-def _arc_names(network: Network) -> list[str]:
-    """Tail, departure, head and arrival. An arc that shares these with earlier ones gets their count."""
-    names, earlier = [], Counter[str]()
-    for arc in network.arcs.tolist():
-        name = "_".join(map(str, arc))
-        names.append(f"{name}_{earlier[name]}" if earlier[name] else name)
-        earlier[name] += 1
-    return names
-
-
-def _column_names(program: Program, tour_names: list[str]) -> list[str]:
-    """y are the parcels served, and z their flows."""
-    is_flow = program.integer[len(tour_names) :].tolist()
-    return tour_names + [f"{'z' if flow else 'y'}{column}" for column, flow in enumerate(is_flow)]
+        network = problem.network
+        program = compact_program(problem, problem.demand)
+        tours = [f"x_{name}" for name in arc_names(network)]
+    else:
+        form = ExtensiveForm(problem)
+        network = form.network
+        program = form.program()
+        names = arc_names(network)
+        columns = zip(form.column_vehicle.tolist(), form.column_arc.tolist(), strict=True)
+        tours = [f"x{vehicle + 1}_{names[arc]}" for vehicle, arc in columns]
+    parcels = [name for day in days for name in parcel_names(instance, problem, network.rides, day, compact)]
+    return program, tours, parcels
