@@ -13,6 +13,7 @@ from .inputs import generate as generate
 from .inputs import read_instance as read_instance
 from .inputs import read_schedule as read_schedule
 from .inputs import write_instance as write_instance
+from .outside import Context as Context
 from .runtime.options import Options as Options
 from .runtime.plugins import ConsensusRule as ConsensusRule
 from .runtime.plugins import Cut as Cut

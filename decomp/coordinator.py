@@ -40,13 +40,15 @@ class Coordinator:
         while any(task.essential or not has_leader for task in tasks.values()):
             run.check_limits()
             task = tasks[self._turns.next({name: task.share for name, task in tasks.items()})]
-            bound = run.best.bound
+            bound = run.best.least_bound
+            run.progress.turn_to(task.name)
             with run.ledger.timing(task.name):
                 work = self._take_turn(task)
             if work is None:
                 del tasks[task.name]
             else:
-                self._turns.charge(task.name, task.share, work, run.team.size, run.best.bound < bound)
+                has_tightened = run.best.least_bound < bound
+                self._turns.charge(task.name, task.share, work, run.team.size, has_tightened)
             if task.name in self._parts:
                 run.end_round(task.name)
 

@@ -15,10 +15,12 @@ from decomp.runtime.agreement import called_team, require_agreement
 from decomp.runtime.aids import Aids, own_crowds
 from decomp.runtime.job import Job, started_job
 from decomp.runtime.ledger import Ledger
-from decomp.runtime.methods import METHODS
+from decomp.runtime.methods import DAILY, METHODS
 from decomp.runtime.options import Options
 from decomp.runtime.result import RankUsage
 from decomp.runtime.run import Run
+from decomp.runtime.unused import without_unused
+from instances.errors import warn
 from instances.instance import Instance
 from instances.schedule import Schedule
 from instances.starts import checked_starts
@@ -69,6 +71,7 @@ class DailyResult:
     usage: tuple[RankUsage, ...]
     objectives: tuple[float, ...] = ()
     cost: float = 0.0
+    bound_is_outside: bool = False  # the bounds may rest on a user's cut family
 
     def __post_init__(self) -> None:
         if not self.objectives:  # as without values and costs
@@ -94,9 +97,15 @@ def daily(
     with called_team(comm) as team:
         options = (options or Options()).changed(**changes)
         starts = checked_starts(instance, starts)
-        options = options.changed(method="auto")
         require_agreement(team, "daily", options, instance=instance, starts=starts)
-        return _daily(instance, options, starts, team)
+        method = options.record.name
+        options, notices = without_unused(options.changed(method="auto"), DAILY)
+        if method != "auto":
+            notices.append(f"method: {method} has no effect on daily, which plans each day with auto")
+        if team.is_root:
+            for notice in notices:
+                warn(notice)
+        return _daily(instance, options.with_loaded_plug_ins(), starts, team)
 
 
 def _daily(instance: Instance, options: Options, starts: Sequence[Schedule], team: Team) -> DailyResult:
@@ -106,6 +115,7 @@ def _daily(instance: Instance, options: Options, starts: Sequence[Schedule], tea
         objectives = tuple(_whole_if_possible(day.objective) for day in days)
         bounds = tuple(_whole_if_possible(day.bound) for day in days)
         status = _status(job, options, days)
+        job.warn_of_the_unused(options)
         usage = job.usage()
         return DailyResult(
             status=status,
@@ -118,6 +128,7 @@ def _daily(instance: Instance, options: Options, starts: Sequence[Schedule], tea
             schedules=tuple(day.schedule for day in days),
             seconds=job.team.broadcast(job.clock.elapsed()),
             usage=usage,
+            bound_is_outside=options.has_outside_cuts,
         )
 
 
@@ -215,5 +226,5 @@ def _improve(run: Run, plan: DayPlan, all_days: Clock) -> DayPlan:
     if not math.isfinite(best.bound):
         return plan
     return DayPlan(
-        best.schedule, int(best.served.parcels[0]), best.objective, best.bound, run.clock.expired()
+        best.schedule, int(best.served.parcels[0]), best.objective, best.least_bound, run.clock.expired()
     )

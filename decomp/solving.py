@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+from decomp import outside
 from decomp.coordinator import Coordinator
 from decomp.parallel.limits import until_limit
 from decomp.parallel.team import Team
@@ -18,6 +19,7 @@ from decomp.runtime.options import Options
 from decomp.runtime.result import Event, Result
 from decomp.runtime.run import Run
 from decomp.runtime.saving import Saver, resume
+from decomp.runtime.unused import without_unused
 from instances.errors import InputError, located, warn
 from instances.instance import Instance
 from instances.keeping import Changes, checked_change_cost, require_known_stops, with_change_costs
@@ -84,11 +86,10 @@ def solved(
     if not method.resumes and (checkpoint is not None or starts):
         able = ", ".join(name for name, other in METHODS.items() if other.resumes)
         raise InputError(f"{'starts' if starts else 'checkpoint'}: works with {able}, not with {method.name}")
-    if options.period_minutes is not None and not method.takes_period and team.is_root:
-        # No error, as a study gives the same options to all its methods.
-        warn(f"period_minutes: has no effect on the method {method.name}, only on loops")
-    options = _with_an_end(options)
-    validation = validation if method.takes_validation else None
+    options, validation = in_effect(options, validation, team)
+    if checkpoint is None and options.checkpoint_seconds != Options.checkpoint_seconds and team.is_root:
+        warn("checkpoint_seconds: has no effect without a checkpoint")
+    options = _with_an_end(options.with_loaded_plug_ins())
     if validation is not None:
         validation = matched_days(validation, instance, "validation")
     if keep is not None:
@@ -116,9 +117,10 @@ def solved(
             run.best.offer([run.best.schedule, *starts], "start", Clock())
         try:
             with until_limit(job.team, job.clock):
-                coordinator.work_through(method.call("plan", run) or [])
+                coordinator.work_through([*outside.parts(run), *(method.call("plan", run) or [])])
         finally:
             saver.save_best()
+        job.warn_of_the_unused(options)
         result = _result(run, job, proposal)
         if keep is not None:
             result = replace(result, changes=Changes.between(keep, result.schedule, change_cost))
@@ -132,6 +134,19 @@ def solved(
             run.progress.after_round.clear()
             run.best.schedule_checks.clear()
             del run, problem, coordinator, saver
+
+
+def in_effect(options: Options, validation: Instance | None, team: Team) -> tuple[Options, Instance | None]:
+    """What the method reads of these. The root warns of the rest."""
+    method = options.record
+    options, notices = without_unused(options)
+    if validation is not None and not method.takes_validation:
+        notices.append(f"validation: has no effect on the method {method.name}, only on best-scenario")
+        validation = None
+    if team.is_root:
+        for notice in notices:
+            warn(notice)
+    return options, validation
 
 
 def _with_an_end(options: Options) -> Options:
@@ -157,7 +172,7 @@ def _status(run: Run, job: Job, has_policy: bool) -> str:
     was_interrupted = job.was_interrupted()
     is_out_of_time = any(job.team.allgather(job.clock.expired()))
     if run.is_closed:
-        return "optimal" if run.best.bound == run.best.objective else "gap_limit"
+        return "optimal" if run.best.least_bound == run.best.objective else "gap_limit"
     if job.clock.ended_by is not None:
         return job.clock.ended_by.status
     if was_interrupted:
@@ -174,16 +189,18 @@ def _result(run: Run, job: Job, proposal: Proposal | None) -> Result:
     result = Result(
         status=status,
         objective=run.best.objective,
-        bound=None if run.options.record.is_heuristic else float(run.best.bound),
+        bound=None if run.options.record.is_heuristic else float(run.best.standing.bound),
+        bound_is_outside=run.best.standing.bound_is_outside,
         schedule=run.best.schedule,
         served=tuple(run.best.served.parcels.tolist()),
         cost=run.best.cost,
         seconds=job.clock.elapsed(),
         rounds=run.progress.rounds,
-        method=run.options.method,
+        method=run.options.record.name,
         solver=job.backend.name,
         options=run.options.described(),
         trace=tuple(run.progress.trace),
+        history=run.progress.history,
         usage=usage,
         work=work,
         loops=proposal.loops if proposal else None,

@@ -18,7 +18,7 @@ from decomp.runtime.agreement import called_team, require_agreement
 from decomp.runtime.intervals import margin_of_mean
 from decomp.runtime.options import Options
 from decomp.runtime.result import Result
-from decomp.solving import solve
+from decomp.solving import in_effect, solve
 from instances.errors import InputError, require_kind, require_whole
 from instances.instance import Instance
 from instances.schedule import Schedule
@@ -71,6 +71,7 @@ def validate(
         options = (options or Options()).changed(**changes)
         require_agreement(team, "validate", options, instance=instance, folds=folds)
         stretches = folds_by_time(instance, folds)
+        options, validation = in_effect(options, validation, team)
         # A group of ranks cannot see that it shares its host with others.
         options = options.changed(threads=options.threads or granted_threads(team)[0])
         given: dict[str, Any] = {"keep": keep, "change_cost": change_cost, "validation": validation}

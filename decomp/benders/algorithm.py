@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from decomp.benders.columns import Columns, master_size
+from decomp.benders.cuts.user import Reliance
 from decomp.benders.root_bound import improve_root
 from decomp.benders.sweeps import Sweeps, has_sweeps
 from decomp.benders.trees.block_prices import BlockPrices
@@ -16,6 +17,7 @@ from decomp.benders.trees.partition import Partition
 from decomp.benders.trees.tree import tails_off
 from decomp.benders.trees.whole_day import WholeDay
 from decomp.benders.tuning import TUNING
+from decomp.benders.watching import Watch
 from decomp.runtime.run import Run, Search
 from decomp.runtime.state import State, named, with_prefix
 from models import shortcuts
@@ -39,6 +41,8 @@ class Benders:
     def __init__(self, run: Run, search: Search, saved: State, memory_share: float = 1.0) -> None:
         run.compile("annealing", "climbing", "cut-set")
         run.ledger.pieces.add(self.name)
+        self._reliance = Reliance(run, self.name)
+        saved = self._reliance.trusted(saved)
         self._run = run
         self._search = search
         self._memory_share = memory_share
@@ -58,6 +62,7 @@ class Benders:
         self._levels = Levels(self._counts, saved)
         if self._root is not None and named("lp", saved):
             self._restore(self._root, saved)
+        self._watch = Watch(run, self._whole_day._exact.tree)
 
     def step(self) -> float | None:
         work = None
@@ -67,6 +72,8 @@ class Benders:
             count = self._levels.next([count for count in self._counts if self._is_open(count)])
             work = self._sweep() if count == SWEEPS else self._branch(count)
         self._publish_bound()
+        own_nodes = sum(len(tree.open) for level in self._trees.values() for tree in level.forest.trees)
+        self._watch.show(None if self._root is None else self._root.bound, own_nodes)
         return work
 
     def _improve_root(self) -> float:
@@ -137,6 +144,7 @@ class Benders:
             best.tighten_pruned(self._whole_day.bound, self.name)
 
     def state(self) -> Iterator[State]:
+        yield self._reliance.mark
         yield from self._whole_day.state()
         yield from self._levels.state()
         if self._root is not None:
@@ -163,7 +171,7 @@ class Benders:
 def _root_lp(run: Run) -> RootLp | None:
     """Without one, all nodes are exact. A user's cut family must see them all."""
     is_large = bool(run.options.blocks) or master_size(run.problem) > TUNING.small_master
-    has_plug_in = any(map(callable, run.options.cuts))
+    has_plug_in = run.options.has_outside_cuts
     if not is_large or has_plug_in or not run.uses("first-order") or not run.uses("cut-set"):
         return None
     run.compile("first-order")

@@ -9,10 +9,12 @@ import numpy as np
 
 from decomp.benders.columns import INTEGRALITY, Columns, Point, Rows
 from decomp.benders.cuts.separation import Separation
+from decomp.benders.cuts.user import Reliance
 from decomp.benders.trees.branching import Split
 from decomp.benders.trees.branching_sets import BranchingSets
 from decomp.benders.trees.exact_master import ExactMaster
 from decomp.benders.trees.tree import Node, Tree, saved_nodes, tree_state
+from decomp.benders.watching import Watch
 from decomp.runtime.options import Options
 from decomp.runtime.run import Run
 from decomp.runtime.state import State
@@ -34,7 +36,7 @@ TUNING = Tuning()
 
 
 def require_small_subproblems(problem: Problem, options: Options) -> None:
-    require_small_subproblem(problem, 1, options.method, instead="benders")
+    require_small_subproblem(problem, 1, options.record.name, instead="benders")
 
 
 class LShaped:
@@ -43,7 +45,7 @@ class LShaped:
 
     The master is that of `Columns` with `connected` fixed to 1, so a scenario's value is that of all its
     parcels less `lost`. Both cut families hold for any `connected`, so every node's LP bounds all its
-    schedules.
+    schedules. A user's cut holds only for the true `connected`, so with one that is left free.
     """
 
     name = "l-shaped"
@@ -57,12 +59,16 @@ class LShaped:
         self._last: list[Node] = []
         # Pseudocosts: by column and side, what its children have gained for each unit moved, and how often.
         self._gains, self._trials = np.zeros((2, 2, self._columns.count))
-        if saved:
+        self._reliance = Reliance(run, self.name)
+        if self._reliance.trusted(saved):
             self._restore(saved)
+        self._watch = Watch(run, self._tree)
 
     @cached_property
     def _master(self) -> ExactMaster:
-        return ExactMaster(self._columns, self._run.backend, connects_all=True)
+        return ExactMaster(
+            self._columns, self._run.backend, connects_all=not self._run.options.has_outside_cuts
+        )
 
     def step(self) -> float | None:
         """One round: a node's master LP, the scenarios' cuts, and a branching if those no longer pay."""
@@ -88,6 +94,7 @@ class LShaped:
                 tree.give_up(node)
         tree.prune(run.best.can_beat)
         run.best.tighten_pruned(tree.bound, self.name)
+        self._watch.show()
         return 1.0
 
     def _next_node(self) -> Node:
@@ -137,6 +144,7 @@ class LShaped:
     def state(self) -> Iterator[State]:
         team = self._run.team
         has_master = "_master" in vars(self)
+        yield self._reliance.mark
         yield from tree_state(team, self._tree.open if team.is_root else [], self._tree.given_up)
         yield (self._master.cuts() if has_master else self._columns.rows([])).state("cuts")
 

@@ -7,15 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from decomp.hedging.bundle import Bundle, own_bundles
-from decomp.hedging.consensus import CONSENSUS_RULES
 from decomp.hedging.fixing import ArcFixing
-from decomp.hedging.penalty import PENALTY_RULES, first_penalty
+from decomp.hedging.penalty import first_penalty, next_penalty
+from decomp.hedging.rounds import seek_consensus, show_round
 from decomp.hedging.subproblems import Answer, bundle_size, choose_subproblem
-from decomp.runtime.options import name_of
-from decomp.runtime.plugins import ConsensusRule, Residuals
+from decomp.runtime.plugins import Residuals
 from decomp.runtime.run import Run, Search
 from decomp.runtime.state import State, collected, own_rows
-from instances.errors import InputError, located
 from instances.schedule import Schedule
 
 CONVERGED = 1e-4  # in vehicles; far below any difference between two schedules
@@ -73,18 +71,12 @@ class Hedging:
             self._penalty = first_penalty(self._run, value)
         self._update_flows(answers)
         residuals = self._update_mean_and_multipliers(value)
-        consensus = self._seek_consensus()
+        show_round(self._run, self._penalty, residuals, value, self._mean)
+        schedules = {index: bundle.schedule for index, bundle in self._bundles.items()}
+        consensus = seek_consensus(self._run, schedules, self._probabilities, self._mean)
         work += self._search_from(consensus, work)
-        self._penalty = self._next_penalty(residuals)
+        self._penalty = next_penalty(self._run, self._penalty, residuals)
         return None if max(residuals.disagreement, residuals.movement) < CONVERGED else work
-
-    def _next_penalty(self, residuals: Residuals) -> float:
-        rule = self._run.options.penalty_rule
-        update = rule if callable(rule) else PENALTY_RULES[rule]
-        penalty = self._run.team.on_root(lambda: update(self._penalty, residuals))
-        if not 0 < penalty < math.inf:
-            raise InputError(f"penalty rule {name_of(rule)}: the penalty must be above 0, not {penalty}")
-        return float(penalty)
 
     def _solve_subproblems(self) -> tuple[list[Answer], float, float, float]:
         """Returns the answers of this rank's bundles, the bound, the Lagrangian value and the work."""
@@ -148,35 +140,6 @@ class Hedging:
         change = value - self._lagrangian
         self._lagrangian = value
         return Residuals(self._round, disagreement, float(np.linalg.norm(self._mean - earlier)), change)
-
-    def _seek_consensus(self) -> Schedule:
-        """Offer the proposals of all rules, and return the best."""
-        run = self._run
-        best = run.best.schedule
-        best_value = -math.inf
-        for rule in run.options.consensus:
-            proposals = self._proposals(rule)
-            with located(f"consensus rule {name_of(rule)}"):
-                for proposal in proposals:
-                    run.evaluator.require_feasible(proposal)
-            for proposal, value in zip(
-                proposals, run.best.offer(proposals, f"consensus {name_of(rule)}"), strict=True
-            ):
-                if value > best_value:
-                    best, best_value = proposal, value
-        return best
-
-    def _proposals(self, rule: str | ConsensusRule) -> list[Schedule]:
-        """A built-in rule works on all ranks, each with its own bundles. A user's gets them all."""
-        run = self._run
-        own = {index: bundle.schedule for index, bundle in self._bundles.items()}
-        if not callable(rule):
-            return [CONSENSUS_RULES[rule](run, list(own.values()), self._mean)]
-        schedules = tuple(
-            schedule for _, schedule in sorted(item for part in run.team.gather(own) for item in part.items())
-        )
-        opinions = run.views.opinions(schedules, self._probabilities, self._mean)
-        return run.team.on_root(lambda: list(rule(opinions)))
 
     def _search_from(self, schedule: Schedule, round_seconds: float) -> float:
         """Local search, whenever the rounds have earned it some time. All ranks search at once, so more

@@ -1,9 +1,12 @@
 """The first penalty, and the built-in rules for the next."""
 
+import math
 from dataclasses import dataclass
 
+from decomp.runtime.options import name_of
 from decomp.runtime.plugins import PenaltyRule, Residuals
 from decomp.runtime.run import Run
+from instances.errors import InputError, require_real
 
 LEAST_VALUE = 1e-3  # keeps the penalty above 0 where nothing can be served
 
@@ -41,3 +44,14 @@ def adaptive(penalty: float, residuals: Residuals) -> float:
 
 
 PENALTY_RULES: dict[str, PenaltyRule] = {"fixed": fixed, "adaptive": adaptive}
+
+
+def next_penalty(run: Run, penalty: float, residuals: Residuals) -> float:
+    """By the rule of the options. A collective call."""
+    rule = run.options.penalty_rule
+    update = rule if callable(rule) else PENALTY_RULES[rule]
+    place = f"penalty rule {name_of(rule)}"
+    chosen = require_real(place, run.team.on_root(lambda: update(penalty, residuals)))
+    if not 0 < chosen < math.inf:
+        raise InputError(f"{place}: the penalty must be above 0, not {chosen}")
+    return float(chosen)

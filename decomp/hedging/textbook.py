@@ -1,16 +1,18 @@
 """`textbook-ph`: progressive hedging (Rockafellar and Wets 1991) on each scenario's own MIP."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from decomp.hedging.bundle import own_bundles
-from decomp.hedging.consensus import nearest
 from decomp.hedging.fixing import ArcFixing
-from decomp.hedging.penalty import first_penalty
+from decomp.hedging.penalty import first_penalty, next_penalty
+from decomp.hedging.rounds import seek_consensus, show_round
 from decomp.hedging.scenario_mip import ScenarioMip
 from decomp.runtime.options import Options
+from decomp.runtime.plugins import Residuals
 from decomp.runtime.run import Run
 from decomp.runtime.state import State, collected, own_rows
 from instances.arrays import Floats
@@ -30,7 +32,7 @@ TUNING = Tuning()
 
 def require_small_subproblems(problem: Problem, options: Options) -> None:
     require_small_subproblem(
-        problem, min(options.bundle_size, problem.demand.days), options.method, instead="ph"
+        problem, min(options.bundle_size, problem.demand.days), options.record.name, instead="ph"
     )
 
 
@@ -44,6 +46,8 @@ class TextbookHedging:
     name = "textbook hedging"
 
     def __init__(self, run: Run, saved: State) -> None:
+        if "union" in run.options.consensus:
+            run.compile("annealing")
         self._run = run
         arcs = len(run.problem.network)
         self._probabilities, demands = own_bundles(run, run.options.bundle_size)
@@ -52,6 +56,7 @@ class TextbookHedging:
         self._mean = np.zeros(arcs)
         self._round = 0
         self._penalty = 0.0
+        self._lagrangian = math.inf
         self._fixing = ArcFixing(arcs, run.options.fixing_rounds)
         if saved and saved["size"][0] == run.options.bundle_size and saved["progress"][0]:
             self._restore(saved)
@@ -59,19 +64,29 @@ class TextbookHedging:
     def step(self) -> float | None:
         """One round. The method ends once all bundles drive the same."""
         run = self._run
-        flows = self._solve_with_proximal_term() if self._round else self._solve_alone()
+        flows, lagrangian = self._solve_with_proximal_term() if self._round else self._solve_alone()
+        earlier_mean = self._mean
         self._mean = self._expectation(flows)
         for index, flow in flows.items():
             self._multipliers[index] = self._multipliers.get(index, 0.0) + self._penalty * (flow - self._mean)
         self._round += 1
         has_converged = self._fixing.observe(run.team, flows.values(), self._mean, self._round)
-        schedules = list(map(run.problem.network.schedule, flows.values()))
-        run.best.offer([nearest(run, schedules, self._mean)], "consensus nearest")
+        residuals = self._residuals(flows, earlier_mean, lagrangian)
+        show_round(run, self._penalty, residuals, lagrangian, self._mean)
+        schedules = {index: run.problem.network.schedule(flow) for index, flow in flows.items()}
+        seek_consensus(run, schedules, self._probabilities, self._mean)
+        self._penalty = next_penalty(run, self._penalty, residuals)
+        self._lagrangian = lagrangian
         if (has_converged or self._round % TUNING.rounds_per_bound == 0) and not run.is_closed:
             run.best.tighten(self._lagrangian_bound(), self.name)
         return None if has_converged else 1.0
 
-    def _solve_alone(self) -> dict[int, Floats]:
+    def _residuals(self, flows: dict[int, Floats], earlier_mean: Floats, lagrangian: float) -> Residuals:
+        squares = self._expectation({index: np.square(flow - self._mean) for index, flow in flows.items()})
+        movement = float(np.linalg.norm(self._mean - earlier_mean))
+        return Residuals(self._round, math.sqrt(squares.sum()), movement, lagrangian - self._lagrangian)
+
+    def _solve_alone(self) -> tuple[dict[int, Floats], float]:
         """Each bundle's own best schedule. That gives the wait-and-see bound, and a scale for the penalty."""
         run = self._run
         flows = {}
@@ -85,19 +100,22 @@ class TextbookHedging:
         served, bound = run.team.allreduce(totals)
         run.best.tighten(bound, self.name)
         self._penalty = first_penalty(run, served)
-        return flows
+        return flows, served
 
-    def _solve_with_proximal_term(self) -> dict[int, Floats]:
-        """But for a constant, (x - mean)^2 / 2 is x (1/2 - mean) + x (x - 1) / 2."""
+    def _solve_with_proximal_term(self) -> tuple[dict[int, Floats], float]:
+        """But for a constant, (x - mean)^2 / 2 is x (1/2 - mean) + x (x - 1) / 2.
+        Also returns the expected objective of the flows, less what they pay to the multipliers."""
         run = self._run
         flows = {}
+        lagrangian = np.zeros(1)
         for index, mip in self._mips.items():
             prices = -self._multipliers[index] - self._penalty * (0.5 - self._mean)
-            flow, _, _ = mip.solve(prices, run.clock, curvature=self._penalty, fixing=self._fixing)
+            flow, served, _ = mip.solve(prices, run.clock, curvature=self._penalty, fixing=self._fixing)
             if flow is None:  # the solver's own clock ran out
                 raise Stopped
             flows[index] = flow
-        return flows
+            lagrangian += self._probabilities[index] * (served - self._multipliers[index] @ flow)
+        return flows, float(run.team.allreduce(lagrangian)[0])
 
     def _lagrangian_bound(self) -> float:
         run = self._run

@@ -14,7 +14,7 @@ import numpy as np
 from decomp.parallel.team import Team
 from decomp.runtime import state
 from decomp.runtime.result import Event
-from decomp.runtime.run_file import get_records, put_records
+from decomp.runtime.run_file import get_history, get_records, put_records
 from decomp.runtime.state import State, Stored
 from instances import files, storage
 from instances.claims import claimed
@@ -33,7 +33,9 @@ _SHARED_OUT = ("multipliers", "flows", "used", "limits")
 @dataclass(frozen=True)
 class Checkpoint:
     """Writing the parts can take longer than a job has left. So the rest goes ahead, into a file of its
-    own if there is an earlier checkpoint, whose parts stay of use with any later schedule and bound."""
+    own if there is an earlier checkpoint, whose parts stay of use with any later schedule and bound.
+
+    `bound` is microhub's own. `outside_bound` rests on the plug-ins that `claimants` names."""
 
     schedule: Schedule
     bound: float
@@ -41,6 +43,9 @@ class Checkpoint:
     seconds: float
     trace: tuple[Event, ...]
     parts: dict[str, State] = field(default_factory=dict)
+    history: tuple[Event, ...] = ()
+    outside_bound: float = math.inf
+    claimants: str = ""
 
     def write_ahead(self, path: PathLike, instance: Instance) -> None:
         with suppress(InputError, OSError):  # `write` follows, and warns
@@ -65,6 +70,9 @@ class Checkpoint:
             file.attrs["instance_hash"] = np.bytes_(instance.fingerprint)
             files.put_schedule(file, self.schedule)
             put_records(file.create_group("trace"), Event, self.trace)
+            put_records(file.create_group("history"), Event, self.history)
+            if math.isfinite(self.outside_bound):
+                storage.put_attributes(file, outside_bound=self.outside_bound, claimants=self.claimants)
             parts = file.create_group("parts")
             for part, piece in pieces:
                 for name, values in piece.items():
@@ -112,7 +120,18 @@ class Checkpoint:
                 for part in file["parts"]
             }
             bound, rounds, seconds = (file.attrs[name].item() for name in ("bound", "rounds", "seconds"))
-            return cls(schedule, bound, rounds, seconds, get_records(file["trace"], Event), parts)
+            attributes = storage.get_attributes(file)
+            return cls(
+                schedule,
+                bound,
+                rounds,
+                seconds,
+                get_records(file["trace"], Event),
+                parts,
+                get_history(file),
+                outside_bound=float(attributes.get("outside_bound", math.inf)),
+                claimants=str(attributes.get("claimants", "")),
+            )
 
 
 @contextmanager

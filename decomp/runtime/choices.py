@@ -4,12 +4,12 @@ from decomp.runtime import methods
 
 METHODS = tuple(methods.METHODS)
 SOLVERS = ("auto", "highs", "gurobi")
-CUT_FAMILIES = ("cut-set", "crowd", "capacity", "integer")
-TEXTBOOK_CUTS = ("capacity", "integer")
+CUT_FAMILIES = methods.CUT_FAMILIES
+TEXTBOOK_CUTS = methods.TEXTBOOK_CUTS
 CONSENSUS_RULES = ("heaviest", "nearest", "union")
 DEFAULT_CONSENSUS = ("nearest", "union")
 PENALTY_RULES = ("adaptive", "fixed")
-KERNELS = ("reach", "crowds", "endings", "annealing", "climbing", "first-order", "trails")
-PARTS = ("local-search", "tour-search", "benders", "blocks", "hedging")
+KERNELS = methods.KERNELS
+PARTS = ("local-search", "tour-search", "benders", "blocks", "trails", "hedging")
 SWITCHES = (*PARTS, *CUT_FAMILIES, *KERNELS)
 RETIRED_SWITCHES = ("morning-search", "rounding")  # of earlier releases: accepted, and without effect

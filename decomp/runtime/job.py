@@ -5,12 +5,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
+import numpy as np
+
 from decomp.parallel.resources import granted_threads, own_peak_memory, peak_memory_mb
 from decomp.parallel.signals import stop_signals
 from decomp.parallel.team import Team
 from decomp.runtime.options import Options
+from decomp.runtime.plug_in_code import PlugIn
 from decomp.runtime.result import RankUsage
 from decomp.runtime.warm_up import warm_up
+from instances.errors import located, warn
 from models.clock import Clock
 from models.solvers import Backend, licence_file
 
@@ -49,6 +53,22 @@ class Job:
         )
         return tuple(team.allgather(own))
 
+    def warn_of_the_unused(self, options: Options) -> None:
+        """For what applies to the method, but never had its turn. A collective call."""
+        plug_ins = [own for own in options.plug_ins if isinstance(own, PlugIn)]
+        solver_flags = [name for name in ("solver_options", "solver_log") if getattr(options, name)]
+        if not plug_ins and not solver_flags:
+            return
+        counts = np.array([self.backend.models_loaded, *(own.calls for own in plug_ins)], float)
+        models, *calls = self.team.allreduce(counts)
+        if not self.team.is_root:
+            return
+        for plug_in, count in zip(plug_ins, calls, strict=True):
+            if not count:
+                warn(f"{plug_in.__name__}: was never called, as the run ended before its turn came")
+        if solver_flags and not models and not options.record.takes_all_cores:  # else a helper solves
+            warn(f"{' and '.join(solver_flags)}: had no effect, as this run gave the solver no model")
+
     def was_interrupted(self) -> bool:
         """Whether any rank got a stop signal. A collective call."""
         return any(self.team.allgather(self.clock.interrupted))
@@ -57,11 +77,15 @@ class Job:
 @contextmanager
 def started_job(options: Options, team: Team, kernels: Sequence[str]) -> Iterator[Job]:
     """Inside, a signal stops the clock, and an exception on one rank is raised on all."""
-    with stop_signals() as signals, team.together(), closing(Backend(seed=options.seed)) as backend:
+    backend = Backend(seed=options.seed, shows_log=options.solver_log)
+    with stop_signals() as signals, team.together(), closing(backend):
         shared, alone, ranks_per_core = granted_threads(team)
         backend.threads = options.threads or (alone if options.record.takes_all_cores else shared)
         warm_up(team, signals, kernels)
         _choose_solver(backend, options, team)
+        if settings := tuple(dict(options.solver_options).items()):
+            with located("solver_options"):
+                backend.settings = team.on_root(lambda: backend.checked(settings))
         with own_peak_memory():
             yield Job(
                 team,

@@ -4,6 +4,17 @@ from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any
 
+CUT_FAMILIES = ("cut-set", "crowd", "capacity", "integer")
+TEXTBOOK_CUTS = ("capacity", "integer")
+KERNELS = ("reach", "crowds", "endings", "annealing", "climbing", "first-order")
+
+_LIMITS = ("gap", "max_rounds")
+_RESUMING = (*_LIMITS, "checkpoint_seconds")
+_SEARCH = ("kernel_memory_mb", "search_effort")
+_HEDGING = ("consensus", "penalty_rule", "penalty", "bundle_size", "fixing_rounds", "subproblem_gap")
+_OF_AUTO = (*_SEARCH, "kernels", "cuts", "blocks")
+_SWITCHES_OF_AUTO = ("local-search", "tour-search", "benders", "blocks", "trails", *CUT_FAMILIES, *KERNELS)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
@@ -19,8 +30,9 @@ class Method:
     check: str | None = None
     resumes: bool = False  # takes a checkpoint and schedules to start from
     takes_validation: bool = False  # chooses on other days than the instance's
-    takes_period: bool = False
-    uses_shortcuts: bool = True  # else only what its paper describes, and no plug-ins
+    reads: tuple[str, ...] = _LIMITS  # its options, beside those of all methods
+    switches: tuple[str, ...] = ()  # the parts, cut families and kernels that it can go without
+    uses_shortcuts: bool = True  # else only what its paper describes
     uses_loader: bool = True  # to value schedules; else a solver does
     needs_solver: bool = True  # else Gurobi's licence is not worth taking
     takes_all_cores: bool = False  # one rank works, with the cores of all on its host
@@ -42,15 +54,37 @@ class Method:
 METHODS = {
     method.name: method
     for method in (
-        Method(name="auto", plan="decomp.plans:auto", resumes=True, proving_part="benders"),
-        Method(name="benders", plan="decomp.plans:benders", resumes=True, essential_part="benders"),
         Method(
-            name="ph", plan="decomp.plans:hedging", resumes=True, essential_part="hedging", may_never_end=True
+            name="auto",
+            plan="decomp.plans:auto",
+            resumes=True,
+            reads=(*_RESUMING, *_OF_AUTO, "parts"),
+            switches=_SWITCHES_OF_AUTO,
+            proving_part="benders",
+        ),
+        Method(
+            name="benders",
+            plan="decomp.plans:benders",
+            resumes=True,
+            reads=(*_RESUMING, *_OF_AUTO, "parts"),
+            switches=_SWITCHES_OF_AUTO,
+            essential_part="benders",
+        ),
+        Method(
+            name="ph",
+            plan="decomp.plans:hedging",
+            resumes=True,
+            reads=(*_RESUMING, *_SEARCH, *_HEDGING, "kernels", "frank_wolfe", "parts"),
+            switches=("local-search", "reach", "crowds", "crowd", "annealing", "climbing", "first-order"),
+            essential_part="hedging",
+            may_never_end=True,
         ),
         Method(
             name="textbook-benders",
             plan="decomp.plans:textbook_benders",
             check="decomp.benders.l_shaped:require_small_subproblems",
+            reads=(*_RESUMING, "cuts"),
+            switches=TEXTBOOK_CUTS,
             resumes=True,
             uses_shortcuts=False,
             uses_loader=False,
@@ -59,6 +93,7 @@ METHODS = {
             name="textbook-ph",
             plan="decomp.plans:textbook_hedging",
             check="decomp.hedging.textbook:require_small_subproblems",
+            reads=(*_RESUMING, *_HEDGING),
             resumes=True,
             uses_shortcuts=False,
             uses_loader=False,
@@ -80,20 +115,36 @@ METHODS = {
             name="best-scenario",
             policy="decomp.policies:best_scenario",
             takes_validation=True,
+            reads=(*_LIMITS, *_OF_AUTO),
+            switches=_SWITCHES_OF_AUTO,
             kernels=("loader", "annealing", "climbing", "cut-set", "first-order", "reach", "endings"),
         ),
         Method(
             name="fixed",
             policy="decomp.policies:fixed",
             check="decomp.policies:require_fixed_tour",
+            reads=(),
             needs_solver=False,
         ),
         Method(
             name="loops",
             policy="decomp.policies:loops",
-            takes_period=True,
+            reads=("max_rounds", "period_minutes"),
             needs_solver=False,
             kernels=("loader", "loops"),
         ),
     )
 }
+
+DAILY = Method(name="daily", reads=(*_LIMITS, *_OF_AUTO), switches=_SWITCHES_OF_AUTO)
+
+
+def outside_method(name: str) -> Method:
+    return Method(
+        name=name,
+        plan="decomp.outside:whole_method",
+        resumes=True,
+        reads=(*_RESUMING, "subproblem_gap", "kernel_memory_mb", "parts"),
+        switches=("reach", "crowds"),
+        may_never_end=True,
+    )

@@ -1,4 +1,4 @@
-"""The three things that a researcher can swap from a script. examples/plugins.py has one of each.
+"""The rules and cut families that a researcher can swap. examples/plugins.py has one of each.
 
 Arcs are rows of (tail, departure, head, arrival), and a flow has an entry per arc: how many vehicles
 drive it. Node 0 is the depot. With unequal vehicles or breaks, several arcs may have the same row.

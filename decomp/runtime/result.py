@@ -1,12 +1,15 @@
 """What a run returns."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from instances.keeping import Changes
 from instances.loops import Loop
 from instances.schedule import Schedule
+
+# Rows of tail, departure, head, arrival, and the mean number of vehicles on that ride.
+MeanSchedule = tuple[tuple[int, int, int, int, float], ...]
 
 
 def relative_gap(objective: float, bound: float | None) -> float | None:
@@ -16,7 +19,10 @@ def relative_gap(objective: float, bound: float | None) -> float | None:
 @dataclass(frozen=True)
 class Event:
     """A run's state at one moment. `improved` is "objective" or "bound" if `source` just improved
-    that, and "" at the end of a round. `critical_seconds` is the critical path until then."""
+    that, and "" at the end of a round. `critical_seconds` is the critical path until then.
+
+    `state` has the figures that the part at work gave in its last round. Only the end of a round of hedging
+    has a `mean_schedule`."""
 
     round: int
     seconds: float
@@ -25,6 +31,9 @@ class Event:
     source: str
     improved: str
     critical_seconds: float | None = None
+    bound_is_outside: bool = False
+    state: dict[str, float] = field(default_factory=dict, hash=False)
+    mean_schedule: MeanSchedule = ()
 
     @property
     def gap(self) -> float | None:
@@ -90,7 +99,10 @@ class Work:
 @dataclass(frozen=True, kw_only=True)
 class Result:
     """`objective` is exact: the expected `value` of the parcels that `schedule` serves, less its `cost`.
-    `served` counts the parcels of each day. `bound` is proven. `work` is None in older files.
+    `served` counts the parcels of each day. `bound` is proven, unless `bound_is_outside`: then it and the
+    status rest on a plug-in's word. `work` is None in older files.
+
+    `trace` has each improvement, and `history` the ends of rounds that have a state, or a sample of them.
 
     The method `loops` gives each vehicle's loop in `loops`, with None for one that stays at the depot.
     If an earlier timetable was to be kept, `changes` compares the two, and `cost` includes `changes.cost`.
@@ -112,6 +124,8 @@ class Result:
     cost: float = 0.0
     loops: tuple[Loop | None, ...] | None = None
     changes: Changes | None = None
+    bound_is_outside: bool = False
+    history: tuple[Event, ...] = ()
 
     @property
     def value(self) -> float:
@@ -136,15 +150,13 @@ class Result:
 
     @property
     def schedule_by(self) -> str | None:
-        return self._last_source("objective")
+        return _last_source(self.trace, "objective")
 
     @property
     def bound_by(self) -> str | None:
-        return self._last_source("bound")
-
-    def _last_source(self, improved: str) -> str | None:
-        sources = (event.source for event in reversed(self.trace) if event.improved == improved)
-        return next((source for source in sources if source != "checkpoint"), None)
+        # A resumed run may have dropped the outside bounds in its trace.
+        alike = [event for event in self.trace if event.bound_is_outside == self.bound_is_outside]
+        return _last_source(alike, "bound")
 
     def summary(self) -> dict[str, Any]:
         """What `microhub solve --json` prints."""
@@ -152,6 +164,7 @@ class Result:
             "status",
             "objective",
             "bound",
+            "bound_is_outside",
             "gap",
             "value",
             "cost",
@@ -175,3 +188,8 @@ class Result:
         if self.changes is not None:
             extras["changes"] = self.changes.summary()
         return {name: getattr(self, name) for name in names} | extras | {"tours": self.schedule.as_lists()}
+
+
+def _last_source(trace: Sequence[Event], improved: str) -> str | None:
+    sources = (event.source for event in reversed(trace) if event.improved == improved)
+    return next((source for source in sources if source != "checkpoint"), None)

@@ -117,4 +117,4 @@ class Run:
             raise Stopped
 
     def end_round(self, source: str) -> None:
-        self.progress.end_round(source, self.best.objective, self.best.bound)
+        self.progress.end_round(source, self.best.standing)

@@ -27,6 +27,7 @@ Record = TypeVar("Record", Event, RankUsage)
 
 _PACKAGES = ("microhub", "numpy", "scipy", "numba", "highspy", "gurobipy", "h5py", "mpi4py", "mpich")
 _SCALARS = ("status", "objective", "seconds", "rounds", "method", "solver")
+_IN_JSON = ("state", "mean_schedule")  # fields of an event
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,7 @@ def write_run(
             file,
             **{name: getattr(result, name) for name in _SCALARS},
             bound=_storable(result.bound),
+            bound_is_outside=int(result.bound_is_outside),
             value=result.value,
             cost=result.cost,
             ranks=result.ranks,
@@ -93,6 +95,7 @@ def write_run(
             storage.put_attributes(file["keep"], change_cost=result.changes.change_cost)
         storage.put_array(file, "served", np.array(result.served))
         put_records(file.create_group("trace"), Event, result.trace)
+        put_records(file.create_group("history"), Event, result.history)
         put_records(file.create_group("usage"), RankUsage, result.usage)
 
 
@@ -114,6 +117,8 @@ def read_run(path: PathLike) -> RunFile:
             served=tuple(file["served"][()].tolist()),
             options=json.loads(attributes["options"]),
             trace=get_records(file["trace"], Event),
+            history=get_history(file),
+            bound_is_outside=bool(attributes.get("bound_is_outside", False)),
             usage=get_records(file["usage"], RankUsage),
             work=_work(json.loads(attributes.get("work", "null"))),
         )
@@ -137,21 +142,35 @@ def _work(saved: dict[str, Any] | None) -> Work | None:
 
 
 def put_records(group: h5py.Group, kind: type[Record], records: Sequence[Record]) -> None:
-    """One dataset per field."""
+    """One dataset per field. That of a field in JSON has the bytes of one list."""
     for field in fields(kind):
-        storage.put_array(
-            group, field.name, np.array([_storable(getattr(row, field.name)) for row in records])
-        )
+        values = [getattr(row, field.name) for row in records]
+        if field.name not in _IN_JSON:
+            storage.put_array(group, field.name, np.array(list(map(_storable, values))))
+        elif any(values):
+            storage.put_array(group, field.name, np.frombuffer(json.dumps(values).encode(), np.uint8))
 
 
 def get_records(group: h5py.Group, kind: type[Record]) -> tuple[Record, ...]:
     """The fields with a default were added later, so an older file lacks them."""
-    columns = [
-        map(_plain, group[field.name][()])
+    names = [
+        field.name
         for field in fields(kind)
-        if field.name in group or field.default is MISSING
+        if field.name in group or field.default is field.default_factory is MISSING
     ]
-    return tuple(kind(*row) for row in zip(*columns, strict=True))
+    rows = zip(*(_column(group, name) for name in names), strict=True)
+    return tuple(kind(**dict(zip(names, row, strict=True))) for row in rows)
+
+
+def get_history(file: h5py.Group) -> tuple[Event, ...]:
+    return get_records(file["history"], Event) if "history" in file else ()
+
+
+def _column(group: h5py.Group, name: str) -> list[Any]:
+    if name not in _IN_JSON:
+        return list(map(_plain, group[name][()]))
+    values = json.loads(group[name][()].tobytes())
+    return [tuple(map(tuple, value)) if isinstance(value, list) else value for value in values]
 
 
 def _storable(value: Any) -> Any:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from decomp.runtime.checkpoint import Checkpoint
 from decomp.runtime.run import Run
 from decomp.runtime.state import State
+from instances.errors import warn
 from instances.instance import Instance
 from instances.storage import PathLike
 
@@ -15,8 +16,14 @@ Pieces = Callable[[], Iterator[tuple[str, State]]]
 
 
 def resume(run: Run, checkpoint: Checkpoint) -> None:
-    run.progress.resume(checkpoint.rounds, checkpoint.seconds, checkpoint.trace)
-    run.best.resume(checkpoint.schedule, checkpoint.bound)
+    """An outside bound holds only for a run with the very plug-ins that claimed it."""
+    run.progress.resume(checkpoint.rounds, checkpoint.seconds, checkpoint.trace, checkpoint.history)
+    outside_bound = checkpoint.outside_bound
+    if math.isfinite(outside_bound) and checkpoint.claimants != run.team.on_root(run.options.claimants):
+        outside_bound = math.inf
+        if run.team.is_root:
+            warn("checkpoint: its outside bound is dropped, as this run has other plug-ins or other source")
+    run.best.resume(checkpoint.schedule, checkpoint.bound, outside_bound)
 
 
 class Saver:
@@ -28,6 +35,7 @@ class Saver:
         self._path = path
         self._pieces = pieces
         self._last_saved = 0.0
+        self._claimants = "" if path is None else run.options.claimants()  # before anyone edits them
 
     def save_if_due(self) -> None:
         """A collective call."""
@@ -56,4 +64,13 @@ class Saver:
 
     def _without_parts(self) -> Checkpoint:
         best, progress = self._run.best, self._run.progress
-        return Checkpoint(best.schedule, best.bound, progress.rounds, progress.seconds, tuple(progress.trace))
+        return Checkpoint(
+            best.schedule,
+            best.bound,
+            progress.rounds,
+            progress.seconds,
+            tuple(progress.trace),
+            history=progress.history,
+            outside_bound=best.outside_bound,
+            claimants=self._claimants,
+        )

@@ -12,17 +12,17 @@ class PlugInViews:
     """All arrays are copies, which a plug-in may change."""
 
     def __init__(self, instance: Instance, problem: Problem) -> None:
-        self._instance = instance
+        self.instance = instance
         self._problem = problem
 
     def opinions(self, schedules: tuple[Schedule, ...], probabilities: Floats, mean_flow: Floats) -> Opinions:
         arcs = self._problem.network.arcs.copy()
-        return Opinions(self._instance, schedules, probabilities.copy(), arcs, mean_flow.copy())
+        return Opinions(self.instance, schedules, probabilities.copy(), arcs, mean_flow.copy())
 
     def master_point(self, flow: Floats, connected: Floats, lost: Floats) -> MasterPoint:
         kinds = self._problem.demand.kinds
         return MasterPoint(
-            instance=self._instance,
+            instance=self.instance,
             arcs=self._problem.network.arcs.copy(),
             kinds=kinds[:, [ORIGIN, DESTINATION, RELEASE]],
             flow=flow.copy(),

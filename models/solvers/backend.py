@@ -5,10 +5,11 @@ import os
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, cast
 
-from instances.errors import InputError
+from instances.errors import InputError, warn
 from models.solvers.gurobi_settings import licence_file
 from models.solvers.interface import WAY_OUT, Model, NoLicence, Program
 from models.solvers.scaling import ScaledModel, objective_scale
+from models.solvers.tuning import Settings, tunable_name
 
 if TYPE_CHECKING:
     from models.solvers.gurobi import Licence
@@ -23,9 +24,24 @@ class Backend:
     threads: int = 1
     seed: int = 0
     is_optional: bool = False
+    shows_log: bool = False  # on standard error
+    settings: Settings = field(default=(), init=False)
+    models_loaded: int = field(default=0, init=False)
     _licence: "Licence | None" = field(default=None, init=False, repr=False)
 
+    def checked(self, settings: Settings) -> Settings:
+        """A user's options with the solver's own names and types. Raises InputError for any that it refuses,
+        or under which a result could be false."""
+        licence = self.licence()
+        named = [(tunable_name(name, [self.name]), value) for name, value in settings]
+        if licence:
+            return tuple((name, licence.checked_value(name, value)) for name, value in named)
+        from models.solvers.highs import checked_value
+
+        return tuple((name, checked_value(name, value)) for name, value in named)
+
     def load(self, program: Program) -> Model:
+        self.models_loaded += 1
         scale = objective_scale(program.objective)
         if scale == 1:
             return self._load(program)
@@ -38,10 +54,10 @@ class Backend:
         if licence := self.licence():
             from models.solvers.gurobi import GurobiModel
 
-            return GurobiModel(licence, program, threads, self.seed)
+            return GurobiModel(licence, program, threads, self.seed, self.settings, self.shows_log)
         from models.solvers.highs import HighsModel
 
-        return HighsModel(program, threads, self.seed)
+        return HighsModel(program, threads, self.seed, self.settings, self.shows_log)
 
     @property
     def has_lazy_rows(self) -> bool:
@@ -68,6 +84,9 @@ class Backend:
                     error,
                 )
                 self.name = "highs"
+                if self.settings:
+                    warn("solver_options: are Gurobi's, and have no effect on the rank that takes HiGHS")
+                    self.settings = ()
         return self._licence
 
     def close(self) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -19,6 +20,7 @@ from instances.errors import InputError
 from models.clock import Clock, LimitReached
 from models.solvers.gurobi_settings import SEARCH_LIMITS, reset_unsafe, users_timeout
 from models.solvers.interface import WAY_OUT, LazyRows, NoLicence, Program, Progress, Solution
+from models.solvers.tuning import Setting, Settings, require_no_looser
 
 BUNDLED_LICENCE_SIZE = 2_000
 WAIT_SECONDS = 20  # for a licence server's answer, and for a place in its queue
@@ -106,6 +108,25 @@ class Licence:
         self._models.add(model)
         return model
 
+    def checked_value(self, name: str, value: Setting) -> Setting:
+        """Gurobi itself would move a number into its range, and go on."""
+        with self.new_model() as probe:
+            info = probe.getParamInfo(name)
+        if info is None:
+            raise InputError(f"{name}: this version of Gurobi has no such parameter")
+        _, kind, _, least, most, default = info
+        if kind is str:
+            return str(value)
+        try:
+            number = float(value)
+        except (ValueError, OverflowError):
+            number = math.nan
+        if not least <= number <= most or (kind is int and not number.is_integer()):
+            wanted = "whole number" if kind is int else "number"
+            raise InputError(f"{name}: must be a {wanted} from {least:g} to {most:g}, not {value!r}")
+        require_no_looser("gurobi", name, number, default)
+        return kind(number)
+
     def require_full(self) -> None:
         """Solves a model just past the bundled licence's size."""
         try:
@@ -125,8 +146,23 @@ class Licence:
 
 class GurobiModel:
     @_mishaps_as_limits()
-    def __init__(self, licence: Licence, program: Program, threads: int, seed: int) -> None:
+    def __init__(
+        self,
+        licence: Licence,
+        program: Program,
+        threads: int,
+        seed: int,
+        settings: Settings = (),
+        shows_log: bool = False,
+    ) -> None:
         model = licence.new_model()
+        for name, value in settings:
+            model.setParam(name, value)
+        if shows_log:
+            model.Params.LogToConsole = 0
+            model.Params.OutputFlag = 1
+        self._shows_log = shows_log
+        self._mip_method = dict(settings).get("Method", -1)
         model.Params.Threads, model.Params.Seed = threads, seed % 2_000_000_000
         model.ModelSense = GRB.MAXIMIZE
         kinds = np.where(program.integer, GRB.INTEGER, GRB.CONTINUOUS)
@@ -193,7 +229,7 @@ class GurobiModel:
         lazy: LazyRows | None = None,
     ) -> Solution:
         model = self._model
-        model.Params.Method = -1
+        model.Params.Method = self._mip_method
         model.Params.MIPGap, model.Params.MIPGapAbs = gap, 1e-7
         model.Params.LazyConstraints = int(lazy is not None)
         limits = self._no_limits if progress is None else self._users_limits
@@ -255,6 +291,8 @@ class GurobiModel:
             try:
                 if handlers and (handler := handlers.pop()) is not None:
                     signal.signal(signal.SIGINT, handler)
+                if where == GRB.Callback.MESSAGE and self._shows_log:
+                    sys.stderr.write(model.cbGet(GRB.Callback.MSG_STRING))
                 if not failures:
                     on_event(where)
             except BaseException as error:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from instances.errors import warn
+from models.solvers.tuning import TOLERANCES
 
 # These hold for the MIP that is a method's search. Other models must be solved to their end.
 SEARCH_LIMITS = ("TimeLimit", "WorkLimit", "NodeLimit", "IterationLimit", "BarIterLimit", "SolutionLimit")
@@ -15,8 +16,7 @@ _UNSAFE = (
     *("Cutoff", "BestObjStop", "BestBdStop", "MIPGap", "MIPGapAbs"),
     *("OptimalityTarget", "SolutionTarget", "PoolSearchMode", "PoolGap", "PoolGapAbs", "UpdateMode"),
 )
-# These may be made tighter only.
-_TOLERANCES = ("FeasibilityTol", "OptimalityTol", "IntFeasTol", "BarConvTol")
+_TOLERANCES = TOLERANCES["gurobi"]
 
 
 def licence_file() -> str | None:

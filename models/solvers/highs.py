@@ -1,6 +1,7 @@
 """The HiGHS back end."""
 
 import math
+import sys
 from typing import Any, cast
 
 import highspy
@@ -8,9 +9,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from instances.arrays import Floats, Ints
+from instances.errors import InputError
 from models.clock import Clock, LimitReached
 from models.solvers.aside import run_aside
 from models.solvers.interface import LazyRows, Program, Progress, Solution
+from models.solvers.tuning import Setting, Settings, require_no_looser
 
 _Status = highspy.HighsModelStatus
 # The limits that this module sets. After any other status, neither bound nor solution is trusted.
@@ -21,11 +24,42 @@ _SETTLED = (_Status.kOptimal, *_LIMITS, *_INFEASIBLE)
 QUICK_ENTRIES = 20_000  # on a smaller model, HiGHS calls back within a fraction of a second
 
 
+def checked_value(name: str, value: Setting) -> Setting:
+    highs = cast(Any, highspy.Highs())
+    highs.setOptionValue("output_flag", False)
+    status, default = highs.getOptionValue(name)
+    if status == highspy.HighsStatus.kError:
+        raise InputError(f"{name}: HiGHS {highs.version()} has no such option")
+    text = str(value).lower()
+    if isinstance(default, str):
+        text = {"true": "on", "false": "off"}.get(text, text)
+    elif not isinstance(default, bool) and not _is_number(text, type(default)):
+        kind = "whole number" if isinstance(default, int) else "number"
+        raise InputError(f"{name}: must be a {kind}, not {value!r}")
+    if highs.setOptionValue(name, text) != highspy.HighsStatus.kOk:
+        raise InputError(f"{name}: HiGHS refuses the value {value!r}; the default is {default!r}")
+    _, taken = highs.getOptionValue(name)
+    require_no_looser("highs", name, taken, default)
+    return taken
+
+
+def _is_number(text: str, kind: type) -> bool:
+    """HiGHS itself would read any other text as 0."""
+    try:
+        return math.isfinite(kind(text))
+    except (ValueError, OverflowError):
+        return False
+
+
 class HighsModel:
-    def __init__(self, program: Program, threads: int, seed: int) -> None:
+    def __init__(
+        self, program: Program, threads: int, seed: int, settings: Settings = (), shows_log: bool = False
+    ) -> None:
         self._highs = cast(Any, highspy.Highs())
         self._threads, self.nodes = threads, 0
-        self._set(output_flag=False, random_seed=seed % 2**31)
+        self._set(output_flag=False, random_seed=seed % 2**31, **dict(settings))
+        self._presolve = dict(settings).get("presolve", "choose")
+        self._shows_log = shows_log
         matrix = program.matrix
         status = self._highs.passModel(
             *matrix.shape[::-1],
@@ -71,7 +105,7 @@ class HighsModel:
     def solve_lp(self, clock: Clock, *, pivots: int | None = None) -> Solution:
         self._set(solver="simplex", threads=1, simplex_iteration_limit=pivots or 2**31 - 1)
         # An LP that is stopped after presolve leaves no basis to go on from.
-        self._set(presolve="off" if pivots else "choose")
+        self._set(presolve="off" if pivots else self._presolve)
         # An LP's time limit counts all runs of this object together.
         status = self._run(clock, self._highs.getRunTime())
         if status not in (None, _Status.kMemoryLimit, *_SETTLED):
@@ -159,9 +193,13 @@ class HighsModel:
         # Python runs signal handlers only while Python code runs, as it does in these callbacks.
         for hook in (highs.cbSimplexInterrupt, highs.cbMipInterrupt):
             hook.subscribe(lambda event: event.interrupt(clock.expired()))
+        if self._shows_log:
+            highs.cbLogging.subscribe(lambda event: sys.stderr.write(event.message))
+            self._set(output_flag=True, log_to_console=False)  # which is standard output
         try:
             highs.run()
         finally:
+            self._set(output_flag=False)
             highs.clearCallbacks()
             highspy.Highs.resetGlobalScheduler(True)
         return highs.getModelStatus()

@@ -103,8 +103,6 @@ def test_the_l_shaped_method_resumes_its_tree_and_cuts(tmp_path):
 
 
 @pytest.mark.parametrize("method", ["textbook-benders", "textbook-ph"])
-def test_plug_ins_and_huge_subproblems_are_refused(method):
-    with pytest.raises(InputError, match="takes no plug-ins"):
-        solve(SMALL, method=method, cuts=[lambda point: []])
+def test_huge_subproblems_are_refused(method):
     with pytest.raises(InputError, match="past the limit"):
         solve(replace(generate("fast", "uniform", 900, hubs=60, scenarios=1), vehicles=2), method=method)

@@ -52,7 +52,7 @@ GIVES_A_TURN = {
     "annealing": ("small-10", {"without": ["tour-search"]}),
     "climbing": ("small-10", {"without": ["tour-search"]}),
     "first-order": ("instant-5hubs-2vehicles-80", {"method": "benders"}),
-    "trails": ("fast-10hubs-1vehicles-80", {"method": "benders", "kernels": ["first-order", "trails"]}),
+    "trails": ("fast-10hubs-1vehicles-80", {"method": "benders", "kernels": ["first-order"]}),
 }
 
 

@@ -2,11 +2,12 @@
 
 import json
 import os
+import shutil
 
 import pytest
 from process_support import HARD, assert_is_true_result, wait_until
 from slurm_support import NODES, require_slurm_and_open_mpi, site_for, three_node_slurm
-from support import case
+from support import ROOT, case
 
 from decomp import read_run
 from decomp.runtime.checkpoint import Checkpoint
@@ -217,7 +218,10 @@ def test_the_extensive_form_runs_on_one_node(slurm, folder):
 def test_a_study_goes_from_submit_to_its_report(library, slurm, folder):
     jobs = site_for(library, folder).parent
     study = folder / "study.toml"
-    study.write_text(STUDY.format('method = ["auto", "fixed"]'))
+    study.write_text(
+        STUDY.format('method = ["auto", "lagrangian:subgradient"]\noptions = { max_rounds = 3 }')
+    )
+    shutil.copy(ROOT / "examples" / "lagrangian.py", folder)
 
     def microhub(command, *words):
         shared = (study, "--output", folder)
@@ -246,6 +250,7 @@ def test_a_study_goes_from_submit_to_its_report(library, slurm, folder):
     assert [hosts(path) for path in (folder / "cells").iterdir()] == [list(NODES)] * 2
     report = folder / "report" / "index.html"
     assert report.exists(), (folder / "logs" / "report.log").read_text()
+    assert "lagrangian:subgradient (outside bound)" in report.read_text()
     assert all(report.stat().st_mtime >= path.stat().st_mtime for path in (folder / "cells").iterdir())
     assert not (folder.parent / "oops").exists()
 

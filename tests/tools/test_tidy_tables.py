@@ -72,7 +72,7 @@ def test_a_trace_has_its_cells_axes_and_ends_at_its_result(study, tables):
 
 
 def test_r_keeps_each_columns_name_and_no_column_mixes_numbers_with_text(tables):
-    for table in tables.values():
+    for table in filter(None, tables.values()):
         for name in table[0]:
             assert re.fullmatch(r"[a-z][a-z0-9_]*", name)
             assert len({re.fullmatch(r"[\d.e+-]+", row[name]) is None for row in table if row[name]}) <= 1

@@ -6,9 +6,28 @@ from decomp.benders.columns import VIOLATION, Columns, Point, Rows
 from decomp.runtime.options import name_of
 from decomp.runtime.plugins import Cut, CutFamily
 from decomp.runtime.run import Run
+from decomp.runtime.state import State
 from instances.arrays import Floats, Ints
 from instances.errors import InputError, located, require_kind, require_real, require_whole
 from models.formulation.connections import connects, earliest_arrivals
+
+
+class Reliance:
+    """With a user's cuts, a part's bounds are outside bounds, and its nodes and cuts rest on those too.
+    So its state is marked, and only a run with the same plug-ins takes it up again."""
+
+    def __init__(self, run: Run, part: str) -> None:
+        self.mark: State = {}
+        if run.options.has_outside_cuts:
+            run.best.outside_sources.add(part)
+            claimants = run.team.on_root(run.options.claimants)
+            self.mark = {"claimants": np.frombuffer(claimants.encode(), np.uint8)}
+
+    def trusted(self, saved: State) -> State:
+        is_same = "claimants" not in saved or np.array_equal(
+            saved["claimants"], self.mark.get("claimants", ())
+        )
+        return saved if is_same else {}
 
 
 class UserCuts:
@@ -66,7 +85,7 @@ class UserCuts:
             raise InputError(
                 f"{self._place}: contradiction: a cut removes the best known schedule, which serves "
                 f"{self._run.best.objective:.9g} and breaks the cut's limit by {excess.max():.6g}. "
-                "A cut must hold for every schedule: mend it, and trust no checkpoint of this run"
+                "A cut must hold for every schedule: mend it"
             )
 
     def _best_point(self) -> Point:

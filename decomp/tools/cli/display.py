@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from rich import box
-from rich.console import Console
+from rich.console import Console, Group
 from rich.live import Live
 from rich.table import Table
 from rich.text import Text
@@ -27,6 +27,7 @@ from instances.names import visible
 from instances.schedule import Schedule
 
 _PROGRESS_COLUMNS = ("round", "seconds", "objective", "bound", "gap", "found by")
+_PLAIN_WIDTHS = (10, 10, 10, 18, 10)  # a bound may have a mark
 LIVE_ROWS, MOST_STOPS_SHOWN = 12, 24
 QUIET_SECONDS = 10.0
 
@@ -39,6 +40,11 @@ def number(value: float | None) -> str:
 
 def percent(value: float | None) -> str:
     return "-" if value is None else f"{value:.2%}"
+
+
+def marked(text: str, found: Event | Result) -> str:
+    """For a bound, and for what rests on it."""
+    return f"{text} (outside)" if found.bound_is_outside else text
 
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
@@ -65,10 +71,14 @@ def _cells(event: Event) -> tuple[str, ...]:
         str(event.round),
         f"{event.seconds:.2f}",
         number(event.objective),
-        number(event.bound),
+        marked(number(event.bound), event),
         percent(event.gap),
         source,
     )
+
+
+def _state_text(event: Event) -> str:
+    return one_line(", ".join(f"{name} {value:.6g}" for name, value in event.state.items()))
 
 
 @contextmanager
@@ -79,14 +89,20 @@ def progress(is_root: bool) -> Iterator[Callable[[Event], None] | None]:
         yield None
     elif console.is_terminal:
         rows: deque[Event] = deque(maxlen=LIVE_ROWS)
+        last_rounds: dict[str, Event] = {}  # of the parts that have a state
 
         def remember(event: Event) -> None:
             if rows and not rows[-1].improved:
                 rows.pop()
             rows.append(event)
+            if event.state and not event.improved:
+                last_rounds[event.source] = event
 
-        def draw() -> Table | str:
-            return table(_PROGRESS_COLUMNS, map(_cells, list(rows))) if rows else ""
+        def draw() -> Group | str:
+            states = (f"{one_line(own.source)}: {_state_text(own)}" for own in list(last_rounds.values()))
+            return (
+                Group(table(_PROGRESS_COLUMNS, map(_cells, list(rows))), *map(Text, states)) if rows else ""
+            )
 
         with Live(console=console, get_renderable=draw, redirect_stdout=False):
             yield remember
@@ -105,11 +121,13 @@ class _PlainLines:
             self._write(_PROGRESS_COLUMNS)
         pause = {"objective": 0.0, "bound": min(1.0, event.seconds / 10)}.get(event.improved, QUIET_SECONDS)
         if event.seconds - self._last >= pause or (event.improved and event.gap == 0):
-            self._write(_cells(event))
+            *figures, source = _cells(event)
+            self._write([*figures, f"{one_line(source)}  {_state_text(event)}".strip()])
             self._last = event.seconds
 
     def _write(self, cells: Sequence[str]) -> None:
-        print(*(f"{cell:>10}" for cell in cells[:-1]), "", cells[-1], file=self._file, flush=True)
+        figures = (cell.rjust(width) for cell, width in zip(cells, _PLAIN_WIDTHS, strict=False))
+        print(*figures, "", cells[-1], file=self._file, flush=True)
 
 
 def timetable(
@@ -186,12 +204,15 @@ def achievement_lines(instance: Instance, found: Achievement, status: str = "", 
 
 
 def outcome(instance: Instance, result: Result) -> list[str]:
-    proof = "" if result.bound is None else f", bound {number(result.bound)}, gap {percent(result.gap)}"
+    bound = marked(number(result.bound), result)
+    proof = "" if result.bound is None else f", bound {bound}, gap {percent(result.gap)}"
     effort = f"{result.method} with {result.solver} on {result.ranks} rank(s), {result.seconds:.2f} s"
     finders = f"; schedule by {result.schedule_by}" + (f", bound by {result.bound_by}" if proof else "")
     days = len(instance.scenarios)
     seen = f"this is for the {days:,} day(s) that it was planned on; microhub validate forecasts new days"
     lines = achievement_lines(instance, result, result.status, proof)
+    if result.bound_is_outside:
+        lines.append("the bound, the gap and the status rest on a plug-in; microhub has not proven them")
     return [*lines, *_change_lines(result), seen, effort + finders]
 
 
@@ -223,7 +244,7 @@ def forecast(instance: Instance, found: Validation) -> list[Table | str]:
         (
             days_of(instance, fold.days),
             fold.result.status,
-            percent(fold.result.gap),
+            marked(percent(fold.result.gap), fold.result),
             number(fold.result.objective),
             number(fold.expected),
         )
@@ -249,7 +270,7 @@ def results_table(instance: Instance, results: Sequence[Result], baseline: Resul
             cells["value"] = number(result.value)
             cells["cost"] = number(result.cost)
             cells["parcels"] = number(instance.expectation(result.served))
-        cells["bound"] = number(result.bound)
+        cells["bound"] = marked(number(result.bound), result)
         cells["gap"] = percent(result.gap)
         cells["seconds"] = f"{result.seconds:.2f}"
         cells["speed-up"] = "-"

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from instances.storage import PathLike
 
 InstanceFile = Annotated[Path, typer.Argument(metavar="INSTANCE", help="An instance, as .json or .h5.")]
-ScheduleFile = Annotated[Path, typer.Argument(metavar="SCHEDULE", help="JSON with `tours`, or a run file.")]
+ScheduleFile = Annotated[
+    Path, typer.Argument(metavar="SCHEDULE", help="A timetable's sheet, JSON with `tours`, or a run file.")
+]
 Solver = Annotated[
     str,
     typer.Option(
@@ -38,6 +40,11 @@ Without = Annotated[
         f"Also accepted, but without effect: hedging, {', '.join(choices.RETIRED_SWITCHES)}.",
     ),
 ]
+SolverOptions = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=VALUE", help="An option of HiGHS or Gurobi. May be given several times."),
+]
+SolverLog = Annotated[bool, typer.Option("--solver-log", help="Write the solver's log to standard error.")]
 Seed = Annotated[int, typer.Option(help="Seed of all random choices.")]
 AsJson = Annotated[
     bool, typer.Option("--json", help="Print one JSON object; progress goes to standard error.")
@@ -92,6 +99,17 @@ def require_sheet(path: Path, *others: "PathLike | None") -> None:
 def listed(text: str) -> list[str]:
     """The names in a comma-separated option, or none for "none"."""
     return [name.strip() for name in text.split(",") if name.strip() not in ("", "none")]
+
+
+def named_values(texts: list[str] | None) -> tuple[tuple[str, str], ...]:
+    """Those of --solver-option."""
+    pairs = []
+    for text in texts or ():
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            raise InputError(f"--solver-option: must be NAME=VALUE, not {text!r}")
+        pairs.append((name, value))
+    return tuple(pairs)
 
 
 def print_json(document: dict[str, Any]) -> None:

@@ -10,7 +10,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from decomp.runtime import choices
-from decomp.tools.cli.shared import Seed, Solver, StallSeconds, TimeLimit, Without, listed, load_instance
+from decomp.tools.cli.shared import (
+    Seed,
+    Solver,
+    SolverLog,
+    SolverOptions,
+    StallSeconds,
+    TimeLimit,
+    Without,
+    listed,
+    load_instance,
+    named_values,
+)
 from instances.errors import InputError, located
 
 if TYPE_CHECKING:
@@ -19,15 +30,21 @@ if TYPE_CHECKING:
     from instances.instance import Instance
     from instances.schedule import Schedule
 
-_LISTS = ("without", "kernels", "cuts", "consensus")
+_LISTS = ("without", "kernels", "cuts", "consensus", "parts")
 
 
 @dataclass(frozen=True, kw_only=True)
 class SolveFlags:
-    method: Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(choices.METHODS)}.")] = (
-        "auto"
-    )
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help=f"One of {', '.join(choices.METHODS)}, or module:name.")
+    ] = "auto"
+    parts: Annotated[
+        str,
+        typer.Option(metavar="LIST", help="Parts of your own, as module:name, that take turns with ours."),
+    ] = "none"
     solver: Solver = "auto"
+    solver_option: SolverOptions = None
+    solver_log: SolverLog = False
     time_limit: TimeLimit = None
     gap: Annotated[float, typer.Option(metavar="FRACTION", help="Stop at this proven gap.")] = 0.0
     stall_seconds: StallSeconds = None
@@ -56,18 +73,28 @@ class SolveFlags:
         choices.KERNELS
     )
     kernel_memory_mb: Annotated[float, typer.Option(help="Budget of the reach DP, per rank.")] = 1000.0
-    cuts: Annotated[str, typer.Option(metavar="LIST", help="Benders: cut families.")] = ",".join(
-        choices.CUT_FAMILIES
+    cuts: Annotated[str, typer.Option(metavar="LIST", help="Benders: cut families, or module:name.")] = (
+        ",".join(choices.CUT_FAMILIES)
     )
     blocks: Annotated[
         int | None, typer.Option(help="Benders: blocks of the day to start with; by default, from the data.")
     ] = None
     consensus: Annotated[
-        str, typer.Option(metavar="LIST", help=f"Hedging: any of {', '.join(choices.CONSENSUS_RULES)}.")
-    ] = ",".join(choices.DEFAULT_CONSENSUS)
+        str | None,
+        typer.Option(
+            metavar="LIST",
+            help=f"Hedging: any of {', '.join(choices.CONSENSUS_RULES)}, or module:name. "
+            f"By default {','.join(choices.DEFAULT_CONSENSUS)}, and for textbook-ph nearest.",
+        ),
+    ] = None
     penalty_rule: Annotated[
-        str, typer.Option(metavar="|".join(choices.PENALTY_RULES), help="Hedging: how the penalty changes.")
-    ] = "adaptive"
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help=f"Hedging: how the penalty changes: {', '.join(choices.PENALTY_RULES)}, or module:name. "
+            "By default adaptive, and for textbook-ph fixed.",
+        ),
+    ] = None
     penalty: Annotated[
         float | None, typer.Option(help="Hedging: the first penalty; by default, from the data.")
     ] = None
@@ -89,11 +116,10 @@ class SolveFlags:
         if (self.keep is None) != (self.change_cost is None):
             raise InputError("--keep and --change-cost: give both, or neither")
         names = {field.name for field in fields(Options)}
-        chosen = {name: value for name, value in vars(self).items() if name in names}
-        for name in _LISTS:
-            chosen[name] = listed(chosen[name])
-        options = Options(**chosen)
-        if self.period_minutes is not None and not options.record.takes_period:
+        chosen = {name: value for name, value in vars(self).items() if name in names and value is not None}
+        chosen |= {name: listed(chosen[name]) for name in _LISTS if name in chosen}
+        options = Options(**chosen, solver_options=named_values(self.solver_option))
+        if self.period_minutes is not None and "period_minutes" not in options.record.reads:
             raise InputError(f"--period-minutes: works with --method loops, not with {self.method}")
         return options
 

@@ -16,9 +16,10 @@ from typing import Any
 from decomp.tools.cluster.request import REQUEST_FILE, Request, read_request
 from decomp.tools.cluster.slurm import THIS_CLUSTER, NoSlurm, QueuedJob, Site
 from decomp.tools.study.definition import read_study
+from decomp.tools.study.forewarning import require_plug_ins, warn_of_unused_options
 from decomp.tools.study.status import CellFiles, describe, make_folder
 from instances.claims import claimed_in_turn
-from instances.errors import InputError
+from instances.errors import InputError, warn
 
 STATES = ("done", "running", "queued", "failed", "missing")
 
@@ -88,7 +89,16 @@ class Campaign:
                 # Two submissions at once would both find a cell missing.
                 claim.enter_context(claimed_in_turn(self.folder / REQUEST_FILE))
             self._survey = self._surveyed()
+            self._forewarn()
             yield from self._submit(self._survey.queue, *scripts, dry_run)
+
+    def _forewarn(self) -> None:
+        cells = [self._study.cells[index] for indices in self._arrays().values() for index in indices]
+        warn_of_unused_options(self._study, cells)
+        try:
+            require_plug_ins(self._study, cells)
+        except InputError as error:
+            warn(f"{error}. The jobs will fail unless site.sh puts it on their path")
 
     def _submit(
         self, queue: list[QueuedJob], cell_script: Path, report_script: Path, dry_run: bool

@@ -22,6 +22,7 @@ from instances.instance import Floats, Ints
 from models.formulation.problem import TOLERANCE
 
 NEAR_THE_LIMIT = 0.8  # heuristics stop searching early, to leave time for valuing their schedule
+OUTSIDE_MARK = " (outside bound)"
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -87,7 +88,8 @@ class Outcome:
         """Up to the run's end, which is an event too."""
         result = self.result
         seconds = max([self.seconds, *(event.seconds for event in result.trace)])
-        return *result.trace, Event(result.rounds, seconds, result.objective, result.bound, "end", "")
+        end = Event(result.rounds, seconds, result.objective, result.bound, "end", "")
+        return *result.trace, replace(end, bound_is_outside=result.bound_is_outside)
 
     @property
     def values(self) -> Floats:
@@ -148,6 +150,13 @@ class Outcome:
         return self.result.status not in ("optimal", "heuristic")
 
     @property
+    def has_outside_bound(self) -> bool:
+        """At any time of the run."""
+        if self.solves_the_instance:
+            return any(event.bound_is_outside for event in self.trace)
+        return self.run.result.bound_is_outside
+
+    @property
     def was_cut_short(self) -> bool:
         """Whether a limit on time decided how long it ran. A heuristic's status does not tell."""
         status = self.run.result.status
@@ -196,7 +205,7 @@ def gather(study: Study, states: dict[str, CellState]) -> dict[str, list[Outcome
     experiments = {}
     for name, cells in study.experiments.items():
         searches = [runs[cell.key].result for cell in cells if cell.key in runs and cell.method == "auto"]
-        is_proven = all(result.status == "optimal" for result in searches)
+        is_proven = all(result.status == "optimal" and not result.bound_is_outside for result in searches)
         variants = variant_names(cells, is_proven=is_proven)
         finished = (
             outcome(replace(cell, variant=variant), series)
@@ -205,8 +214,21 @@ def gather(study: Study, states: dict[str, CellState]) -> dict[str, list[Outcome
             )
             if cell.key in runs
         )
-        experiments[name] = [member for members in by_setting(finished).values() for member in members]
+        experiments[name] = [
+            member for members in by_setting(_marked(list(finished))).values() for member in members
+        ]
     return experiments
+
+
+def _marked(outcomes: list[Outcome]) -> list[Outcome]:
+    """If any of a method's runs has an outside bound, its name says so in every table and figure."""
+    labels = {run.series.label for run in outcomes if run.has_outside_bound}
+
+    def marked(run: Outcome) -> Outcome:
+        cell = replace(run.cell, variant=run.cell.variant + OUTSIDE_MARK)
+        return replace(run, cell=cell, series=run.series._replace(label=run.series.label + OUTSIDE_MARK))
+
+    return [marked(run) if run.series.label in labels else run for run in outcomes]
 
 
 def _better_by_day(own: Outcome, rival: Outcome) -> Outcome:

@@ -70,6 +70,7 @@ def _is_priced(instance: Instance, result: Result) -> bool:
 def _title(instance: Instance, result: Result) -> str:
     served = f"{instance.expectation(result.served):.2f} of {instance.expected_parcels:.4g} parcels a day"
     status = result.status + (f", gap {result.gap:.2%}" if result.gap else "")
+    status += ", by an outside bound" if result.bound_is_outside else ""
     same = instance.expectation(
         [(day.parcels[:, 0] == day.parcels[:, 1]).sum() for day in instance.scenarios]
     )
@@ -133,11 +134,15 @@ def draw_timetable(
             if not leg[0][1] * leg[1][1]:
                 axes.plot(*np.transpose(leg), ":", color=colour, linewidth=1)
     _draw_closed_hours(axes, instance, order)
+    hub_axis(axes, instance, order)
+    clock_axis(axes, instance)
+    axes.grid()
+
+
+def hub_axis(axes: Axes, instance: Instance, order: list[int]) -> None:
     rows = range(0, len(order), math.ceil(len(order) / MOST_ROW_LABELS))
     axes.set_yticks(rows, [hub_label(instance, order[row]) for row in rows], size=8 if len(rows) < 14 else 7)
     axes.set_ylim(instance.hubs + 0.4, -0.4)
-    clock_axis(axes, instance)
-    axes.grid()
 
 
 def _loop_label(instance: Instance, vehicle: int, loop: Loop) -> str:
@@ -177,7 +182,8 @@ def draw_progress(axes: Axes, runs: Sequence[tuple[str, Result, str]], unit: str
             steps = [step for step in (*steps, (end, getattr(result, quantity))) if step[1] is not None]
             steps = [step for step in steps if math.isfinite(step[1])]
             if steps:
-                label = f"{name} {quantity}".strip()
+                is_outside = quantity == "bound" and any(event.bound_is_outside for event in result.trace)
+                label = f"{name} {'outside bound' if is_outside else quantity}".strip()
                 axes.step(*zip(*steps, strict=True), where="post", color=colour, linestyle=line, label=label)
         axes.plot(end, result.objective, "o", color=colour, markersize=4)
     axes.set(xlabel="seconds", ylabel=unit)

@@ -13,6 +13,10 @@ def run_times(outcomes: list[Outcome]) -> Iterator[Exhibit]:
     explanation = f"{unit_of(outcomes).capitalize()} on the training days, with the proven bound."
     if not all(outcome.is_solver for outcome in outcomes):
         explanation += " DAILY's are on the test days, if there are any. The other policies prove nothing."
+    if any(outcome.has_outside_bound for outcome in outcomes):
+        explanation += (
+            " An outside bound is a plug-in's claim, and so are the gap and status that go with it."
+        )
     switches = switched_off(outcomes)
     rows = [_row(outcome, marked(outcome.cell.variant, switches[outcome])) for outcome in outcomes]
     if any_priced(outcomes):

@@ -1,10 +1,9 @@
-"""cells.csv and traces.csv: all results with one column for each axis and figure, for pandas or R."""
+"""cells.csv, traces.csv and history.csv: all results, with one column for each axis and figure."""
 
 from collections.abc import Iterable
-from dataclasses import asdict
 from typing import Any
 
-from decomp.runtime.options import Options
+from decomp.runtime.result import Event
 from decomp.tools.formats import csv_text
 from decomp.tools.report.outcomes import Outcome
 from decomp.tools.report.sampling import gap_of_samples
@@ -27,17 +26,29 @@ def tidy_tables(study: Study, states: dict[str, CellState], outcomes: Iterable[O
     finished = {outcome.cell.key: outcome for outcome in outcomes}
     cells = []
     events = []
+    rounds = []
     for cell, axes in zip(study.cells, _axes(study, finished), strict=True):
         found = states[cell.key]
         row = axes | {"state": found.state} | dict.fromkeys(_CELL_FIGURES)
         if outcome := finished.get(cell.key):
             row |= _figures(outcome) | {"run_file": CellFiles(study.folder, cell).run.name}
             if outcome.solves_the_instance:
-                blank = dict.fromkeys(_TRACE_FIGURES)
-                events += [axes | blank | asdict(event) | {"gap": event.gap} for event in outcome.trace]
+                events += [axes | _event_figures(event) for event in outcome.trace]
+                rounds += [axes | _event_figures(event) for event in outcome.result.history]
         cells.append(row | {"error": found.error})
     axis_columns = list(cells[0])[: list(cells[0]).index("state")]
-    return {"cells.csv": _text(cells), "traces.csv": _text(events, [*axis_columns, *_TRACE_FIGURES])}
+    columns = [*axis_columns, *_TRACE_FIGURES]
+    return {
+        "cells.csv": _text(cells),
+        "traces.csv": _text(events, columns),
+        "history.csv": _text(rounds, columns),
+    }
+
+
+def _event_figures(event: Event) -> Row:
+    figures = vars(event) | {"gap": event.gap}
+    del figures["mean_schedule"]  # a table of its own, which the run file has
+    return figures
 
 
 def _axes(study: Study, finished: dict[str, Outcome]) -> list[Row]:
@@ -46,9 +57,8 @@ def _axes(study: Study, finished: dict[str, Outcome]) -> list[Row]:
     for name, members in study.experiments.items():
         for cell in members:
             experiments.setdefault(cell.key, []).append(name)
-    defaults = Options().described()
     settings = [cell.options.described() for cell in study.cells]
-    options = [name for name, default in defaults.items() if any(own[name] != default for own in settings)]
+    options = [name for name in settings[0] if any(name in cell.definition for cell in study.cells)]
     rows = []
     for index, (cell, own) in enumerate(zip(study.cells, settings, strict=True)):
         row: Row = {"cell": index, "experiment": cell.experiment}
@@ -82,6 +92,7 @@ def _as_run(outcome: Outcome | None) -> Row:
 def _figures(outcome: Outcome) -> Row:
     reached = outcome.reached
     row = reached._asdict() | {"gap": reached.gap, "seconds": outcome.seconds, "resumed": outcome.was_resumed}
+    row["bound_is_outside"] = outcome.run.result.bound_is_outside and reached.bound is not None
     row["objective_days"] = "test" if outcome.is_daily and outcome.is_tested else "training"
     row["peak_memory_mb"] = max(rank.peak_memory_mb for rank in outcome.run.result.usage)
     if not outcome.is_daily:

@@ -5,11 +5,13 @@ import json
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
+from pathlib import Path
 from typing import Any
 
-from decomp.runtime import choices
+from decomp.runtime import choices, methods
 from decomp.runtime.options import Options
+from decomp.runtime.unused import without_unused
 from decomp.tools.study.sources import Source
 
 DAILY, MEAN_VALUE = "daily", "mean-value"
@@ -26,7 +28,9 @@ POLICY_NAMES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Cell:
-    """`experiment`, `setting` and `variant` are labels. The other fields are the cell's definition."""
+    """`experiment`, `setting` and `variant` are labels. `home` is the folder of the study file, and
+    `plug_in_sources` has the digest of each plug-in's module, or None if that is not to be found here.
+    The other fields are the cell's definition."""
 
     source: Source
     method: str
@@ -37,10 +41,26 @@ class Cell:
     experiment: str = field(default="", compare=False)
     setting: str = field(default="", compare=False)
     variant: str = field(default="", compare=False)
+    home: Path = field(default=Path(), compare=False)
+    plug_in_sources: dict[str, str | None] = field(default_factory=dict, compare=False)
 
     @property
     def name(self) -> str:
         return f"{self.experiment} / {self.setting} / {self.variant}"
+
+    @property
+    def options_in_effect(self) -> Options:
+        return _without_unused(self.options, self.method)[0]
+
+    @property
+    def unused_options(self) -> list[str]:
+        """A sentence on each."""
+        return _without_unused(self.options, self.method)[1]
+
+    def has_sources(self, recorded: dict[str, str]) -> bool:
+        """Whether a run was made with the plug-ins as they are now. Where they are absent, as they may be
+        beside a copy of the results, it counts."""
+        return all(digest in (None, recorded.get(module)) for module, digest in self.plug_in_sources.items())
 
     def parameters(self) -> dict[str, Any]:
         """What tells this cell from others of its source and method."""
@@ -50,11 +70,11 @@ class Cell:
     @cached_property
     def definition(self) -> dict[str, Any]:
         """Options at their defaults are left out, so that a new option does not outdate old results."""
-        defaults = Options().described()
+        defaults = _defaults(self.options.method)
         chosen = {
             name: int(value) if isinstance(value, float) and value.is_integer() else value
             for name, value in self.parameters().items()
-            if name not in defaults or value != defaults[name]
+            if name != "solver_log" and (name not in defaults or value != defaults[name])
         }
         return chosen | {"method": self.method, "instance": self.source.definition()}
 
@@ -63,6 +83,16 @@ class Cell:
         """The stem of the cell's files. It changes with the definition, and with nothing else."""
         digest = hashlib.sha256(json.dumps(self.definition, sort_keys=True).encode()).hexdigest()
         return f"{slug(self.source.name)}-{slug(self.method)}-{digest[:16]}"
+
+
+@cache
+def _defaults(method: str) -> dict[str, Any]:
+    return Options(method=method).described()
+
+
+@cache
+def _without_unused(options: Options, method: str) -> tuple[Options, list[str]]:
+    return without_unused(options, methods.DAILY if method == DAILY else None)
 
 
 def slug(name: str) -> str:

@@ -37,6 +37,7 @@ def write_daily(path: PathLike, instance: Instance, result: DailyResult, notes: 
     ]
     with storage.writing_hdf5(path, DAILY_FORMAT, instance.version) as file:
         file.attrs.update({name: getattr(result, name) for name in ("status", "cost", *_NUMBERS)})
+        file.attrs["bound_is_outside"] = int(result.bound_is_outside)
         file.attrs.update(environment=json.dumps(describe_environment()), notes=json.dumps(notes))
         files.put_instance(file.create_group("instance"), instance)
         storage.put_array(file, "served", np.array(result.served))
@@ -63,6 +64,7 @@ def read_daily(path: PathLike) -> DailyFile:
             served=tuple(file["served"][()].tolist()),
             objectives=tuple(objectives[()].tolist()),
             cost=float(file.attrs.get("cost", 0.0)),
+            bound_is_outside=bool(file.attrs.get("bound_is_outside", False)),
             bounds=tuple(file["bounds"][()].tolist()),
             schedules=tuple(map(Schedule, days)),
             usage=get_records(file["usage"], RankUsage),

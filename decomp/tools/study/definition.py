@@ -5,14 +5,15 @@ import math
 import re
 import tomllib
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from decomp.runtime import choices
 from decomp.runtime.options import Options
-from decomp.tools.study.cell import DAILY, DYNAMIC_POLICIES, METHODS, Cell, labelled
+from decomp.runtime.plug_in_code import is_reference, module_of, require_reference, source_digest
+from decomp.tools.study.cell import DAILY, DYNAMIC_POLICIES, MEAN_VALUE, METHODS, Cell, labelled
 from decomp.tools.study.overrides import Overrides
 from decomp.tools.study.sources import FromFiles, Generated, Source
 from instances import storage
@@ -79,7 +80,15 @@ def _experiments(blocks: Any, home: Path) -> dict[str, list[Cell]]:
             _require_table(block, _EXPERIMENT_KEYS, needed=["instances"])
             name = _text("name", block.get("name", "runs"))
             experiments.setdefault(name, []).extend(_cells(name, block, home))
-    return {name: labelled(list(dict.fromkeys(cells))) for name, cells in experiments.items()}
+    digest = cache(lambda module: source_digest(module, [home]))
+
+    def with_sources(cell: Cell) -> Cell:
+        modules = map(module_of, cell.options_in_effect.plug_ins)
+        return replace(cell, home=home, plug_in_sources={module: digest(module) for module in modules})
+
+    return {
+        name: labelled(list(map(with_sources, dict.fromkeys(cells)))) for name, cells in experiments.items()
+    }
 
 
 def _cells(experiment: str, block: dict[str, Any], home: Path) -> list[Cell]:
@@ -92,7 +101,10 @@ def _cells(experiment: str, block: dict[str, Any], home: Path) -> list[Cell]:
     dynamic, replications = block.get("dynamic", []), block.get("replications", 0)
     dynamic = dynamic if isinstance(dynamic, list) else [dynamic]
     for method in methods:
-        require_choice("method", method, METHODS)
+        if is_reference(method):
+            require_reference("method", method)
+        else:
+            require_choice("method", method, METHODS)
     for policy in dynamic:
         require_choice("dynamic", policy, DYNAMIC_POLICIES)
     for ranks in all_ranks:
@@ -115,7 +127,7 @@ def _cells(experiment: str, block: dict[str, Any], home: Path) -> list[Cell]:
             experiment=experiment,
             source=source,
             method=method,
-            options=options.changed(method=method if method in choices.METHODS else "auto"),
+            options=options.changed(method="auto" if method in (DAILY, MEAN_VALUE) else method),
             ranks=ranks,
             dynamic=() if method == DAILY else tuple(dict.fromkeys(dynamic)),
             replications=0 if method == DAILY else replications,

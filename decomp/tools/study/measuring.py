@@ -10,8 +10,10 @@ from decomp.parallel.signals import stop_signals
 from decomp.parallel.team import Team
 from decomp.runtime.checkpoint import Checkpoint, remove_checkpoint
 from decomp.runtime.options import Options
+from decomp.runtime.plug_in_code import is_plug_in
 from decomp.runtime.result import Result
 from decomp.runtime.run_file import write_run
+from decomp.runtime.unused import without_unused
 from decomp.single_days import DailyResult, daily
 from decomp.solving import solve
 from decomp.tools.study.cell import DAILY, MEAN_VALUE, Cell
@@ -26,6 +28,7 @@ from models.clock import LimitReached
 def measure(files: CellFiles, team: Team) -> None:
     """A collective call. A stop signal raises KeyboardInterrupt, and leaves no run file."""
     cell = files.cell
+    options = cell.options_in_effect.with_loaded_plug_ins([cell.home])
     training = team.on_root(lambda: cell.source.training(team.size))
     test = team.on_root(lambda: cell.source.test(training))
     days = test or training
@@ -33,6 +36,7 @@ def measure(files: CellFiles, team: Team) -> None:
         sample = team.on_root(lambda: cell.source.sampler(training, cell.replications))
     notes: dict[str, Any] = {
         "cell": cell.definition,
+        "plug_in_sources": cell.plug_in_sources,
         "scenarios": len(training.scenarios),
         "ordered_in_sample": training.expected_value,
         "days": {
@@ -44,7 +48,7 @@ def measure(files: CellFiles, team: Team) -> None:
         },
     }
     if cell.method == DAILY:
-        plans = daily(days, cell.options, comm=team)
+        plans = daily(days, options, comm=team)
         _require_finished(plans)
         notes["served"] = plans.served
         notes["objectives"] = plans.objectives
@@ -53,9 +57,9 @@ def measure(files: CellFiles, team: Team) -> None:
         return
     instance = training
     if cell.method == MEAN_VALUE:
-        instance, result, notes["roundings"] = _solve_mean_days(cell.options, training, days, team)
+        instance, result, notes["roundings"] = _solve_mean_days(options, training, days, team)
     else:
-        result, notes["earlier_seconds"] = _solve(files, instance, team)
+        result, notes["earlier_seconds"] = _solve(files, options, instance, team)
 
     def judged(on: Instance, **policy: Any) -> Evaluation:
         return evaluate(on, result.schedule, solver=cell.options.solver, comm=team, **policy)
@@ -85,9 +89,9 @@ def _finish(files: CellFiles, team: Team, write: Callable[[], None]) -> None:
     team.on_root(lambda: remove_checkpoint(files.checkpoint))
 
 
-def _solve(files: CellFiles, instance: Instance, team: Team) -> tuple[Result, float]:
+def _solve(files: CellFiles, options: Options, instance: Instance, team: Team) -> tuple[Result, float]:
     """The result, and the seconds spent before the last resume."""
-    options, source = files.cell.options, files.cell.source
+    source = files.cell.source
     checkpoint, validation, earlier_seconds = None, None, 0.0
     if options.record.resumes:
         checkpoint = files.checkpoint
@@ -132,8 +136,13 @@ def _what_is_left(options: Options, checkpoint: Path, instance: Instance) -> tup
 
 
 def _replicate(cell: Cell, sample: Instance, candidate: Schedule, team: Team) -> dict[str, Any]:
-    """On a new sample: the candidate's objective, and a proven bound on that of any schedule."""
-    best = solve(sample, cell.options, method="auto", starts=[candidate], comm=team)
+    """On a new sample: the candidate's objective, and a proven bound on that of any schedule.
+    So no plug-in has a part in it."""
+    cuts = [family for family in cell.options.cuts if not is_plug_in(family)]
+    options = cell.options.changed(
+        method="auto", cuts=cuts, parts=(), checkpoint_seconds=Options.checkpoint_seconds
+    )
+    best = solve(sample, without_unused(options)[0], starts=[candidate], comm=team)
     _require_finished(best)
     value = evaluate(sample, candidate, solver=cell.options.solver, comm=team).objective
     return {

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from decomp.parallel.signals import stop_signals
 from decomp.parallel.team import Team
 from decomp.tools.study.definition import Study
+from decomp.tools.study.forewarning import require_plug_ins, warn_of_unused_options
 from decomp.tools.study.launching import first_ranks, launch
 from decomp.tools.study.measuring import measure
 from decomp.tools.study.progress import Progress
@@ -34,7 +35,11 @@ def run_study(study: Study, team: Team, only: int | None = None) -> int:
     indices = range(len(study.cells)) if only is None else [only]
     files = {index: CellFiles(study.folder, study.cells[index]) for index in indices}
     waiting = deque(team.on_root(lambda: [index for index in indices if not files[index].is_done()]))
-    progress = Progress([study.cells[index] for index in waiting], len(indices))
+    to_run = [study.cells[index] for index in waiting]
+    team.on_root(lambda: require_plug_ins(study, to_run))
+    if team.is_root:
+        warn_of_unused_options(study, to_run)
+    progress = Progress(to_run, len(indices))
     if team.is_root and len(waiting) < len(indices):
         say(f"skipping {len(indices) - len(waiting)} finished cell(s) in {study.folder}")
     status = DONE

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -39,7 +40,10 @@ class CellFiles:
 
     @property
     def checkpoint(self) -> Path:
-        return self.folder / "checkpoints" / f"{self.cell.key}.h5"
+        """Other source of a plug-in starts afresh."""
+        sources = self.cell.plug_in_sources
+        version = f"-{zlib.crc32(json.dumps(sources).encode()):08x}" if sources else ""
+        return self.folder / "checkpoints" / f"{self.cell.key}{version}.h5"
 
     @property
     def failure(self) -> Path:
@@ -68,7 +72,7 @@ class CellFiles:
         for path in (self.run, self.checkpoint, self.failure):
             make_folder(path.parent)
             storage.require_writable(path)
-        # A run file that cannot be read may be sound all the same, such as one of a later release.
+        # The file may still be of use: it may be of a later release, or of a plug-in's earlier source.
         with suppress(FileNotFoundError):
             shutil.move(self.run, self.failure.with_suffix(".h5"))
         self.failure.unlink(missing_ok=True)
@@ -85,7 +89,8 @@ class CellFiles:
             if self.run.is_file():
                 read = read_daily if self.cell.method == DAILY else read_run
                 run: RunFile | DailyFile = read(self.run)
-                if run.notes.get("cell") == self.cell.definition:
+                is_current = self.cell.has_sources(run.notes.get("plug_in_sources", {}))
+                if run.notes.get("cell") == self.cell.definition and is_current:
                     return CellState("done", run=run)
             if self.failure.is_file():
                 return CellState("failed", read_failure(self.failure))

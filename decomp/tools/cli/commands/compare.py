@@ -10,11 +10,14 @@ from decomp.tools.cli.shared import (
     InstanceFile,
     Seed,
     Solver,
+    SolverLog,
+    SolverOptions,
     StallSeconds,
     Without,
     all_ranks,
     listed,
     load_instance,
+    named_values,
     print_json,
 )
 from decomp.tools.terminal import say
@@ -27,12 +30,14 @@ BASELINE = "extensive"
 def compare(
     instance_file: InstanceFile,
     methods: Annotated[
-        str, typer.Option(metavar="LIST", help="Methods to set beside the extensive form.")
+        str, typer.Option(metavar="LIST", help="Methods, or module:name, to set beside the extensive form.")
     ] = "auto,benders,ph",
     time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For each method.")] = 120.0,
     stall_seconds: StallSeconds = None,
     without: Without = "none",
     solver: Solver = "auto",
+    solver_option: SolverOptions = None,
+    solver_log: SolverLog = False,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
@@ -44,6 +49,7 @@ def compare(
     with all_ranks() as team:
         names = [*dict.fromkeys(name for name in listed(methods) if name != BASELINE), BASELINE]
         shared = Options(solver=solver, time_limit=time_limit, stall_seconds=stall_seconds, seed=seed)
+        shared = shared.changed(solver_options=named_values(solver_option), solver_log=solver_log)
         plan = [shared.changed(method=name, without=listed(without)) for name in names]
         instance = load_instance(team, instance_file)
         results = []

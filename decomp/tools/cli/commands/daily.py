@@ -10,9 +10,12 @@ from decomp.tools.cli.shared import (
     InstanceFile,
     Seed,
     Solver,
+    SolverLog,
+    SolverOptions,
     TimeLimit,
     all_ranks,
     load_instance,
+    named_values,
     print_json,
 )
 from decomp.tools.terminal import tell
@@ -26,6 +29,8 @@ def daily(
         int | None, typer.Option(help="Rounds for each day; 150 if there is no time limit.")
     ] = None,
     solver: Solver = "auto",
+    solver_option: SolverOptions = None,
+    solver_log: SolverLog = False,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
@@ -36,7 +41,14 @@ def daily(
     with all_ranks() as team:
         instance = load_instance(team, instance_file)
         found = single_days.daily(
-            instance, time_limit=time_limit, max_rounds=max_rounds, solver=solver, seed=seed, comm=team
+            instance,
+            time_limit=time_limit,
+            max_rounds=max_rounds,
+            solver=solver,
+            solver_options=named_values(solver_option),
+            solver_log=solver_log,
+            seed=seed,
+            comm=team,
         )
         if team.is_root and as_json:
             totals = ("status", "objective", "bound", "value", "cost", "seconds")

@@ -55,6 +55,7 @@ def _described(fold: "Fold") -> dict[str, Any]:
         "in_sample": fold.result.objective,
         "status": fold.result.status,
         "gap": fold.result.gap,
+        "bound_is_outside": fold.result.bound_is_outside,
         "tours": fold.result.schedule.as_lists(),
     }
 

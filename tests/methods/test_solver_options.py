@@ -1,0 +1,98 @@
+"""Options for HiGHS and Gurobi reach them, and none makes a result false."""
+
+import json
+
+import gurobipy
+import highspy
+import numpy as np
+import pytest
+from support import case, run
+
+from decomp import InputError, Options, solve
+from models.clock import Clock
+from models.formulation.joint_model import compact_program
+from models.from_instance import compiled
+from models.solvers import Backend
+from models.solvers.tuning import TOLERANCES, TUNABLE
+
+SMALL = case("small-07")
+
+
+def other_values(solver, name):
+    """Far from the default."""
+    if solver == "gurobi":
+        with gurobipy.Env(params={"OutputFlag": 0}) as env, gurobipy.Model(env=env) as model:
+            _, kind, _, least, most, _ = model.getParamInfo(name) or [None, str, *[None] * 4]
+        return [] if kind is str or name == "SoftMemLimit" else [max(least, -1), min(most, 2)]
+    default = highspy.Highs().getOptionValue(name)[1]
+    return ["on", "off", "ipm"] if isinstance(default, str) else [0, 1, 4]
+
+
+@pytest.mark.parametrize("solver", TUNABLE)
+def test_no_option_that_is_taken_changes_an_optimum(solver):
+    known = case("small-01")
+    problem = compiled(known.load())
+    program = compact_program(problem, problem.demand)
+    backend = Backend(solver)
+    tried = set()
+    for name in TUNABLE[solver]:
+        for value in [1e-9] if name in TOLERANCES[solver] else other_values(solver, name):
+            try:
+                backend.settings = backend.checked(((name, value),))
+            except InputError:
+                continue
+            tried.add(name)
+            solution = backend.load(program).solve_mip(Clock())
+            reached = program.objective @ np.round(solution.values)
+            assert [solution.bound, reached] == pytest.approx([known.lower] * 2, abs=1e-5), (name, value)
+    backend.close()
+    assert len(tried) > 0.8 * len(TUNABLE[solver])
+
+
+@pytest.mark.parametrize(
+    ("solver", "name", "value", "message"),
+    [
+        ("auto", "presolv", "off", "did you mean"),
+        ("highs", "MIPFocus", 1, "needs --solver gurobi"),
+        ("highs", "mip_rel_gap", 0.5, "use --gap"),
+        ("highs", "objective_bound", 1, "could make a bound or an objective false"),
+        ("highs", "solve_relaxation", True, "could make a bound"),
+        ("highs", "mip_feasibility_tolerance", 0.4, "above its default"),
+        ("highs", "presolve", "sometimes", "refuses the value"),
+        ("highs", "mip_heuristic_effort", "much", "must be a number"),
+        ("gurobi", "Cutoff", 1, "could make a bound"),
+        ("gurobi", "intfeastol", "0.1", "IntFeasTol: above its default"),
+        ("gurobi", "MIPFocus", 9, "from 0 to 3"),
+    ],
+)
+def test_refusals(solver, name, value, message):
+    with pytest.raises(InputError, match=f"solver_options: .*{message}"):
+        solve(SMALL.load(), solver=solver, solver_options={name: value})
+
+
+@pytest.mark.parametrize(
+    ("solver", "option", "sign"),
+    [("highs", "presolve=off", "Presolve is switched off"), ("gurobi", "mipfocus=2", "MIPFocus  2")],
+)
+def test_the_log_shows_that_the_option_reached_the_solver(solver, option, sign):
+    words = ("--method", "extensive", "--solver", solver, "--solver-option", option, "--solver-log")
+    done = run("solve", case("small-01").path, *words, "--json")
+    assert json.loads(done.stdout)["objective"] == pytest.approx(case("small-01").lower)
+    assert sign in done.stderr
+
+
+@pytest.mark.parametrize("solver", TUNABLE)
+def test_the_log_keeps_off_standard_output_and_changes_nothing(solver, capfd):
+    settings = {"method": "textbook-benders", "solver": solver, "max_rounds": 3}
+    quiet = solve(SMALL.load(), **settings)
+    assert not capfd.readouterr().err
+    logged = solve(SMALL.load(), solver_log=True, **settings)
+    printed = capfd.readouterr()
+    assert printed.err and not printed.out
+    assert (logged.bound, logged.work.cuts) == (quiet.bound, quiet.work.cuts)
+
+
+def test_options_that_reach_no_model_get_a_warning_and_are_recorded(caplog):
+    result = solve(SMALL.load(), method="fixed", solver_options={"presolve": "off"})
+    assert "gave the solver no model" in caplog.text
+    assert Options(**result.options) == Options(method="fixed", solver_options={"presolve": "off"})
