@@ -32,12 +32,18 @@ def test_version_1_samples_open_whole():
     assert read_schedule(SAMPLES / "run-v1.h5", instance) == run.result.schedule
 
 
+@pytest.fixture(scope="module")
+def checkpointed_case():
+    instance = replace(case("instant-clustered-40").load(), hub_capacity=4)
+    return instance, solve(instance).objective
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "benders", "ph"])
-def test_the_version_1_checkpoint_resumes(tmp_path, method):
+def test_the_version_1_checkpoint_resumes(tmp_path, checkpointed_case, method):
     """It holds the state of hedging, Benders and the tour search, and an open gap."""
-    instance = replace(case("instant-clustered-40").load(), hub_capacity=4)
-    checkpoint, optimum = shutil.copy(SAMPLES / "checkpoint-v1.h5", tmp_path), solve(instance).objective
+    instance, optimum = checkpointed_case
+    checkpoint = shutil.copy(SAMPLES / "checkpoint-v1.h5", tmp_path)
     result = solve(
         instance,
         method=method,
