@@ -39,6 +39,10 @@ class Layer(NamedTuple):
     targets: Indices
     labels: list[Rows]
     label_numbers: list[Indices]
+    lead: int = 0  # the steps by which its releases lie before those in `labels`
+
+    def earlier(self) -> "Layer":
+        return self._replace(states=_earlier(self.states), lead=self.lead + 1)
 
 
 @dataclass(frozen=True)
@@ -66,8 +70,8 @@ class ReachGraph:
         `spread` may share out the nodes of one step, which need nothing of each other."""
         network = problem.network
         last_release = int(problem.demand.kinds[:, RELEASE].max(initial=0))
-        # A transition costs 8 bytes here, and as much again as a copy; its state's row is kept while
-        # the graph is built. Each arc has at least one.
+        # A transition costs 8 bytes here, and as much again as a copy; the rest is for labels and states
+        # while the graph is built. Each arc has at least one.
         most_transitions = budget_bytes / (16 + network.nodes**2 / 2)
         if not problem.allows(shortcuts.REACH) or len(network) > most_transitions:
             return None
@@ -83,10 +87,13 @@ class ReachGraph:
         leaving: dict[tuple[int, int], list[int]] = {}
         for arc in reversed(range(len(arcs))):
             leaving.setdefault((arcs[arc][TAIL], arcs[arc][DEPARTURE]), []).append(arc)
+        first_departure = {(arc[HEAD], arc[ARRIVAL]): arc[DEPARTURE] for arc in reversed(arcs)}
         blocks = np.zeros((len(arcs), 3), np.int64)
         arcs_into: list[list[int]] = [[] for _ in range(len(leaving) + 1)]
-        targets, transition_labels, labels, label_arc = [], [], [], []
+        targets, transition_labels, labels, label_arcs = [], [], [], []
         transitions = label_count = 0
+        following: dict[tuple[int, int], Layer] = {}  # of the step that was built last
+        steady: set[tuple[int, int]] = set()  # nodes with the next step's states, one step earlier
 
         def head_of(arc: int) -> tuple[int, int]:
             return arcs[arc][HEAD], arcs[arc][ARRIVAL]
@@ -95,35 +102,55 @@ class ReachGraph:
             clock.check()
             return _layer(problem, node, [layers[head_of(arc)] for arc in leaving[node]], last_release)
 
-        for _, group in groupby(leaving, key=lambda node: node[1]):
+        def repeats(node: tuple[int, int]) -> bool:
+            """`visit` only compares and copies releases. If all that it gets is one step earlier than for
+            the next step's node, so is all that it gives. That holds for most of a long day."""
+            heads = [head_of(arc) for arc in leaving[node]]
+            return (
+                _after(node) in following
+                and steady.issuperset(heads)
+                and list(map(_after, heads)) == [head_of(arc) for arc in leaving[_after(node)]]
+                and _is_earlier(*(_releases(problem, *own, last_release) for own in (node, _after(node))))
+            )
+
+        for step, group in groupby(leaving, key=lambda node: node[1]):
             same_step = list(group)
             # The nodes still to come are taken to be as wide as these.
             width = sum(len(layers[head_of(arc)]) for node in same_step for arc in leaving[node])
-            expected = transitions + width / len(same_step) * (len(leaving) + 1 - len(layers))
+            expected = transitions + width / len(same_step) * (len(leaving) + 1 - len(numbers))
             if expected > most_transitions:
                 return None
-            built = (spread if width > LEAST_SPREAD_TRANSITIONS else map)(build_node, same_step)
-            for node, layer in zip(same_step, built, strict=True):
+            built = {node: following[_after(node)].earlier() for node in same_step if repeats(node)}
+            new = [node for node in same_step if node not in built]
+            is_large = new and width > LEAST_SPREAD_TRANSITIONS
+            built.update(zip(new, (spread if is_large else map)(build_node, new), strict=True))
+            for node in same_step:
+                layer = built[node]
                 for arc, own_labels, label_numbers in zip(
                     leaving[node], layer.labels, layer.label_numbers, strict=True
                 ):
                     blocks[arc] = transitions, node_starts[numbers[head_of(arc)]], len(label_numbers)
                     arcs_into[numbers[head_of(arc)]].append(arc)
-                    transition_labels.append(label_numbers + label_count)
-                    labels.append(own_labels)
-                    label_arc.append(np.full(len(own_labels), arc, np.int32))
+                    transition_labels.append((label_numbers, label_count))
+                    labels.append((own_labels, -layer.lead))
+                    label_arcs.append(arc)
                     transitions, label_count = transitions + len(label_numbers), label_count + len(own_labels)
-                layers[node] = layer.states
+                if _after(node) in following and _is_earlier(layer.states, following[_after(node)].states):
+                    steady.add(node)
                 numbers[node] = len(numbers)
-                targets.append(layer.targets + node_starts[-1])
+                targets.append((layer.targets, node_starts[-1]))
                 node_starts.append(node_starts[-1] + len(layer.states))
+            following = built
+            # Fresh memory costs more than the work done in it.
+            layers = {node: own for node, own in layers.items() if first_departure.get(node, step) < step}
+            layers |= {node: layer.states for node, layer in built.items()}
         return cls(
             network,
             blocks,
-            np.concatenate(targets),
-            np.concatenate(transition_labels),
-            np.concatenate(labels),
-            np.concatenate(label_arc),
+            _joined(targets),
+            _joined(transition_labels),
+            _joined(labels, keeps_zeros=True),
+            np.repeat(np.array(label_arcs, np.int32), [len(own) for own, _ in labels]),
             np.array(node_starts),
             arcs_into,
         )
@@ -168,10 +195,44 @@ def _visit(problem: Problem, states: Rows, hub: int, step: int, last_release: in
     network = problem.network
     if hub == 0:
         return np.zeros_like(states), np.zeros((len(states), 2 * network.nodes), np.int16)
+    releases = _releases(problem, hub, step, last_release)
+    return visit(states, hub, releases[-1], releases[:-1])
+
+
+def _releases(problem: Problem, hub: int, step: int, last_release: int) -> Ints:
+    """What `visit` is told of a node: the open releases, and then the earliest."""
+    network = problem.network
     latest_visit = step - np.maximum(network.distance[:, hub], 1)
     open_releases = np.where(latest_visit >= network.first, np.minimum(latest_visit, last_release) + 1, 0)
     open_releases[0] = step + 1
-    return visit(states, hub, max(0, step - problem.demand.longest_span), open_releases)
+    return np.append(open_releases, max(0, step - problem.demand.longest_span))
+
+
+def _joined(pieces: list[tuple[np.ndarray, int]], keeps_zeros: bool = False) -> np.ndarray:
+    """The arrays one after the other, each with its offset added."""
+    joined = np.concatenate([array for array, _ in pieces])
+    first = 0
+    for array, offset in pieces:
+        if offset:
+            joined[first : first + len(array)] += (array != 0) * np.int16(offset) if keeps_zeros else offset
+        first += len(array)
+    return joined
+
+
+def _after(node: tuple[int, int]) -> tuple[int, int]:
+    return node[0], node[1] + 1
+
+
+def _earlier(releases: np.ndarray) -> np.ndarray:
+    """One step earlier. 0 and NO_VISIT stand for none."""
+    return releases - ((releases > 0) & (releases < NO_VISIT))
+
+
+def _is_earlier(releases: np.ndarray, later: np.ndarray) -> bool:
+    """Whether they are one step earlier, with no two that differed now alike."""
+    return (
+        releases.shape == later.shape and not (later == 1).any() and np.array_equal(releases, _earlier(later))
+    )
 
 
 @dataclass(frozen=True)

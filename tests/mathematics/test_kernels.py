@@ -24,6 +24,7 @@ from models.heuristics.local_search import LocalSearch
 from models.heuristics.moves import mutate
 from models.heuristics.route_prices import fleet_price
 from models.lanes import LANES
+from models.relaxations import reach
 from models.relaxations.crowds import Crowds
 from models.relaxations.cut_sets import CutSets
 from models.relaxations.endings import EndingBounds
@@ -53,6 +54,23 @@ def all_crowds(problem):
 
 def reach_graph(instance, budget_bytes):
     return ReachGraph.build(compiled(instance), budget_bytes, Clock())
+
+
+@pytest.mark.parametrize("promise_minutes", [20, 30, 40])
+@pytest.mark.parametrize("seed", [0, 1])
+def test_nodes_that_repeat_the_next_steps_give_the_same_reach_graph(monkeypatch, promise_minutes, seed):
+    town = generate(
+        "town", "uniform", 40, scenarios=2, hubs=4, vehicles=1, promise_minutes=promise_minutes, seed=seed
+    )
+    built = []
+    layer = reach._layer
+    monkeypatch.setattr(reach, "_layer", lambda *given: built.append(given[1]) or layer(*given))
+    quick = reach_graph(town, 1e8)
+    assert len(built) < len(quick.node_starts) / 2
+    monkeypatch.setattr(reach, "_is_earlier", lambda *_: False)
+    plain = reach_graph(town, 1e8)
+    for name in ("blocks", "targets", "transition_labels", "labels", "label_arc", "node_starts"):
+        assert np.array_equal(getattr(quick, name), getattr(plain, name))
 
 
 @given(tiny_instances(), generators)
