@@ -3,7 +3,7 @@
 import heapq
 import math
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import NamedTuple
@@ -53,11 +53,12 @@ class Ending:
 
 
 class Examined(NamedTuple):
-    """The endings that take one's place, and the whole tour if it is one."""
+    """What takes an ending's place: longer ones, a whole tour, or itself if it must first be loaded."""
 
-    endings: list[Ending]
-    tours: list[Ending]
     work: float
+    endings: Sequence[Ending] = ()
+    tours: Sequence[Ending] = ()
+    unloaded: Sequence[Ending] = ()
 
 
 class TourSearch:
@@ -82,6 +83,7 @@ class TourSearch:
             self._constant = run.aids.relaxation.constant
             self._priced = graph.solve(demand.kinds, run.aids.relaxation.weights)
         self._bounds = EndingBounds(run.problem, demand)
+        self._loading_work = len(demand.rows) * WORK.row / 2  # an ending sees only a part of each day
         run.compile("endings")
         if self._bounds.shares_prices:
             run.compile("shared prices")
@@ -117,25 +119,35 @@ class TourSearch:
         return work or None
 
     def _take(self, count: int) -> bool:
-        while self._open and len(self._taken) < count and self._run.best.can_beat(self._open[0].bound):
+        """So many endings that are costly to examine, and the cheap ones that lie between them."""
+        while self._open and count and self._run.best.can_beat(self._open[0].bound):
             self._taken.append(heapq.heappop(self._open))
+            count -= self._is_costly(self._taken[-1])
         return bool(self._taken)
+
+    def _is_costly(self, ending: Ending) -> bool:
+        return not (ending.is_counted and self._bounds.shares_prices)
 
     def _examine_taken(self) -> float:
         best, team = self._run.best, self._run.team
         rival = self._open[0].bound if self._open else -math.inf
+        self._taken.sort(key=self._is_costly, reverse=True)  # so that each rank gets as many
         outcomes = team.map(lambda ending: self._examined(ending, rival), self._taken)
+        work = sum(outcome.work for outcome in outcomes) / min(team.size, len(outcomes))
+        if unloaded := [ending for outcome in outcomes for ending in outcome.unloaded]:
+            outcomes += [self._expanded(ending, 0.0) for ending in self._loaded_together(unloaded)]
+            work += len(unloaded) * self._loading_work / team.size
         for tour in (tour for outcome in outcomes for tour in outcome.tours if best.can_beat(tour.bound)):
             self._offer([list(tour.arcs)])
+        # Costly endings go one by one, as the later ones might not be needed.
+        costly = max(1, sum(map(self._is_costly, self._taken)) / team.size)
+        self._batch = round(np.clip(TUNING.step_seconds / 2 * costly / work, 1, TUNING.batch))
         self._taken = []
         for ending in (ending for outcome in outcomes for ending in outcome.endings):
             if best.can_beat(ending.bound):
                 heapq.heappush(self._open, ending)
         self._keep_within_memory()
-        work = sum(outcome.work for outcome in outcomes)
-        # Costly endings go one by one, as the later ones might not be needed.
-        self._batch = round(np.clip(TUNING.step_seconds / 2 * len(outcomes) / work, 1, TUNING.batch))
-        return work / min(team.size, len(outcomes))
+        return work
 
     def _examined(self, ending: Ending, rival: float) -> Examined:
         """Take the cheap bound by counting. Unless the ending then drops behind its `rival`, take the bound
@@ -143,22 +155,35 @@ class TourSearch:
         run = self._run
         work = WORK.call / 10
         run.ledger.counts["endings"] += not ending.is_counted
-        loading_work = len(run.problem.demand.rows) * WORK.row / 2  # an ending sees only a part of each day
         if run.uses("endings"):
             run.ledger.pieces.add("endings")
             if not ending.is_counted:
                 ending = self._tightened(ending, by_loading=False)
-                work += loading_work / 10
+                work += self._loading_work / 10
                 if ending.bound < rival:
-                    return Examined([replace(ending, is_counted=True)], [], work)
+                    return Examined(work, endings=[replace(ending, is_counted=True)])
             if self._may_fall_by_loading(ending):
+                if self._bounds.shares_prices:
+                    return Examined(work, unloaded=[ending])
                 ending = self._tightened(ending, by_loading=True)
-                work += loading_work
-        if not run.best.can_beat(ending.bound):
-            return Examined([], [], work)
+                work += self._loading_work
+        return self._expanded(ending, work)
+
+    def _expanded(self, ending: Ending, work: float) -> Examined:
+        if not self._run.best.can_beat(ending.bound):
+            return Examined(work)
         if ending.state == self._graph.states - 1:
-            return Examined([], [ending], work)
-        return Examined(self._extend(ending), [], work)
+            return Examined(work, tours=[ending])
+        return Examined(work, endings=self._extend(ending))
+
+    def _loaded_together(self, endings: list[Ending]) -> list[Ending]:
+        """Where days are many, few endings need loading, so the ranks share out each one's days."""
+        team = self._run.team
+        parts = max(1, team.size // len(endings))
+        tasks = [(ending, (part, parts)) for ending in endings for part in range(parts)]
+        found = team.map(lambda task: self._tightened(task[0], True, task[1]).limits, tasks)
+        least = np.reshape(found, (len(endings), parts, -1)).min(axis=1)
+        return list(map(self._with_limits, endings, least))
 
     @property
     def _cutoff(self) -> float:
@@ -171,11 +196,14 @@ class TourSearch:
             not self._bounds.shares_prices or ending.bound - self._cutoff <= TUNING.unseen_loss * known_loss
         )
 
-    def _tightened(self, ending: Ending, by_loading: bool) -> Ending:
+    def _tightened(self, ending: Ending, by_loading: bool, share: tuple[int, int] = (0, 1)) -> Ending:
         limits = ending.limits.astype(np.int64)
         self._bounds.tighten(
-            list(ending.arcs), limits, ending.connected, self._cutoff, by_loading, self._run.clock
+            list(ending.arcs), limits, ending.connected, self._cutoff, by_loading, self._run.clock, share
         )
+        return self._with_limits(ending, limits)
+
+    def _with_limits(self, ending: Ending, limits: Ints) -> Ending:
         bounds = (ending.connected, ending.priced, ending.bound)
         return self._ending(ending.arcs, ending.state, *bounds, limits.astype(np.int32))
 

@@ -41,9 +41,17 @@ class EndingBounds:
         return connected + expected if self.as_losses else min(connected, expected)
 
     def tighten(
-        self, ending: list[int], limits: Ints, connected: float, cutoff: float, by_loading: bool, clock: Clock
+        self,
+        ending: list[int],
+        limits: Ints,
+        connected: float,
+        cutoff: float,
+        by_loading: bool,
+        clock: Clock,
+        share: tuple[int, int] = (0, 1),
     ) -> None:
-        """Lower `limits` in place, until their value is below `cutoff` or all days are done."""
+        """Lower `limits` in place, until their value is below `cutoff` or all days are done.
+        With a `share` of (i, n), only the i-th of n runs of days is loaded."""
         network, demand = self._network, self._demand
         arcs = network.arcs[ending]
         # To be at hub j when the ending opens, a parcel needs the vehicle to go on from j to the opening.
@@ -63,7 +71,10 @@ class EndingBounds:
                 self._work,
             )
             return
-        for first, end in day_batches(demand):
+        part, parts = share
+        own_days = np.array([part, part + 1]) * demand.days // parts
+        for batch in day_batches(demand):
+            first, end = np.clip(batch, *own_days)
             allowance = float(demand.probabilities @ limits) + (connected if self.as_losses else 0) - cutoff
             if allowance <= 0:
                 return
