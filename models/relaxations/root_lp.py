@@ -1,6 +1,7 @@
 """The cut-set LP of the whole day, from which all trees start."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from models.formulation.demand import DEADLINE, DESTINATION, ORIGIN, PINNED, REL
 from models.formulation.problem import Problem
 from models.relaxations.crowds import Crowds, Relaxation
 from models.relaxations.window import Window
-from models.relaxations.window_lp import Iterate, WindowLp
+from models.relaxations.window_lp import Cuts, Iterate, WindowLp
 from models.work import WORK
 
 
@@ -56,8 +57,8 @@ class RootLp:
     def bound(self) -> float:
         return min(self.history, default=math.inf)
 
-    def improve(self) -> float:
-        """One round. Returns the work."""
+    def improve(self, shares: Sequence[Cuts] = ()) -> float:
+        """One round, with the `shares` of its cuts if the ranks have found them already. Returns the work."""
         problem = self._problem
         rounds = len(self.history)
         if self.with_crowds and rounds < TUNING.crowd_rounds:
@@ -67,7 +68,7 @@ class RootLp:
         elif rounds == TUNING.crowd_rounds:
             self.lp.weights, self.constant = self._best
         dual_step = max(TUNING.least_dual_step, TUNING.first_dual_step * TUNING.dual_step_decay**rounds)
-        lanes = self.lp.solve_alone(self.iterate, dual_step)
+        lanes = self.lp.solve_alone(self.iterate, dual_step, shares=shares)
         self.iterate = lanes.iterate(0)
         bound = self.constant + float(lanes.bounds[0])
         if bound < self.bound:

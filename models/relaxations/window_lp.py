@@ -36,6 +36,7 @@ MOST_CUT_ENTRIES = 10_000_000  # twenty times what a city needs; fewer cuts only
 
 # A limit on a sum of arcs: the arcs, by their numbers in the window, and +1 or -1 for the sum's sign.
 Sum = tuple[Ints, float]
+Cuts = tuple[Ints, np.ndarray]  # their owners and thresholds
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,11 +127,14 @@ class WindowLp:
         limits: Floats,
         dual_step: float = 1.0,
         steps: int = TUNING.steps,
+        shares: Sequence[Cuts] = (),
     ) -> Lanes:
         """One round of cuts and steps, with `sums[i] <= limits[i, lane]` in each lane. `start` has
-        prices for the first few sums. `dual_step` scales the steps of the prices."""
+        prices for the first few sums. `dual_step` scales the steps of the prices.
+        `shares` has all parts of `violated_cuts`, if several ranks have looked for them."""
         values = start.values.astype(np.float32)
-        owners, thresholds, cut_prices = self._renewed_cuts(start, values)
+        shares = shares or [self.violated_cuts(start)]
+        owners, thresholds, cut_prices = self._renewed_cuts(start, shares)
         matrix = with_cuts(self._head(sums), self._rides, len(self.window), owners, thresholds, True)
 
         first_cut = self.flow_rows + len(sums)
@@ -148,7 +152,9 @@ class WindowLp:
             matrix, rhs, self.flow_rows, objective, self._upper, (values, prices), scales, steps, self.clock
         )
         cut_pairs = self.window.network.nodes**2 * len(owners)
-        work = WORK.first_order_solve(steps * int(matrix.rows.starts[-1]), cut_pairs, self._searched_arcs)
+        work = WORK.first_order_solve(
+            steps * int(matrix.rows.starts[-1]), cut_pairs, self._searched_arcs // len(shares)
+        )
         return Lanes(self._bounds(matrix, rhs, found[1]), work, *found, owners, thresholds)
 
     def _column_scales(self, values: Singles) -> Floats:
@@ -165,18 +171,23 @@ class WindowLp:
             [self._flow_scales, np.full(sums, TUNING.limit_scale * self._mean_weight), cuts]
         )
 
-    def _renewed_cuts(self, start: Iterate, values: Singles) -> tuple[Ints, np.ndarray, Singles]:
-        """The iterate's cuts and new ones, sorted by their owners, with their prices."""
+    def violated_cuts(self, iterate: Iterate, part: int = 0, parts: int = 1) -> Cuts:
+        """For one of so many parts of the kinds."""
+        values = iterate.values.astype(np.float32)
         flow = values[: len(self.window)]
         claims = 1 - values[len(self.window) :]
         claiming = self._by_release[claims[self._by_release] > LEAST_VIOLATION]
-        found = [(start.owners, start.thresholds)]
+        claiming = claiming[part * len(claiming) // parts : (part + 1) * len(claiming) // parts]
+        found: list[Cuts] = [(iterate.owners[:0], iterate.thresholds[:0])]
         size = WORK.batch(WORK.arc * self.window.network.nodes**2 * self._longest_span)
         for first in range(0, len(claiming), size):
             self.clock.check()
             found.append(find_cuts(self._rides, flow, claims, claiming[first : first + size]))
-        owners = np.concatenate([own for own, _ in found], dtype=np.int64)
-        thresholds = np.concatenate([own for _, own in found], dtype=np.int16)
+        return _joined(found)
+
+    def _renewed_cuts(self, start: Iterate, found: Sequence[Cuts]) -> tuple[Ints, np.ndarray, Singles]:
+        """The iterate's cuts and new ones, sorted by their owners, with their prices."""
+        owners, thresholds = _joined([(start.owners, start.thresholds), *found])
         prices = np.concatenate([start.cut_prices, np.zeros(len(owners) - len(start.owners), np.float32)])
         kept = merged_cuts(owners, thresholds, np.argsort(owners, kind="stable"))
         kept = kept[self._affordable(thresholds[kept], prices[kept], self.weights[owners[kept]])]
@@ -216,9 +227,11 @@ class WindowLp:
         bounds = self.weights.sum() + np.einsum("rl,rl->l", relaxed, rhs) + unconnected + fleet
         return np.where(np.isfinite(bounds), bounds, np.inf)
 
-    def solve_alone(self, start: Iterate, dual_step: float = 1.0, steps: int = TUNING.steps) -> Lanes:
+    def solve_alone(
+        self, start: Iterate, dual_step: float = 1.0, steps: int = TUNING.steps, shares: Sequence[Cuts] = ()
+    ) -> Lanes:
         """`solve` without limits."""
-        return self.solve(start, [], np.zeros((0, LANES)), dual_step, steps)
+        return self.solve(start, [], np.zeros((0, LANES)), dual_step, steps, shares)
 
     def cut_rides(self, iterate: Iterate) -> csr_array:
         """A row for each of an iterate's cuts, with a 1 for each arc that leaves it."""
@@ -242,6 +255,11 @@ class WindowLp:
             np.concatenate([flow.indices, *(arcs for arcs, _ in sums)]).astype(np.uint32),
             np.concatenate([flow.data, np.repeat([sign for _, sign in sums], sizes)]).astype(np.float32),
         )
+
+
+def _joined(cuts: Sequence[Cuts]) -> Cuts:
+    owners, thresholds = zip(*cuts, strict=True)
+    return np.concatenate(owners, dtype=np.int64), np.concatenate(thresholds, dtype=np.int16)
 
 
 def _narrowed(numbers: np.ndarray) -> np.ndarray:
