@@ -153,6 +153,7 @@ class Context:
         self._meet("offer")
         offered = run.team.combine(dict.fromkeys(own), lambda one, other: one | other)
         objectives = dict(zip(offered, run.best.offer(offered, self._name), strict=True))
+        run.clock.check()
         return [objectives[schedule] for schedule in own]
 
     def report_bound(self, bound: float) -> None:
@@ -162,6 +163,7 @@ class Context:
             raise InputError(f"{self._name}: report_bound: must be a number, not nan")
         self._meet("report_bound")
         self._run.best.tighten(self._run.team.combine(claim, min), self._name, is_outside=True)
+        self._run.clock.check()
 
     def _meet(self, call: str) -> None:
         """Ranks that went different ways would mix up their messages, or wait for ever."""

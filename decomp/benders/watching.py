@@ -22,7 +22,7 @@ class Watch:
         tree = self._tree
         if self._is_at_root and tree.open:  # children start from their parent's bound
             self._root_bound = tree.open_bound
-        self._is_at_root &= not any(node.limits for node in tree.best(1))
+            self._is_at_root = not tree.open[-1].limits
         nodes, cuts = run.team.allreduce(np.array([own_nodes, run.ledger.cuts.total()], float))
         root_bound = self._root_bound if root_lp_bound is None else root_lp_bound
         run.progress.show({"root_bound": root_bound, "open_nodes": len(tree.open) + nodes, "cuts": cuts})

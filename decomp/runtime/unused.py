@@ -53,6 +53,9 @@ def without_unused(options: Options, method: Method | None = None) -> tuple[Opti
         elif name == "fixing_rounds" and "frank_wolfe" in method.reads and options.frank_wolfe:
             changes[name] = field.default
             notices.append(f"fixing_rounds: has no effect on the method {method.name} with frank_wolfe")
+        elif name == "blocks" and options.has_outside_cuts:
+            changes[name] = field.default
+            notices.append("blocks: has no effect beside a cut family of your own, which needs exact nodes")
     return options.changed(**changes), notices
 
 

@@ -92,12 +92,16 @@ def test_limits_and_listeners_end_a_method_that_never_would():
         while True:
             yield
 
+    def restless(context):
+        while True:
+            context.offer([context.schedule])
+
     def stop(event):
         if event.round == 7:
             raise Stop
 
     assert solve(SMALL.load(), method=endless).rounds == 300
-    assert solve(SMALL.load(), method=endless, time_limit=0.02).status == "time_limit"
+    assert solve(SMALL.load(), method=restless, time_limit=0.02).status == "time_limit"
     assert solve(SMALL.load(), method=endless, listener=stop).status == "interrupted"
 
 
@@ -178,6 +182,7 @@ def test_rules_and_cuts_are_named_on_the_command_line():
         ({"method": "textbook-ph", "without": ["reach"]}, "without: reach has no effect"),
         ({"method": "textbook-benders", "parts": [boast]}, "parts: has no effect"),
         ({"cuts": [PICKUPS]}, "pickups: was never called"),
+        ({"cuts": [PICKUPS], "blocks": 2}, "blocks: has no effect beside"),
         ({"checkpoint_seconds": 1}, "without a checkpoint"),
         ({"validation": SMALL.load()}, "validation: has no effect"),
     ],

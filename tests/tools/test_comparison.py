@@ -59,6 +59,8 @@ def test_a_study_of_methods_has_no_exhibits_on_policies(ladder):
     assert [exhibit.title for exhibit in exhibits if exhibit.table or exhibit.figure] == [
         "Methods compared",
         "Bound and objective over time",
+        "State by round",
+        "Mean schedule",
         "Run times and gaps",
         "Who did the work",
     ]

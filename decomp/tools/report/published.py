@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from decomp.tools.report.exhibit import Exhibit, omitted
-from decomp.tools.report.outcomes import Outcome
+from decomp.tools.report.outcomes import OUTSIDE_MARK, Outcome
 from decomp.tools.report.table import Table, shown
 from decomp.tools.study import statistics
 from decomp.tools.study.cell import DAILY
@@ -77,7 +77,8 @@ def _dynamic_loss(settings: list[Runs]) -> str:
 
 def _left_open(settings: list[Runs]) -> str:
     runs = [own["auto"] for own in settings]
-    return " / ".join(f"{run.result.gap:.2%} after {run.seconds:.1f} s" for run in runs)
+    gaps = " / ".join(f"{run.result.gap:.2%} after {run.seconds:.1f} s" for run in runs)
+    return gaps + OUTSIDE_MARK if any(run.has_outside_bound for run in runs) else gaps
 
 
 @dataclass(frozen=True)
@@ -149,7 +150,7 @@ def _paper_runs(outcomes: list[Outcome]) -> dict[tuple[str, str, int], Runs]:
 def _unproven(claim: Claim, settings: list[Runs]) -> str:
     """The paper's EXACT stands beside our `auto`, which may have ended without a proof."""
     searches = [runs[method] for runs in settings for method in claim.needs if method in ("auto", "myopic")]
-    count = sum(run.is_open for run in searches)
+    count = sum(run.is_open or run.has_outside_bound for run in searches)
     return f" ({count} of {len(searches)} runs of auto not proven)" if count else ""
 
 
