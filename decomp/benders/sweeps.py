@@ -16,8 +16,8 @@ from models.relaxations.sweep import BYTES_PER_WIDTH, Sweep
 
 
 def has_sweeps(run: Run, root: RootLp) -> bool:
-    """The reach DP, where it fits, has their final bound at once."""
-    if not run.uses(shortcuts.TRAILS.name) or run.aids.has_reach_graph:
+    """The reach DP, where it fits, has their final bound at once. Whoever asks for blocks gets those."""
+    if not run.uses(shortcuts.TRAILS.name) or run.aids.has_reach_graph or (run.options.blocks or 1) > 1:
         return False
     return regret_bytes(run.problem.network, run.problem.demand.kinds[root.kinds]) <= _budget_bytes(run) / 2
 

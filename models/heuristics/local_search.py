@@ -30,7 +30,7 @@ SINGLE_PRECISION_ERROR = 1e-3  # at most, in `estimate`
 
 @dataclass(frozen=True)
 class Tuning:
-    """Temperatures and losses are in parts of what one vehicle earns in one step."""
+    """Temperatures and losses are in parts of what one vehicle earns in one step of its shift."""
 
     # Routes melt at the first, keep their shape but not their details at the second, and freeze at the third.
     melting: float = 0.25
@@ -39,6 +39,9 @@ class Tuning:
     stages: int = 30  # temperatures of one anneal, at least
     # Routes take shape early, so this part of the moves goes to this part of the cooling. The rest tidies up.
     slow_cooling: tuple[float, float] = (0.85, 0.45)
+    # A young route earns less than it costs, and would stay at the depot. So an anneal from nothing pays only
+    # the first part of all costs, during the second part of its moves.
+    young_costs: tuple[float, float] = (0.5, 0.4)
     recovery: float = 0.7  # see `anneal`; it saves up to a quarter of the time
     # A climb draws its first temperature from a range: plateaus want a low one, and heavy losses a high one.
     # A greedy climb gets through far more moves, so it can start hotter.
@@ -56,7 +59,7 @@ class LocalSearch:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._vehicle_steps = len(problem.roads.vehicles) * problem.roads.horizon
+        self._vehicle_steps = max(1, sum(own.shift_end - own.shift_start for own in problem.roads.vehicles))
 
     @property
     def _network(self) -> Network:
@@ -74,6 +77,10 @@ class LocalSearch:
     def _costs(self) -> RoutePrices:
         network = self._network
         return no_prices(network) if network.starts_early else route_prices(network, -network.costs)
+
+    @cached_property
+    def _young_costs(self) -> RoutePrices:
+        return route_prices(self._network, -TUNING.young_costs[0] * self._network.costs)
 
     def estimate(self, schedule: Schedule, weights: Floats) -> float:
         """The weight of the kinds that a schedule connects, less its cost, in single precision."""
@@ -112,9 +119,12 @@ class LocalSearch:
         steps = steps or (0, self._network.horizon)
         slow_moves, slow_cooling = TUNING.slow_cooling
         cooling = np.interp(np.linspace(0, 1, stages), (0, slow_moves, 1), (0, slow_cooling, 1))
-        for cooled in unit * temperature * (TUNING.frozen / temperature) ** cooling:
+        is_young = prices is None and self._network.costs.any() and not any(start.tours)
+        for stage, cooled in enumerate(unit * temperature * (TUNING.frozen / temperature) ** cooling):
             clock.check()
-            anneal(landscape, routes, best, steps, cooled, recovery, moves // stages, _seed(random))
+            pays_less = is_young and stage < TUNING.young_costs[1] * stages
+            own = landscape._replace(prices=self._young_costs) if pays_less else landscape
+            anneal(own, routes, best, steps, cooled, recovery, moves // stages, _seed(random))
         return self._schedule(best)
 
     def climb(

@@ -91,7 +91,8 @@ def _watch(child, client):
 
     def follow_the_client():
         client.recv(1)
-        os.kill(child, signal.SIGKILL)
+        with suppress(ProcessLookupError):
+            os.kill(child, signal.SIGKILL)
 
     threading.Thread(target=follow_the_client, daemon=True).start()
     status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])

@@ -23,7 +23,7 @@ instances = st.one_of(lone_vehicles, with_conditions(lone_vehicles), brute_force
 TOWN = generate(
     "town", "clustered", 60, hubs=7, promise_minutes=80, horizon_minutes=360, hub_capacity=60, seed=3
 )
-BOUNDS_ONLY = {"method": "benders", "solver": "highs", "kernels": ["first-order", "trails"]}
+BOUNDS_ONLY = {"method": "benders", "solver": "highs", "kernels": ["first-order"]}
 
 
 def regrets_at_any_prices(problem, random):
@@ -69,7 +69,7 @@ def test_sweeps_resume_on_other_ranks_and_prove_what_the_reach_dp_proves(tmp_pat
     first = solve(TOWN, max_rounds=4, checkpoint=path, **BOUNDS_ONLY)
     assert "trails" in first.work.pieces and first.bound >= optimum.objective
     write_instance(TOWN, tmp_path / "town.json")
-    flags = ("--method=benders", "--solver=highs", "--kernels=first-order,trails", "--checkpoint", path)
+    flags = ("--method=benders", "--solver=highs", "--kernels=first-order", "--checkpoint", path)
     result = run_json("solve", tmp_path / "town.json", *flags, ranks=2)
     assert (result["status"], result["bound_by"]) == ("optimal", "trails")
     assert result["objective"] == pytest.approx(optimum.objective)

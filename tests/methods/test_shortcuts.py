@@ -264,9 +264,9 @@ def try_bound(name, sample, **options):
     return name in result.work.pieces
 
 
-def try_level(name, sample):
+def try_level(name, blocks, sample):
     """The root LP closes most tiny instances, so the level is also asked to go below the optimum."""
-    options = {"method": "benders", "kernels": ["first-order", *({name} - {"blocks"})], "blocks": 3}
+    options = {"method": "benders", "kernels": ["first-order"], "blocks": blocks}
     with blind(sample.optimum - 1):
         result = solve(sample.instance, solver="highs", max_rounds=6, **options)
     assert_true_bounds(result, sample.optimum)
@@ -290,8 +290,8 @@ TRIALS = {
     "cut-set": partial(try_bound, "cut-set", method="benders", kernels=[], cuts=["cut-set"]),
     "lone-vehicle": try_lone_vehicle,
     "first-order": partial(try_bound, "first-order", method="benders", kernels=["first-order"], blocks=1),
-    "blocks": partial(try_level, "blocks"),
-    "trails": partial(try_level, "trails"),
+    "blocks": partial(try_level, "blocks", 3),
+    "trails": partial(try_level, "trails", 1),
     "reach": partial(try_bound, "reach", kernels=["reach"]),
     "endings": partial(try_bound, "endings", kernels=["reach", "endings"]),
 }

@@ -39,7 +39,7 @@ print(json.dumps([on_the_clock, sorted(warm_up._done)]))
 @pytest.mark.parametrize(
     ("sizes", "options", "unneeded"),
     [
-        ({"hub_capacity": 20}, {}, {"annealing", "first-order", "cut-set"}),
+        ({"hub_capacity": 20}, {}, {"climbing", "first-order", "cut-set"}),
         ({"scenarios": 100}, {}, set()),
         ({"vehicles": 2}, {}, {"reach", "endings"}),
         ({"vehicles": 2}, {"method": "benders", "blocks": 2}, {"reach"}),

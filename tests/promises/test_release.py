@@ -5,13 +5,12 @@ Release 876fcea wrote the samples named v1, and release dc64c26 those named v2. 
 
 import json
 import shutil
-from ast import literal_eval
 
 import pytest
 from api_support import attributes, command_flags, signatures
 from support import SAMPLES, case, run, run_json
 
-from decomp import Options, evaluate, generate, read_instance, read_run, read_schedule, solve
+from decomp import evaluate, generate, read_instance, read_run, read_schedule, solve
 from decomp.tools.cluster.request import read_request
 
 
@@ -60,9 +59,6 @@ def test_every_released_parameter_keeps_its_place_and_default_and_new_ones_are_o
         assert current[name][: len(in_place)] == in_place, name
         kinds = [parameter[:2] for parameter in current[name]]
         for parameter in parameters:
-            if (name, parameter[0]) == ("Options", "kernels"):  # all are on by default, and new ones join
-                assert set(literal_eval(parameter[2])) <= set(Options().kernels)
-                continue
             may_gain_a_default = parameter[2] == "required"
             assert parameter[:2] in kinds if may_gain_a_default else parameter in current[name], name
         assert all(parameter in parameters or parameter[2] != "required" for parameter in current[name]), name
