@@ -235,11 +235,21 @@ class WindowLp:
 
     def cut_rides(self, iterate: Iterate) -> csr_array:
         """A row for each of an iterate's cuts, with a 1 for each arc that leaves it."""
-        nothing = Sparse(np.zeros(1, np.uint32), np.zeros(0, np.uint32), np.zeros(0, np.float32))
-        own = (iterate.owners.astype(np.int64), iterate.thresholds.astype(np.int16))
-        starts, indices, entries = with_cuts(nothing, self._rides, len(self.window), *own, False).rows
+        starts, indices, entries = self._cut_matrix(iterate, as_differences=False).rows
         parts = (-entries[: starts[-1]].astype(float), indices[: starts[-1]].astype(int), starts.astype(int))
         return csr_array(parts, shape=(len(iterate.owners), len(self._upper)))[:, : len(self.window)]
+
+    def arc_earnings(self, iterate: Iterate) -> Floats:
+        """For each arc, the prices of the cuts that it leaves."""
+        prices = np.zeros((len(iterate.owners), LANES))
+        prices[:, 0] = iterate.cut_prices
+        costs = priced_columns(self._cut_matrix(iterate, as_differences=True), prices, len(self._upper))
+        return -costs[: len(self.window), 0]
+
+    def _cut_matrix(self, iterate: Iterate, as_differences: bool) -> Matrix:
+        nothing = Sparse(np.zeros(1, np.uint32), np.zeros(0, np.uint32), np.zeros(0, np.float32))
+        own = (iterate.owners.astype(np.int64), iterate.thresholds.astype(np.int16))
+        return with_cuts(nothing, self._rides, len(self.window), *own, as_differences)
 
     def kind_prices(self, iterate: Iterate) -> csr_array:
         """A row for each kind, with the prices of its cuts on the arcs that leave them."""

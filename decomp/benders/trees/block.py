@@ -35,7 +35,7 @@ class Block:
         return Branching(self._sets, self.lp.window, self._earnings(self._start))
 
     def _earnings(self, iterate: Iterate) -> Floats:
-        return (iterate.cut_prices @ self.lp.cut_rides(iterate)) * self._flow(iterate)
+        return self.lp.arc_earnings(iterate) * self._flow(iterate)
 
     def root(self) -> tuple[Node, float]:
         """Bounded by the prices that it starts with; and the work."""
