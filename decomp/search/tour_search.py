@@ -131,8 +131,8 @@ class TourSearch:
     def _examine_taken(self) -> float:
         best, team = self._run.best, self._run.team
         rival = self._open[0].bound if self._open else -math.inf
-        self._taken.sort(key=self._is_costly, reverse=True)  # so that each rank gets as many
-        outcomes = team.map(lambda ending: self._examined(ending, rival), self._taken)
+        own = team.own_share([self._is_costly(ending) * len(ending.arcs) for ending in self._taken])
+        outcomes = team.merge({index: self._examined(self._taken[index], rival) for index in own})
         work = sum(outcome.work for outcome in outcomes) / min(team.size, len(outcomes))
         if unloaded := [ending for outcome in outcomes for ending in outcome.unloaded]:
             outcomes += [self._expanded(ending, 0.0) for ending in self._loaded_together(unloaded)]
