@@ -132,6 +132,13 @@ def test_the_root_lp_comes_near_the_exact_optimum_on_its_cuts():
     assert exact - 1e-6 <= root.history[-1] <= exact * 1.001
 
 
+def test_an_arcs_earnings_are_the_prices_of_the_cuts_that_it_leaves():
+    _, _, root = rooted(TOWN, 3)
+    expected = root.iterate.cut_prices @ root.lp.cut_rides(root.iterate)
+    assert expected.any()
+    assert root.lp.arc_earnings(root.iterate) == pytest.approx(expected, abs=1e-9)
+
+
 @pytest.mark.slow
 def test_blocks_start_at_the_root_bound_and_their_gains_add_up():
     run, sets, root = rooted(TOWN, 30)
