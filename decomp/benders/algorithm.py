@@ -62,7 +62,7 @@ class Benders:
         self._levels = Levels(self._counts, saved)
         if self._root is not None and named("lp", saved):
             self._restore(self._root, saved)
-        self._watch = Watch(run, self._whole_day._exact.tree)
+        self._watch = Watch(run, self._whole_day.exact_tree)
 
     def step(self) -> float | None:
         work = None

@@ -27,8 +27,8 @@ def _budget_bytes(run: Run) -> float:
 
 
 class Sweeps:
-    """They end when one gains nothing on the last, or when memory allows no wider one.
-    A checkpoint keeps the last one's bound, and the one under way starts again."""
+    """They end when one has the best bound so far again, or when memory allows no wider one.
+    A checkpoint keeps the best bound, and the one under way starts again."""
 
     def __init__(self, run: Run, root: RootLp, saved: State) -> None:
         run.compile(shortcuts.TRAILS.name)

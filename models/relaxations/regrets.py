@@ -209,8 +209,8 @@ def _regret_table(graph: Graph, parts: Parts, vehicle_regrets: Floats, vertex: i
     """`[half, origin, destination, age, arc]`, from which the regrets of the vertex's arcs are added up.
 
     Ages count back from the vertex, and end at the longest span. Say that the last m steps are known.
-    Then the kinds released since have a known status, and any older kind has at least the status that
-    these steps alone give it. The regrets are at least the sum of
+    Then the kinds released since have a known status, and any older kind has got at least as far as
+    these steps alone would take it. The regrets are at least the sum of
 
         [UNTIL, 0, 0, m],
         [UNTIL, o, o, m] - [SINCE, o, o, age]  for each hub o, with the age of the last visit to it,

@@ -1,6 +1,6 @@
 """One sweep of trails through the day. It is a relaxed decision diagram (Bergman, Cire, van Hoeve and Hooker
 2016) that keeps only its present layers. Every tour ends with one of the open trails, so their highest bound
-holds for all tours. It is the most that any tour connects if no merged trail rises to the top."""
+holds for all tours. A sweep that merges no trails ends with exactly the best tour's value."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -57,7 +57,7 @@ class Sweep:
         return bool(self._step == self._graph.steps[-1])
 
     def advance(self, clock: Clock, shares: int = 1, spread: Spread = map) -> float:
-        """Extend the trails that end in the present step, in so many shares. Returns the work of one."""
+        """Extend the trails that end in the present step, in so many shares. Returns a share's work."""
         vertices = range(*self._graph.first_at[self._step : self._step + 2])
         ending = {vertex: self._open[vertex] for vertex in vertices}
         count = sum(len(own.keys) for blocks in ending.values() for own in blocks)

@@ -35,7 +35,7 @@ def search_with_lazy_rows(
         return cuts.matrix, cuts.rhs
 
     def report(bound: float, _: Floats | None) -> None:
-        if run.problem.round_down(bound) < run.best.bound * (1 - REPORTED_PROGRESS):
+        if run.problem.round_down(bound) < run.best.least_bound * (1 - REPORTED_PROGRESS):
             examine(*run.team.broadcast((None, bound)))
 
     if not run.team.is_root:

@@ -10,7 +10,7 @@ from decomp.benders.trees.block import Block
 from decomp.benders.trees.branching_sets import BranchingSets
 from decomp.benders.trees.exact_nodes import ExactNodes
 from decomp.benders.trees.forest import Forest, keep_tree_within_memory
-from decomp.benders.trees.tree import Node, saved_nodes, tree_state
+from decomp.benders.trees.tree import Node, Tree, saved_nodes, tree_state
 from decomp.benders.tuning import TUNING
 from decomp.runtime.run import Run
 from decomp.runtime.state import State
@@ -60,6 +60,10 @@ class WholeDay:
         tree = self.forest.trees[0]
         for node in [node for node in tree.open if not node.limits]:
             tree.replace([node], [Node(min(node.bound, root.bound), {}, root.iterate)])
+
+    @property
+    def exact_tree(self) -> Tree:
+        return self._exact.tree
 
     @property
     def _approximate_bound(self) -> float:
