@@ -19,15 +19,16 @@ from models.work import WORK
 @dataclass(frozen=True)
 class Tuning:
     # The depth of `extended` starts at what is earned in so many steps. After each step it changes by a
-    # power of the ratio of wanted to present trails. Stronger or quicker changes make their number swing.
-    first_depth: float = 1.5
+    # power of the ratio of wanted to expected trails. Stronger or quicker changes make their number swing.
+    first_depth: float = 0.6
     depth_response: float = 0.15
     most_deepening: float = 1.15
     remembered: int = 256  # trails of each vertex, from which the best tour is read
 
 
 TUNING = Tuning()
-BYTES_PER_WIDTH = 300  # trails stay open for some steps, their number swings, and they are copied when sent
+# Trails stay open for some steps, their number swings, and they are copied when sent.
+BYTES_PER_WIDTH = 400
 
 # Like `map`. A team's gives every rank all results.
 Spread = Callable[[Any, Any], Iterable[Any]]
@@ -42,6 +43,7 @@ class Sweep:
         self._width = width
         self._depth = TUNING.first_depth * max(regrets.parts.weights.sum(), 1e-9) / graph.steps[-1]
         self._step = 0
+        self._made = 1  # trails, in the last step that made any
         start = Trails(np.zeros(1, np.int64), np.zeros(1, np.int8), np.array([regrets.top]))
         self._open: dict[int, list[Trails]] = {0: [start]}
         self._highest = np.r_[regrets.top, np.full(len(graph.steps) - 1, -np.inf)]  # by vertex
@@ -77,9 +79,15 @@ class Sweep:
             del self._open[vertex]
             self._best_trails[vertex] = _joined(best[vertex] for _, best in outcomes if vertex in best)
         if made:
-            self._depth *= min(TUNING.most_deepening, (self._width / made) ** TUNING.depth_response)
+            self._adapt_depth(made)
         self._step += 1
         return (WORK.trail * count + len(vertices) * self._regrets.table_work) / shares + WORK.call
+
+    def _adapt_depth(self, made: int) -> None:
+        """The trails are expected to go on multiplying for two steps. Else they overshoot in the morning."""
+        expected = made * max(1.0, made / self._made) ** 2
+        self._depth *= min(TUNING.most_deepening, (self._width / expected) ** TUNING.depth_response)
+        self._made = made
 
     def _extend(
         self, ending: dict[int, list[Trails]], first: int, end: int, clock: Clock
