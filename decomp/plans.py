@@ -86,9 +86,8 @@ def hedging(run: Run) -> list[Task]:
     if proves_bounds(run):
         return tasks
     if run.uses("first-order"):
-        tasks.insert(
-            0, Task(RootBound.name, lambda _: RootBound(run, search), _after_search(run, Share()), False)
-        )
+        share = _after_search(run, Share())
+        tasks.insert(0, Task(RootBound.name, lambda _: RootBound(run, search), share, essential=False))
     return [*_local_search(run, search, Share(weight=SHARES.search_as_helper.weight)), *tasks]
 
 

@@ -8,7 +8,7 @@ from models import shortcuts
 from models.heuristics.fixed_tour import fixed_schedule
 from models.heuristics.local_search import SINGLE_PRECISION_ERROR
 
-MOVES_PER_STEP = 100  # of the day, for one vehicle; that comes within a tenth of what a long search finds
+MOVES_PER_STEP = 100  # of the day, for each vehicle: enough for a route to take shape
 MOST_MOVES = 10_000
 
 

@@ -2,7 +2,7 @@
 2016) that keeps only its present layers. Every tour ends with one of the open trails, so their highest bound
 holds for all tours. A sweep that merges no trails ends with exactly the best tour's value."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 
 from instances.arrays import Ints
 from models.clock import Clock
+from models.relaxations.reach import Spread
 from models.relaxations.regrets import Regrets
 from models.relaxations.trails import Trails, bounds_after, extended, undominated
 from models.work import WORK
@@ -29,9 +30,6 @@ class Tuning:
 TUNING = Tuning()
 # Trails stay open for some steps, their number swings, and they are copied when sent.
 BYTES_PER_WIDTH = 400
-
-# Like `map`. A team's gives every rank all results.
-Spread = Callable[[Any, Any], Iterable[Any]]
 
 
 class Sweep:
