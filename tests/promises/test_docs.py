@@ -5,6 +5,7 @@ import re
 import textwrap
 
 import pytest
+from manual import blocks
 from support import ROOT
 
 from decomp import Schedule, evaluate, plans, read_instance
@@ -12,10 +13,6 @@ from decomp.tools.study.definition import read_study
 from models import shortcuts
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -2,8 +2,8 @@
 
 import shlex
 
+from manual import blocks
 from support import run
-from test_docs import blocks
 
 from decomp import read_run
 

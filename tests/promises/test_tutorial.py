@@ -1,14 +1,11 @@
 """The tutorial's commands run as printed, and print what it says."""
 
 import re
-import shlex
 import shutil
 
 import pytest
+from manual import commands, output_of
 from support import ROOT, run
-from typer.testing import CliRunner
-
-from decomp.tools.cli.main import make_app
 
 NUMBER = r"\d+(?:\.\d+)?"
 
@@ -35,11 +32,7 @@ def test_the_tutorial(tmp_path, monkeypatch):
             for line in block.splitlines():
                 assert shown(line) in shown(outputs[-1])
         else:
-            for line in block.replace("\\\n", "").splitlines():
-                program, *words = shlex.split(line)
-                done = CliRunner().invoke(make_app(), words, catch_exceptions=False)
-                assert (program, done.exit_code) == ("microhub", 0), done.stderr
-                outputs.append(done.stdout)
+            outputs += map(output_of, commands(block))
     printed = "".join(outputs)
     planned, *_, in_march = figures(r"objective \S+ a day", printed)
     assert [planned, in_march] == pytest.approx(figures(r"objective \S+ a day", page), rel=0.05)
