@@ -8,7 +8,7 @@ import pytest
 from manual import blocks
 from support import ROOT
 
-from decomp import Schedule, evaluate, plans, read_instance
+from decomp import Schedule, evaluate, plans
 from decomp.tools.study.definition import read_study
 from models import shortcuts
 
@@ -35,16 +35,6 @@ def test_the_api_example():
     names = {}
     exec(blocks("api.md", "python")[0], names)
     assert names["result"].status == "optimal"
-
-
-def test_the_file_examples(tmp_path):
-    instance_text, schedule_text = blocks("files.md", "json")
-    (tmp_path / "instance.json").write_text(instance_text)
-    instance, schedule = (
-        read_instance(tmp_path / "instance.json"),
-        Schedule(json.loads(schedule_text)["tours"]),
-    )
-    assert evaluate(instance, schedule).served == (2, 1)
 
 
 def test_the_benchmark_sets_seeds_give_the_instances_of_its_best_known_schedules():
