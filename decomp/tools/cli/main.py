@@ -77,7 +77,12 @@ def make_app() -> typer.Typer:
             bool, typer.Option("--version", callback=_print_version, help="Print the version.")
         ] = False,
     ) -> None:
-        """Provably best consistent timetables for cargo bikes between micro-hubs."""
+        """Plan the daily timetable of cargo bikes between micro-hubs.
+
+        An instance holds the hubs, the fleet and some days of orders, which are its scenarios. Make one
+        with generate or import, and give it to solve. The result is a schedule: one timetable for all
+        days, with a proven bound on how good any timetable can be.
+        """
 
     for module in pkgutil.iter_modules(commands.__path__):
         import_module(f"{commands.__name__}.{module.name}").register(app)

@@ -16,38 +16,50 @@ if TYPE_CHECKING:
     from instances.instance import Instance
     from instances.storage import PathLike
 
-InstanceFile = Annotated[Path, typer.Argument(metavar="INSTANCE", help="An instance, as .json or .h5.")]
+InstanceFile = Annotated[Path, typer.Argument(metavar="INSTANCE", help="The instance file, as .json or .h5.")]
 ScheduleFile = Annotated[
-    Path, typer.Argument(metavar="SCHEDULE", help="A timetable's sheet, JSON with `tours`, or a run file.")
+    Path,
+    typer.Argument(
+        metavar="SCHEDULE",
+        help="A run file of solve, a JSON file with `tours`, or the sheet of export timetable.",
+    ),
 ]
 Solver = Annotated[
     str,
     typer.Option(
         metavar="|".join(choices.SOLVERS),
-        help="auto: Gurobi with a full licence, else HiGHS. A given or fixed schedule is valued with HiGHS.",
+        help="The solver of LPs and MIPs. auto takes Gurobi if it has a full licence, and otherwise "
+        "HiGHS. Where schedules are only evaluated, auto always takes HiGHS.",
     ),
 ]
-TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop after this long.")]
+TimeLimit = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Stop after this long, with the best result so far.")
+]
 StallSeconds = Annotated[
     float | None,
-    typer.Option(metavar="SECONDS", help="Stop once neither schedule nor bound has improved for this long."),
+    typer.Option(
+        metavar="SECONDS", help="Stop once neither the schedule nor the bound has improved for this long."
+    ),
 ]
 Without = Annotated[
     str,
     typer.Option(
         metavar="LIST",
-        help=f"Switch off any of {', '.join(name for name in choices.SWITCHES if name != 'hedging')}. "
-        f"Also accepted, but without effect: hedging, {', '.join(choices.RETIRED_SWITCHES)}.",
+        help="Switch off pieces of the method, which docs/algorithms.md describes. Separate them by commas: "
+        f"{', '.join(name for name in choices.SWITCHES if name != 'hedging')}. "
+        f"These names are accepted too, but have no effect: hedging, {', '.join(choices.RETIRED_SWITCHES)}.",
     ),
 ]
 SolverOptions = Annotated[
     list[str] | None,
-    typer.Option(metavar="NAME=VALUE", help="An option of HiGHS or Gurobi. May be given several times."),
+    typer.Option(
+        metavar="NAME=VALUE", help="Pass an option to HiGHS or Gurobi. Repeat the flag for several options."
+    ),
 ]
 SolverLog = Annotated[bool, typer.Option("--solver-log", help="Write the solver's log to standard error.")]
-Seed = Annotated[int, typer.Option(help="Seed of all random choices.")]
+Seed = Annotated[int, typer.Option(help="The seed of all random choices.")]
 AsJson = Annotated[
-    bool, typer.Option("--json", help="Print one JSON object; progress goes to standard error.")
+    bool, typer.Option("--json", help="Print the result as one JSON object. Progress goes to standard error.")
 ]
 
 

@@ -36,78 +36,147 @@ _LISTS = ("without", "kernels", "cuts", "consensus", "parts")
 @dataclass(frozen=True, kw_only=True)
 class SolveFlags:
     method: Annotated[
-        str, typer.Option(metavar="NAME", help=f"One of {', '.join(choices.METHODS)}, or module:name.")
+        str,
+        typer.Option(
+            metavar="NAME",
+            help=f"One of {', '.join(choices.METHODS)}, or module:name for a function of your own. "
+            "docs/commands.md says what each is for.",
+        ),
     ] = "auto"
     parts: Annotated[
         str,
-        typer.Option(metavar="LIST", help="Parts of your own, as module:name, that take turns with ours."),
+        typer.Option(
+            metavar="LIST",
+            help="Search functions of your own that take turns with the method. Name each as "
+            "module:name, and separate them by commas.",
+        ),
     ] = "none"
     solver: Solver = "auto"
     solver_option: SolverOptions = None
     solver_log: SolverLog = False
     time_limit: TimeLimit = None
-    gap: Annotated[float, typer.Option(metavar="FRACTION", help="Stop at this proven gap.")] = 0.0
+    gap: Annotated[
+        float, typer.Option(metavar="FRACTION", help="Stop once (bound - objective) / bound is at most this.")
+    ] = 0.0
     stall_seconds: StallSeconds = None
     seed: Seed = 0
-    max_rounds: Annotated[int | None, typer.Option(help="Stop after this many rounds.")] = None
+    max_rounds: Annotated[
+        int | None,
+        typer.Option(help="Stop after this many rounds, which are the iterations of the method's main loop."),
+    ] = None
     threads: Annotated[
-        int | None, typer.Option(help="Solver threads per rank; by default, the cores granted.")
+        int | None,
+        typer.Option(
+            help="The solver's threads on each MPI rank. By default, it uses the cores that the rank was "
+            "granted."
+        ),
     ] = None
     period_minutes: Annotated[
-        float | None, typer.Option(metavar="MINUTES", help="loops: every loop's length divides this period.")
+        float | None,
+        typer.Option(
+            metavar="MINUTES",
+            help="With --method loops, make the length of every loop divide this period, so that the "
+            "departure times repeat.",
+        ),
     ] = None
     keep: Annotated[
-        Path | None, typer.Option(metavar="SCHEDULE", help="An earlier timetable to stay close to.")
+        Path | None,
+        typer.Option(
+            metavar="SCHEDULE", help="Stay close to this earlier timetable. It needs --change-cost."
+        ),
     ] = None
     change_cost: Annotated[
         float | None,
-        typer.Option(metavar="COST", help="Of each ride that --keep lacks, in parcels or value a day."),
+        typer.Option(
+            metavar="COST",
+            help="The cost of each ride between hubs that the timetable of --keep does not have. Its "
+            "unit is that of the objective: parcels or value a day.",
+        ),
     ] = None
-    start: Annotated[Path | None, typer.Option(metavar="SCHEDULE", help="A schedule to start from.")] = None
+    start: Annotated[
+        Path | None, typer.Option(metavar="SCHEDULE", help="Start the search from this schedule.")
+    ] = None
     validation: Annotated[
-        Path | None, typer.Option(metavar="INSTANCE", help="best-scenario: the days to choose on.")
+        Path | None,
+        typer.Option(
+            metavar="INSTANCE",
+            help="With --method best-scenario, choose the schedule that does best on the days of this "
+            "instance.",
+        ),
     ] = None
     without: Without = "none"
-    search_effort: Annotated[float, typer.Option(help="A factor on local search's share of the work.")] = 1.0
-    kernels: Annotated[str, typer.Option(metavar="LIST", help="Kernels to use, or none.")] = ",".join(
-        choices.KERNELS
-    )
-    kernel_memory_mb: Annotated[float, typer.Option(help="Budget of the reach DP, per rank.")] = 1000.0
-    cuts: Annotated[str, typer.Option(metavar="LIST", help="Benders: cut families, or module:name.")] = (
-        ",".join(choices.CUT_FAMILIES)
-    )
+    search_effort: Annotated[
+        float, typer.Option(help="Multiply the share of the work that goes to local search by this factor.")
+    ] = 1.0
+    kernels: Annotated[
+        str,
+        typer.Option(
+            metavar="LIST",
+            help="The compiled routines that the method may use, separated by commas, or none. "
+            f"By default, it may use all: {', '.join(choices.KERNELS)}.",
+            show_default=False,
+        ),
+    ] = ",".join(choices.KERNELS)
+    kernel_memory_mb: Annotated[
+        float,
+        typer.Option(
+            help="The memory in MB that the dynamic programs for a single vehicle may take on each rank."
+        ),
+    ] = 1000.0
+    cuts: Annotated[
+        str,
+        typer.Option(
+            metavar="LIST",
+            help="The cut families of Benders, separated by commas. Name your own as module:name.",
+        ),
+    ] = ",".join(choices.CUT_FAMILIES)
     blocks: Annotated[
-        int | None, typer.Option(help="Benders: blocks of the day to start with; by default, from the data.")
+        int | None,
+        typer.Option(
+            help="The number of time blocks into which Benders first splits the day. By default, each is "
+            "about as long as the delivery promise."
+        ),
     ] = None
     consensus: Annotated[
         str | None,
         typer.Option(
             metavar="LIST",
-            help=f"Hedging: any of {', '.join(choices.CONSENSUS_RULES)}, or module:name. "
-            f"By default {','.join(choices.DEFAULT_CONSENSUS)}, and for textbook-ph nearest.",
+            help="The rules by which hedging makes one schedule from those of the scenarios, separated by "
+            f"commas: {', '.join(choices.CONSENSUS_RULES)}, or module:name for your own. "
+            f"The default is {','.join(choices.DEFAULT_CONSENSUS)} for ph, and nearest for textbook-ph.",
         ),
     ] = None
     penalty_rule: Annotated[
         str | None,
         typer.Option(
             metavar="NAME",
-            help=f"Hedging: how the penalty changes: {', '.join(choices.PENALTY_RULES)}, or module:name. "
-            "By default adaptive, and for textbook-ph fixed.",
+            help=f"How hedging changes its penalty: {', '.join(choices.PENALTY_RULES)}, or module:name for "
+            "your own rule. The default is adaptive for ph, and fixed for textbook-ph.",
         ),
     ] = None
     penalty: Annotated[
-        float | None, typer.Option(help="Hedging: the first penalty; by default, from the data.")
+        float | None,
+        typer.Option(help="The penalty with which hedging starts. By default, it is scaled to the instance."),
     ] = None
-    bundle_size: Annotated[int, typer.Option(help="Hedging: scenarios per subproblem.")] = 1
-    frank_wolfe: Annotated[bool, typer.Option(help="Hedging: the Frank-Wolfe variant, or plain.")] = True
+    bundle_size: Annotated[
+        int, typer.Option(help="The number of scenarios in each subproblem of hedging.")
+    ] = 1
+    frank_wolfe: Annotated[
+        bool, typer.Option(help="Whether ph runs the Frank-Wolfe variant of hedging, or the plain one.")
+    ] = True
     fixing_rounds: Annotated[
         int,
         typer.Option(
-            help="Plain and textbook hedging: fix an arc after so many rounds of agreement; 0 for never."
+            help="Fix an arc once all scenarios have agreed on it for this many rounds, or never if this "
+            "is 0. It applies to textbook-ph, and to ph with --no-frank-wolfe."
         ),
     ] = 5
     subproblem_gap: Annotated[
-        float, typer.Option(metavar="FRACTION", help="Hedging: the gap at which a scenario's MIP stops.")
+        float,
+        typer.Option(
+            metavar="FRACTION",
+            help="The gap at which the MIP of a scenario stops, in hedging or in a method of your own.",
+        ),
     ] = 1e-4
 
     def options(self) -> "Options":

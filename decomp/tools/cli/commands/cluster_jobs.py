@@ -10,11 +10,14 @@ from decomp.tools.terminal import tell
 
 
 def cluster_jobs(
-    folder: Annotated[Path, typer.Argument(metavar="[FOLDER]", help="Where to put them.")] = Path(
+    folder: Annotated[Path, typer.Argument(metavar="[FOLDER]", help="The folder to write them to.")] = Path(
         "cluster_jobs"
     ),
 ) -> None:
-    """Write the batch scripts and study files. A file that is there already is kept."""
+    """Write the SLURM batch scripts and the example studies.
+
+    A file that exists already is kept as it is.
+    """
     from decomp.tools.cluster.slurm import SHIPPED_JOBS
     from decomp.tools.study.status import make_folder
     from instances import storage

@@ -30,9 +30,15 @@ BASELINE = "extensive"
 def compare(
     instance_file: InstanceFile,
     methods: Annotated[
-        str, typer.Option(metavar="LIST", help="Methods, or module:name, to set beside the extensive form.")
+        str,
+        typer.Option(
+            metavar="LIST",
+            help="The methods of solve to run, separated by commas. Name your own as module:name.",
+        ),
     ] = "auto,benders,ph",
-    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For each method.")] = 120.0,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="The time limit of each method.")
+    ] = 120.0,
     stall_seconds: StallSeconds = None,
     without: Without = "none",
     solver: Solver = "auto",
@@ -41,7 +47,10 @@ def compare(
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
-    """Run several methods on one instance, side by side with the extensive form."""
+    """Run several methods on one instance, and compare them.
+
+    The extensive form, which is the whole model as one MIP, always runs last as the baseline.
+    """
     from decomp.runtime.options import Options
     from decomp.solving import solve
     from decomp.tools.cli import display

@@ -10,11 +10,19 @@ from decomp.tools.terminal import tell
 
 
 def conditions(
-    instance_file: Annotated[Path, typer.Argument(metavar="INSTANCE", help="An instance, as .json or .h5.")],
-    conditions_file: Annotated[Path, typer.Argument(metavar="FILE", help="The conditions, in TOML.")],
-    output: Annotated[Path, typer.Option(metavar="FILE", help="Where to write the result, as .json or .h5.")],
+    instance_file: Annotated[
+        Path, typer.Argument(metavar="INSTANCE", help="The instance file, as .json or .h5.")
+    ],
+    conditions_file: Annotated[Path, typer.Argument(metavar="FILE", help="The conditions file, in TOML.")],
+    output: Annotated[
+        Path, typer.Option(metavar="FILE", help="Where to write the new instance, as .json or .h5.")
+    ],
 ) -> None:
-    """Put shifts, breaks, costs, rush hours and opening hours on an instance."""
+    """Add shifts, costs and other conditions to an instance.
+
+    A conditions file describes the fleet with its shifts, breaks and costs, the rush hours, and the hubs'
+    capacities and opening hours. The command writes a copy of the instance that has them.
+    """
     from instances import files, storage
     from instances.conditions import apply_conditions
 

@@ -26,7 +26,11 @@ def daily(
     instance_file: InstanceFile,
     time_limit: TimeLimit = None,
     max_rounds: Annotated[
-        int | None, typer.Option(help="Rounds for each day; 150 if there is no time limit.")
+        int | None,
+        typer.Option(
+            help="Stop the search for each day after this many rounds. Without a time limit, the default "
+            "is 150."
+        ),
     ] = None,
     solver: Solver = "auto",
     solver_option: SolverOptions = None,
@@ -34,7 +38,11 @@ def daily(
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
-    """Plan each day on its own: the bound that no consistent timetable can pass."""
+    """Find a separate best timetable for each day.
+
+    No single timetable for all days can do better, so this shows what it costs to drive the same one
+    every day. The time limit is for all days together.
+    """
     from decomp import single_days
     from decomp.tools.cli import display
 

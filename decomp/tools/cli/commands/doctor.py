@@ -17,7 +17,11 @@ def doctor(
     site: SiteFile = None,
     as_launched: Annotated[bool, typer.Option("--as-launched", hidden=True)] = False,
 ) -> None:
-    """Launch a small solve as a job would, and say what to fix. Exits 1 if a solve would fail."""
+    """Check the installation, and say what to fix.
+
+    The command launches a small solve on MPI ranks, as a batch job would. Its exit status is 1 if a solve
+    would fail.
+    """
     from decomp.parallel.launch import current_launch
     from decomp.tools.cli import display
     from decomp.tools.cluster.doctor import PROBLEM, examine, examine_launch

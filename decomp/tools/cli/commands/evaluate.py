@@ -24,25 +24,39 @@ def evaluate(
     schedule_file: ScheduleFile,
     dynamic: Annotated[
         str | None,
-        typer.Option(metavar="myopic|anticipatory", help="Accept or refuse each order as it arrives."),
+        typer.Option(
+            metavar="myopic|anticipatory",
+            help="Accept or refuse each order as it arrives, without knowing the later ones. myopic "
+            "accepts every order that still fits, and anticipatory keeps room for likely later "
+            "orders.",
+        ),
     ] = None,
     training_file: Annotated[
         Path | None,
         typer.Option(
             "--training",
             metavar="INSTANCE",
-            help="Days that the anticipatory policy learns from. Default: the instance's other days.",
+            help="The days that the anticipatory policy learns from. By default, it learns from the "
+            "instance's other days.",
         ),
     ] = None,
-    itineraries: Annotated[bool, typer.Option("--itineraries", help="Also give every parcel's way.")] = False,
+    itineraries: Annotated[
+        bool, typer.Option("--itineraries", help="Also print where each parcel is at what time.")
+    ] = False,
     figure: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Draw service and loads over the day, as .png, .pdf or .svg."),
+        typer.Option(
+            metavar="FILE", help="Draw the parcels served and the loads over the day, as .png, .pdf or .svg."
+        ),
     ] = None,
     solver: Solver = "auto",
     as_json: AsJson = False,
 ) -> None:
-    """Work out what a schedule serves on each day and what it costs, and why it refuses the rest."""
+    """Work out what a schedule serves and what it costs.
+
+    The command routes the parcels of each day of the instance on the schedule, and says why the others
+    are refused.
+    """
     from instances.files import read_schedule
     from instances.matching import matched_days
 

@@ -14,14 +14,20 @@ if TYPE_CHECKING:
     from instances.instance import Instance
     from instances.schedule import Schedule
 
-SheetFile = Annotated[Path, typer.Option(metavar="FILE.csv", help="Where to write it.")]
+SheetFile = Annotated[Path, typer.Option(metavar="FILE.csv", help="Where to write the sheet.")]
 Compact = Annotated[
-    bool, typer.Option("--compact", help="A smaller model with the same optimum, in place of the paper's.")
+    bool,
+    typer.Option(
+        "--compact", help="Write a smaller model with the same optimum, in place of the paper's model."
+    ),
 ]
 
 
 def timetable(instance_file: InstanceFile, schedule_file: ScheduleFile, output: SheetFile) -> None:
-    """Each vehicle's stops, with hub names, clock times, breaks, changes and meetings."""
+    """Write the stops of each vehicle as a sheet.
+
+    The sheet has hub names, clock times and breaks, and shows where riders hand parcels over.
+    """
     from decomp.tools.export.sheets import timetable_sheet
 
     if acts_for_all():
@@ -35,9 +41,14 @@ def departures(
     instance_file: InstanceFile,
     schedule_file: ScheduleFile,
     output: SheetFile,
-    hub: Annotated[str | None, typer.Option(metavar="NAME", help="Only this hub's board.")] = None,
+    hub: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Write the departures of this hub only.")
+    ] = None,
 ) -> None:
-    """Each hub's departures, and when a parcel that takes one arrives at each other hub."""
+    """Write a departure board for each hub.
+
+    For each departure, the board says when a parcel that takes it arrives at each other hub.
+    """
     from decomp.tools.export.departures import departure_sheet, hubs_named
 
     if acts_for_all():
@@ -53,18 +64,34 @@ def loading(
     schedule_file: ScheduleFile,
     output: SheetFile,
     day: Annotated[
-        str, typer.Option(metavar="NUMBER|DATE", help="The scenario, counted from 0, or its date.")
+        str,
+        typer.Option(
+            metavar="NUMBER|DATE", help="The day to load, by its date or by its number, counted from 0."
+        ),
     ] = "0",
     dynamic: Annotated[
         str | None,
-        typer.Option(metavar="myopic|anticipatory", help="Load the orders that this policy accepts."),
+        typer.Option(
+            metavar="myopic|anticipatory",
+            help="Load only the orders that this policy accepts as they arrive. See evaluate --help.",
+        ),
     ] = None,
     training_file: Annotated[
-        Path | None, typer.Option("--training", metavar="INSTANCE", help="As in evaluate.")
+        Path | None,
+        typer.Option(
+            "--training",
+            metavar="INSTANCE",
+            help="The days that the anticipatory policy learns from. By default, it learns from the "
+            "instance's other days.",
+        ),
     ] = None,
     solver: Solver = "auto",
 ) -> None:
-    """Where each parcel of a day is loaded and unloaded, so that it arrives as early as it can."""
+    """Write the loading list for one day.
+
+    The list says where each parcel is loaded and unloaded, so that the parcels arrive as early as they
+    can.
+    """
     from decomp.tools.export.loading_list import LOADING_COLUMNS, day_number, loading_sheet
     from instances.files import read_instance
     from instances.matching import matched_days
@@ -88,12 +115,16 @@ def loading(
 def geojson(
     instance_file: InstanceFile,
     schedule_file: ScheduleFile,
-    output: Annotated[Path, typer.Option(metavar="FILE.geojson", help="Where to write it.")],
+    output: Annotated[Path, typer.Option(metavar="FILE.geojson", help="Where to write the map.")],
     depot: Annotated[
-        str | None, typer.Option(metavar="LAT,LON", help="Where the depot is, if the hubs have only x and y.")
+        str | None,
+        typer.Option(
+            metavar="LAT,LON",
+            help="Where the depot lies on the earth, for an instance whose hubs have only x and y.",
+        ),
     ] = None,
 ) -> None:
-    """The hubs and the links between them, for a GIS."""
+    """Write the hubs and the links between them for a GIS."""
     from decomp.tools.export.map_features import write_geojson
     from instances import storage
 
@@ -130,10 +161,10 @@ def _read(instance_file: Path, schedule_file: Path) -> tuple["Instance", "Schedu
 
 def model(
     instance_file: InstanceFile,
-    output: Annotated[Path, typer.Option(metavar="FILE", help="Where to write it, as .mps or .lp.")],
+    output: Annotated[Path, typer.Option(metavar="FILE", help="Where to write the model, as .mps or .lp.")],
     compact: Compact = False,
 ) -> None:
-    """The extensive form, for any MIP solver."""
+    """Write the whole model as one MIP, for any solver."""
     from decomp.tools.export.model_files import write_extensive_form
     from instances import files, storage
 
@@ -148,10 +179,13 @@ def model(
 
 def scenarios(
     instance_file: InstanceFile,
-    output: Annotated[Path, typer.Option(metavar="FOLDER", help="A new or empty folder.")],
+    output: Annotated[
+        Path,
+        typer.Option(metavar="FOLDER", help="Where to write the models. The folder must be new or empty."),
+    ],
     compact: Compact = False,
 ) -> None:
-    """A model for each scenario, for mpi-sppy."""
+    """Write a model of each scenario, for mpi-sppy."""
     from decomp.tools.export.model_files import write_scenario_models
     from instances import files
 
@@ -175,5 +209,5 @@ def register(app: typer.Typer) -> None:
     export = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
     for command, example in examples.items():
         export.command(epilog=example)(command)
-    summary = "Write a timetable, departure boards, a loading list, a map, or models for other solvers."
+    summary = "Write sheets, a map, or models for other solvers."
     app.add_typer(export, name="export", help=summary, epilog=examples[timetable])

@@ -13,30 +13,53 @@ def generate(
     design: Annotated[
         str,
         typer.Option(
-            metavar="instant|fast|same-day|town", help="The paper's promise and horizon, or a town."
+            metavar="instant|fast|same-day|town",
+            help="The paper's designs instant, fast and same-day promise delivery within 1, 2 and 8 "
+            "hours, on a day of 4, 6 and 8 hours. town draws hubs at random places.",
         ),
     ],
-    demand: Annotated[str, typer.Option(metavar="uniform|clustered", help="Where shops and customers are.")],
-    parcels: Annotated[int, typer.Option(help="Orders a day.")],
-    output: Annotated[Path, typer.Option(metavar="FILE", help="Where to write it, as .json or .h5.")],
-    scenarios: Annotated[int, typer.Option(help="Days to draw.")] = 15,
-    hubs: Annotated[int, typer.Option(help="Number of hubs.")] = 5,
-    vehicles: Annotated[int, typer.Option(help="Size of the fleet.")] = 1,
-    vehicle_capacity: Annotated[int, typer.Option(help="Parcels that a vehicle holds.")] = 20,
-    hub_capacity: Annotated[int, typer.Option(help="Parcels that a hub holds.")] = 20,
+    demand: Annotated[
+        str,
+        typer.Option(metavar="uniform|clustered", help="How shops and customers are spread over the city."),
+    ],
+    parcels: Annotated[int, typer.Option(help="The number of parcels ordered on each day.")],
+    output: Annotated[
+        Path, typer.Option(metavar="FILE", help="Where to write the instance, as .json or .h5.")
+    ],
+    scenarios: Annotated[int, typer.Option(help="The number of days to draw.")] = 15,
+    hubs: Annotated[int, typer.Option(help="The number of hubs.")] = 5,
+    vehicles: Annotated[int, typer.Option(help="The number of vehicles.")] = 1,
+    vehicle_capacity: Annotated[int, typer.Option(help="How many parcels a vehicle holds.")] = 20,
+    hub_capacity: Annotated[int, typer.Option(help="How many parcels a hub holds.")] = 20,
     seed: Seed = 0,
-    sample: Annotated[int, typer.Option(help="Another number gives other days of the same seed.")] = 0,
-    step_minutes: Annotated[int | None, typer.Option(help="Town: the length of a step; 10.")] = None,
-    promise_minutes: Annotated[int | None, typer.Option(help="Town: from release to deadline; 90.")] = None,
-    horizon_minutes: Annotated[int | None, typer.Option(help="Town: the length of the day; 720.")] = None,
+    sample: Annotated[
+        int,
+        typer.Option(
+            help="Another number gives other days in the same city, such as days to test a timetable on."
+        ),
+    ] = 0,
+    step_minutes: Annotated[
+        int | None, typer.Option(help="For a town, the length of a time step. Default: 10.")
+    ] = None,
+    promise_minutes: Annotated[
+        int | None, typer.Option(help="For a town, the time within which a parcel must arrive. Default: 90.")
+    ] = None,
+    horizon_minutes: Annotated[
+        int | None, typer.Option(help="For a town, the length of the day. Default: 720.")
+    ] = None,
     conditions: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE", help="A conditions file in TOML. Its fleet replaces that of --vehicles."
+            metavar="FILE",
+            help="Add the shifts, costs and other conditions of this TOML file. If it has a fleet, that "
+            "replaces --vehicles.",
         ),
     ] = None,
 ) -> None:
-    """Draw an instance as the paper describes it, or an irregular town."""
+    """Generate a random instance.
+
+    It follows the description in the paper of Ackva & Ulmer (2024), or it is an irregular town.
+    """
     from instances import files, generator, storage
     from instances.conditions import apply_conditions
 

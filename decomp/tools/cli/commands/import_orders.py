@@ -23,52 +23,165 @@ def _option(metavar: str, text: str) -> Any:
 def import_orders(
     orders_file: Annotated[
         list[Path],
-        typer.Argument(metavar="ORDERS...", help="CSV, TSV or Excel, also as .gz or .zip; an order a row."),
+        typer.Argument(
+            metavar="ORDERS...",
+            help="Tables with one order in each row, as CSV, TSV or Excel files. They may be packed as "
+            ".gz or .zip.",
+        ),
     ],
     output: Annotated[Path, _option("FILE", "Where to write the instance, as .json or .h5.")],
-    hubs: Annotated[str | None, _option("FILE|COUNT", "A table of hubs, or how many to place.")] = None,
-    hubs_output: Annotated[Path | None, _option("FILE.csv", "Where to write the table of the hubs.")] = None,
+    hubs: Annotated[
+        str | None,
+        _option("FILE|COUNT", "A table of the hubs, or the number of hubs to place among the orders."),
+    ] = None,
+    hubs_output: Annotated[
+        Path | None,
+        _option("FILE.csv", "Also write the hubs as a table, which you can edit and give to --hubs."),
+    ] = None,
     network: Annotated[
-        Path | None, _option("FILE", "An instance or run, of which to keep all but the orders.")
+        Path | None,
+        _option(
+            "FILE",
+            "Take the hubs, the hours, the fleet and all else but the orders from this instance or run file.",
+        ),
     ] = None,
     conditions: Annotated[
-        Path | None, _option("FILE.toml", "Fleet, shifts, breaks, costs, rush hours and hubs' hours.")
+        Path | None,
+        _option(
+            "FILE.toml", "Add the fleet, shifts, breaks, costs, rush hours and opening hours of this file."
+        ),
     ] = None,
-    shops: Annotated[Path | None, _option("FILE", "A table of the places that the orders name.")] = None,
-    depot: Annotated[str | None, _option("NAME|A,B", "Its row among the hubs, or its position.")] = None,
-    travel_times: Annotated[Path | None, _option("FILE", "A matrix, or rows of from, to, minutes.")] = None,
-    speed: Annotated[float | None, _option("KM/H", "Along straight lines. Default: 25.")] = None,
-    stop_minutes: Annotated[float | None, _option("MINUTES", "Added to each move. Default: 0.")] = None,
-    hours: Annotated[str | None, _option("HH:MM-HH:MM", "Service hours. Default: from the orders.")] = None,
-    promise_minutes: Annotated[float | None, _option("MINUTES", "From ready to due. Default: 120.")] = None,
-    step_minutes: Annotated[float | None, _option("MINUTES", "Length of a time step. Default: 10.")] = None,
-    vehicles: Annotated[int | None, typer.Option(help="Size of the fleet. Default: 1.")] = None,
-    vehicle_capacity: Annotated[int | None, typer.Option(help="Parcels on a vehicle. Default: 20.")] = None,
-    hub_capacity: Annotated[int | None, typer.Option(help="Parcels at a hub. Default: 20.")] = None,
-    test_days: Annotated[int, typer.Option(help="Hold out the last so many days.")] = 0,
-    test_output: Annotated[Path | None, _option("FILE", "Where to write the days held out.")] = None,
-    resample: Annotated[int | None, _option("DAYS", "Draw this many days from the orders.")] = None,
+    shops: Annotated[
+        Path | None,
+        _option("FILE", "A table with the positions of the shops and customers that the orders name."),
+    ] = None,
+    depot: Annotated[
+        str | None,
+        _option(
+            "NAME|A,B",
+            "The depot's name in the table of hubs, or its position as LAT,LON or X,Y. By default, "
+            "it is the row named depot, or else the hubs' mean position.",
+        ),
+    ] = None,
+    travel_times: Annotated[
+        Path | None,
+        _option(
+            "FILE",
+            "Your own travel times in minutes, as a matrix or as a table with the columns from, to "
+            "and minutes.",
+        ),
+    ] = None,
+    speed: Annotated[
+        float | None, _option("KM/H", "The vehicles' speed, measured along straight lines. Default: 25.")
+    ] = None,
+    stop_minutes: Annotated[
+        float | None,
+        _option(
+            "MINUTES", "The time for a stop, which is added to each travel time from --speed. Default: 0."
+        ),
+    ] = None,
+    hours: Annotated[
+        str | None,
+        _option(
+            "HH:MM-HH:MM",
+            "The hours of the service. Orders outside them are left out. By default, the hours "
+            "cover the orders.",
+        ),
+    ] = None,
+    promise_minutes: Annotated[
+        float | None,
+        _option("MINUTES", "The time within which a parcel must arrive, once it is ready. Default: 120."),
+    ] = None,
+    step_minutes: Annotated[
+        float | None, _option("MINUTES", "The length of a time step. Default: 10.")
+    ] = None,
+    vehicles: Annotated[int | None, typer.Option(help="The number of vehicles. Default: 1.")] = None,
+    vehicle_capacity: Annotated[
+        int | None, typer.Option(help="How many parcels a vehicle holds. Default: 20.")
+    ] = None,
+    hub_capacity: Annotated[
+        int | None, typer.Option(help="How many parcels a hub holds. Default: 20.")
+    ] = None,
+    test_days: Annotated[
+        int,
+        typer.Option(
+            help="Keep this many of the last days out of the instance, and write them to --test-output."
+        ),
+    ] = 0,
+    test_output: Annotated[
+        Path | None, _option("FILE", "Where to write the days of --test-days, as an instance.")
+    ] = None,
+    resample: Annotated[
+        int | None,
+        _option("DAYS", "Replace the real days by this many random ones, drawn from the orders of all days."),
+    ] = None,
     seed: Seed = 0,
     column: Annotated[
-        list[str] | None, _option("ROLE=HEADER", "A column's header or number, as in deadline=Due; repeat.")
+        list[str] | None,
+        _option(
+            "ROLE=HEADER",
+            "Say which column holds what, by its header or its number, as in deadline=Due. Repeat "
+            "the flag for each column. docs/import.md lists the roles.",
+        ),
     ] = None,
-    fixed: Annotated[list[str] | None, _option("ROLE=VALUE", "One value for all orders; repeat.")] = None,
+    fixed: Annotated[
+        list[str] | None,
+        _option(
+            "ROLE=VALUE",
+            "Give all orders the same value in place of a column, as in origin=Bakery. The flag may "
+            "be repeated.",
+        ),
+    ] = None,
     where: Annotated[
-        list[str] | None, _option("HEADER=VALUE", "Keep these rows; or with !=; repeat.")
+        list[str] | None,
+        _option(
+            "HEADER=VALUE",
+            "Keep only the rows that have this value in this column. HEADER!=VALUE leaves them out "
+            "instead. The flag may be repeated.",
+        ),
     ] = None,
-    dates: Annotated[list[str] | None, _option("FIRST..LAST", "Keep these days; repeat.")] = None,
-    within: Annotated[str | None, _option("A,B,KM", "Keep the orders within so far of a position.")] = None,
-    unit: Annotated[str | None, _option("m|km|ft|mi", "Of planar positions.")] = None,
+    dates: Annotated[
+        list[str] | None,
+        _option(
+            "FIRST..LAST",
+            "Keep only these days, as in 2026-03-01..2026-03-31. Either end may be left out, and "
+            "the flag may be repeated.",
+        ),
+    ] = None,
+    within: Annotated[
+        str | None,
+        _option(
+            "A,B,KM",
+            "Keep only the orders that start and end within KM kilometres of the position A,B, "
+            "which is LAT,LON or X,Y.",
+        ),
+    ] = None,
+    unit: Annotated[
+        str | None, _option("m|km|ft|mi", "The unit of positions that are given as x and y.")
+    ] = None,
     time_unit: Annotated[
-        str | None, _option("UNIT", "Of bare numbers: seconds, minutes, hours, days.")
+        str | None,
+        _option("UNIT", "The unit of times that are plain numbers: seconds, minutes, hours or days."),
     ] = None,
-    time_zone: Annotated[str | None, _option("NAME", "Convert times with a UTC offset to this zone.")] = None,
-    utc: Annotated[bool, typer.Option("--utc", help="Times without an offset are UTC.")] = False,
-    date_order: Annotated[str | None, _option("dmy|mdy|ymd", "How to read 03/04/2026.")] = None,
-    decimal: Annotated[str | None, _option("point|comma", "How to read 1,234.")] = None,
-    encoding: Annotated[str | None, _option("NAME", "The code page of text that is not Unicode.")] = None,
+    time_zone: Annotated[
+        str | None,
+        _option("NAME", "Convert the times that have a UTC offset to this zone, such as Europe/Berlin."),
+    ] = None,
+    utc: Annotated[
+        bool, typer.Option("--utc", help="Read the times that have no offset as UTC. It needs --time-zone.")
+    ] = False,
+    date_order: Annotated[
+        str | None, _option("dmy|mdy|ymd", "The order of day, month and year in a date such as 03/04/2026.")
+    ] = None,
+    decimal: Annotated[
+        str | None,
+        _option("point|comma", "The decimal mark, which decides what a number such as 1,234 means."),
+    ] = None,
+    encoding: Annotated[
+        str | None, _option("NAME", "The encoding of files that are not in Unicode, such as cp1250.")
+    ] = None,
     sheet: Annotated[
-        str | None, _option("NAME", "The sheet, or the file in a .zip, with the orders.")
+        str | None, _option("NAME", "The sheet of a workbook, or the file in a .zip, that holds the orders.")
     ] = None,
     skip_bad_rows: Annotated[
         bool, typer.Option("--skip-bad-rows", help="List bad orders and leave them out, instead of stopping.")
@@ -77,11 +190,19 @@ def import_orders(
         bool, typer.Option("--skip-same-hub", help="Leave out the orders that start and end at one hub.")
     ] = False,
     strict: Annotated[
-        bool, typer.Option("--strict", help="Count the promise from the true ready time, so none is late.")
+        bool,
+        typer.Option(
+            "--strict",
+            help="Count the promise from the time at which a parcel is really ready, and not from the "
+            "next time step. Then rounding makes no parcel late.",
+        ),
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Turn your own orders into an instance, with one scenario a day."""
+    """Turn your own orders into an instance.
+
+    Each day that has orders becomes one scenario.
+    """
     from instances import files, storage
     from instances.importing import orders
     from instances.importing.options import KM_PER_UNIT, ImportOptions

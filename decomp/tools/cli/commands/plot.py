@@ -11,14 +11,26 @@ from instances.errors import InputError
 
 def plot(
     run_file: Annotated[
-        Path, typer.Argument(metavar="RUN.h5|INSTANCE", help="A run file, or the instance of the schedule.")
+        Path,
+        typer.Argument(
+            metavar="RUN.h5|INSTANCE", help="A run file of solve, or an instance if a schedule follows."
+        ),
     ],
-    output: Annotated[Path, typer.Option(metavar="FILE", help="The figure, as .png, .pdf or .svg.")],
+    output: Annotated[
+        Path, typer.Option(metavar="FILE", help="Where to write the figure, as .png, .pdf or .svg.")
+    ],
     schedule_file: Annotated[
-        Path | None, typer.Argument(metavar="[SCHEDULE]", help="A timetable's sheet, JSON or a run file.")
+        Path | None,
+        typer.Argument(
+            metavar="[SCHEDULE]",
+            help="A run file, a JSON file with `tours`, or the sheet of export timetable.",
+        ),
     ] = None,
 ) -> None:
-    """Draw the route map and time-space diagram of a schedule, and for a run its progress too."""
+    """Draw a schedule as a route map and a time-space diagram.
+
+    Given only a run file, the figure also shows how the objective and the bound developed.
+    """
     if not acts_for_all():
         return
     from decomp.runtime.run_file import read_run

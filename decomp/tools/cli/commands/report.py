@@ -12,18 +12,32 @@ from instances.errors import InputError
 
 
 def report(
-    study_file: Annotated[Path, typer.Argument(metavar="FILE", help="A study, in TOML.")],
+    study_file: Annotated[Path, typer.Argument(metavar="FILE", help="The study file, in TOML.")],
     output: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Folder of the results; by default results/NAME.")
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="The folder of the study's results. The default is results/NAME, with the name of the "
+            "study.",
+        ),
     ] = None,
     latency: Annotated[
-        float, typer.Option(metavar="MICROSECONDS", help="Of the network that the scaling report assumes.")
+        float,
+        typer.Option(
+            metavar="MICROSECONDS", help="The network latency that estimates of parallel run times assume."
+        ),
     ] = Interconnect.latency,
     bandwidth: Annotated[
-        float, typer.Option(metavar="GB/S", help="Of the network that the scaling report assumes.")
+        float,
+        typer.Option(
+            metavar="GB/S", help="The network bandwidth that estimates of parallel run times assume."
+        ),
     ] = Interconnect.bandwidth,
 ) -> None:
-    """Write a study's tables and figures, finished or not, to DIR/report/index.html."""
+    """Write the tables and figures of a study.
+
+    The report is report/index.html in the folder of the results. The study need not be finished.
+    """
     if acts_for_all():
         from decomp.tools.report.page import write_report
         from decomp.tools.study.definition import read_study

@@ -17,14 +17,30 @@ from instances.errors import InputError
 def solve(
     instance_file: InstanceFile,
     flags: SolveFlags,
-    output: Annotated[Path | None, typer.Option(metavar="RUN.h5", help="Write a run file.")] = None,
-    checkpoint: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save progress here, and resume from it.")
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="RUN.h5",
+            help="Write a run file, which holds the instance, the schedule and the course of the search.",
+        ),
     ] = None,
-    checkpoint_seconds: Annotated[float, typer.Option(help="Time between checkpoints.")] = 60.0,
+    checkpoint: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Save the search to this file. If the file exists, resume from it."
+        ),
+    ] = None,
+    checkpoint_seconds: Annotated[
+        float, typer.Option(help="The time between two saves of the checkpoint.")
+    ] = 60.0,
     as_json: AsJson = False,
 ) -> None:
-    """Find the timetable that serves most parcels in expectation, or most value less cost."""
+    """Find the best timetable for an instance.
+
+    The objective is the expected number of parcels served on a day. If the instance has values or costs,
+    it is the expected value served less the cost. Without a limit, the default method runs until it has
+    proven its timetable optimal.
+    """
     from decomp import solving
     from decomp.runtime import run_file
     from decomp.tools.cli import display

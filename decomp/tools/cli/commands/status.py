@@ -28,12 +28,19 @@ def status(
     site: SiteFile = None,
     resubmit: Annotated[
         bool,
-        typer.Option("--resubmit", help="Then queue the failed and missing cells, as they were submitted."),
+        typer.Option(
+            "--resubmit",
+            help="Also queue the failed and missing cells again, with the settings of the last submission.",
+        ),
     ] = False,
     ranks: Ranks = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show which cells of a study are done, running, queued, failed and missing."""
+    """Show how far a study on SLURM has come.
+
+    Each run of the study is a cell, which is done, running, queued, failed or missing. A missing cell has
+    no result and no job.
+    """
     from decomp.tools.cluster.campaign import STATES, Campaign
     from decomp.tools.cluster.request import Request
 

@@ -12,17 +12,29 @@ from instances.errors import InputError
 
 
 def study(
-    study_file: Annotated[Path, typer.Argument(metavar="FILE", help="A study, in TOML.")],
+    study_file: Annotated[Path, typer.Argument(metavar="FILE", help="The study file, in TOML.")],
     output: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Folder of the results; by default results/NAME.")
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="The folder of the study's results. The default is results/NAME, with the name of the "
+            "study.",
+        ),
     ] = None,
     cell: Annotated[
-        int | None, typer.Option(metavar="INDEX", help="Run only this cell, counted from 0.")
+        int | None,
+        typer.Option(metavar="INDEX", help="Run only the cell with this index, which --list shows."),
     ] = None,
-    only_list: Annotated[bool, typer.Option("--list", help="Show each cell's state; run nothing.")] = False,
+    only_list: Annotated[
+        bool, typer.Option("--list", help="Show the index and the state of each cell, and run nothing.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Run the cells of a study that are not done. Exits 1 if one failed, and 75 if interrupted."""
+    """Run a study, which is a grid of experiments.
+
+    Each run in the grid is called a cell. Cells that are done already are skipped. The exit status is 1
+    if a cell failed, and 75 if the study was interrupted.
+    """
     from decomp.parallel.signals import stop_signals
 
     if only_list and cell is not None:

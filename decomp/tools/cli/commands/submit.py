@@ -11,18 +11,29 @@ from decomp.tools.terminal import shell_command, tell
 if TYPE_CHECKING:
     from decomp.tools.cluster.campaign import Submission
 
-StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file, in TOML.")]
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file, in TOML.")]
 SbatchOptions = Annotated[
-    list[str] | None, typer.Argument(metavar="[-- SBATCH OPTIONS]", help="Passed on to sbatch.")
+    list[str] | None,
+    typer.Argument(metavar="[-- SBATCH OPTIONS]", help="Everything after -- is passed on to sbatch."),
 ]
 Folder = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="The study's folder; by default, results/NAME.")
+    Path | None,
+    typer.Option(
+        metavar="DIR",
+        help="The folder of the study's results. The default is results/NAME, with the name of the study.",
+    ),
 ]
 Ranks = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="Ranks for each cell that does not fix its own.")
+    int | None,
+    typer.Option(
+        min=1, metavar="N", help="The number of MPI ranks for each cell, unless the study file sets it."
+    ),
 ]
 SiteFile = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="The site's settings; by default, cluster_jobs/site.sh.")
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="The file with your cluster's settings. The default is cluster_jobs/site.sh."
+    ),
 ]
 
 
@@ -33,10 +44,14 @@ def submit(
     ranks: Ranks = None,
     site: SiteFile = None,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Print the commands, and queue nothing.")
+        bool, typer.Option("--dry-run", help="Print the sbatch commands, and queue nothing.")
     ] = False,
 ) -> None:
-    """Queue a study's failed and missing cells on SLURM, and its report after them."""
+    """Queue a study on SLURM.
+
+    Each run of the study is a cell. The command queues the cells that are neither done nor in the queue,
+    and a job that writes the report after them.
+    """
     from decomp.tools.cluster.campaign import Campaign
     from decomp.tools.cluster.request import Request
 

@@ -18,12 +18,15 @@ if TYPE_CHECKING:
 def validate(
     instance_file: InstanceFile,
     flags: SolveFlags,
-    folds: Annotated[int, typer.Option(help="Stretches of days, each of which is left out once.")] = 5,
+    folds: Annotated[int, typer.Option(help="The number of folds into which the days are split.")] = 5,
     as_json: AsJson = False,
 ) -> None:
-    """Forecast the objective on new days: plan without some of the days, and evaluate on those.
+    """Forecast the objective on new days, by cross-validation.
 
-    The options of solve, and its limits, hold for each fold."""
+    The days are split into folds of consecutive days. For each fold, the command plans a timetable on the
+    other days and evaluates it on the fold. The options are those of solve, and a limit applies to each
+    fold separately.
+    """
     from decomp import validation
     from decomp.tools.cli import display
 
