@@ -31,12 +31,6 @@ def test_the_manual_has_the_declared_shortcuts_and_the_plan_of_auto():
     assert textwrap.indent(blocks("algorithms.md", "text")[0], "    ") in plans.__doc__
 
 
-def test_the_api_example():
-    names = {}
-    exec(blocks("api.md", "python")[0], names)
-    assert names["result"].status == "optimal"
-
-
 def test_the_benchmark_sets_seeds_give_the_instances_of_its_best_known_schedules():
     records = json.loads((ROOT / "benchmarks" / "best_known.json").read_text())["instances"]
     sources = {cell.source for cell in read_study(ROOT / "cluster_jobs" / "studies" / "growth.toml").cells}

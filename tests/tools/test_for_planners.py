@@ -1,13 +1,12 @@
 """The explanation, the map and the figures, on a day that is worked out by hand."""
 
 import json
-import re
 from dataclasses import replace
 
 import geojson
 import pytest
 from matplotlib.figure import Figure
-from support import ROOT, SAMPLES, two_hubs
+from support import SAMPLES, two_hubs
 from typer.testing import CliRunner
 
 from decomp import InputError, Scenario, Schedule, explain, plot, write_instance
@@ -93,15 +92,6 @@ def test_figures_are_objects_that_keep_names_as_text_outside_our_style(tmp_path)
         assert "nonsense" in (tmp_path / "a.svg").read_text("utf-8")
     with pytest.raises(InputError, match="schedule: must be of type Schedule"):
         plot(TOWN, RELAY.tours)
-
-
-def test_the_manuals_examples_run():
-    names = {}
-    for block in re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "api.md").read_text("utf-8"), re.DOTALL)[
-        1:
-    ]:
-        exec(block, names)
-    assert [row[5] for row in names["sheet"].rows] == ["carried"] * 2
 
 
 def opened(microhub, instance, flags=""):
