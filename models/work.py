@@ -23,11 +23,12 @@ class WorkModel:
         """How many items of this cost may go between two looks at the clock."""
         return max(1, int(self.uninterrupted / cost))
 
-    def first_order_solve(self, entry_steps: int, cut_pairs: int, searched_arcs: int) -> float:
-        """In a very large window, the search for cuts outweighs the rest."""
-        return self.call + max(
-            self.entry * entry_steps + 2 * self.arc * cut_pairs, self.arc * searched_arcs / 2
-        )
+    def first_order_steps(self, entry_steps: int) -> float:
+        return self.call + self.entry * entry_steps
+
+    def cut_search(self, cut_pairs: int, searched_arcs: int) -> float:
+        """Writing the cuts down takes most, except in a very large window."""
+        return self.arc * max(2 * cut_pairs, searched_arcs / 2)
 
     def scenario_lp(self, columns: int, pivots: int) -> float:
         """Changing the bounds costs as much as fifty pivots."""

@@ -34,6 +34,18 @@ class Matrix(NamedTuple):
     is_difference: NDArray[np.bool_]
 
 
+def stacked(head: Sparse, rest: Matrix) -> Matrix:
+    """The rows of `head`, and then those of `rest`."""
+    rows = rest.rows
+    count = rows.starts[-1]
+    both = Sparse(
+        np.concatenate([head.starts[:-1], head.starts[-1] + rows.starts]),
+        np.concatenate([head.indices, rows.indices[:count]]),
+        np.concatenate([head.entries, rows.entries[:count]]),
+    )
+    return Matrix(both, np.concatenate([np.zeros(len(head.starts) - 1, np.bool_), rest.is_difference]))
+
+
 @kernel
 def _packed(rows: Sparse, lines: int, transpose: bool) -> Sparse:
     """The form that `_multiply` takes: each line is padded with zeros, and indices count single entries."""

@@ -30,7 +30,7 @@ TUNING = Tuning()
 def round_work(problem: Problem) -> float:
     """At least, which is known before anything is built."""
     searched_arcs = problem.places.nodes**2 * int(problem.demand.spans.sum())
-    return WORK.first_order_solve(0, 0, searched_arcs)
+    return WORK.call + WORK.cut_search(0, searched_arcs)
 
 
 class RootLp:

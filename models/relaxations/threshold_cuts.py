@@ -293,18 +293,13 @@ def _with_room(rows: Sparse, used: int, room: int) -> Sparse:
 
 
 @kernel
-def with_cuts(
-    head: Sparse, rides: Rides, arcs: int, owners: Ints, thresholds: Thresholds, as_differences: bool
-) -> Matrix:
-    """The rows `head`, and then for each cut: -x[rides that leave it] - unconnected[its kind] <= -1.
+def cut_matrix(rides: Rides, arcs: int, owners: Ints, thresholds: Thresholds, as_differences: bool) -> Matrix:
+    """A row for each cut: -x[rides that leave it] - unconnected[its kind] <= -1.
     The kinds' columns follow the `arcs`."""
-    first = len(head.starts) - 1
-    count = int(head.starts[-1])
-    starts = np.empty(first + len(owners) + 1, np.uint32)
-    is_difference = np.zeros(first + len(owners), np.bool_)
-    for row in range(first + 1):
-        starts[row] = head.starts[row]
-    rows = _with_room(Sparse(starts, head.indices, head.entries), count, count + 32 * len(owners))
+    count = 0
+    starts = np.zeros(len(owners) + 1, np.uint32)
+    is_difference = np.zeros(len(owners), np.bool_)
+    rows = Sparse(starts, np.empty(32 * len(owners), np.uint32), np.empty(32 * len(owners), np.float32))
     nodes = thresholds.shape[1]
     cut, before, nothing = np.zeros(nodes, np.int64), np.zeros(nodes, np.int64), np.zeros(nodes, np.int64)
     for index in range(len(owners)):
@@ -313,7 +308,7 @@ def with_cuts(
         for hub in range(1, nodes):
             before[hub] = cut[hub]
             cut[hub] = rides.kinds[owners[index], RELEASE] + thresholds[index, hub]
-        similar = is_difference[first + index] = as_differences and _similar(rides, cut, before)
+        similar = is_difference[index] = as_differences and _similar(rides, cut, before)
         count = _write_rides(rides, cut, before if similar else nothing, -1.0, rows, count)
         if similar:
             count = _write_rides(rides, before, cut, 1.0, rows, count)
@@ -323,5 +318,5 @@ def with_cuts(
             rows.indices[count + 1] = arcs + owners[index - 1]
             rows.entries[count + 1] = 1.0
             count += 1 + similar
-        starts[first + index + 1] = count
+        starts[index + 1] = count
     return Matrix(rows, is_difference)

@@ -1,7 +1,7 @@
 """The cut-set LP of a block of the day, or of the whole day, by the first-order method."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +11,8 @@ from instances.arrays import Floats, Ints
 from models.clock import Clock
 from models.formulation.demand import DEADLINE, RELEASE
 from models.lanes import LANES
-from models.relaxations.first_order import Matrix, Singles, Sparse, priced_columns, take_steps
-from models.relaxations.threshold_cuts import LEAST_VIOLATION, find_cuts, merged_cuts, rides_in, with_cuts
+from models.relaxations.first_order import Matrix, Singles, Sparse, priced_columns, stacked, take_steps
+from models.relaxations.threshold_cuts import LEAST_VIOLATION, cut_matrix, find_cuts, merged_cuts, rides_in
 from models.relaxations.window import Window
 from models.work import WORK
 
@@ -59,6 +59,15 @@ class Iterate:
     @property
     def nbytes(self) -> int:
         return self.values.nbytes + self.prices.nbytes + self.owners.nbytes + self.thresholds.nbytes
+
+
+@dataclass(frozen=True)
+class Start:
+    """An iterate with new cuts, from which any number of solves can start. `work` is that of finding them."""
+
+    iterate: Iterate
+    cuts: Matrix
+    work: float
 
 
 @dataclass(frozen=True)
@@ -120,27 +129,34 @@ class WindowLp:
             no_cuts,
         )
 
+    def with_new_cuts(self, iterate: Iterate, shares: Sequence[Cuts] = ()) -> Start:
+        """`shares` has all parts of `violated_cuts`, if several ranks have looked for them."""
+        shares = shares or [self.violated_cuts(iterate)]
+        renewed = self._renewed_cuts(iterate, shares)
+        cut_pairs = self.window.network.nodes**2 * len(renewed.owners)
+        work = WORK.cut_search(cut_pairs, self._searched_arcs // len(shares))
+        return Start(renewed, self._cut_matrix(renewed, as_differences=True), work)
+
     def solve(
         self,
-        start: Iterate,
+        start: Start,
         sums: Sequence[Sum],
         limits: Floats,
         dual_step: float = 1.0,
         steps: int = TUNING.steps,
-        shares: Sequence[Cuts] = (),
     ) -> Lanes:
-        """One round of cuts and steps, with `sums[i] <= limits[i, lane]` in each lane. `start` has
-        prices for the first few sums. `dual_step` scales the steps of the prices.
-        `shares` has all parts of `violated_cuts`, if several ranks have looked for them."""
-        values = start.values.astype(np.float32)
-        shares = shares or [self.violated_cuts(start)]
-        owners, thresholds, cut_prices = self._renewed_cuts(start, shares)
-        matrix = with_cuts(self._head(sums), self._rides, len(self.window), owners, thresholds, True)
+        """One round of steps, with `sums[i] <= limits[i, lane]` in each lane. `start` has prices for the
+        first few sums. `dual_step` scales the steps of the prices."""
+        iterate = start.iterate
+        values = iterate.values.astype(np.float32)
+        owners = iterate.owners
+        cut_prices = iterate.cut_prices
+        matrix = stacked(self._head(sums), start.cuts)
 
         first_cut = self.flow_rows + len(sums)
-        known = len(start.prices) - len(start.owners)
+        known = len(iterate.prices) - len(owners)
         prices = np.zeros(first_cut + len(owners), np.float32)
-        prices[:known] = start.prices[:known]
+        prices[:known] = iterate.prices[:known]
         prices[first_cut:] = cut_prices
         rhs = np.full((len(prices), LANES), -1, np.float32)
         rhs[: self.flow_rows] = self._supply[:, None]
@@ -151,11 +167,8 @@ class WindowLp:
         found = take_steps(
             matrix, rhs, self.flow_rows, objective, self._upper, (values, prices), scales, steps, self.clock
         )
-        cut_pairs = self.window.network.nodes**2 * len(owners)
-        work = WORK.first_order_solve(
-            steps * int(matrix.rows.starts[-1]), cut_pairs, self._searched_arcs // len(shares)
-        )
-        return Lanes(self._bounds(matrix, rhs, found[1]), work, *found, owners, thresholds)
+        work = WORK.first_order_steps(steps * int(matrix.rows.starts[-1]))
+        return Lanes(self._bounds(matrix, rhs, found[1]), work, *found, owners, iterate.thresholds)
 
     def _column_scales(self, values: Singles) -> Floats:
         arcs = len(self.window)
@@ -185,14 +198,15 @@ class WindowLp:
             found.append(find_cuts(self._rides, flow, claims, claiming[first : first + size]))
         return _joined(found)
 
-    def _renewed_cuts(self, start: Iterate, found: Sequence[Cuts]) -> tuple[Ints, np.ndarray, Singles]:
-        """The iterate's cuts and new ones, sorted by their owners, with their prices."""
+    def _renewed_cuts(self, start: Iterate, found: Sequence[Cuts]) -> Iterate:
+        """The iterate with its cuts and new ones, sorted by their owners."""
         owners, thresholds = _joined([(start.owners, start.thresholds), *found])
         prices = np.concatenate([start.cut_prices, np.zeros(len(owners) - len(start.owners), np.float32)])
         kept = merged_cuts(owners, thresholds, np.argsort(owners, kind="stable"))
         kept = kept[self._affordable(thresholds[kept], prices[kept], self.weights[owners[kept]])]
         self._new_cuts += int(np.count_nonzero(kept >= len(start.owners)))
-        return owners[kept], thresholds[kept], prices[kept]
+        others = start.prices[: len(start.prices) - len(start.owners)]
+        return Iterate(start.values, np.concatenate([others, prices[kept]]), owners[kept], thresholds[kept])
 
     def take_cut_count(self) -> int:
         """The cuts that were added since the last call."""
@@ -230,8 +244,10 @@ class WindowLp:
     def solve_alone(
         self, start: Iterate, dual_step: float = 1.0, steps: int = TUNING.steps, shares: Sequence[Cuts] = ()
     ) -> Lanes:
-        """`solve` without limits."""
-        return self.solve(start, [], np.zeros((0, LANES)), dual_step, steps, shares)
+        """One round of cuts and steps, without limits."""
+        renewed = self.with_new_cuts(start, shares)
+        lanes = self.solve(renewed, [], np.zeros((0, LANES)), dual_step, steps)
+        return replace(lanes, work=renewed.work + lanes.work)
 
     def cut_rides(self, iterate: Iterate) -> csr_array:
         """A row for each of an iterate's cuts, with a 1 for each arc that leaves it."""
@@ -247,9 +263,8 @@ class WindowLp:
         return -costs[: len(self.window), 0]
 
     def _cut_matrix(self, iterate: Iterate, as_differences: bool) -> Matrix:
-        nothing = Sparse(np.zeros(1, np.uint32), np.zeros(0, np.uint32), np.zeros(0, np.float32))
         own = (iterate.owners.astype(np.int64), iterate.thresholds.astype(np.int16))
-        return with_cuts(nothing, self._rides, len(self.window), *own, as_differences)
+        return cut_matrix(self._rides, len(self.window), *own, as_differences)
 
     def kind_prices(self, iterate: Iterate) -> csr_array:
         """A row for each kind, with the prices of its cuts on the arcs that leave them."""

@@ -12,7 +12,7 @@ from decomp.benders.trees.tree import Limits, Node
 from decomp.benders.tuning import TUNING
 from instances.arrays import Floats
 from models.lanes import LANES
-from models.relaxations.window_lp import Iterate, Lanes, WindowLp
+from models.relaxations.window_lp import Iterate, Lanes, Start, WindowLp
 
 
 class Block:
@@ -48,7 +48,7 @@ class Block:
             return self._one_more_round(node)
         works: list[float] = []
         while len(works) + 1 <= TUNING.polishing_share * self._solves_for(node):
-            lanes = self._solve(node, {}, np.zeros((0, LANES)), 1.0)
+            lanes = self._round(node, 1.0)
             bound = min(node.bound, self._constant + float(lanes.bounds[0]))
             node = replace(node, bound=bound, warm_start=lanes.iterate(0))
             works.append(lanes.work)
@@ -71,11 +71,13 @@ class Block:
             self.branching.focus(self._earnings(node.warm_start))
         tried: list[Split] = []
         pairs: list[list[Node]] = []
-        while not pairs or len(works) < self._solves_for(node):
+        start = self.lp.with_new_cuts(node.warm_start)
+        works.append(start.work)
+        while not pairs or len(works) <= self._solves_for(node):
             splits = self.branching.best_splits(flow, node.limits, LANES // 2, tried)
             if not splits:
                 break
-            children, work = self._strong_branching(node, splits)
+            children, work = self._strong_branching(node, start, splits)
             tried += splits
             pairs.append(children)
             works.append(work)
@@ -88,17 +90,22 @@ class Block:
 
     def _one_more_round(self, node: Node) -> tuple[list[Node], float]:
         """Each such round doubles the prices' steps, in case the node is infeasible."""
-        lanes = self._solve(node, {}, np.zeros((0, LANES)), 2.0 ** len(node.history))
-        return [
-            replace(node.after_round(self._constant + lanes.bounds[0]), warm_start=lanes.iterate(0))
-        ], lanes.work
+        lanes = self._round(node, 2.0 ** len(node.history))
+        bounded = node.after_round(self._constant + lanes.bounds[0])
+        return [replace(bounded, warm_start=lanes.iterate(0))], lanes.work
 
-    def _strong_branching(self, node: Node, splits: list[Split]) -> tuple[list[Node], float]:
+    def _round(self, node: Node, dual_step: float) -> Lanes:
+        """New cuts, and steps under the node's own limits."""
+        start = self.lp.with_new_cuts(node.warm_start or self._start)
+        lanes = self._solve(node, start, {}, np.zeros((0, LANES)), dual_step)
+        return replace(lanes, work=start.work + lanes.work)
+
+    def _strong_branching(self, node: Node, start: Start, splits: list[Split]) -> tuple[list[Node], float]:
         """Bound both children of every split at once, each in a lane, and keep the best pair."""
         sides = dict(side for split in splits for side in split.sides)
         limits = np.full((len(sides), LANES), self._sets.no_limit)
         np.fill_diagonal(limits, list(sides.values()))
-        lanes = self._solve(node, sides, limits, 1.0)
+        lanes = self._solve(node, start, sides, limits, 1.0)
         bounds = self._constant + lanes.bounds[: len(sides)]
         unit = self.branching.first_rate
         # The lanes share most of their error, so the weakest stands in for a parent that it has not reached.
@@ -117,7 +124,9 @@ class Block:
             children.append(Node(min(node.bound, float(bounds[lane])), node.limits | {key: limit}, iterate))
         return children, lanes.work
 
-    def _solve(self, node: Node, extra: Limits, extra_limits: Floats, dual_step: float) -> Lanes:
+    def _solve(
+        self, node: Node, start: Start, extra: Limits, extra_limits: Floats, dual_step: float
+    ) -> Lanes:
         sums = [
             (self.lp.window.arcs.searchsorted(self._sets.members(key // 2)), sign_of(key))
             for key in (*node.limits, *extra)
@@ -125,8 +134,8 @@ class Block:
         limits = np.empty((len(sums), LANES))
         limits[: len(node.limits)] = np.array([*node.limits.values()])[:, None]
         limits[len(node.limits) :] = extra_limits
-        lanes = self.lp.solve(node.warm_start or self._start, sums, limits, dual_step)
-        self._solve_seconds = lanes.work
+        lanes = self.lp.solve(start, sums, limits, dual_step)
+        self._solve_seconds = start.work + lanes.work
         return lanes
 
     def _flow(self, iterate: Iterate) -> Floats:
