@@ -69,15 +69,15 @@ class Forest:
     def step(
         self, is_promising: Callable[[int, float], bool], least_bound: float = -math.inf
     ) -> tuple[list[tuple[int, Node]], float]:
-        """The block that has had least work goes next. Nodes below `least_bound` leave at once.
-        Returns the nodes that left, each with its block, and the work. A collective call."""
+        """The block that has had least work for its share goes next. Nodes below `least_bound` leave at
+        once. Returns the nodes that left, each with its block, and the work. A collective call."""
         spent = np.zeros(len(self.trees))
         # Steps start short, so that the first nodes soon reach all ranks, and grow with the work done.
         budget = min(TUNING.step_seconds, self._work / 10)
         while spent.sum() <= budget and (open_ := self._pruned(is_promising)):
             self._run.clock.check()
             work_done = self._spent + self._run.team.size * spent + 1e-3
-            block = min(open_, key=lambda block: math.log2(work_done[block]) + self._doublings_ahead(block))
+            block = min(open_, key=lambda block: self._lead(block, work_done[block]))
             node = self.trees[block].open[-1]
             successors, work = self.block(block).expand(node) if node.bound >= least_bound else ([], 0.0)
             self.trees[block].replace([node], successors)
@@ -92,6 +92,10 @@ class Forest:
         self._pass_on()
         news = self._exchange_news(spent)
         return news.leaving, news.work
+
+    def _lead(self, block: int, work: float) -> float:
+        """In doublings of work. A tree gains about as much with each, so work should go by that gain."""
+        return math.log2(work / self.block(block).branching.gain_per_doubling) + self._doublings_ahead(block)
 
     def _doublings_ahead(self, block: int) -> float:
         """About how often the block's work must double before its bound depends on this rank's best node."""
