@@ -29,7 +29,7 @@ def pickups(point: MasterPoint) -> Iterator[Cut]:
     """A parcel is connected only if some vehicle leaves its origin for another hub while it is there."""
     tail, departure, head, arrival = point.arcs.T
     for kind, (origin, destination, release) in enumerate(point.kinds):
-        in_time = (departure >= release) & (arrival <= release + point.instance.promise_steps)
+        in_time = (departure >= release) & (arrival <= point.deadlines[kind])
         rides = np.flatnonzero((tail == origin) & (head != origin) & (head != 0) & in_time)
         if origin != destination:
             yield Cut(connected={kind: 1.0}, flow=dict.fromkeys(rides.tolist(), -1.0), limit=0.0)

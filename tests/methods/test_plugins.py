@@ -1,9 +1,9 @@
 import runpy
 
 import pytest
-from support import ROOT, case, run
+from support import ROOT, case, run, two_hubs
 
-from decomp import Cut, InputError, Schedule, generate, solve
+from decomp import Cut, InputError, Scenario, Schedule, generate, solve
 from decomp.parallel.team import Team
 
 EXAMPLE = ROOT / "examples" / "plugins.py"
@@ -14,6 +14,12 @@ def test_the_worked_example_runs_on_two_ranks():
     optimum = solve(generate("instant", "uniform", 20, scenarios=5, hubs=3)).objective
     done = run(EXAMPLE, program="python", ranks=2)
     assert f"benders: optimal, objective {optimum:.2f}" in done.stdout, done.stderr
+
+
+def test_the_example_s_cut_holds_for_a_deadline_beyond_the_promise():
+    instance = two_hubs(Scenario([[1, 2, 0]], deadlines=[5]), promise_steps=1)
+    result = solve(instance, method="benders", cuts=[PLUGINS["pickups"], "integer"], kernels=[])
+    assert result.status == "optimal" and result.objective == 1
 
 
 def test_plug_ins_take_effect():
