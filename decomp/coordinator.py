@@ -41,6 +41,7 @@ class Coordinator:
             run.check_limits()
             task = tasks[self._turns.next({name: task.share for name, task in tasks.items()})]
             bound = run.best.least_bound
+            objective = run.best.objective
             run.progress.turn_to(task.name)
             with run.ledger.timing(task.name):
                 work = self._take_turn(task)
@@ -49,6 +50,8 @@ class Coordinator:
             else:
                 has_tightened = run.best.least_bound < bound
                 self._turns.charge(task.name, task.share, work, run.team.size, has_tightened)
+                if run.best.objective > objective:
+                    self._turns.note_find(task.name)
             if task.name in self._parts:
                 run.end_round(task.name)
 

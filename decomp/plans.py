@@ -41,7 +41,7 @@ class Shares:
 
     # Local search finds most in its first seconds. Benders needs a schedule to prune by, and where a fleet
     # overflows its bound never moves.
-    search = Share(weight=1.5, patience=6.0)
+    search = Share(weight=2.0, patience=6.0)
     benders = Share(delay=0.1, patience=0.3)
     # The tour search finds its own schedules, and proves most instances before Benders would start.
     search_as_helper = Share(weight=0.5, delay=0.05, patience=6.0)

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -15,7 +15,8 @@ class Share:
     """Work is in the nominal seconds of `models/work.py`.
 
     A taker starts once one of weight 1 has worked for `delay`. Until it has improved the bound, its weight
-    fades: to half after `patience`, summed over the ranks, to a third after twice that, and so on.
+    fades: to half after `patience`, summed over the ranks, to a third after twice that, and so on. A better
+    schedule restores its full weight.
     """
 
     weight: float = 1.0
@@ -28,6 +29,7 @@ class _Account:
     work: float = 0.0  # summed over the ranks
     charged: float = 0.0  # the work of one rank, which counts the more the further its weight has faded
     has_proven: bool = False
+    work_at_last_find: float = 0.0
 
 
 class Turns:
@@ -35,8 +37,9 @@ class Turns:
 
     def __init__(self, saved: State) -> None:
         self._accounts: defaultdict[str, _Account] = defaultdict(_Account)
-        for name, (work, charged, has_proven) in saved.items():
-            self._accounts[name] = _Account(float(work), float(charged), bool(has_proven))
+        for name, entries in saved.items():
+            work, charged, has_proven, *later = entries.tolist()  # older checkpoints have only three
+            self._accounts[name] = _Account(work, charged, bool(has_proven), *later)
 
     def next(self, shares: Mapping[str, Share]) -> str:
         """The first of those whose turn it is."""
@@ -46,15 +49,19 @@ class Turns:
 
     def charge(self, name: str, share: Share, work: float, ranks: int, improved_bound: bool = False) -> None:
         account = self._accounts[name]
-        account.charged += work * (1 if account.has_proven else 1 + account.work / share.patience)
+        fruitless_work = 0.0 if account.has_proven else account.work - account.work_at_last_find
+        account.charged += work * (1 + fruitless_work / share.patience)
         account.work += work * ranks
         account.has_proven |= improved_bound
+
+    def note_find(self, name: str) -> None:
+        """Its last turn has improved the schedule."""
+        account = self._accounts[name]
+        account.work_at_last_find = account.work
 
     def work_of(self, name: str) -> float:
         """Summed over the ranks."""
         return self._accounts[name].work
 
     def state(self) -> State:
-        return {
-            name: np.array([own.work, own.charged, own.has_proven]) for name, own in self._accounts.items()
-        }
+        return {name: np.array(astuple(own), float) for name, own in self._accounts.items()}

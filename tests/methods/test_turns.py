@@ -55,6 +55,22 @@ def test_a_weight_fades_with_the_work_of_all_ranks_until_the_bound_improves(rank
     assert counts["fading"] / counts["steady"] == pytest.approx(share, rel=0.02)
 
 
+def test_a_better_schedule_restores_a_faded_weight():
+    shares = {"steady": Share(), "fading": Share(patience=1.0)}
+    turns = Turns({})
+    for name, share in shares.items():
+        turns.charge(name, share, 2.0, 1)
+    turns.note_find("fading")
+    counts = Counter(takers(Turns(turns.state()), shares, 600, work=dict.fromkeys(shares, 1e-5)))
+    assert counts["fading"] / counts["steady"] == pytest.approx(1, rel=0.02)
+
+
+def test_the_accounts_of_an_older_checkpoint_are_read():
+    turns = Turns({"ahead": np.array([4.0, 2.0, 0.0]), "behind": np.array([1.0, 0.5, 1.0])})
+    assert turns.work_of("ahead") == 4
+    assert turns.next({"ahead": Share(), "behind": Share()}) == "behind"
+
+
 def test_restored_turns_go_on_as_the_saved_ones_do():
     shares = {
         "proven": Share(patience=1.0),
