@@ -81,6 +81,8 @@ class Benders:
         root = self._root
         assert root is not None
         least_rounds, most_rounds = TUNING.root_rounds
+        if SWEEPS in self._counts:  # they never change the prices, so all that a round gains stays
+            least_rounds = most_rounds
         work = improve_root(
             self._run, self._search, root, max(least_rounds, len(root.history) + TUNING.patience)
         )

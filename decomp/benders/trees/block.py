@@ -64,7 +64,8 @@ class Block:
         return max(1, round(at_root * TUNING.solves_decay ** -len(node.limits)))
 
     def _best_children(self, node: Node, works: list[float]) -> list[Node]:
-        """Try new splits until the node has had its solves. Each solve's work is added to `works`."""
+        """Try new splits until the node has had its solves. All of them start from the same cuts.
+        The work of each solve, and of finding the cuts, is added to `works`."""
         assert node.warm_start is not None
         flow = self._flow(node.warm_start)
         if self.branching.is_flat:
@@ -72,8 +73,7 @@ class Block:
         tried: list[Split] = []
         pairs: list[list[Node]] = []
         start = self.lp.with_new_cuts(node.warm_start)
-        works.append(start.work)
-        while not pairs or len(works) <= self._solves_for(node):
+        while not pairs or len(works) < self._solves_for(node):
             splits = self.branching.best_splits(flow, node.limits, LANES // 2, tried)
             if not splits:
                 break
@@ -81,6 +81,7 @@ class Block:
             tried += splits
             pairs.append(children)
             works.append(work)
+        works.append(start.work)
         softness = TUNING.softness * self.branching.first_rate
         return min(
             pairs,

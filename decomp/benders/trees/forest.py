@@ -77,7 +77,7 @@ class Forest:
         while spent.sum() <= budget and (open_ := self._pruned(is_promising)):
             self._run.clock.check()
             work_done = self._spent + self._run.team.size * spent + 1e-3
-            block = min(open_, key=lambda block: self._lead(block, work_done[block]))
+            block = min(open_, key=lambda block: self._lead(block, float(work_done[block])))
             node = self.trees[block].open[-1]
             successors, work = self.block(block).expand(node) if node.bound >= least_bound else ([], 0.0)
             self.trees[block].replace([node], successors)
