@@ -19,6 +19,7 @@ from decomp.runtime.run_file import describe_environment
 ROOT = Path(__file__).parents[1]
 TEAM = find_team()
 PAPER_SETTINGS = list(product(("instant", "fast", "same-day"), ("uniform", "clustered"), (40, 80, 120)))
+CITIES = ("boston", "columbus", "edinburgh", "helsinki", "jersey", "nairobi", "oslo", "pittsburgh")
 
 _missed: list[str] = []
 
@@ -33,6 +34,14 @@ def cases(*kinds: str) -> Iterator[tuple[Instance, dict[str, Any]]]:
 
 def case(name: str) -> Instance:
     return read_instance(next(ROOT.glob(f"[bt]*/cases/*/{name}.json")))
+
+
+def city_file(folder: Path, city: str) -> Path:
+    """The real cities' sources grant no licence to ship them, so the user names a folder."""
+    paths = sorted(folder.glob(f"{city}*.json"))
+    if len(paths) != 1:
+        raise SystemExit(f"{folder} must have one file {city}*.json, and has {len(paths)}")
+    return paths[0]
 
 
 def checked_value(instance: Instance, schedule: Schedule) -> float:

@@ -1,21 +1,22 @@
-"""First schedules, and bounds for one vehicle: mpiexec -n 2 python benchmarks/speed.py FOLDER [SECTION ...]
+"""Schedules and bounds on open cases: mpiexec -n 2 python benchmarks/speed.py FOLDER [SECTION ...]
 
-FOLDER has the instance files of the real cities, whose sources grant no licence to ship them.
-Exits 1 if a target is missed.
+FOLDER has the real cities and other open instances, and an `expected.jsonl` with the best known objective of
+each as `lower`. All sections take about 75 minutes. Exits 1 if a target is missed.
 """
 
+import json
 import sys
 from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 
-from against_release import city_file
-from common import expect, main, run, say, table
+from common import CITIES, city_file, expect, main, run, say, table
 
-from decomp import Instance, generate, read_instance, solve
+from decomp import Instance, Result, generate, read_instance, solve
 
 LEAST_SHARE = 0.9  # of what a long run finds
 LONE_CITIES = ("boston", "oslo", "edinburgh", "columbus", "pittsburgh")
+SEEDS = (0, 1, 2)
 
 
 def with_one_vehicle(city: str) -> Instance:
@@ -40,24 +41,54 @@ def first_second() -> None:
         expect(f"{method}: {LEAST_SHARE:.0%} of the optimum after 1 s", found >= LEAST_SHARE * bound)
 
 
-def _lone_gaps(seconds: float, most_gap: float) -> None:
-    results = {city: run(with_one_vehicle(city), time_limit=seconds) for city in LONE_CITIES}
+def schedules() -> None:
+    folder = Path(sys.argv[1])
+    shortfalls = {}
+    for known in map(json.loads, (folder / "expected.jsonl").read_text().splitlines()):
+        instance = read_instance(folder / known["instance"])
+        found = [run(instance, time_limit=20, seed=seed).objective for seed in SEEDS]
+        shortfalls[Path(known["instance"]).stem] = [1 - objective / known["lower"] for objective in found]
     rows = [
-        (city, f"{own.objective:.2f}", f"{own.bound:.2f}", f"{own.gap:.2%}", f"{own.peak_memory_mb:.0f}")
-        for city, own in results.items()
+        (name, *(f"{own:.2%}" for own in (*by_seed, fmean(by_seed)))) for name, by_seed in shortfalls.items()
     ]
-    mean = fmean(own.gap for own in results.values())
-    table(("city", "objective", "bound", "gap", "MB a rank"), [*rows, ("mean", "", "", f"{mean:.2%}", "")])
-    expect(f"one vehicle: a mean gap of at most {most_gap:.1%} after {seconds} s", mean <= most_gap)
+    table(("below the best known after 20 s", *(f"seed {seed}" for seed in SEEDS), "mean"), rows)
+    means = list(map(fmean, shortfalls.values()))
+    say(f"mean {fmean(means):.2%}, worst instance {max(means):.2%}")
+    expect("at most 0.2% below the best known on average", fmean(means) <= 0.002)
+    expect("no instance more than 0.5% below it", max(means) <= 0.005)
+
+
+def _gap_after(result: Result, seconds: float) -> float:
+    return [event.gap for event in result.trace if event.seconds <= seconds][-1]
+
+
+def _gaps(instances: dict[str, Instance], most_gaps: dict[int, float]) -> None:
+    """`most_gaps` has the target for the mean gap after so many seconds."""
+    results = {name: run(instance, time_limit=max(most_gaps)) for name, instance in instances.items()}
+    rows = [
+        (
+            name,
+            f"{result.objective:.2f}",
+            f"{result.bound:.2f}",
+            f"{result.peak_memory_mb:.0f}",
+            *(f"{_gap_after(result, seconds):.2%}" for seconds in most_gaps),
+        )
+        for name, result in results.items()
+    ]
+    table(("city", "objective", "bound", "MB a rank", *(f"gap after {own} s" for own in most_gaps)), rows)
+    for seconds, most_gap in most_gaps.items():
+        mean = fmean(_gap_after(result, seconds) for result in results.values())
+        say(f"mean gap after {seconds} s: {mean:.2%}")
+        expect(f"a mean gap of at most {most_gap:.1%} after {seconds} s", mean <= most_gap)
+
+
+def cities() -> None:
+    _gaps({city: read_instance(city_file(Path(sys.argv[1]), city)) for city in CITIES}, {60: 0.04})
 
 
 def one_vehicle() -> None:
-    _lone_gaps(60, 0.03)
-
-
-def one_vehicle_for_long() -> None:
-    _lone_gaps(600, 0.015)
+    _gaps({city: with_one_vehicle(city) for city in LONE_CITIES}, {60: 0.03, 600: 0.015})
 
 
 if __name__ == "__main__":
-    sys.exit(main([large_town, first_second, one_vehicle, one_vehicle_for_long], sys.argv[2:]))
+    sys.exit(main([large_town, first_second, schedules, cities, one_vehicle], sys.argv[2:]))
