@@ -1,14 +1,14 @@
 """What each method does first, and which parts then take turns. `auto` is:
 
     best := the best of a brief anneal, the FIXED tour and staying at the depot
-    bound := the value that any schedule could connect, less what crowds must lose
+    bound := the value that any schedule could connect, less what overfull hubs must refuse
     parts := local search and Benders, and the tour search if the reach DP applies
     while bound > best and no limit is reached:
         let the part that has had least work for its share take one step:
-            local search  anneals, climbs where capacities bind, and merges the ranks' finds
-            tour search   lists tours best first, and cuts off their endings
-            Benders       solves the root LP, then branches or, for one vehicle, sweeps trails
-        value the step's schedules exactly; keep the best schedule and the least bound
+            local search  looks for better schedules on all ranks, and merges their finds
+            tour search   builds one vehicle's tours backwards, the most promising first
+            Benders       solves the root LP, and then lowers its bound
+        evaluate the step's schedules exactly; keep the best schedule and the least bound
 
 `Coordinator.work_through` is the loop.
 """

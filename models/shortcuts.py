@@ -28,7 +28,7 @@ _WORKING_DAY = _VEHICLES | _DRIVING | _STORAGE | _PARCELS
 
 EARLY_START = Shortcut(
     "early-start",
-    "Vehicles leave the depot at step 0, and wait at hubs.",
+    "Vehicles leave the depot at step 0, and do all their waiting at hubs.",
     _VEHICLES | _STORAGE | _PARCELS,
 )
 SPLIT_MOVES = Shortcut(
@@ -38,42 +38,50 @@ SPLIT_MOVES = Shortcut(
 )
 COMMODITIES = Shortcut("commodities", "Parcels with one destination and deadline are one flow.", _WORKING_DAY)
 OUT_OF_REACH = Shortcut(
-    "out-of-reach", "Kinds that no vehicle could take in time are left out.", _WORKING_DAY
+    "out-of-reach", "Kinds that no schedule could deliver in time are left out.", _WORKING_DAY
 )
 GRANULARITY = Shortcut("granularity", "Bounds are rounded down to a possible objective.", _WORKING_DAY)
-VALUE_CACHE = Shortcut("value-cache", "Equal rides, seats and cost are valued once.", _WORKING_DAY)
-LOADER = Shortcut("loader", "A kernel loads a day and proves that loading best.", _WORKING_DAY)
+VALUE_CACHE = Shortcut(
+    "value-cache", "Schedules with the same rides, capacities and cost are evaluated only once.", _WORKING_DAY
+)
+LOADER = Shortcut("loader", "A compiled routine solves a day's second stage without a solver.", _WORKING_DAY)
 IDLE_LOADER = Shortcut(
     "idle-loader",
-    "If no vehicle moves, each hub takes its own parcels as they come.",
+    "If no vehicle moves, each hub accepts its pinned parcels in order of release.",
     _VEHICLES | _DRIVING | _STORAGE,
 )
 FIXED_TOUR = Shortcut(
     "fixed-tour",
-    "The paper's FIXED tour is the first schedule.",
+    "The paper's FIXED tour is tried as a first schedule.",
     _VEHICLES | {Feature.COSTS} | _STORAGE | _PARCELS,
 )
-ANNEALING = Shortcut("annealing", "Local search on the value connected, capacities aside.", _WORKING_DAY)
-CLIMBING = Shortcut("climbing", "Local search on the value really served.", _WORKING_DAY)
-CROWD_BOUND = Shortcut("crowds", "Overfull hubs lower the first bound and the DP's.", _WORKING_DAY)
-CROWD_CUTS = Shortcut("crowd", "Overfull hubs give cuts, and lower the root LP.", _WORKING_DAY)
-CUT_SET_CUTS = Shortcut("cut-set", "A connected parcel crosses every cut on some ride.", _WORKING_DAY)
+ANNEALING = Shortcut("annealing", "Local search maximises the connected weight.", _WORKING_DAY)
+CLIMBING = Shortcut("climbing", "Local search maximises the value that is really served.", _WORKING_DAY)
+CROWD_BOUND = Shortcut(
+    "crowds", "The crowd relaxation lowers the first bound, and that of the reach DP.", _WORKING_DAY
+)
+CROWD_CUTS = Shortcut("crowd", "Crowds give Benders cuts, and lower the bound of the root LP.", _WORKING_DAY)
+CUT_SET_CUTS = Shortcut(
+    "cut-set", "Cuts demand a ride out of every set of nodes that a parcel must leave.", _WORKING_DAY
+)
 LONE_VEHICLE = Shortcut(
     "lone-vehicle",
-    "In a cut-set cut, a parcel waits at a third hub only beside the one vehicle.",
+    "Cut-set cuts are stronger, because a parcel can stay on board the one vehicle.",
     (_DRIVING - {Feature.BREAKS}) | _STORAGE | _PARCELS,
 )
-FIRST_ORDER = Shortcut("first-order", "Large cut-set LPs are solved without simplex.", _WORKING_DAY)
+FIRST_ORDER = Shortcut("first-order", "Large cut-set LPs are solved by a first-order method.", _WORKING_DAY)
 BLOCKS = Shortcut("blocks", "Each block of the day has a tree of its own.", _WORKING_DAY)
 TRAILS = Shortcut(
     "trails",
-    "A parcel is connected only if the one vehicle visits its origin and then its destination.",
+    "Sweeps of trails bound the weight that one vehicle can connect.",
     _DRIVING | _STORAGE | _PARCELS,
 )
-REACH = Shortcut("reach", "A DP finds the tour that connects most.", frozenset({Feature.HUB_CAPACITIES}))
+REACH = Shortcut(
+    "reach", "The reach DP finds the tour that connects most weight.", frozenset({Feature.HUB_CAPACITIES})
+)
 ENDINGS = Shortcut(
     "endings",
-    "Loading the last arcs of a tour bounds all tours that end so.",
+    "Loading the days onto an ending bounds all tours that have this ending.",
     frozenset({Feature.HUB_CAPACITIES}),
 )
 
@@ -82,7 +90,7 @@ SHORTCUTS = {own.name: own for own in list(globals().values()) if isinstance(own
 
 def table() -> str:
     """For the manual, in Markdown. `python -m models.shortcuts` prints it."""
-    lines = ["| shortcut | what it does | off with |", "| --- | --- | --- |"]
+    lines = ["| shortcut | what it does | switched off by |", "| --- | --- | --- |"]
     for own in SHORTCUTS.values():
         unsupported = ", ".join(feature.value for feature in Feature if feature not in own.supports)
         lines.append(f"| `{own.name}` | {own.purpose} | {unsupported or 'no present feature'} |")

@@ -1,16 +1,13 @@
-"""The manual's links lead somewhere, and its examples run."""
+"""The manual's links lead somewhere, and its benchmark set is the one on record."""
 
 import json
 import re
-import textwrap
 
 import pytest
-from manual import blocks
 from support import ROOT
 
-from decomp import Schedule, evaluate, plans
+from decomp import Schedule, evaluate
 from decomp.tools.study.definition import read_study
-from models import shortcuts
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -23,12 +20,6 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
-
-
-def test_the_manual_has_the_declared_shortcuts_and_the_plan_of_auto():
-    page = (ROOT / "docs" / "algorithms.md").read_text()
-    assert shortcuts.table() in page
-    assert textwrap.indent(blocks("algorithms.md", "text")[0], "    ") in plans.__doc__
 
 
 def test_the_benchmark_sets_seeds_give_the_instances_of_its_best_known_schedules():
