@@ -1,13 +1,13 @@
 """What each method does first, and which parts then take turns. `auto` is:
 
     best := the best of a brief anneal, the FIXED tour and staying at the depot
-    bound := the value that any schedule could connect, less what overfull hubs must refuse
+    bound := the weight of all kinds that are within reach, less what overfull hubs must refuse
     parts := local search and Benders, and the tour search if the reach DP applies
     while bound > best and no limit is reached:
-        let the part that has had least work for its share take one step:
+        let the part that is furthest behind its share of the work take one step:
             local search  looks for better schedules on all ranks, and merges their finds
             tour search   builds one vehicle's tours backwards, the most promising first
-            Benders       solves the root LP, and then lowers its bound
+            Benders       solves an LP relaxation, and then branches to lower the bound
         evaluate the step's schedules exactly; keep the best schedule and the least bound
 
 `Coordinator.work_through` is the loop.

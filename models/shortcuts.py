@@ -58,9 +58,9 @@ FIXED_TOUR = Shortcut(
 ANNEALING = Shortcut("annealing", "Local search maximises the connected weight.", _WORKING_DAY)
 CLIMBING = Shortcut("climbing", "Local search maximises the value that is really served.", _WORKING_DAY)
 CROWD_BOUND = Shortcut(
-    "crowds", "The crowd relaxation lowers the first bound, and that of the reach DP.", _WORKING_DAY
+    "crowds", "The crowd relaxation lowers the starting bound, and that of the reach DP.", _WORKING_DAY
 )
-CROWD_CUTS = Shortcut("crowd", "Crowds give Benders cuts, and lower the bound of the root LP.", _WORKING_DAY)
+CROWD_CUTS = Shortcut("crowd", "Benders makes cuts from crowds, and uses them in its root LP.", _WORKING_DAY)
 CUT_SET_CUTS = Shortcut(
     "cut-set", "Cuts demand a ride out of every set of nodes that a parcel must leave.", _WORKING_DAY
 )
@@ -93,7 +93,8 @@ def table() -> str:
     lines = ["| shortcut | what it does | switched off by |", "| --- | --- | --- |"]
     for own in SHORTCUTS.values():
         unsupported = ", ".join(feature.value for feature in Feature if feature not in own.supports)
-        lines.append(f"| `{own.name}` | {own.purpose} | {unsupported or 'no present feature'} |")
+        unsupported = unsupported or "none of today's features"
+        lines.append(f"| `{own.name}` | {own.purpose} | {unsupported} |")
     return "\n".join(lines)
 
 
