@@ -1,7 +1,7 @@
 """What each method does first, and which parts then take turns. `auto` is:
 
     best := the best of a brief anneal, the FIXED tour and staying at the depot
-    bound := the weight of all kinds that are within reach, less what overfull hubs must refuse
+    bound := the weight of all kinds that some schedule connects, less what overfull hubs must refuse
     parts := local search and Benders, and the tour search if the reach DP applies
     while bound > best and no limit is reached:
         let the part that is furthest behind its share of the work take one step:

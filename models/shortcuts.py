@@ -28,12 +28,12 @@ _WORKING_DAY = _VEHICLES | _DRIVING | _STORAGE | _PARCELS
 
 EARLY_START = Shortcut(
     "early-start",
-    "Vehicles leave the depot at step 0, and do all their waiting at hubs.",
+    "A vehicle that is used leaves the depot at step 0, and waits only at hubs.",
     _VEHICLES | _STORAGE | _PARCELS,
 )
 SPLIT_MOVES = Shortcut(
     "split-moves",
-    "A move is dropped if the way through a third hub takes exactly as long.",
+    "A ride is left out if two rides through a third hub take exactly as long.",
     _VEHICLES | _STORAGE | _PARCELS,
 )
 COMMODITIES = Shortcut("commodities", "Parcels with one destination and deadline are one flow.", _WORKING_DAY)
@@ -42,7 +42,9 @@ OUT_OF_REACH = Shortcut(
 )
 GRANULARITY = Shortcut("granularity", "Bounds are rounded down to a possible objective.", _WORKING_DAY)
 VALUE_CACHE = Shortcut(
-    "value-cache", "Schedules with the same rides, capacities and cost are evaluated only once.", _WORKING_DAY
+    "value-cache",
+    "Schedules with the same rides, room on each ride and cost are evaluated only once.",
+    _WORKING_DAY,
 )
 LOADER = Shortcut("loader", "A compiled routine solves a day's second stage without a solver.", _WORKING_DAY)
 IDLE_LOADER = Shortcut(
@@ -81,7 +83,7 @@ REACH = Shortcut(
 )
 ENDINGS = Shortcut(
     "endings",
-    "Loading the days onto an ending bounds all tours that have this ending.",
+    "A relaxed second stage bounds all tours that have the same ending.",
     frozenset({Feature.HUB_CAPACITIES}),
 )
 
