@@ -81,7 +81,7 @@ class Benders:
         root = self._root
         assert root is not None
         least_rounds, most_rounds = TUNING.root_rounds
-        if SWEEPS in self._counts:  # they never change the prices, so all that a round gains stays
+        if SWEEPS in self._counts:  # sweeps keep the root's prices, so better ones lower their bound too
             least_rounds = most_rounds
         work = improve_root(
             self._run, self._search, root, max(least_rounds, len(root.history) + TUNING.patience)

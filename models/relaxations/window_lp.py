@@ -53,6 +53,10 @@ class Iterate:
     thresholds: np.ndarray
 
     @property
+    def prices_before_cuts(self) -> Singles:
+        return self.prices[: len(self.prices) - len(self.owners)]
+
+    @property
     def cut_prices(self) -> Singles:
         return self.prices[len(self.prices) - len(self.owners) :]
 
@@ -154,9 +158,9 @@ class WindowLp:
         matrix = stacked(self._head(sums), start.cuts)
 
         first_cut = self.flow_rows + len(sums)
-        known = len(iterate.prices) - len(owners)
+        known = iterate.prices_before_cuts
         prices = np.zeros(first_cut + len(owners), np.float32)
-        prices[:known] = iterate.prices[:known]
+        prices[: len(known)] = known
         prices[first_cut:] = cut_prices
         rhs = np.full((len(prices), LANES), -1, np.float32)
         rhs[: self.flow_rows] = self._supply[:, None]
@@ -205,8 +209,8 @@ class WindowLp:
         kept = merged_cuts(owners, thresholds, np.argsort(owners, kind="stable"))
         kept = kept[self._affordable(thresholds[kept], prices[kept], self.weights[owners[kept]])]
         self._new_cuts += int(np.count_nonzero(kept >= len(start.owners)))
-        others = start.prices[: len(start.prices) - len(start.owners)]
-        return Iterate(start.values, np.concatenate([others, prices[kept]]), owners[kept], thresholds[kept])
+        all_prices = np.concatenate([start.prices_before_cuts, prices[kept]])
+        return Iterate(start.values, all_prices, owners[kept], thresholds[kept])
 
     def take_cut_count(self) -> int:
         """The cuts that were added since the last call."""

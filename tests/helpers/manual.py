@@ -9,8 +9,12 @@ from typer.testing import CliRunner
 from decomp.tools.cli.main import make_app
 
 
+def text_of(page):
+    return (ROOT / "docs" / page).read_text("utf-8")
+
+
 def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)
+    return re.findall(rf"```{language}\n(.*?)```", text_of(page), re.DOTALL)
 
 
 def commands(block):

@@ -5,14 +5,13 @@ import re
 import textwrap
 
 import pytest
-from manual import blocks, commands, output_of
-from support import ROOT
+from manual import blocks, commands, output_of, text_of
 
 from decomp import plans
 from decomp.runtime.choices import RETIRED_SWITCHES, SWITCHES
 from models import shortcuts
 
-ALGORITHMS = (ROOT / "docs" / "algorithms.md").read_text("utf-8")
+ALGORITHMS = text_of("algorithms.md")
 SHOWN_RESULT, PLAN_OF_AUTO = blocks("algorithms.md", "text")
 OPTIMUM = float(re.search(r"serves (\S+)", SHOWN_RESULT)[1])
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import h5py
 import highspy
 import pytest
-from manual import blocks, commands, output_of
+from manual import blocks, commands, output_of, text_of
 from support import ROOT, run
 
 from decomp import read_instance, read_run, read_schedule, solve
@@ -22,10 +22,6 @@ NUMBER = r"\d+(?:\.\d+)?"
 def checkout(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "examples", "examples")
-
-
-def text_of(page):
-    return (ROOT / "docs" / page).read_text("utf-8")
 
 
 def follow(page, compared=str):

@@ -8,7 +8,7 @@ import sys
 from dataclasses import fields
 
 import pytest
-from manual import blocks, commands, output_of
+from manual import blocks, commands, output_of, text_of
 from support import ROOT
 
 import decomp
@@ -20,10 +20,6 @@ SMALL_OPTIMUM = "optimal: serves 6.0000 of 8 parcels"
 @pytest.fixture(autouse=True)
 def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-def text_of(page):
-    return (ROOT / "docs" / page).read_text("utf-8")
 
 
 def commands_of(page):

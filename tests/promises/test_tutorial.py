@@ -4,7 +4,7 @@ import re
 import shutil
 
 import pytest
-from manual import commands, output_of
+from manual import commands, output_of, text_of
 from support import ROOT, run
 
 NUMBER = r"\d+(?:\.\d+)?"
@@ -22,7 +22,7 @@ def figures(pattern, text):
 def test_the_tutorial(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    page = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
+    page = text_of("tutorial.md")
     outputs = []
     for kind, block in re.findall(r"```(sh|text|toml)\n(.*?)```", page, re.DOTALL):
         if kind == "toml":

@@ -94,7 +94,8 @@ class Forest:
         return news.leaving, news.work
 
     def _lead(self, block: int, work: float) -> float:
-        """In doublings of work. A tree gains about as much with each, so work should go by that gain."""
+        """How far a block is ahead of its share, in doublings of its work. Each doubling lowers a tree's
+        bound by about the same amount, so a block's share is in proportion to that amount."""
         return math.log2(work / self.block(block).branching.gain_per_doubling) + self._doublings_ahead(block)
 
     def _doublings_ahead(self, block: int) -> float:

@@ -24,6 +24,15 @@ ScheduleFile = Annotated[
         help="A run file of solve, a JSON file with `tours`, or the sheet of export timetable.",
     ),
 ]
+TrainingFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--training",
+        metavar="INSTANCE",
+        help="The days that the anticipatory policy learns from. By default, it learns from the "
+        "instance's other days.",
+    ),
+]
 Solver = Annotated[
     str,
     typer.Option(

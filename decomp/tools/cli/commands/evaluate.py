@@ -11,6 +11,7 @@ from decomp.tools.cli.shared import (
     InstanceFile,
     ScheduleFile,
     Solver,
+    TrainingFile,
     all_ranks,
     load_instance,
     print_json,
@@ -31,15 +32,7 @@ def evaluate(
             "orders.",
         ),
     ] = None,
-    training_file: Annotated[
-        Path | None,
-        typer.Option(
-            "--training",
-            metavar="INSTANCE",
-            help="The days that the anticipatory policy learns from. By default, it learns from the "
-            "instance's other days.",
-        ),
-    ] = None,
+    training_file: TrainingFile = None,
     itineraries: Annotated[
         bool, typer.Option("--itineraries", help="Also print where each parcel is at what time.")
     ] = False,

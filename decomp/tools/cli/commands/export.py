@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from decomp.tools.cli.shared import InstanceFile, ScheduleFile, Solver, acts_for_all, require_sheet
+from decomp.tools.cli.shared import (
+    InstanceFile,
+    ScheduleFile,
+    Solver,
+    TrainingFile,
+    acts_for_all,
+    require_sheet,
+)
 from decomp.tools.terminal import tell
 from instances.errors import InputError, require_choice
 
@@ -76,15 +83,7 @@ def loading(
             help="Load only the orders that this policy accepts as they arrive. See evaluate --help.",
         ),
     ] = None,
-    training_file: Annotated[
-        Path | None,
-        typer.Option(
-            "--training",
-            metavar="INSTANCE",
-            help="The days that the anticipatory policy learns from. By default, it learns from the "
-            "instance's other days.",
-        ),
-    ] = None,
+    training_file: TrainingFile = None,
     solver: Solver = "auto",
 ) -> None:
     """Write the loading list for one day.
