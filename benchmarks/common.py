@@ -12,7 +12,7 @@ from typing import Any
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from decomp import Instance, Result, Schedule, check_plan, evaluate, read_instance, solve
+from decomp import Instance, Result, Schedule, check_plan, evaluate, generate, read_instance, solve
 from decomp.parallel.launch import find_team
 from decomp.runtime.run_file import describe_environment
 
@@ -36,6 +36,11 @@ def case(name: str) -> Instance:
     return read_instance(next(ROOT.glob(f"[bt]*/cases/*/{name}.json")))
 
 
+def fifty_hubs() -> Instance:
+    minutes = {"step_minutes": 1, "promise_minutes": 120, "horizon_minutes": 360}
+    return generate("town", "clustered", 800, scenarios=150, hubs=50, vehicles=10, **minutes)
+
+
 def city_file(folder: Path, city: str) -> Path:
     """The real cities' sources grant no licence to ship them, so the user names a folder."""
     paths = sorted(folder.glob(f"{city}*.json"))
@@ -54,13 +59,14 @@ def checked_value(instance: Instance, schedule: Schedule) -> float:
     return instance.expectation(values) - schedule.cost(instance)
 
 
-def run(instance: Instance, **options: Any) -> Result:
-    result = solve(instance, solver="highs", **options)
-    expect(
-        f"{instance.name}: the checker confirms the objective",
-        abs(checked_value(instance, result.schedule) - result.objective) < 1e-9,
-    )
+def checked(instance: Instance, result: Result) -> Result:
+    is_confirmed = abs(checked_value(instance, result.schedule) - result.objective) < 1e-9
+    expect(f"{instance.name}: the checker confirms the objective", is_confirmed)
     return result
+
+
+def run(instance: Instance, **options: Any) -> Result:
+    return checked(instance, solve(instance, solver="highs", **options))
 
 
 def outcome(result: Result) -> str:

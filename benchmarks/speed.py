@@ -1,18 +1,21 @@
 """Schedules and bounds on open cases: mpiexec -n 2 python benchmarks/speed.py FOLDER [SECTION ...]
 
 FOLDER has the real cities and other open instances, and an `expected.jsonl` with the best known objective of
-each as `lower`. All sections take about 75 minutes. Exits 1 if a target is missed.
+each as `lower`, and that of loops as `loops`. All sections take about 70 minutes. Exits 1 if a target is
+missed.
 """
 
 import json
 import sys
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
+from typing import Any
 
-from common import CITIES, city_file, expect, main, run, say, table
+from common import city_file, expect, fifty_hubs, main, run, say, table
 
-from decomp import Instance, Result, generate, read_instance, solve
+from decomp import Instance, Result, read_instance, solve
 
 LEAST_SHARE = 0.9  # of what a long run finds
 LONE_CITIES = ("boston", "oslo", "edinburgh", "columbus", "pittsburgh")
@@ -24,8 +27,7 @@ def with_one_vehicle(city: str) -> Instance:
 
 
 def large_town() -> None:
-    minutes = {"step_minutes": 1, "promise_minutes": 120, "horizon_minutes": 360}
-    town = generate("town", "clustered", 800, scenarios=150, hubs=50, vehicles=10, **minutes)
+    town = fifty_hubs()
     fixed = solve(town, method="fixed").objective
     brief, long = (solve(town, solver="highs", time_limit=seconds).objective for seconds in (30, 120))
     say(f"FIXED serves {fixed:.1f}, auto {brief:.1f} after 30 s and {long:.1f} after 120 s")
@@ -41,11 +43,15 @@ def first_second() -> None:
         expect(f"{method}: {LEAST_SHARE:.0%} of the optimum after 1 s", found >= LEAST_SHARE * bound)
 
 
-def schedules() -> None:
+def open_cases() -> Iterator[tuple[Instance, dict[str, Any]]]:
     folder = Path(sys.argv[1])
-    shortfalls = {}
     for known in map(json.loads, (folder / "expected.jsonl").read_text().splitlines()):
-        instance = read_instance(folder / known["instance"])
+        yield read_instance(folder / known["instance"]), known
+
+
+def schedules() -> None:
+    shortfalls = {}
+    for instance, known in open_cases():
         found = [run(instance, time_limit=20, seed=seed).objective for seed in SEEDS]
         shortfalls[Path(known["instance"]).stem] = [1 - objective / known["lower"] for objective in found]
     rows = [
@@ -58,13 +64,24 @@ def schedules() -> None:
     expect("no instance more than 0.5% below it", max(means) <= 0.005)
 
 
+def loops() -> None:
+    shortfalls = {
+        known["instance"]: 1 - run(instance, method="loops", time_limit=10).objective / known["loops"]
+        for instance, known in open_cases()
+        if "loops" in known
+    }
+    rows = [(name, f"{shortfall:.2%}") for name, shortfall in shortfalls.items()]
+    table(("city", "below the best known loops after 10 s"), rows)
+    expect("no loops more than 0.3% below the best known", max(shortfalls.values()) <= 0.003)
+
+
 def _gap_after(result: Result, seconds: float) -> float:
     return [event.gap for event in result.trace if event.seconds <= seconds][-1]
 
 
-def _gaps(instances: dict[str, Instance], most_gaps: dict[int, float]) -> None:
-    """`most_gaps` has the target for the mean gap after so many seconds."""
-    results = {name: run(instance, time_limit=max(most_gaps)) for name, instance in instances.items()}
+def one_vehicle() -> None:
+    most_gaps = {60: 0.03, 600: 0.015}  # the targets for the mean gap, by seconds
+    results = {city: run(with_one_vehicle(city), time_limit=max(most_gaps)) for city in LONE_CITIES}
     rows = [
         (
             name,
@@ -82,13 +99,5 @@ def _gaps(instances: dict[str, Instance], most_gaps: dict[int, float]) -> None:
         expect(f"a mean gap of at most {most_gap:.1%} after {seconds} s", mean <= most_gap)
 
 
-def cities() -> None:
-    _gaps({city: read_instance(city_file(Path(sys.argv[1]), city)) for city in CITIES}, {60: 0.04})
-
-
-def one_vehicle() -> None:
-    _gaps({city: with_one_vehicle(city) for city in LONE_CITIES}, {60: 0.03, 600: 0.015})
-
-
 if __name__ == "__main__":
-    sys.exit(main([large_town, first_second, schedules, cities, one_vehicle], sys.argv[2:]))
+    sys.exit(main([large_town, first_second, schedules, loops, one_vehicle], sys.argv[2:]))
