@@ -125,7 +125,7 @@ def _start(run: Run) -> None:
 def _has_tour_search(run: Run) -> bool:
     if not (run.uses("tour-search") and run.uses("reach")):
         return False
-    run.compile("reach")
+    run.compile("reach", "endings")  # together, so that two ranks compile them side by side
     return run.aids.reach_graph() is not None
 
 

@@ -13,6 +13,8 @@ _RESUMING = (*_LIMITS, "checkpoint_seconds")
 _SEARCH = ("kernel_memory_mb", "search_effort")
 _HEDGING = ("consensus", "penalty_rule", "penalty", "bundle_size", "fixing_rounds", "subproblem_gap")
 _OF_AUTO = (*_SEARCH, "kernels", "cuts", "blocks")
+# Asked for together, two groups of kernels compile on two ranks side by side.
+_FIRST_SCHEDULE = ("loader", "annealing")
 _SWITCHES_OF_AUTO = ("local-search", "tour-search", "benders", "blocks", "trails", *CUT_FAMILIES, *KERNELS)
 
 
@@ -61,6 +63,7 @@ METHODS = {
             reads=(*_RESUMING, *_OF_AUTO, "parts"),
             switches=_SWITCHES_OF_AUTO,
             proving_part="benders",
+            kernels=_FIRST_SCHEDULE,
         ),
         Method(
             name="benders",
@@ -69,6 +72,7 @@ METHODS = {
             reads=(*_RESUMING, *_OF_AUTO, "parts"),
             switches=_SWITCHES_OF_AUTO,
             essential_part="benders",
+            kernels=_FIRST_SCHEDULE,
         ),
         Method(
             name="ph",
@@ -77,6 +81,7 @@ METHODS = {
             reads=(*_RESUMING, *_SEARCH, *_HEDGING, "kernels", "frank_wolfe", "parts"),
             switches=("local-search", "reach", "crowds", "crowd", "annealing", "climbing", "first-order"),
             essential_part="hedging",
+            kernels=_FIRST_SCHEDULE,
             may_never_end=True,
         ),
         Method(

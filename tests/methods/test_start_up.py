@@ -56,6 +56,16 @@ def test_kernels_come_when_needed_and_never_on_the_clock(sizes, options, unneede
     assert not on_the_clock and not unneeded & set(loaded)
 
 
+def test_the_first_kernels_are_asked_for_in_pairs_which_two_ranks_can_share():
+    with (
+        patch("decomp.runtime.job.warm_up", wraps=warm_up.warm_up) as at_the_start,
+        patch("decomp.runtime.run.warm_up", wraps=warm_up.warm_up) as in_the_run,
+    ):
+        solve(generate("instant", "uniform", 40, scenarios=2), max_rounds=1)
+    assert at_the_start.call_args.args[-1] == ("loader", "annealing")
+    assert ("reach", "endings") in [call.args[-1] for call in in_the_run.call_args_list]
+
+
 def test_compiling_in_mid_run_counts_neither_as_time_nor_as_a_stall():
     slow = {"mixing": (1, lambda problem: time.sleep(2))}
     with patch.dict(warm_up.GROUPS, slow), patch.object(warm_up, "_done", set()):
