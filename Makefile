@@ -7,11 +7,15 @@ INSTALL := $(if $(UV),$(UV) pip install --python $(BIN)/python,$(BIN)/python -m 
 # The tests start hundreds of processes, which would each compile the sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test lint kernels wheel-check test-oldest
+.PHONY: demo paper quick test lint kernels wheel-check test-oldest
 
 demo: $(VENV)/installed
 	$(BIN)/mpiexec -n 2 $(BIN)/microhub compare benchmarks/cases/paper/instant-uniform-40.json \
 	    --methods auto,benders,ph,textbook-benders,textbook-ph --time-limit 20
+
+paper: $(VENV)/installed
+	$(BIN)/mpiexec -n 2 $(BIN)/microhub study cluster_jobs/studies/paper.toml
+	$(BIN)/microhub report cluster_jobs/studies/paper.toml
 
 quick: $(VENV)/installed-dev
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not process and not slow"

@@ -1,4 +1,4 @@
-"""Print every table of measurements in the manual: python benchmarks/manual.py [--cities FOLDER] [SECTION ...]
+"""The manual's tables of measurements: python benchmarks/manual.py [--cities FOLDER] [SECTION ...]
 
 Run it on two idle cores, without mpiexec. All sections take about 45 minutes. Exits 1 if a target is missed.
 """
