@@ -17,6 +17,7 @@ from decomp.parallel.launch import find_team
 from decomp.runtime.run_file import describe_environment
 
 ROOT = Path(__file__).parents[1]
+PAPER_CASES = ROOT / "benchmarks" / "cases" / "paper"
 TEAM = find_team()
 PAPER_SETTINGS = list(product(("instant", "fast", "same-day"), ("uniform", "clustered"), (40, 80, 120)))
 CITIES = ("boston", "columbus", "edinburgh", "helsinki", "jersey", "nairobi", "oslo", "pittsburgh")
@@ -24,16 +25,10 @@ CITIES = ("boston", "columbus", "edinburgh", "helsinki", "jersey", "nairobi", "o
 _missed: list[str] = []
 
 
-def cases(*kinds: str) -> Iterator[tuple[Instance, dict[str, Any]]]:
+def cases_in(folder: Path) -> Iterator[tuple[Instance, dict[str, Any]]]:
     """Each instance with its reference: `tours`, `served`, and `lower` and `upper` on the optimum."""
-    for kind in kinds:
-        folder = ROOT / ("tests" if kind in ("small", "fractional") else "benchmarks") / "cases" / kind
-        for reference in map(json.loads, (folder / "expected.jsonl").read_text().splitlines()):
-            yield read_instance(folder / reference["instance"]), reference
-
-
-def case(name: str) -> Instance:
-    return read_instance(next(ROOT.glob(f"[bt]*/cases/*/{name}.json")))
+    for reference in map(json.loads, (folder / "expected.jsonl").read_text().splitlines()):
+        yield read_instance(folder / reference["instance"]), reference
 
 
 def fifty_hubs() -> Instance:

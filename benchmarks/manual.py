@@ -15,9 +15,9 @@ import numpy as np
 from commands import report_table, solved, studied
 from common import (
     CITIES,
+    PAPER_CASES,
     PAPER_SETTINGS,
-    case,
-    cases,
+    cases_in,
     checked,
     city_file,
     expect,
@@ -45,11 +45,13 @@ def checked_run(instance: Instance, seconds: float, *flags: str) -> Result:
 
 
 def paper_settings() -> None:
-    shipped = [checked_run(instance, 60) for instance, _ in cases("paper")]
-    fresh = [checked_run(generate(*setting, seed=FRESH_SEED), 60) for setting in PAPER_SETTINGS]
-    for result, (instance, known) in zip(shipped, cases("paper"), strict=True):
+    shipped = []
+    for instance, known in cases_in(PAPER_CASES):
+        result = checked_run(instance, 60)
         is_known_optimum = abs(result.objective - known["lower"]) < 1e-6
         expect(f"auto proves {instance.name}", result.status == "optimal" and is_known_optimum)
+        shipped.append(result)
+    fresh = [checked_run(generate(*setting, seed=FRESH_SEED), 60) for setting in PAPER_SETTINGS]
 
     def row(name: str, results: list[Result]) -> tuple[object, ...]:
         proven = sum(result.status == "optimal" for result in results)
@@ -108,14 +110,14 @@ def cities() -> None:
     if arguments.cities is None:
         say("These tables need the real cities, which may not be shipped. Give their folder as --cities.")
         return
-    columns = ("city", *SIZE_COLUMNS, "objective", "bound", "gap", "loops lose", "MB per rank")
     plain = [city_file(arguments.cities / "open", city) for city in CITIES]
-    gap = _mean_gap_in_table(columns, plain)
+    gap = _show_cities(plain)
     expect(f"the cities' mean gap is at most {MOST_CITY_GAP:.1%}", gap <= MOST_CITY_GAP)
-    _mean_gap_in_table(columns, sorted((arguments.cities / "working-day").glob("*.json")))
+    _show_cities(sorted((arguments.cities / "working-day").glob("*.json")))
 
 
-def _mean_gap_in_table(columns: tuple[str, ...], paths: list[Path]) -> float:
+def _show_cities(paths: list[Path]) -> float:
+    """Solve them, and print their table. Returns their mean gap."""
     rows = []
     gaps = []
     for path in paths:
@@ -127,7 +129,7 @@ def _mean_gap_in_table(columns: tuple[str, ...], paths: list[Path]) -> float:
         shares = (f"{result.gap:.1%}", f"{1 - loops.objective / result.objective:z.1%}")
         rows.append((name, *size_of(city), *values, *shares, f"{result.peak_memory_mb:.0f}"))
         gaps.append(result.gap)
-    table(columns, rows)
+    table(("city", *SIZE_COLUMNS, "objective", "bound", "gap", "loops lose", "MB per rank"), rows)
     say(f"The mean gap is {fmean(gaps):.2%}.")
     return fmean(gaps)
 
@@ -156,7 +158,7 @@ def ranks() -> None:
 
 
 def start_up() -> None:
-    instance = case("instant-uniform-120")
+    instance = read_instance(PAPER_CASES / "instant-uniform-120.json")
     seconds = []
     with tempfile.TemporaryDirectory() as empty_cache:
         for _ in range(2):
@@ -177,7 +179,7 @@ def published() -> None:
 
 def dynamic() -> None:
     """For docs/dynamic.md."""
-    tours = {instance.name: known["tours"] for instance, known in cases("paper")}
+    tours = {instance.name: known["tours"] for instance, known in cases_in(PAPER_CASES)}
 
     def row(design: str, demand: str, parcels: int) -> tuple[str, ...]:
         days, training = (

@@ -5,15 +5,12 @@ each as `lower`, and that of loops as `loops`. All sections take about 70 minute
 missed.
 """
 
-import json
 import sys
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
-from typing import Any
 
-from common import city_file, expect, fifty_hubs, main, run, say, table
+from common import cases_in, city_file, expect, fifty_hubs, main, run, say, table
 
 from decomp import Instance, Result, read_instance, solve
 
@@ -43,15 +40,9 @@ def first_second() -> None:
         expect(f"{method}: {LEAST_SHARE:.0%} of the optimum after 1 s", found >= LEAST_SHARE * bound)
 
 
-def open_cases() -> Iterator[tuple[Instance, dict[str, Any]]]:
-    folder = Path(sys.argv[1])
-    for known in map(json.loads, (folder / "expected.jsonl").read_text().splitlines()):
-        yield read_instance(folder / known["instance"]), known
-
-
 def schedules() -> None:
     shortfalls = {}
-    for instance, known in open_cases():
+    for instance, known in cases_in(Path(sys.argv[1])):
         found = [run(instance, time_limit=20, seed=seed).objective for seed in SEEDS]
         shortfalls[Path(known["instance"]).stem] = [1 - objective / known["lower"] for objective in found]
     rows = [
@@ -67,7 +58,7 @@ def schedules() -> None:
 def loops() -> None:
     shortfalls = {
         known["instance"]: 1 - run(instance, method="loops", time_limit=10).objective / known["loops"]
-        for instance, known in open_cases()
+        for instance, known in cases_in(Path(sys.argv[1]))
         if "loops" in known
     }
     rows = [(name, f"{shortfall:.2%}") for name, shortfall in shortfalls.items()]

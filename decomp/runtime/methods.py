@@ -13,9 +13,9 @@ _RESUMING = (*_LIMITS, "checkpoint_seconds")
 _SEARCH = ("kernel_memory_mb", "search_effort")
 _HEDGING = ("consensus", "penalty_rule", "penalty", "bundle_size", "fixing_rounds", "subproblem_gap")
 _OF_AUTO = (*_SEARCH, "kernels", "cuts", "blocks")
-# Asked for together, two groups of kernels compile on two ranks side by side.
-_FIRST_SCHEDULE = ("loader", "annealing")
 _SWITCHES_OF_AUTO = ("local-search", "tour-search", "benders", "blocks", "trails", *CUT_FAMILIES, *KERNELS)
+# A first schedule needs both. If a run asks for them at once, two ranks can compile one each.
+_FIRST_KERNELS = ("loader", "annealing")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +63,7 @@ METHODS = {
             reads=(*_RESUMING, *_OF_AUTO, "parts"),
             switches=_SWITCHES_OF_AUTO,
             proving_part="benders",
-            kernels=_FIRST_SCHEDULE,
+            kernels=_FIRST_KERNELS,
         ),
         Method(
             name="benders",
@@ -72,7 +72,7 @@ METHODS = {
             reads=(*_RESUMING, *_OF_AUTO, "parts"),
             switches=_SWITCHES_OF_AUTO,
             essential_part="benders",
-            kernels=_FIRST_SCHEDULE,
+            kernels=_FIRST_KERNELS,
         ),
         Method(
             name="ph",
@@ -81,7 +81,7 @@ METHODS = {
             reads=(*_RESUMING, *_SEARCH, *_HEDGING, "kernels", "frank_wolfe", "parts"),
             switches=("local-search", "reach", "crowds", "crowd", "annealing", "climbing", "first-order"),
             essential_part="hedging",
-            kernels=_FIRST_SCHEDULE,
+            kernels=_FIRST_KERNELS,
             may_never_end=True,
         ),
         Method(
