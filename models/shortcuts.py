@@ -75,7 +75,7 @@ FIRST_ORDER = Shortcut("first-order", "Large cut-set LPs are solved by a first-o
 BLOCKS = Shortcut("blocks", "Each block of the day has a tree of its own.", _WORKING_DAY)
 TRAILS = Shortcut(
     "trails",
-    "Sweeps of trails bound the weight that one vehicle can connect.",
+    "Sweeps of trails bound what one vehicle connects, less what capacities take from it.",
     _DRIVING | _STORAGE | _PARCELS,
 )
 REACH = Shortcut(

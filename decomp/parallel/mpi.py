@@ -5,7 +5,7 @@ import pickle
 import sys
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import reduce
 from typing import Any
@@ -100,6 +100,14 @@ class MpiTeam(Team):
         route = {"dest": target, "sendtag": PASSING_TAG, "source": source, "recvtag": PASSING_TAG}
         arrived, opened = self._exchange(value, lambda comm, sent: comm.sendrecv(sent, **route))
         return opened(arrived)
+
+    def deal(self, values: Sequence[Value]) -> list[Value]:
+        """Always through `pkl5`, which copies no array. A rank's own value does not travel."""
+        sent = [None if rank == self.rank else value for rank, value in enumerate(values)]
+        self.sent_bytes += _packed(sent, 0)[1]
+        arrived = self._collective(lambda _: pkl5.Intracomm(self._comm).alltoall(sent))
+        arrived[self.rank] = values[self.rank]
+        return arrived
 
     def allreduce(self, values: Floats) -> Floats:
         result = np.empty_like(values)

@@ -65,6 +65,10 @@ class Team:
         """Send the value to the rank that is `shift` further on, in a circle, and return what arrives."""
         return value
 
+    def deal(self, values: Sequence[Value]) -> list[Value]:
+        """Send each rank its own of the values. Returns what each rank has sent to this one."""
+        return list(values)
+
     def allreduce(self, values: Floats) -> Floats:
         """The sum over the ranks, the same to the last bit on each."""
         return values

@@ -24,6 +24,7 @@ from models.heuristics.loops.search import LoopSearch
 from models.relaxations.crowds import Relaxation
 from models.relaxations.cut_sets import CutSets
 from models.relaxations.endings import SAMPLED_DAYS, EndingBounds
+from models.relaxations.lookahead import Lookahead
 from models.relaxations.reach import ReachGraph
 from models.relaxations.regrets import Regrets
 from models.relaxations.root_lp import RootLp
@@ -137,10 +138,12 @@ def _solve_root(problem: Problem) -> None:
 def _sweep(problem: Problem) -> None:
     kinds, weights = problem.demand.kinds, problem.demand.weights
     no_prices = csr_array((len(kinds), len(problem.network)))
-    sweep = Sweep(Regrets(problem.network, kinds, weights, no_prices), 1)
+    regrets = Regrets(problem.network, kinds, weights, no_prices)
+    sweep = Sweep(regrets, 1, Team())
     while not sweep.is_done:
         sweep.advance(Clock())
     sweep.best_path()
+    list(Lookahead(regrets).fill(1, Team(), Clock()))
 
 
 def _mix(problem: Problem) -> None:
@@ -170,7 +173,7 @@ GROUPS: dict[str, tuple[float, Callable[[Problem], None]]] = {
     "loops": (12, _search_loops),
     "cut-set": (1, _cut),
     "first-order": (8, _solve_root),
-    "trails": (4, _sweep),
+    "trails": (5, _sweep),
     "mixing": (1, _mix),
     "shared prices": (2, partial(_bound_an_ending, days=2 * SAMPLED_DAYS + 1)),
     "dynamic": (4, _play),

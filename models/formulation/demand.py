@@ -159,3 +159,9 @@ class Demand:
         chances = self.probabilities[chosen] if probabilities is None else probabilities
         rows = self.rows.take(picked, axis=0)
         return Demand(self.kinds, rows, self.values[picked], self.row_kind[picked], starts, chances)
+
+    def within(self, start: int, end: int) -> "Demand":
+        """The parcels that are released at `start` or later, and due by `end`, with the same kinds."""
+        kept = np.flatnonzero((self.rows[:, RELEASE] >= start) & (self.rows[:, DEADLINE] <= end))
+        by_row = self.rows[kept], self.values[kept], self.row_kind[kept]
+        return Demand(self.kinds, *by_row, kept.searchsorted(self.starts), self.probabilities)

@@ -38,11 +38,18 @@ class Graph(NamedTuple):
     hubs: Ints
     first_at: Ints  # by step: the first vertex from then on
     leaving: Ints  # vertex v has the arcs from `leaving[v]` to before `leaving[v + 1]`
+    tails: Ints
     heads: Ints
     network_arcs: Ints  # each arc's number in the network
     entry: Ints  # each arc's place among those into its head
     entry_bits: int  # enough for any entry into a hub
     before: Ints  # [vertex, entry]: that arc's tail
+
+    def vertices_at(self, step: int) -> range:
+        return range(self.first_at[step], self.first_at[step + 1])
+
+    def arcs_from(self, vertex: int) -> range:
+        return range(self.leaving[vertex], self.leaving[vertex + 1])
 
 
 def graph_of(network: Network) -> Graph:
@@ -62,6 +69,7 @@ def graph_of(network: Network) -> Graph:
         hubs=hubs,
         first_at=np.searchsorted(steps, np.arange(network.horizon + 2)),
         leaving=np.searchsorted(tails, np.arange(len(vertices) + 1)),
+        tails=tails,
         heads=heads,
         network_arcs=order,
         entry=entry,

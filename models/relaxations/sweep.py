@@ -2,18 +2,17 @@
 2016) that keeps only its present layers. Every tour ends with one of the open trails, so their highest bound
 holds for all tours. A sweep that merges no trails ends with exactly the best tour's value."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from instances.arrays import Ints
 from models.clock import Clock
-from models.relaxations.reach import Spread
-from models.relaxations.regrets import Regrets
-from models.relaxations.trails import Trails, bounds_after, extended, undominated
+from models.ranks import Ranks
+from models.relaxations.open_trails import Block, OpenTrails
+from models.relaxations.regrets import Graph, Regrets
+from models.relaxations.trail_keys import ends_with, entry_at, length_of, without_last_arc
+from models.relaxations.trails import BYTES_PER_TRAIL, Trails, extended, undominated, ways_on
 from models.work import WORK
 
 
@@ -28,25 +27,34 @@ class Tuning:
 
 
 TUNING = Tuning()
-# Trails stay open for some steps, their number swings, and they are copied when sent.
-BYTES_PER_WIDTH = 400
+SWING = 1.5  # how far the number of trails may pass the width
+
+
+def bytes_per_width(graph: Graph) -> float:
+    """On all ranks together. A trail stays open while its last arc lasts, and is copied when it is sent."""
+    durations = graph.steps[graph.heads] - graph.steps[graph.tails]
+    return SWING * BYTES_PER_TRAIL * (float(durations.mean()) + 1)
 
 
 class Sweep:
-    """`width` is about how many trails it makes in each step."""
+    """`width` is about how many trails it makes in each step. `passed` has the best trails of each vertex
+    that it has left behind, or all of them if it `keeps_all`."""
 
-    def __init__(self, regrets: Regrets, width: float) -> None:
+    def __init__(self, regrets: Regrets, width: float, ranks: Ranks, keeps_all: bool = False) -> None:
         self._regrets = regrets
         self._graph = graph = regrets.graph
         self._width = width
+        self._ranks = ranks
+        self._keeps_all = keeps_all
         self._depth = TUNING.first_depth * max(regrets.parts.weights.sum(), 1e-9) / graph.steps[-1]
         self._step = 0
         self._made = 1  # trails, in the last step that made any
-        start = Trails(np.zeros(1, np.int64), np.zeros(1, np.int8), np.array([regrets.top]))
-        self._open: dict[int, list[Trails]] = {0: [start]}
-        self._highest = np.r_[regrets.top, np.full(len(graph.steps) - 1, -np.inf)]  # by vertex
+        self._highest = np.full(len(graph.steps), -np.inf)  # by vertex
         self._best_entering = np.zeros(len(graph.steps), np.int64)  # the arc that has given it
-        self._best_trails: dict[int, Trails] = {}
+        self.passed: dict[int, Trails] = {}
+        self._open = OpenTrails(ranks)
+        start = Trails(np.zeros(1, np.int64), np.array([regrets.top]))
+        self._add([Block.of(0, 0, start)] if ranks.rank == 0 else [])
 
     @property
     def bound(self) -> float:
@@ -56,30 +64,32 @@ class Sweep:
     def is_done(self) -> bool:
         return bool(self._step == self._graph.steps[-1])
 
-    def advance(self, clock: Clock, shares: int = 1, spread: Spread = map) -> float:
-        """Extend the trails that end in the present step, in so many shares. Returns a share's work."""
-        vertices = range(*self._graph.first_at[self._step : self._step + 2])
-        ending = {vertex: self._open[vertex] for vertex in vertices}
-        count = sum(len(own.keys) for blocks in ending.values() for own in blocks)
-        edges = np.linspace(0, count, shares + 1).astype(int)
-        ranges = list(pairwise(edges.tolist()))
-        outcomes = list(spread(lambda own: self._extend(ending, own[0], own[1], clock), ranges))
-
-        made = 0
-        for arc, trails in sorted((own for found, _ in outcomes for own in found), key=lambda own: own[0]):
-            head = int(self._graph.heads[arc])
-            self._open.setdefault(head, []).append(trails)
-            if (highest := trails.bounds.max()) > self._highest[head]:
-                self._highest[head] = highest
-                self._best_entering[head] = arc
-            made += len(trails.keys)
-        for vertex in vertices:
-            del self._open[vertex]
-            self._best_trails[vertex] = _joined(best[vertex] for _, best in outcomes if vertex in best)
-        if made:
+    def advance(self, clock: Clock) -> float:
+        """Extend the trails that end in the present step. Returns a rank's work. A collective call."""
+        vertices = self._graph.vertices_at(self._step)
+        count = self._open.count(vertices)
+        blocks = []
+        kept = {}
+        for vertex, trails in self._open.take_share(vertices):
+            blocks += self._extend(vertex, trails, clock)
+            kept[vertex] = trails if self._keeps_all else trails.highest(TUNING.remembered)
+        if made := self._add(blocks):
             self._adapt_depth(made)
+        all_kept = self._ranks.allgather(kept)
+        for vertex in vertices:
+            self.passed[vertex] = Trails.joined(own[vertex] for own in all_kept if vertex in own)
         self._step += 1
-        return (WORK.trail * count + len(vertices) * self._regrets.table_work) / shares + WORK.call
+        work = WORK.trail * count + len(vertices) * self._regrets.table_work
+        return work / self._ranks.size + WORK.call
+
+    def _add(self, own: list[Block]) -> int:
+        """Returns how many trails all ranks have added."""
+        blocks = self._open.add(own)
+        for block in blocks:
+            if block.highest > self._highest[block.vertex]:
+                self._highest[block.vertex] = block.highest
+                self._best_entering[block.vertex] = block.arc
+        return sum(block.size for block in blocks)
 
     def _adapt_depth(self, made: int) -> None:
         """The trails are expected to go on multiplying for two steps. Else they overshoot in the morning."""
@@ -87,70 +97,43 @@ class Sweep:
         self._depth *= min(TUNING.most_deepening, (self._width / expected) ** TUNING.depth_response)
         self._made = made
 
-    def _extend(
-        self, ending: dict[int, list[Trails]], first: int, end: int, clock: Clock
-    ) -> tuple[list[tuple[int, Trails]], dict[int, Trails]]:
-        """For this range of the step's trails: the new ones with their last arcs, and each vertex's best."""
+    def _extend(self, vertex: int, trails: Trails, clock: Clock) -> list[Block]:
         graph = self._graph
-        found = []
-        best = {}
-        for vertex, trails in _in_range(ending, first, end):
-            table = self._regrets.table(vertex)
-            best[vertex] = _chosen(trails, _highest_places(trails.bounds))
-            batch = WORK.batch(WORK.trail)
-            for start in range(0, len(trails.keys), batch):
-                clock.check()
-                own = _chosen(trails, slice(start, start + batch))
-                rows, counts = extended(graph, table, vertex, own, self.bound, self._depth)
-                for row, count in enumerate(counts):
-                    longer = _chosen(rows, (row, slice(count)))
-                    found.append((graph.leaving[vertex] + row, _chosen(longer, undominated(graph, longer))))
-        return found, best
+        table = self._regrets.table(vertex)
+        blocks = []
+        batch = WORK.batch(WORK.trail)
+        for start in range(0, len(trails.keys), batch):
+            clock.check()
+            own = trails.chosen(slice(start, start + batch))
+            rows, counts = extended(graph, table, vertex, own, self.bound, self._depth)
+            for row, arc in enumerate(graph.arcs_from(vertex)):
+                longer = rows.chosen((row, slice(counts[row])))
+                blocks.append(Block.of(int(graph.heads[arc]), arc, longer.chosen(undominated(graph, longer))))
+        return blocks
 
     def best_path(self) -> Ints:
         """Once it is done, the network's arcs of a tour that has about the highest bound. Going back from the
         end, it follows the best remembered trail that agrees with the arcs known so far."""
         graph = self._graph
-        tails = np.repeat(np.arange(len(graph.steps)), np.diff(graph.leaving))
         vertex = len(graph.steps) - 1
-        key = length = 0
+        key = 0
         path = []
         while vertex:
             entering = np.flatnonzero(graph.heads == vertex)
-            arc = int(entering[key % 2**graph.entry_bits] if length else self._best_entering[vertex])
+            arc = int(entering[entry_at(graph, key, 0)] if key else self._best_entering[vertex])
             path.append(arc)
-            vertex = int(tails[arc])
-            key, length = self._trail_before(vertex, arc, key >> graph.entry_bits, max(0, length - 1))
+            vertex = int(graph.tails[arc])
+            key = self._trail_before(vertex, arc, without_last_arc(graph, key))
         return graph.network_arcs[path[::-1]]
 
-    def _trail_before(self, vertex: int, arc: int, key: int, length: int) -> tuple[int, int]:
+    def _trail_before(self, vertex: int, arc: int, ending: int) -> int:
         """The best one for going on by the arc, given its last arcs."""
-        trails = self._best_trails[vertex]
-        common = np.minimum(trails.lengths, length).astype(np.int64)
-        agrees = (trails.keys ^ key) & ((1 << (self._graph.entry_bits * common)) - 1) == 0
-        bounds = bounds_after(self._graph, self._regrets.table(vertex), vertex, trails, arc)
-        best = np.where(agrees, bounds, -np.inf).argmax()
-        if agrees[best] and trails.lengths[best] > length:
-            return int(trails.keys[best]), int(trails.lengths[best])
-        return key, length
-
-
-def _in_range(ending: dict[int, list[Trails]], first: int, end: int) -> Iterator[tuple[int, Trails]]:
-    passed = 0
-    for vertex, blocks in ending.items():
-        count = sum(len(own.keys) for own in blocks)
-        if max(first, passed) < min(end, passed + count):
-            yield vertex, _chosen(_joined(blocks), slice(max(0, first - passed), end - passed))
-        passed += count
-
-
-def _highest_places(bounds: np.ndarray) -> Ints:
-    return np.argpartition(-bounds, min(TUNING.remembered, len(bounds) - 1))[: TUNING.remembered]
-
-
-def _chosen(trails: Trails, index: Any) -> Trails:
-    return Trails(*(column[index] for column in trails))
-
-
-def _joined(blocks: Iterable[Trails]) -> Trails:
-    return Trails(*map(np.concatenate, zip(*blocks, strict=True)))
+        graph = self._graph
+        trails = self.passed[vertex]
+        _, regrets = ways_on(graph, self._regrets.table(vertex), vertex, trails.keys)
+        bounds = trails.bounds - regrets[arc - graph.leaving[vertex]]
+        for key in trails.keys[np.argsort(-bounds, kind="stable")].tolist():
+            shorter, longer = sorted((key, ending), key=length_of)
+            if ends_with(graph, longer, shorter):
+                return longer
+        return ending

@@ -4,7 +4,8 @@ A trail's bound is the top value of `Regrets`, less the regrets so far. Trails t
 may be merged into these arcs, with the higher bound. That only forgets regrets, so it stays a bound.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,17 +13,35 @@ from numpy.typing import NDArray
 from instances.arrays import Floats, Ints
 from models.compiling import inner_kernel, kernel
 from models.relaxations.regrets import SINCE, UNTIL, Graph
+from models.relaxations.trail_keys import (
+    LONGEST_TRAIL,
+    entry_at,
+    last_arcs,
+    length_of,
+    most_arcs,
+    with_arc,
+)
 
-KEY_BITS = 63
+BYTES_PER_TRAIL = 16
 
 
 class Trails(NamedTuple):
-    """Some that end at one vertex. A key has `Graph.entry_bits` for each arc's entry, the last arc lowest.
-    Trails that end with the same arcs stand together."""
+    """Some that end at one vertex. Trails that end with the same arcs stand together."""
 
     keys: Ints
-    lengths: NDArray[np.int8]  # in arcs
     bounds: Floats
+
+    @classmethod
+    def joined(cls, blocks: Iterable["Trails"]) -> "Trails":
+        return cls(*map(np.concatenate, zip(*blocks, strict=True)))
+
+    def chosen(self, index: Any) -> "Trails":
+        return Trails(self.keys[index], self.bounds[index])
+
+    def highest(self, count: int) -> "Trails":
+        if len(self.keys) <= count:
+            return self
+        return self.chosen(np.argpartition(-self.bounds, count)[:count])
 
 
 class Visits(NamedTuple):
@@ -36,23 +55,19 @@ class Visits(NamedTuple):
 
 @kernel
 def _make_visits(graph: Graph) -> Visits:
-    rows = np.zeros((4, max(KEY_BITS + 1, graph.nodes)), np.int64)
+    rows = np.zeros((4, max(LONGEST_TRAIL + 1, graph.nodes)), np.int64)
     return Visits(rows[0], rows[1], rows[2], rows[3])
 
 
 @inner_kernel
-def _last_arcs(graph: Graph, key: int, count: int) -> int:
-    return key & ((1 << (graph.entry_bits * count)) - 1)
-
-
-@inner_kernel
-def _read_visits(graph: Graph, vertex: int, key: int, length: int, oldest: int, visits: Visits) -> None:
+def _read_visits(graph: Graph, vertex: int, key: int, oldest: int, visits: Visits) -> None:
     step = graph.steps[vertex]
-    for position in range(length + 1):
+    for position in range(length_of(key) + 1):
+        if position:
+            vertex = graph.before[vertex, entry_at(graph, key, position - 1)]
         visits.hubs[position] = graph.hubs[vertex]
         visits.ages[position] = min(oldest, step - graph.steps[vertex])
         visits.paired[graph.hubs[vertex]] = 0
-        vertex = graph.before[vertex, _last_arcs(graph, key >> (graph.entry_bits * position), 1)]
 
 
 @inner_kernel
@@ -78,25 +93,43 @@ def _add_up_regrets(table: Floats, visits: Visits, length: int, regrets: Floats)
         visits.paired[hub] = distinct
 
 
-@kernel
-def bounds_after(graph: Graph, table: Floats, vertex: int, trails: Trails, arc: int) -> Floats:
-    """Of each trail, once it has taken this arc."""
-    visits = _make_visits(graph)
-    regrets = np.empty(table.shape[4])
-    bounds = np.empty(len(trails.keys))
-    for trail in range(len(bounds)):
-        _read_visits(graph, vertex, trails.keys[trail], trails.lengths[trail], table.shape[3] - 1, visits)
-        _add_up_regrets(table, visits, trails.lengths[trail], regrets)
-        bounds[trail] = trails.bounds[trail] - regrets[arc - graph.leaving[vertex]]
-    return bounds
-
-
 @inner_kernel
 def _arcs_covering(visits: Visits, most: int, steps: float) -> int:
     count = 0
     while count < most and visits.ages[count] < steps:
         count += 1
     return count
+
+
+@inner_kernel
+def _useful_arcs(graph: Graph, visits: Visits, key: int, steps: int) -> int:
+    """One new arc, and those of the trail that cover so many steps, as far as a key has room."""
+    return 1 + _arcs_covering(visits, min(length_of(key), most_arcs(graph) - 1), steps)
+
+
+@kernel
+def ways_on(graph: Graph, table: Floats, vertex: int, keys: Ints) -> tuple[Ints, Floats]:
+    """By leaving arc and trail: the trail's key once it has taken the arc, and the arc's regret.
+    Sorted keys give sorted rows of keys."""
+    first_arc = graph.leaving[vertex]
+    arcs = graph.leaving[vertex + 1] - first_arc
+    span = table.shape[3] - 1
+    longer_keys = np.zeros((arcs, len(keys)), np.int64)
+    all_regrets = np.empty((arcs, len(keys)))
+    visits = _make_visits(graph)
+    regrets = np.empty(arcs)
+    for trail in range(len(keys)):
+        key = keys[trail]
+        _read_visits(graph, vertex, key, span, visits)
+        _add_up_regrets(table, visits, length_of(key), regrets)
+        for arc in range(arcs):
+            all_regrets[arc, trail] = regrets[arc]
+            head = graph.heads[first_arc + arc]
+            if graph.hubs[head] > 0:
+                duration = graph.steps[head] - graph.steps[vertex]
+                useful = _useful_arcs(graph, visits, key, span - 1 - duration)
+                longer_keys[arc, trail] = with_arc(graph, key, first_arc + arc, useful)
+    return longer_keys, all_regrets
 
 
 @kernel
@@ -112,21 +145,19 @@ def extended(
     first_arc = graph.leaving[vertex]
     arcs = graph.leaving[vertex + 1] - first_arc
     span = table.shape[3] - 1
-    most_arcs = KEY_BITS // graph.entry_bits
     room = (arcs, len(trails.keys) + 1)
     keys = np.empty(room, np.int64)
-    lengths = np.empty(room, np.int8)
     bounds = np.empty(room)
     counts = np.zeros(arcs, np.int64)
     visits = _make_visits(graph)
     regrets = np.empty(arcs)
     hopeless = np.full(arcs, -np.inf)
-    latest = np.full((arcs, most_arcs + 1), -1)  # [arc, arcs to share]: the trail that others may join
+    latest = np.full((arcs, LONGEST_TRAIL + 1), -1)  # [arc, arcs to share]: the trail that others may join
 
     for trail in range(len(trails.keys)):
-        length = trails.lengths[trail]
-        _read_visits(graph, vertex, trails.keys[trail], length, span, visits)
-        _add_up_regrets(table, visits, length, regrets)
+        own_key = trails.keys[trail]
+        _read_visits(graph, vertex, own_key, span, visits)
+        _add_up_regrets(table, visits, length_of(own_key), regrets)
         for arc in range(arcs):
             bound = trails.bounds[trail] - regrets[arc]
             head = graph.heads[first_arc + arc]
@@ -134,32 +165,28 @@ def extended(
                 hopeless[arc] = max(hopeless[arc], bound)
                 continue
             duration = graph.steps[head] - graph.steps[vertex]
-            useful = 1 + _arcs_covering(visits, min(length, most_arcs - 1), span - 1 - duration)
+            useful = _useful_arcs(graph, visits, own_key, span - 1 - duration)
             shared = 1 + _arcs_covering(visits, useful - 1, span * (1 - (highest - bound) / depth) - duration)
-            key = (_last_arcs(graph, trails.keys[trail], useful - 1) << graph.entry_bits) | graph.entry[
-                first_arc + arc
-            ]
+            key = with_arc(graph, own_key, first_arc + arc, useful)
             place = latest[arc, shared]
-            if place >= 0 and _last_arcs(graph, keys[arc, place] ^ key, shared) == 0:
-                useful = min(useful, lengths[arc, place])
-                while _last_arcs(graph, keys[arc, place] ^ key, useful):
+            if place >= 0 and last_arcs(graph, keys[arc, place], shared) == last_arcs(graph, key, shared):
+                useful = min(useful, length_of(keys[arc, place]))
+                while last_arcs(graph, keys[arc, place], useful) != last_arcs(graph, key, useful):
                     useful -= 1
                 bound = max(bound, bounds[arc, place])
             else:
                 place = latest[arc, shared] = counts[arc]
                 counts[arc] += 1
-            keys[arc, place] = _last_arcs(graph, key, useful)
-            lengths[arc, place] = useful
+            keys[arc, place] = last_arcs(graph, key, useful)
             bounds[arc, place] = bound
 
     for arc in range(arcs):
         if hopeless[arc] > -np.inf:
             is_at_hub = graph.hubs[graph.heads[first_arc + arc]] > 0
-            keys[arc, counts[arc]] = graph.entry[first_arc + arc] if is_at_hub else 0
-            lengths[arc, counts[arc]] = is_at_hub
+            keys[arc, counts[arc]] = with_arc(graph, 0, first_arc + arc, 1) if is_at_hub else 0
             bounds[arc, counts[arc]] = hopeless[arc]
             counts[arc] += 1
-    return Trails(keys, lengths, bounds), counts
+    return Trails(keys, bounds), counts
 
 
 @kernel
@@ -169,16 +196,17 @@ def undominated(graph: Graph, trails: Trails) -> NDArray[np.bool_]:
     count = len(trails.keys)
     is_kept = np.ones(count, np.bool_)
     for is_backward in range(2):
-        keys = np.full(KEY_BITS + 1, -1)  # by length: the last trail that was kept
-        bounds = np.zeros(KEY_BITS + 1)
+        keys = np.full(LONGEST_TRAIL + 1, -1)  # by length: the last trail that was kept
+        bounds = np.zeros(LONGEST_TRAIL + 1)
         for position in range(count):
             trail = count - 1 - position if is_backward else position
+            key = trails.keys[trail]
             length = 1
-            while is_kept[trail] and length <= trails.lengths[trail]:
-                is_within = keys[length] == _last_arcs(graph, trails.keys[trail], length)
+            while is_kept[trail] and length <= length_of(key):
+                is_within = keys[length] == last_arcs(graph, key, length)
                 is_kept[trail] = not (is_within and bounds[length] >= trails.bounds[trail])
                 length += 1
             if is_kept[trail]:
-                keys[trails.lengths[trail]] = trails.keys[trail]
-                bounds[trails.lengths[trail]] = trails.bounds[trail]
+                keys[length_of(key)] = key
+                bounds[length_of(key)] = trails.bounds[trail]
     return is_kept

@@ -3,35 +3,21 @@
 import brute_force
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings
+from lone_vehicles import BOUNDS_ONLY, BOUNDS_ONLY_FLAGS, generators, instances, regrets_at_any_prices
 from run_support import tuned
-from scipy.sparse import csr_array
 from support import run_json
-from tiny_conditions import with_conditions
 
 from decomp import generate, solve, write_instance
+from decomp.parallel.team import Team
 from models.clock import Clock
-from models.formulation.demand import PINNED
 from models.from_instance import compiled
-from models.relaxations import sweep
-from models.relaxations.regrets import Regrets
+from models.relaxations import sweep, trail_keys
+from models.relaxations.regrets import graph_of
 
-generators = st.integers(0, 2**32).map(np.random.default_rng)
-lone_vehicles = brute_force.tiny_instances(vehicles=(1, 1))
-instances = st.one_of(lone_vehicles, with_conditions(lone_vehicles), brute_force.long_tiny_instances())
 TOWN = generate(
     "town", "clustered", 60, hubs=7, promise_minutes=80, horizon_minutes=360, hub_capacity=60, seed=3
 )
-BOUNDS_ONLY = {"method": "benders", "solver": "highs", "kernels": ["first-order"]}
-
-
-def regrets_at_any_prices(problem, random):
-    """And the weight of the parcels that need no vehicle."""
-    kinds, weights = problem.demand.kinds, problem.demand.weights
-    moves = kinds[:, PINNED] == 0
-    prices = random.normal(0, random.choice([0, 0.1, 1]), (moves.sum(), len(problem.network)))
-    return Regrets(problem.network, kinds[moves], weights[moves], csr_array(prices)), weights[~moves].sum()
 
 
 def connected_less_cost(instance, schedule):
@@ -45,20 +31,42 @@ def most_connected(instance):
 @settings(max_examples=40)
 @given(instances, generators)
 def test_a_sweep_is_a_bound_at_any_prices_and_width_and_exact_if_it_merges_nothing(instance, random):
-    assume(instance.vehicles == 1)
     problem = compiled(instance)
     regrets, pinned = regrets_at_any_prices(problem, random)
     best = most_connected(instance)
     for first_depth in (random.choice([0.01, 1, 5]), 1e12):
         with tuned(sweep.__name__, first_depth=first_depth):
-            own = sweep.Sweep(regrets, random.choice([1, 10, 100]) if first_depth < 1e12 else 1e9)
+            own = sweep.Sweep(regrets, random.choice([1, 10, 100]) if first_depth < 1e12 else 1e9, Team())
         while not own.is_done:
-            own.advance(Clock(), shares=int(random.integers(1, 4)))
+            own.advance(Clock())
             assert pinned + own.bound >= best - 1e-9
         tour = problem.network.schedule_along([own.best_path()])
         tour.require_feasible(instance)
     assert pinned + own.bound == pytest.approx(best, abs=1e-9)
     assert connected_less_cost(instance, tour) == pytest.approx(best, abs=1e-9)
+
+
+@given(generators)
+def test_each_trail_finds_the_longest_known_one_with_which_it_ends(random):
+    graph = graph_of(compiled(TOWN).network)
+    arc_with_entry = {int(entry): arc for arc, entry in enumerate(graph.entry)}
+
+    def drawn_trails():
+        """By key: their entries, in the order in which they are driven."""
+        trails = {0: ()}
+        for length in random.integers(1, 6, 40):
+            entries = tuple(random.integers(0, 3, length).tolist())
+            key = 0
+            for count, entry in enumerate(entries, 1):
+                key = trail_keys.with_arc(graph, key, arc_with_entry[entry], count)
+            trails[key] = entries
+        return dict(sorted(trails.items()))
+
+    known, asked = drawn_trails(), drawn_trails()
+    places = trail_keys.longest_endings(graph, np.array(list(known)), np.array(list(asked)))
+    for entries, place in zip(asked.values(), places, strict=True):
+        endings = (entries[start:] for start in range(len(entries) + 1))
+        assert list(known.values())[place] == next(own for own in endings if own in known.values())
 
 
 @pytest.mark.slow
@@ -69,7 +77,6 @@ def test_sweeps_resume_on_other_ranks_and_prove_what_the_reach_dp_proves(tmp_pat
     first = solve(TOWN, max_rounds=4, checkpoint=path, **BOUNDS_ONLY)
     assert "trails" in first.work.pieces and first.bound >= optimum.objective
     write_instance(TOWN, tmp_path / "town.json")
-    flags = ("--method=benders", "--solver=highs", "--kernels=first-order", "--checkpoint", path)
-    result = run_json("solve", tmp_path / "town.json", *flags, ranks=2)
+    result = run_json("solve", tmp_path / "town.json", *BOUNDS_ONLY_FLAGS, "--checkpoint", path, ranks=2)
     assert (result["status"], result["bound_by"]) == ("optimal", "trails")
     assert result["objective"] == pytest.approx(optimum.objective)

@@ -105,6 +105,7 @@ for mpi.LARGE_BYTES in (10**9, 10**4):
     np.testing.assert_equal(team.broadcast(values[1] if team.is_root else None), values[1])
     np.testing.assert_equal(team.best(team.rank == 1, own), (1, values[1]))
     np.testing.assert_equal(team.pass_on(own, 1), values[team.rank - 1])
+    np.testing.assert_equal(team.deal(values), [own] * team.size)
     np.testing.assert_equal(team.combine(own, np.append), np.concatenate(values))
 """
 

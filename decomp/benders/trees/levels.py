@@ -29,6 +29,7 @@ class Levels:
 
     A bound falls about linearly in the logarithm of its work, which gives a forecast. The level with the
     best forecast leads, and the next with longer blocks gets enough work for a forecast of its own.
+    Sweeps gain by leaps, which no forecast shows. They lead as long as they have the lowest bound.
     """
 
     def __init__(self, counts: Sequence[int], saved: State) -> None:
@@ -42,6 +43,8 @@ class Levels:
         """Which of these levels, the shortest blocks first, takes the next step."""
         judged = [count for count in open_counts if self._work(count) >= TUNING.first_level_seconds]
         leader = min(judged, key=self._forecast, default=open_counts[0])
+        if min(judged, key=self._bound, default=None) == SWEEPS:
+            leader = SWEEPS
         longer = [count for count in open_counts if count < leader]
         shares = {str(leader): Share()}
         if longer:
@@ -57,6 +60,9 @@ class Levels:
 
     def _work(self, count: int) -> float:
         return self._histories[count][-1][0] if self._histories[count] else 0.0
+
+    def _bound(self, count: int) -> float:
+        return self._histories[count][-1][1]
 
     def _forecast(self, count: int) -> float:
         """Its bound after four times the work of all levels, if it goes on as in its last two doublings."""
