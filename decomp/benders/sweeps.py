@@ -26,7 +26,7 @@ from models.relaxations.trails import BYTES_PER_TRAIL
 
 
 def has_sweeps(run: Run, root: RootLp) -> bool:
-    """The reach DP, where it fits, has their final bound at once. Whoever asks for blocks gets those."""
+    """Where the reach DP fits, the tour search does their work. Whoever asks for blocks gets those."""
     if not run.uses(shortcuts.TRAILS.name) or run.aids.has_reach_graph or (run.options.blocks or 1) > 1:
         return False
     return regret_bytes(run.problem.network, run.problem.demand.kinds[root.kinds]) <= _budget_bytes(run) / 2
@@ -55,7 +55,7 @@ class Sweeps:
         return self._width > 0
 
     def step(self) -> float:
-        """It ends early if a sweep does."""
+        """A step ends with the sweep, at the latest."""
         self.is_under_way = True
         work = 0.0
         while work < TUNING.step_seconds and self.is_under_way:
@@ -69,7 +69,7 @@ class Sweeps:
         yield from self._loaded_sweeps()
 
     def _plain_sweeps(self) -> Iterator[float]:
-        """Until one's best tour meets its bound or one gains nothing, or memory allows no wider one."""
+        """Until one's best tour meets its bound, or one repeats the best bound, or memory is full."""
         run = self._run
         regrets = self._regrets(self._root.lp.weights)
         most_width = run.team.size * _budget_bytes(run) / bytes_per_width(regrets.graph)
@@ -87,8 +87,9 @@ class Sweeps:
             yield self._finish(bound)
 
     def _loaded_sweeps(self) -> Iterator[float]:
-        """Until one may charge each label that memory allows. Their losses cover the crowds', so the kinds
-        have their full weights. The lookahead and the labels get half of the memory each."""
+        """Until one's limit on losses has reached the number of labels that memory allows. The lookahead and
+        the labels get half of the memory each. The kinds have their full weights, since those of the crowd
+        relaxation would count some losses twice."""
         run = self._run
         problem = run.problem
         horizon = problem.places.horizon
@@ -100,16 +101,19 @@ class Sweeps:
         yield from lookahead.fill(min(self._width, most_width), run.team, run.clock)
 
         hidden = np.zeros(horizon + 1)
+        hidden_share = TUNING.hidden_share
         schedule = run.best.schedule
         while True:
             yield from raise_hidden_losses(hidden, problem, loader, schedule, run.team, run.clock)
-            splits = np.flatnonzero(hidden <= TUNING.hidden_share * max(0, self.bound - run.best.objective))
+            splits = np.flatnonzero(hidden <= hidden_share * max(0, self.bound - run.best.objective))
             cutoff = run.best.objective + TOLERANCE / 2 - pinned
             make_stretch = partial(Stretch, problem, loader)
             sweep = LoadedSweep(lookahead, splits, make_stretch, cutoff, self._most_losses, most_labels)
             yield from sweep.run(run.team, run.clock)
             if sweep.best_path is not None:
                 schedule = self._offer(sweep.best_path)
+            if pinned + sweep.bound > self.bound - TOLERANCE:  # many splits may each hide a little
+                hidden_share /= TUNING.widening
             if self._most_losses >= most_labels:
                 self._width = 0.0
             self._most_losses = int(TUNING.widening * self._most_losses)

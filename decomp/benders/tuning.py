@@ -26,8 +26,8 @@ class Tuning:
     widening: float = 3.0
     sweep_memory_share: float = 0.6  # of the kernels' memory; the trees need the rest
     first_losses: int = 1_000  # in a loaded sweep's step; with fewer, it spends its time on its labels
-    # The day is split wherever that hides at most this part of the gap. Any day with many stretches has
-    # far fewer routes to follow.
+    # At first the day is split wherever that hides at most this part of the gap. Short stretches have far
+    # fewer routes to follow.
     hidden_share: float = 0.05
 
     least_blocks: int = 3  # two gain no more than one tree, and cannot prove the optimum

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from instances.arrays import Floats, Ints
+from instances.schedule import Schedule
 from models.clock import Clock
 from models.ranks import Ranks
 from models.relaxations.lookahead import TRAIL_WORK, Lookahead
@@ -25,9 +26,9 @@ from models.relaxations.trails import ways_on
 from models.work import WORK
 
 UNTRACKED = -1
-# Early in a stretch, many labels differ only in what came before it. They cost far less than a loss does.
+# Early in a stretch, many labels differ only in what came before it. They take far less time than a loss.
 TRACKED_PER_LOSS = 20
-BYTES_PER_LABEL = 1_000  # with its longer ones that wait for their steps, and its share of all earlier steps
+BYTES_PER_LABEL = 1_000  # with its extensions that wait for their steps, and its share of all earlier steps
 
 
 class Labels(NamedTuple):
@@ -47,7 +48,8 @@ class Labels(NamedTuple):
 
 class LoadedSweep:
     """The stretches run from each of the `splits` to the next. The first is step 0, and the last the horizon.
-    In each step, it works out the losses of at most `most_losses` routes, and keeps at most `most_labels`.
+    Of the labels that leave a stretch in one step, it works out the losses of at most `most_losses` routes.
+    It raises the cutoff wherever a step would else have more than `most_labels`.
     """
 
     def __init__(
@@ -63,6 +65,9 @@ class LoadedSweep:
         self._graph = graph = lookahead.regrets.graph
         self._stretches = list(map(make_stretch, splits[:-1].tolist(), splits[1:].tolist()))
         self._stretch_of_vertex = splits.searchsorted(graph.steps, "right") - 1
+        # For each stretch, what all before it lose without a ride. These are losses of pinned parcels.
+        idle_losses = [own.loss(Schedule.at_depot(1)) if own.has_parcels else 0.0 for own in self._stretches]
+        self._idle_losses_before = np.cumsum([0.0, *idle_losses])
         self._cutoff = cutoff
         self._most_losses = most_losses
         self._most_labels = most_labels
@@ -104,7 +109,8 @@ class LoadedSweep:
     def _charge_losses(self, labels: Labels, ranks: Ranks, clock: Clock) -> Iterator[float]:
         """To the labels whose last arc has left a stretch. These begin the next one with route 0."""
         begun_in = self._stretch_of_vertex[self._graph.tails[labels.arcs]]
-        has_left = begun_in != self._stretch_of_vertex[self._graph.heads[labels.arcs]]
+        ended_in = self._stretch_of_vertex[self._graph.heads[labels.arcs]]
+        has_left = begun_in < ended_in
         losses = np.zeros(1 + labels.routes.max(initial=0))  # by route
         for number in np.unique(begun_in[has_left]).tolist():
             stretch = self._stretches[number]
@@ -112,6 +118,8 @@ class LoadedSweep:
                 own = labels.chosen((begun_in == number) & (labels.routes != UNTRACKED))
                 yield from self._find_losses(stretch, own, losses, ranks, clock)
         charged = np.where(labels.routes == UNTRACKED, 0.0, losses[labels.routes])
+        passed_over = self._idle_losses_before[ended_in] - self._idle_losses_before[begun_in + 1]
+        charged[has_left] += passed_over[has_left]
         labels.bounds[:] -= charged
         labels.outlooks[:] -= charged
         labels.routes[has_left] = 0
@@ -150,7 +158,8 @@ class LoadedSweep:
     def _extend(self, vertex: int, labels: Labels, first_place: int, clock: Clock) -> None:
         clock.check()
         graph = self._graph
-        keys, regrets = ways_on(graph, self._lookahead.regrets.table(vertex), vertex, labels.keys)
+        table = self._lookahead.regrets.table(vertex)
+        keys, regrets = ways_on(graph, self._lookahead.regrets.oldest_ages, table, vertex, labels.keys)
         parents = first_place + np.arange(len(labels.keys))
         for row, arc in enumerate(graph.arcs_from(vertex)):
             head = int(graph.heads[arc])
@@ -174,5 +183,5 @@ class LoadedSweep:
 
 
 def _highest_left_out(values: Floats, count: int) -> float:
-    """By the so many highest values."""
+    """The highest value that is not among the `count` highest."""
     return -np.inf if len(values) <= count else float(np.partition(values, -count - 1)[-count - 1])

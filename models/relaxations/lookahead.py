@@ -20,7 +20,7 @@ from models.relaxations.trail_keys import longest_endings
 from models.relaxations.trails import ways_on
 from models.work import WORK
 
-TRAIL_WORK = 3 * WORK.trail  # as each of its longer trails is looked up
+TRAIL_WORK = 3 * WORK.trail  # as each extension of it by one arc is looked up
 
 
 class Lookahead:
@@ -56,7 +56,7 @@ class Lookahead:
         for start in range(0, len(keys), batch):
             clock.check()
             own = slice(start, start + batch)
-            longer_keys, regrets = ways_on(graph, table, vertex, keys[own])
+            longer_keys, regrets = ways_on(graph, self.regrets.oldest_ages, table, vertex, keys[own])
             for row, arc in enumerate(graph.arcs_from(vertex)):
                 _, ahead = self.look_up(int(graph.heads[arc]), longer_keys[row])
                 least[own] = np.minimum(least[own], regrets[row] + ahead)

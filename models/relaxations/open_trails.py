@@ -2,7 +2,7 @@
 the memory of all ranks adds up."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -43,7 +43,7 @@ class OpenTrails:
     def count(self, vertices: Sequence[int]) -> int:
         return sum(block.size for vertex in vertices for block in self._blocks[vertex])
 
-    def take_share(self, vertices: Sequence[int]) -> Iterator[tuple[int, Trails]]:
+    def take_share(self, vertices: Sequence[int]) -> dict[int, Trails]:
         """Remove the trails at these vertices, and give each rank an equal run of them, vertex by vertex.
         Neighbours stay together, so that they can merge. A collective call."""
         edges = np.linspace(0, self.count(vertices), self._ranks.size + 1).astype(int).tolist()
@@ -52,7 +52,7 @@ class OpenTrails:
         pieces: dict[int, list[Trails]] = defaultdict(list)
         for place, trails in sorted((piece for own in dealt for piece in own), key=lambda piece: piece[0]):
             pieces[blocks[place].vertex].append(trails)
-        return ((vertex, Trails.joined(pieces.pop(vertex))) for vertex in list(pieces))
+        return {vertex: Trails.joined(own) for vertex, own in pieces.items()}
 
 
 def _held_between(blocks: list[Block], first: int, end: int) -> list[tuple[int, Trails]]:

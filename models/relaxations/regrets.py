@@ -94,13 +94,16 @@ class Parts(NamedTuple):
 
 class Regrets:
     """`kind_prices` has a row for each of the `kinds`, and a column for each arc of the network.
-    `top` is the sum of the parts' best values."""
+    `top` is the most that the parts earn if all go their own best ways. A kind's way starts at the first
+    vertex after its release, so the vehicle's part chooses that vertex for it.
+    `oldest_ages` has for each step how long ago the oldest kind was released that is not yet due."""
 
     def __init__(self, network: Network, kinds: Ints, weights: Floats, kind_prices: csr_array) -> None:
         self.graph = graph = graph_of(network)
         order = np.argsort(kinds[:, RELEASE], kind="stable")
         self.parts = _parts(graph, kinds[order], weights[order], kind_prices[order][:, graph.network_arcs])
         self.top, self._vehicle_regrets = _solve_parts(graph, self.parts, network.costs[graph.network_arcs])
+        self.oldest_ages = _oldest_ages(kinds, network.horizon)
         self.table_work = WORK.arc * graph.nodes**3 * self.parts.longest_span
 
     def table(self, vertex: int) -> Floats:
@@ -114,6 +117,13 @@ def regret_bytes(network: Network, kinds: Ints) -> int:
     prices = (arcs_before[kinds[:, DEADLINE]] - arcs_before[kinds[:, RELEASE]]).sum()
     spans = kinds[:, DEADLINE] - kinds[:, RELEASE]
     return int(4 * prices + 24 * network.nodes * spans.sum() + 16 * network.nodes**3 * spans.max(initial=1))
+
+
+def _oldest_ages(kinds: Ints, horizon: int) -> Ints:
+    steps = np.arange(horizon + 1)
+    first_release = steps.copy()  # of the kinds whose last step before their deadline is this one
+    np.minimum.at(first_release, kinds[:, DEADLINE] - 1, kinds[:, RELEASE])
+    return steps - np.minimum.accumulate(first_release[::-1])[::-1]
 
 
 def _parts(graph: Graph, kinds: Ints, weights: Floats, kind_prices: csr_array) -> Parts:

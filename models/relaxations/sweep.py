@@ -2,6 +2,7 @@
 2016) that keeps only its present layers. Every tour ends with one of the open trails, so their highest bound
 holds for all tours. A sweep that merges no trails ends with exactly the best tour's value."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,13 +28,15 @@ class Tuning:
 
 
 TUNING = Tuning()
-SWING = 1.5  # how far the number of trails may pass the width
+# The trails of a step, as multiples of the width: their usual peak, and the limit for a rank's share.
+USUAL_SWING = 1.5
+MOST_SWING = 3.0
 
 
 def bytes_per_width(graph: Graph) -> float:
     """On all ranks together. A trail stays open while its last arc lasts, and is copied when it is sent."""
     durations = graph.steps[graph.heads] - graph.steps[graph.tails]
-    return SWING * BYTES_PER_TRAIL * (float(durations.mean()) + 1)
+    return USUAL_SWING * BYTES_PER_TRAIL * (float(durations.mean()) + 1)
 
 
 class Sweep:
@@ -47,6 +50,7 @@ class Sweep:
         self._ranks = ranks
         self._keeps_all = keeps_all
         self._depth = TUNING.first_depth * max(regrets.parts.weights.sum(), 1e-9) / graph.steps[-1]
+        self._forgotten_steps = 0  # on this rank
         self._step = 0
         self._made = 1  # trails, in the last step that made any
         self._highest = np.full(len(graph.steps), -np.inf)  # by vertex
@@ -68,13 +72,12 @@ class Sweep:
         """Extend the trails that end in the present step. Returns a rank's work. A collective call."""
         vertices = self._graph.vertices_at(self._step)
         count = self._open.count(vertices)
-        blocks = []
-        kept = {}
-        for vertex, trails in self._open.take_share(vertices):
-            blocks += self._extend(vertex, trails, clock)
-            kept[vertex] = trails if self._keeps_all else trails.highest(TUNING.remembered)
-        if made := self._add(blocks):
+        share = self._open.take_share(vertices)
+        if made := self._add(self._extend_within_limit(share, clock)):
             self._adapt_depth(made)
+        kept = share
+        if not self._keeps_all:
+            kept = {vertex: trails.highest(TUNING.remembered) for vertex, trails in share.items()}
         all_kept = self._ranks.allgather(kept)
         for vertex in vertices:
             self.passed[vertex] = Trails.joined(own[vertex] for own in all_kept if vertex in own)
@@ -97,19 +100,38 @@ class Sweep:
         self._depth *= min(TUNING.most_deepening, (self._width / expected) ** TUNING.depth_response)
         self._made = made
 
-    def _extend(self, vertex: int, trails: Trails, clock: Clock) -> list[Block]:
+    def _extend_within_limit(self, share: dict[int, Trails], clock: Clock) -> list[Block]:
+        """No depth merges trails that tie with the best, as all do in quiet hours. So if there are too many,
+        all trails count as further below the best, by what makes them forget one more step."""
+        span = self._regrets.parts.longest_span
+        limit = MOST_SWING * self._width / self._ranks.size
+        self._forgotten_steps = max(0, self._forgotten_steps - 1)
+        while True:
+            highest = self.bound + self._depth * self._forgotten_steps / span
+            blocks = []
+            made = 0
+            for block in self._extend(share, highest, clock):
+                blocks.append(block)
+                made += block.size
+                if made > limit and self._forgotten_steps < span:
+                    break
+            else:
+                return blocks
+            self._forgotten_steps += 1
+
+    def _extend(self, share: dict[int, Trails], highest: float, clock: Clock) -> Iterator[Block]:
         graph = self._graph
-        table = self._regrets.table(vertex)
-        blocks = []
+        ages = self._regrets.oldest_ages
         batch = WORK.batch(WORK.trail)
-        for start in range(0, len(trails.keys), batch):
-            clock.check()
-            own = trails.chosen(slice(start, start + batch))
-            rows, counts = extended(graph, table, vertex, own, self.bound, self._depth)
-            for row, arc in enumerate(graph.arcs_from(vertex)):
-                longer = rows.chosen((row, slice(counts[row])))
-                blocks.append(Block.of(int(graph.heads[arc]), arc, longer.chosen(undominated(graph, longer))))
-        return blocks
+        for vertex, trails in share.items():
+            table = self._regrets.table(vertex)
+            for start in range(0, len(trails.keys), batch):
+                clock.check()
+                own = trails.chosen(slice(start, start + batch))
+                rows, counts = extended(graph, ages, table, vertex, own, highest, self._depth)
+                for row, arc in enumerate(graph.arcs_from(vertex)):
+                    longer = rows.chosen((row, slice(counts[row])))
+                    yield Block.of(int(graph.heads[arc]), arc, longer.chosen(undominated(graph, longer)))
 
     def best_path(self) -> Ints:
         """Once it is done, the network's arcs of a tour that has about the highest bound. Going back from the
@@ -130,7 +152,9 @@ class Sweep:
         """The best one for going on by the arc, given its last arcs."""
         graph = self._graph
         trails = self.passed[vertex]
-        _, regrets = ways_on(graph, self._regrets.table(vertex), vertex, trails.keys)
+        _, regrets = ways_on(
+            graph, self._regrets.oldest_ages, self._regrets.table(vertex), vertex, trails.keys
+        )
         bounds = trails.bounds - regrets[arc - graph.leaving[vertex]]
         for key in trails.keys[np.argsort(-bounds, kind="stable")].tolist():
             shorter, longer = sorted((key, ending), key=length_of)

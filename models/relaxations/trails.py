@@ -102,13 +102,15 @@ def _arcs_covering(visits: Visits, most: int, steps: float) -> int:
 
 
 @inner_kernel
-def _useful_arcs(graph: Graph, visits: Visits, key: int, steps: int) -> int:
-    """One new arc, and those of the trail that cover so many steps, as far as a key has room."""
+def _useful_arcs(graph: Graph, oldest_ages: Ints, visits: Visits, key: int, arc: int) -> int:
+    """The new arc, and those of the trail that still matter to some kind, as far as a key has room."""
+    arrival = graph.steps[graph.heads[arc]]
+    steps = oldest_ages[arrival] - (arrival - graph.steps[graph.tails[arc]])
     return 1 + _arcs_covering(visits, min(length_of(key), most_arcs(graph) - 1), steps)
 
 
 @kernel
-def ways_on(graph: Graph, table: Floats, vertex: int, keys: Ints) -> tuple[Ints, Floats]:
+def ways_on(graph: Graph, oldest_ages: Ints, table: Floats, vertex: int, keys: Ints) -> tuple[Ints, Floats]:
     """By leaving arc and trail: the trail's key once it has taken the arc, and the arc's regret.
     Sorted keys give sorted rows of keys."""
     first_arc = graph.leaving[vertex]
@@ -124,17 +126,15 @@ def ways_on(graph: Graph, table: Floats, vertex: int, keys: Ints) -> tuple[Ints,
         _add_up_regrets(table, visits, length_of(key), regrets)
         for arc in range(arcs):
             all_regrets[arc, trail] = regrets[arc]
-            head = graph.heads[first_arc + arc]
-            if graph.hubs[head] > 0:
-                duration = graph.steps[head] - graph.steps[vertex]
-                useful = _useful_arcs(graph, visits, key, span - 1 - duration)
+            if graph.hubs[graph.heads[first_arc + arc]] > 0:
+                useful = _useful_arcs(graph, oldest_ages, visits, key, first_arc + arc)
                 longer_keys[arc, trail] = with_arc(graph, key, first_arc + arc, useful)
     return longer_keys, all_regrets
 
 
 @kernel
 def extended(
-    graph: Graph, table: Floats, vertex: int, trails: Trails, highest: float, depth: float
+    graph: Graph, oldest_ages: Ints, table: Floats, vertex: int, trails: Trails, highest: float, depth: float
 ) -> tuple[Trails, Ints]:
     """Add each arc that leaves the vertex to each trail. Returns a row of trails for each arc, and how many
     each row has.
@@ -165,7 +165,7 @@ def extended(
                 hopeless[arc] = max(hopeless[arc], bound)
                 continue
             duration = graph.steps[head] - graph.steps[vertex]
-            useful = _useful_arcs(graph, visits, own_key, span - 1 - duration)
+            useful = _useful_arcs(graph, oldest_ages, visits, own_key, first_arc + arc)
             shared = 1 + _arcs_covering(visits, useful - 1, span * (1 - (highest - bound) / depth) - duration)
             key = with_arc(graph, own_key, first_arc + arc, useful)
             place = latest[arc, shared]

@@ -9,16 +9,19 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from lone_vehicles import BOUNDS_ONLY, BOUNDS_ONLY_FLAGS, generators, instances, regrets_at_any_prices
+from run_support import run_of, tuned
 from support import run_json, two_hubs
 from true_claims import assert_true_bounds, blind
 
 from decomp import Schedule, generate, solve, write_instance
+from decomp.benders.sweeps import Sweeps
 from decomp.parallel.team import Team
 from decomp.runtime.checkpoint import Checkpoint
 from models.clock import Clock
 from models.from_instance import compiled
 from models.relaxations.loaded_sweep import LoadedSweep
 from models.relaxations.lookahead import Lookahead
+from models.relaxations.root_lp import RootLp
 from models.relaxations.stretch_losses import Stretch, raise_hidden_losses
 from models.second_stage.exact import SecondStage
 
@@ -80,18 +83,25 @@ def test_it_charges_each_tour_the_losses_of_its_own_stretches(instance, random):
     stretches = [Stretch(problem, loader_of(problem), *ends) for ends in pairwise(splits)]
     tours = {network.schedule(network.flow(own)) for own in brute_force.all_schedules(instance)}
 
-    def charged(tour, own_stretches):
-        losses = sum(stretch.loss(tour) for stretch in own_stretches)
+    def charged(tour):
+        losses = sum(stretch.loss(tour) for stretch in stretches)
         return brute_force.connected(instance, tour) - brute_force.cost(instance, tour) - losses
 
-    def ridden_in(tour):
-        departures = [departure for _, departure, _, _ in tour.rides()]
-        return [own for own in stretches if any(own.start <= step < own.end for step in departures)]
-
-    # A stretch without a ride can only lose pinned parcels, and one arc may pass over it.
     bound, _ = swept(problem, random, splits, -1000, PLENTY, PLENTY)
-    assert bound >= max(charged(tour, stretches) for tour in tours) - 1e-7
-    assert bound <= max(charged(tour, ridden_in(tour)) for tour in tours) + 1e-7
+    assert bound == pytest.approx(max(map(charged, tours)), abs=1e-7)
+
+
+def test_many_small_losses_are_found_although_each_split_hides_only_one():
+    """Each of 30 pairs of parcels has two steps for a vehicle with room for one."""
+    pairs = [(1, 2, 1 + 2 * pair) for pair in range(30)] * 2
+    run = run_of(two_hubs(pairs, horizon_steps=62, promise_steps=2, vehicle_capacity=1))
+    root = RootLp(run.problem, with_crowds=False)
+    root.improve()
+    with tuned("decomp.benders.sweeps", first_losses=10):
+        sweeps = Sweeps(run, root, {})
+        while sweeps.is_open and sweeps.bound > 59:
+            sweeps.step()
+    assert 30 <= sweeps.bound <= 59
 
 
 def test_a_split_hides_the_loss_of_the_parcels_that_it_cuts_through():

@@ -6,14 +6,15 @@ import pytest
 from hypothesis import given, settings
 from lone_vehicles import BOUNDS_ONLY, BOUNDS_ONLY_FLAGS, generators, instances, regrets_at_any_prices
 from run_support import tuned
-from support import run_json
+from scipy.sparse import csr_array
+from support import run_json, two_hubs
 
 from decomp import generate, solve, write_instance
 from decomp.parallel.team import Team
 from models.clock import Clock
 from models.from_instance import compiled
 from models.relaxations import sweep, trail_keys
-from models.relaxations.regrets import graph_of
+from models.relaxations.regrets import Regrets, graph_of
 
 TOWN = generate(
     "town", "clustered", 60, hubs=7, promise_minutes=80, horizon_minutes=360, hub_capacity=60, seed=3
@@ -44,6 +45,23 @@ def test_a_sweep_is_a_bound_at_any_prices_and_width_and_exact_if_it_merges_nothi
         tour.require_feasible(instance)
     assert pinned + own.bound == pytest.approx(best, abs=1e-9)
     assert connected_less_cost(instance, tour) == pytest.approx(best, abs=1e-9)
+
+
+@pytest.mark.parametrize("first_release", [0, 14])
+def test_trails_that_tie_stay_within_the_width(first_release):
+    """Eight hubs are one step apart, and two parcels leave nearly all tours equally good."""
+    travel = 1 - np.eye(9, dtype=int)
+    parcels = [(1, 2, first_release), (3, 4, 15)]
+    problem = compiled(two_hubs(parcels, travel_steps=travel.tolist(), horizon_steps=30, promise_steps=10))
+    no_prices = csr_array((len(parcels), len(problem.network)))
+    regrets = Regrets(problem.network, problem.demand.kinds, problem.demand.weights, no_prices)
+    width = 1000
+    own = sweep.Sweep(regrets, width, Team(), keeps_all=True)
+    for step in range(problem.places.horizon):
+        own.advance(Clock())
+        trails = sum(len(own.passed[vertex].keys) for vertex in regrets.graph.vertices_at(step))
+        assert trails <= sweep.MOST_SWING * width
+    assert own.bound == pytest.approx(2)
 
 
 @given(generators)
