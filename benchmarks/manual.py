@@ -95,7 +95,7 @@ def sizes() -> None:
 
     def row(design: str, instance: Instance) -> tuple[object, ...]:
         result = checked_run(instance, SIZE_SECONDS)
-        outcome = f"proven in {result.seconds:.1f} s" if result.status == "optimal" else f"{result.gap:.1%}"
+        outcome = f"proven in {result.seconds:.2f} s" if result.status == "optimal" else f"{result.gap:.1%}"
         shortfall = ""
         if instance.name in records:
             shortfall = f"{1 - result.objective / records[instance.name]['objective']:z.1%}"

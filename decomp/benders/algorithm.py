@@ -69,7 +69,8 @@ class Benders:
         if not self._is_rooted:
             work = self._improve_root()
         elif self._whole_day.is_open:
-            count = self._levels.next([count for count in self._counts if self._is_open(count)])
+            open_counts = [count for count in self._counts if self._is_open(count)]
+            count = self._levels.next(open_counts, self._sweeps is not None and self._sweeps.are_loaded)
             work = self._sweep() if count == SWEEPS else self._branch(count)
         self._publish_bound()
         own_nodes = sum(len(tree.open) for level in self._trees.values() for tree in level.forest.trees)

@@ -54,6 +54,10 @@ class Sweeps:
     def is_open(self) -> bool:
         return self._width > 0
 
+    @property
+    def are_loaded(self) -> bool:
+        return self._most_losses > 0
+
     def step(self) -> float:
         """A step ends with the sweep, at the latest."""
         self.is_under_way = True
@@ -64,7 +68,7 @@ class Sweeps:
 
     def _all_sweeps(self) -> Iterator[float]:
         """Yields the work as it goes, and once more after the end of each sweep."""
-        if not self._most_losses:
+        if not self.are_loaded:
             yield from self._plain_sweeps()
         yield from self._loaded_sweeps()
 
@@ -73,7 +77,7 @@ class Sweeps:
         run = self._run
         regrets = self._regrets(self._root.lp.weights)
         most_width = run.team.size * _budget_bytes(run) / bytes_per_width(regrets.graph)
-        while not self._most_losses:
+        while not self.are_loaded:
             self._width = min(self._width, most_width)  # a checkpoint may come from more ranks
             sweep = Sweep(regrets, self._width, run.team)
             while not sweep.is_done:
@@ -88,8 +92,10 @@ class Sweeps:
 
     def _loaded_sweeps(self) -> Iterator[float]:
         """Until one's limit on losses has reached the number of labels that memory allows. The lookahead and
-        the labels get half of the memory each. The kinds have their full weights, since those of the crowd
-        relaxation would count some losses twice."""
+        the labels get half of the memory each.
+
+        The kinds have their full weights, since those of the crowd relaxation would count some losses twice.
+        So the first loaded sweep may give a higher bound than the plain ones. It is then also the last."""
         run = self._run
         problem = run.problem
         horizon = problem.places.horizon
@@ -112,12 +118,14 @@ class Sweeps:
             yield from sweep.run(run.team, run.clock)
             if sweep.best_path is not None:
                 schedule = self._offer(sweep.best_path)
-            if pinned + sweep.bound > self.bound - TOLERANCE:  # many splits may each hide a little
+            bound = pinned + sweep.bound
+            if bound > self.bound - TOLERANCE:  # many splits may each hide a little
                 hidden_share /= TUNING.widening
-            if self._most_losses >= most_labels:
+            crowds_know_more = self._most_losses == TUNING.first_losses and bound > self.bound + TOLERANCE
+            if crowds_know_more or self._most_losses >= most_labels:
                 self._width = 0.0
             self._most_losses = int(TUNING.widening * self._most_losses)
-            yield self._finish(pinned + sweep.bound)
+            yield self._finish(bound)
 
     def _regrets(self, weights: Floats) -> Regrets:
         root = self._root

@@ -15,6 +15,7 @@ from true_claims import assert_true_bounds, blind
 
 from decomp import Schedule, generate, solve, write_instance
 from decomp.benders.sweeps import Sweeps
+from decomp.benders.trees.levels import SWEEPS, Levels
 from decomp.parallel.team import Team
 from decomp.runtime.checkpoint import Checkpoint
 from models.clock import Clock
@@ -139,3 +140,18 @@ def test_they_resume_on_other_ranks_and_prove_what_the_tour_search_proves(tmp_pa
     result = run_json("solve", tmp_path / "town.json", *BOUNDS_ONLY_FLAGS, "--checkpoint", path, ranks=3)
     assert (result["status"], result["bound_by"]) == ("optimal", "trails")
     assert result["objective"] == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize(
+    ("sweeps_bound", "are_loaded", "share"), [(10, False, 0.87), (10, True, 0.5), (30, True, 0.13)]
+)
+def test_neither_sweeps_nor_trees_go_without_work(sweeps_bound, are_loaded, share):
+    """The tree's bound falls from 29 towards 20, while that of the sweeps stands still."""
+    levels = Levels([SWEEPS, 1], {})
+    turns = []
+    for turn in range(400):
+        count = levels.next([SWEEPS, 1], are_loaded)
+        levels.charge(count, 0.25, ranks=1)
+        levels.record(count, sweeps_bound if count == SWEEPS else 20 + 9 / (1 + turn))
+        turns.append(count)
+    assert turns.count(SWEEPS) / len(turns) == pytest.approx(share, abs=0.02)

@@ -29,7 +29,9 @@ class Levels:
 
     A bound falls about linearly in the logarithm of its work, which gives a forecast. The level with the
     best forecast leads, and the next with longer blocks gets enough work for a forecast of its own.
-    Sweeps gain by leaps, which no forecast shows. They lead as long as they have the lowest bound.
+
+    Sweeps gain by leaps, which no forecast shows. They lead while they have the lowest bound. Loaded sweeps
+    then get only as much as the trees, whose cuts for capacities may gain more in the end.
     """
 
     def __init__(self, counts: Sequence[int], saved: State) -> None:
@@ -39,17 +41,25 @@ class Levels:
             count: saved[f"history{count}"].tolist() if f"history{count}" in saved else [] for count in counts
         }
 
-    def next(self, open_counts: Sequence[int]) -> int:
+    def next(self, open_counts: Sequence[int], sweeps_are_loaded: bool = False) -> int:
         """Which of these levels, the shortest blocks first, takes the next step."""
+        shares = self._shares_of_trees([count for count in open_counts if count != SWEEPS])
+        if SWEEPS in open_counts:
+            weight = TUNING.next_level_share
+            if min(open_counts, key=self._bound) == SWEEPS:
+                weight = 1.0 if sweeps_are_loaded else 1 / TUNING.next_level_share
+            head_start = TUNING.first_level_seconds / weight
+            shares[str(SWEEPS)] = Share(weight=weight, delay=-head_start)
+        return int(self._turns.next(shares))
+
+    def _shares_of_trees(self, open_counts: Sequence[int]) -> dict[str, Share]:
         judged = [count for count in open_counts if self._work(count) >= TUNING.first_level_seconds]
         leader = min(judged, key=self._forecast, default=open_counts[0])
-        if min(judged, key=self._bound, default=None) == SWEEPS:
-            leader = SWEEPS
         longer = [count for count in open_counts if count < leader]
         shares = {str(leader): Share()}
         if longer:
             shares[str(longer[0])] = Share(weight=TUNING.next_level_share, delay=TUNING.first_level_seconds)
-        return int(self._turns.next(shares))
+        return shares
 
     def charge(self, count: int, work: float, ranks: int) -> None:
         self._turns.charge(str(count), Share(), work, ranks)
@@ -62,7 +72,7 @@ class Levels:
         return self._histories[count][-1][0] if self._histories[count] else 0.0
 
     def _bound(self, count: int) -> float:
-        return self._histories[count][-1][1]
+        return self._histories[count][-1][1] if self._histories[count] else math.inf
 
     def _forecast(self, count: int) -> float:
         """Its bound after four times the work of all levels, if it goes on as in its last two doublings."""
