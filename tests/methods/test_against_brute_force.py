@@ -40,7 +40,6 @@ def assert_true_numbers(instance, result, optimum):
 
 
 @pytest.mark.slow
-@settings(max_examples=60)
 @given(tiny_instances(vehicles=(1, 1, 2, 3)))
 def test_exact_methods_prove_the_optimum(instance):
     optimum = brute_force.optimum(instance)

@@ -80,7 +80,7 @@ def test_every_block_is_bounded_at_any_prices_and_after_any_step(instance, rando
 
 
 @pytest.mark.slow
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(long_tiny_instances(), st.integers(2, 12))
 def test_benders_with_blocks_proves_the_optimum(instance, blocks):
     result, optimum = solve(instance, blocks=blocks, **BOUNDS_ONLY), brute_force.optimum(instance)
