@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from functools import cache, lru_cache
+from functools import cache
 from itertools import (
     accumulate,
     chain,
@@ -163,13 +163,8 @@ def ways_of(instance, rides, parcel, deadline=None):
     origin, destination, release = parcel
     deadline = deadline or int(instance.deadline(release))
     collected = min(deadline + instance.collection_steps, instance.horizon_steps)
-    usable = [ride for ride in rides if release <= ride[1] < deadline] if origin != destination else []
-    return list(_ways_over(tuple(usable), origin, destination, release, deadline, collected))
-
-
-@lru_cache(maxsize=10_000)  # most schedules offer a parcel the same few rides
-def _ways_over(usable, origin, destination, release, deadline, collected):
     until_collected = tuple((destination, step) for step in range(deadline, collected))
+    usable = [ride for ride in rides if release <= ride[1] < deadline] if origin != destination else []
     hubs = {destination, *(ride[0] for ride in usable)}
     ways_from = {(destination, deadline): [until_collected]}
     for step in reversed(range(release, deadline)):

@@ -30,7 +30,7 @@ def solve_all(references, ranks, **options):
 
 @pytest.mark.parametrize(("third", "ranks", "solver"), [(0, 2, "highs"), (1, 3, "highs"), (2, 2, "gurobi")])
 def test_benders_proves_the_small_cases_also_with_more_ranks_than_scenarios(third, ranks, solver):
-    """Each setting takes a third of the cases. On one rank, both solvers prove them all in another test."""
+    """Each setting takes a third of the cases. test_reference_optima.py proves them all on one rank."""
     references = cases("small", "fractional")[third::3]
     assert any(len(reference.served) < ranks for reference in references)
     for result, reference in zip(
