@@ -1,17 +1,20 @@
 """What a release offered keeps working.
 
-Release 876fcea wrote the samples named v1, and release dc64c26 those named v2. Never renew them.
+Release 876fcea wrote the samples named v1, release dc64c26 those named v2, and release f68a349 those in the
+folder of that name. Never renew them.
 """
 
 import json
 import shutil
 
+import numpy as np
 import pytest
 from api_support import attributes, command_flags, signatures
 from support import SAMPLES, case, run, run_json
 
-from decomp import evaluate, generate, read_instance, read_run, read_schedule, solve
+from decomp import apply_conditions, evaluate, generate, read_instance, read_run, read_schedule, solve
 from decomp.tools.cluster.request import read_request
+from decomp.tools.study.daily_file import read_daily
 
 
 def released(name, release="v1"):
@@ -170,3 +173,57 @@ def test_a_finished_study_stays_finished_and_gets_its_report(tmp_path):
     done = run("report", folder / "study.toml", "--output", folder)
     assert done.returncode == 0, done.stderr
     assert "Strong scaling" in (folder / "report" / "index.html").read_text()
+
+
+WORKING_DAY = SAMPLES / "f68a349"
+
+
+def test_a_working_day_opens_whole_in_each_of_its_files(caplog):
+    document = json.loads((WORKING_DAY / "day.json").read_text())
+    run_file = read_run(WORKING_DAY / "run.h5")
+    town = read_instance(WORKING_DAY / "town.json")
+    copies = [read_instance(WORKING_DAY / name) for name in ("day.json", "day.h5")]
+    for instance in (*copies, run_file.instance, apply_conditions(town, WORKING_DAY / "conditions.toml")):
+        header = json.loads(json.dumps(instance.header()))
+        assert header == {key: document[key] for key in document.keys() - {"format", "version", "scenarios"}}
+        for day, stored in zip(instance.scenarios, document["scenarios"], strict=True):
+            assert all(np.array_equal(getattr(day, key), stored[key]) for key in stored)
+    printed = json.loads((WORKING_DAY / "solved.json").read_text())
+    assert (run_file.result.objective, run_file.result.bound) == (printed["objective"], printed["bound"])
+    for name in ("solved.json", "run.h5", "timetable.csv"):
+        schedule = read_schedule(WORKING_DAY / name, run_file.instance)
+        assert evaluate(run_file.instance, schedule).objective == pytest.approx(printed["objective"])
+    assert not caplog.records
+
+
+def test_the_checkpoint_of_a_working_day_resumes(tmp_path):
+    printed = json.loads((WORKING_DAY / "solved.json").read_text())
+    path = shutil.copy(WORKING_DAY / "checkpoint.h5", tmp_path)
+    kept = solve(read_instance(WORKING_DAY / "day.json"), time_limit=0, checkpoint=path)
+    assert (kept.objective, kept.bound) == pytest.approx((printed["objective"], printed["bound"]))
+
+
+def test_the_study_of_a_working_day_stays_finished(tmp_path):
+    folder = shutil.copytree(WORKING_DAY, tmp_path / "study")
+    cells = run_json("study", folder / "study.toml", "--output", folder, "--list")["cells"]
+    assert [cell["state"] for cell in cells] == ["done"] * 2
+    (daily,) = folder.glob("cells/*daily*")
+    assert len(read_daily(daily).result.served) == 2
+
+
+def test_a_map_keeps_the_properties_that_it_had(tmp_path):
+    done = run(
+        "export",
+        "geojson",
+        WORKING_DAY / "day.json",
+        WORKING_DAY / "run.h5",
+        "--output",
+        tmp_path / "map.geojson",
+    )
+    assert done.returncode == 0, done.stderr
+    old, new = (json.loads((folder / "map.geojson").read_text()) for folder in (WORKING_DAY, tmp_path))
+    for before, now in zip(old["features"], new["features"], strict=True):
+        assert (
+            before["geometry"] == now["geometry"]
+            and before["properties"].items() <= now["properties"].items()
+        )
