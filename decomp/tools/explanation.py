@@ -15,7 +15,7 @@ from models.formulation.connections import connects
 from models.formulation.demand import COUNT, DEADLINE, DESTINATION, ORIGIN, RELEASE
 from models.formulation.places import DEPARTURE
 from models.formulation.problem import Problem
-from models.from_instance import compiled, orders_of
+from models.from_instance import compiled, demand_of, orders_of
 from models.second_stage.exact import Itinerary, SecondStage
 from models.second_stage.prompt_loading import PromptLoading
 from models.second_stage.ways import Ways
@@ -67,6 +67,17 @@ def served_without_vehicles(instance: Instance) -> float:
     problem = compiled(instance)
     second_stage = SecondStage(problem, Schedule.at_depot(instance.vehicles))
     return instance.expectation(second_stage.served(problem.demand).parcels)
+
+
+def most_needing_a_meeting(instance: Instance, schedule: Schedule) -> float:
+    """How many parcels a day have a way in time only if two riders meet. Some of them may lack room."""
+    if sum(map(bool, schedule.tours)) < 2:
+        return 0.0
+    demand = demand_of(instance)
+    ways = Ways(schedule, instance.hubs + 1, instance.horizon_steps)
+    is_unhurried = connects(ways.arrivals_without_meetings(), demand.kinds)
+    ordered = demand.expected(demand.rows[:, COUNT])
+    return rounded(ordered[connects(ways.arrivals, demand.kinds) & ~is_unhurried].sum())
 
 
 class Explainer:

@@ -16,7 +16,7 @@ from decomp.evaluation import Evaluation
 from decomp.runtime.result import Event, Result
 from decomp.single_days import DailyResult
 from decomp.tools.duties import clock_span, duties
-from decomp.tools.explanation import served_without_vehicles
+from decomp.tools.explanation import most_needing_a_meeting, served_without_vehicles
 from decomp.tools.export.sheets import TIMETABLE_COLUMNS, stop_rows
 from decomp.tools.pricing import is_priced, objective_unit
 from decomp.tools.terminal import one_line
@@ -211,6 +211,11 @@ def outcome(instance: Instance, result: Result) -> list[str]:
     days = len(instance.scenarios)
     seen = f"this is for the {days:,} day(s) that it was planned on; microhub validate forecasts new days"
     lines = achievement_lines(instance, result, result.status, proof)
+    if meeting := most_needing_a_meeting(instance, result.schedule):
+        lines.append(
+            f"up to {meeting:.2f} a day depend on two riders meeting, with no time to spare for a delay; "
+            "microhub evaluate says where"
+        )
     if result.bound_is_outside:
         lines.append("the bound, the gap and the status rest on a plug-in; microhub has not proven them")
     return [*lines, *_change_lines(result), seen, effort + finders]

@@ -46,7 +46,7 @@ def solve(
     from decomp.tools.cli import display
     from decomp.tools.cli.explaining import described_duties
     from decomp.tools.cli.output import claimed_output
-    from decomp.tools.explanation import served_without_vehicles
+    from decomp.tools.explanation import most_needing_a_meeting, served_without_vehicles
     from instances import storage
     from instances.matching import Site
 
@@ -75,6 +75,7 @@ def solve(
                 if team.is_root and as_json:
                     extras = {
                         "served_without_vehicles": served_without_vehicles(instance),
+                        "most_needing_a_meeting": most_needing_a_meeting(instance, result.schedule),
                         "duties": described_duties(instance, result.schedule),
                         "made_for": vars(Site.of(instance)),
                     }
