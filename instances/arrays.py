@@ -9,6 +9,7 @@ from instances.errors import InputError
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 
 Array = TypeVar("Array", bound=NDArray[Any])
 

@@ -32,6 +32,7 @@ from instances.names import name_key
 from instances.network import RideCost, TravelPeriod
 from instances.storage import PathLike
 from instances.towns import kilometres
+from instances.true_times import travel_steps_of
 
 DAY_MINUTES = 24 * 60
 ROUNDING_ERROR = 1e-9  # 10 x 1.1 is a little more than 11 in floating point
@@ -113,7 +114,7 @@ def _travel_periods(instance: Instance, tables: Sequence[RushHourTable]) -> list
         factors[steps] = np.maximum(factors[steps], table.factor)
     periods = []
     for step in np.flatnonzero(np.diff(factors, prepend=1)).tolist():
-        slowed = np.ceil(instance.travel * factors[step] - ROUNDING_ERROR)
+        slowed = travel_steps_of(instance.true_travel_minutes * factors[step], instance.step_minutes)
         periods.append(TravelPeriod(step, np.minimum(slowed, limits.NUMBER).astype(int).tolist()))
     return periods
 

@@ -1,6 +1,5 @@
 """From a parsed file to an instance: which keys it may have, and the shape of each."""
 
-import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, fields
 from difflib import get_close_matches
@@ -9,14 +8,15 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError, create_model
 
-from instances.errors import InputError
+from instances import limits
+from instances.errors import InputError, require_whole
 from instances.instance import HEADER_KEYS, Instance, Scenario
 from instances.keys import Key, keys_of
 
 Shape = TypeVar("Shape", bound=BaseModel)
 
 MISSPELLING_LIKENESS = 0.85
-WARNED_KEYS = 20  # a file with a key of its own for each day must not flood the terminal
+REMARKS = ("comment", "description")
 
 
 def validated(shape: type[Shape], document: Any) -> Shape:
@@ -43,57 +43,30 @@ def meant_key(key: str, absent: Iterable[str]) -> str | None:
     return next(iter(get_close_matches(key.lower(), absent, n=1, cutoff=MISSPELLING_LIKENESS)), None)
 
 
-class DocumentReader:
-    """Reads the parts of one instance file by the rules of the file's version."""
+def header_from(document: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of `Instance`, but for the scenarios."""
+    return dict(validated(_header_shape(), _known(document, HEADER_KEYS)))
 
-    def __init__(self, source: object, version: int) -> None:
-        self._source = source
-        self._version = version
-        self._ignored: set[str] = set()
 
-    def header(self, document: Mapping[str, Any]) -> dict[str, Any]:
-        """The arguments of `Instance`, but for the scenarios."""
-        known = self.known(document, HEADER_KEYS)
-        for name, value in known.items():
-            if (needed := HEADER_KEYS[name].version_for(value)) > self._version:
-                raise InputError(f"{name}: a list needs version {needed}, but the file says {self._version}")
-        return dict(validated(_header_shape(), known))
+def days_from(days: Any) -> list[Scenario]:
+    if isinstance(days, list):
+        require_whole("scenarios: number of scenarios", len(days), 1, limits.SCENARIOS)
+        days = [
+            _known(day, keys_of(Scenario), f"scenarios[{index}].") if isinstance(day, dict) else day
+            for index, day in enumerate(days)
+        ]
+    document = {} if days is None else {"scenarios": days}
+    return scenarios_from(map(vars, vars(validated(_days_shape(), document))["scenarios"]))
 
-    def scenarios(self, days: Any) -> list[Scenario]:
-        if isinstance(days, list):
-            keys = keys_of(Scenario)
-            own = {name for name, key in keys.items() if key.version <= self._version}
-            days = [
-                self.known(day, keys, f"scenarios[{index}].")
-                if isinstance(day, dict) and not day.keys() <= own
-                else day
-                for index, day in enumerate(days)
-            ]
-        document = {} if days is None else {"scenarios": days}
-        return scenarios_from(map(vars, vars(validated(_days_shape(), document))["scenarios"]))
 
-    def known(self, document: Mapping[str, Any], keys: Mapping[str, Key], prefix: str = "") -> dict[str, Any]:
-        """The entries that this version has a key for. Version 1 warns of others; later ones refuse them."""
-        own = [name for name, key in keys.items() if key.version <= self._version]
-        for name in document:
-            if name in own or name in self._ignored:
-                continue
-            if name in keys:
-                self._ignore(name, prefix, f"it needs version {keys[name].version} of the file")
-            elif meant := meant_key(name, (key for key in own if key not in document)):
-                raise InputError(f"{prefix}{name}: unknown key; did you mean {meant!r}?")
-            elif self._version > 1:
-                raise InputError(f"{prefix}{name}: unknown key; the keys are {', '.join(own)}")
-            else:
-                self._ignore(name, prefix, "the key is unknown")
-        return {name: value for name, value in document.items() if name in own}
-
-    def _ignore(self, name: str, prefix: str, reason: str) -> None:
-        self._ignored.add(name)
-        if len(self._ignored) <= WARNED_KEYS:
-            logging.getLogger("microhub").warning(
-                "microhub: warning: %s: %r is ignored, because %s", self._source, prefix + name, reason
-            )
+def _known(document: Mapping[str, Any], keys: Mapping[str, Key], prefix: str = "") -> dict[str, Any]:
+    """Without the remarks. Any other key that we do not know may state a rule, so it is refused."""
+    for name in document:
+        if name not in keys and name not in REMARKS:
+            meant = meant_key(name, (key for key in keys if key not in document))
+            hint = f"did you mean {meant!r}?" if meant else f"the keys are {', '.join([*keys, *REMARKS])}"
+            raise InputError(f"{prefix}{name}: unknown key; {hint}")
+    return {name: value for name, value in document.items() if name in keys}
 
 
 def scenarios_from(days: Iterable[Mapping[str, Any]]) -> list[Scenario]:

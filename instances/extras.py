@@ -6,7 +6,7 @@ from typing import Any
 
 from instances import limits
 from instances.checks import Sizes
-from instances.errors import InputError, require_list, require_real
+from instances.errors import InputError, require_kind, require_list, require_real
 
 _CLOCK_TIME = r"([01]?\d|2[0-3]):[0-5]\d"
 
@@ -15,11 +15,16 @@ def checked_name(place: str, given: Any, _: object) -> str:
     return "instance" if given is None else _text(given)
 
 
-def checked_step_minutes(place: str, given: Any, _: object) -> float:
+def checked_minutes(place: str, given: Any, _: object) -> float:
     minutes = require_real(place, given)
     if not 0 < minutes <= limits.NUMBER:
         raise InputError(f"{place}: must be a positive number, not {minutes}")
     return minutes
+
+
+def checked_flag(place: str, given: Any, _: object) -> bool:
+    require_kind(place, given, bool)
+    return given
 
 
 def checked_node_names(place: str, given: Any, sizes: Sizes) -> tuple[str, ...]:

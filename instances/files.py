@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BaseModel, model_validator
 
 from instances import limits, storage
-from instances.documents import DocumentReader, meant_key, shape_of, validated
+from instances.documents import days_from, header_from, meant_key, shape_of, validated
 from instances.errors import InputError, located, require_whole
 from instances.hdf5_layout import get_instance as get_instance
 from instances.hdf5_layout import put_instance as put_instance
@@ -21,7 +21,7 @@ from instances.matching import Site, matched_schedule
 from instances.schedule import Schedule
 from instances.storage import PathLike
 
-# The newest versions. A file is written in the oldest version that can hold its instance.
+# The newest versions, in which all files are written.
 INSTANCE_FORMAT, INSTANCE_VERSION = "microhub-instance", 2
 RUN_FORMAT, RUN_VERSION = "microhub-run", 2
 SHEET_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
@@ -74,10 +74,9 @@ def _read_json_instance(path: PathLike) -> Instance:
     document = storage.read_json(path)
     with located(path):
         storage.require_format(document, INSTANCE_FORMAT, INSTANCE_VERSION)
-        del document["format"]
-        reader = DocumentReader(path, document.pop("version"))
+        del document["format"], document["version"]
         days = document.pop("scenarios", None)
-        return Instance(**reader.header(document), scenarios=reader.scenarios(days))
+        return Instance(**header_from(document), scenarios=days_from(days))
 
 
 def read_network(path: PathLike) -> Instance:
@@ -93,12 +92,12 @@ def read_network(path: PathLike) -> Instance:
 def write_instance(instance: Instance, path: PathLike) -> None:
     """Write an instance as JSON or HDF5, by the file's ending."""
     if is_hdf5(path):
-        with storage.writing_hdf5(path, INSTANCE_FORMAT, instance.version) as file:
+        with storage.writing_hdf5(path, INSTANCE_FORMAT, INSTANCE_VERSION) as file:
             put_instance(file, instance)
         return
     document = {
         "format": INSTANCE_FORMAT,
-        "version": instance.version,
+        "version": INSTANCE_VERSION,
         **instance.header(),
         "scenarios": [_day_document(day) for day in instance.scenarios],
     }

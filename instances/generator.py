@@ -9,13 +9,14 @@ from instances.arrays import Floats, Ints
 from instances.errors import InputError, require_choice, require_whole
 from instances.instance import Instance, Scenario
 from instances.towns import Town, kilometres
+from instances.true_times import travel_steps_of
 
 DESIGNS = {"instant": (6, 24), "fast": (12, 36), "same-day": (48, 48)}  # promise and horizon in steps
 TOWN, TOWN_MINUTES = "town", {"step_minutes": 10, "promise_minutes": 90, "horizon_minutes": 720}
 DEMANDS = ("uniform", "clustered")
 
 STEP_MINUTES = 10
-KM_PER_STEP = 25 * STEP_MINUTES / 60
+KM_PER_MINUTE = 25 / 60
 CITY_RADIUS_KM = 10.0
 HUB_RADIUS_KM = 5.0
 STEPS_WITHOUT_ORDERS = 12
@@ -64,10 +65,10 @@ def generate(
         # The town has a stream of its own, so every sample of one seed has the same map.
         layout = np.random.default_rng(np.random.SeedSequence(seed))
         town = Town.drawn(layout, hubs, max(0, horizon - promise), demand == "clustered")
-        nodes, travel, orders = town.places, town.travel_steps(step), town.orders
+        nodes, travel, orders = town.places, town.travel_minutes(), town.orders
     else:
         nodes = np.vstack([[0.0, CITY_RADIUS_KM], _ring(hubs)])
-        travel = np.ceil(kilometres(nodes, nodes) / KM_PER_STEP - 1e-9).astype(int)
+        travel = kilometres(nodes, nodes) / KM_PER_MINUTE
         orders = partial(_ring_orders, nodes[1:], demand, horizon)
 
     def day(index: int) -> Scenario:
@@ -79,7 +80,8 @@ def generate(
     return Instance(
         name=f"{design}-{demand}{fleet}-{parcels}",
         step_minutes=step,
-        travel_steps=travel.tolist(),
+        travel_steps=travel_steps_of(travel, step).tolist(),
+        travel_minutes=travel.round(6).tolist(),
         horizon_steps=horizon,
         promise_steps=promise,
         vehicles=vehicles,

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from instances import limits, storage
-from instances.documents import DocumentReader, scenarios_from
+from instances.documents import header_from, scenarios_from
 from instances.errors import InputError, require_whole
 from instances.instance import HEADER_KEYS, Instance
 from instances.keys import Stored
@@ -19,8 +19,6 @@ _DAY_DATASETS = ("parcels", "parcel_counts", "probabilities")
 
 
 def put_instance(group: h5py.Group, instance: Instance) -> None:
-    if instance.version > 1:
-        storage.put_attributes(group, version=instance.version)
     for name, value in instance.header().items():
         stored = HEADER_KEYS[name].stored
         if stored is Stored.ATTRIBUTE:
@@ -54,17 +52,16 @@ def _put_json(group: h5py.Group, name: str, value: object) -> None:
 def get_instance(group: h5py.Group) -> Instance:
     document = storage.get_attributes(group)
     document.pop("format", None)
-    reader = DocumentReader(group.file.filename, document.pop("version", 1))
+    document.pop("version", None)
     day_datasets = {*_DAY_DATASETS, *LABELS, *COLUMNS, *map(_days_with, COLUMNS)}
     for name in group:
         if name in document:
             raise InputError(f"{name}: this key is given twice, as an attribute and as a dataset")
         if name not in day_datasets:
             document[name] = _header_value(group, name) if name in HEADER_KEYS else None
-    header = reader.header(document)
-    given = [name for name in COLUMNS if name in group or _days_with(name) in group]
-    columns = reader.known(dict.fromkeys(given), COLUMNS)
-    return Instance(**header, scenarios=scenarios_from(_days(group, list(columns))))
+    header = header_from(document)
+    columns = [name for name in COLUMNS if name in group or _days_with(name) in group]
+    return Instance(**header, scenarios=scenarios_from(_days(group, columns)))
 
 
 def _days_with(column: str) -> str:

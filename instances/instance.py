@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import StrictFloat, StrictStr
+from pydantic import StrictBool, StrictFloat, StrictStr
 
 from instances import extras, limits, network, renumbering
 from instances.arrays import Floats, Ints, read_only
@@ -20,6 +20,7 @@ from instances.errors import InputError, require_kind
 from instances.fleet import VehicleGroup, VehicleType, checked_fleet, is_plain
 from instances.keys import Key, Stored, Whole, file_form, keys_of, optional
 from instances.scenario import COLUMNS, Scenario, checked_scenarios
+from instances.true_times import Rounding, rounded_down
 
 __all__ = ["Floats", "Instance", "Ints", "Scenario"]
 
@@ -37,6 +38,9 @@ class Instance:
     `node_names` and `coordinates` (x and y in km) have an entry per node, the depot first.
     `projection_centre` is the latitude and longitude at which x and y are 0, and `start_time` the clock
     time of step 0, as "HH:MM".
+
+    `travel_minutes` and `promise_minutes` are the true times from which the steps were rounded, and `strict`
+    says whether the promise counts from the true time at which a parcel is ready.
 
     `fleet` takes the place of `vehicles` and `vehicle_capacity`, which then become the number of all vehicles
     and the largest capacity. Entries of `fleet` and `travel_periods` may be dicts, as in a file.
@@ -62,7 +66,7 @@ class Instance:
     ]
 
     name: Annotated[str, Extra(extras.checked_name, StrictStr)] = "instance"
-    step_minutes: Annotated[float, Extra(extras.checked_step_minutes, StrictFloat)] = 10
+    step_minutes: Annotated[float, Extra(extras.checked_minutes, StrictFloat)] = 10
     node_names: Annotated[
         Sequence[str] | None,
         Extra(optional(extras.checked_node_names), list[StrictStr] | None, renumber=renumbering.per_node),
@@ -80,6 +84,16 @@ class Instance:
     projection_centre: Annotated[
         Sequence[float] | None, Extra(optional(extras.checked_centre), Point | None)
     ] = None
+    travel_minutes: Annotated[
+        Sequence[Sequence[float]] | None,
+        Extra(optional(network.checked_travel_minutes), stored=Stored.DATASET, renumber=renumbering.matrix),
+    ] = field(default=None, compare=False)
+    promise_minutes: Annotated[float | None, Extra(optional(extras.checked_minutes), StrictFloat | None)] = (
+        None
+    )
+    strict: Annotated[bool | None, Extra(optional(extras.checked_flag), StrictBool | None)] = field(
+        default=None, compare=False
+    )
 
     fleet: Annotated[Sequence[Any] | None, Condition(optional(checked_fleet), stored=Stored.JSON_TEXT)] = None
     hub_hours: Annotated[
@@ -115,9 +129,18 @@ class Instance:
             if getattr(self, name) is None:
                 raise InputError(f"{name}: missing; give vehicles and vehicle_capacity, or a fleet")
         self._set("_inherited", (self.vehicles, self.vehicle_capacity))
+        if rounded_down(self.rounding.promise_minutes / self.step_minutes) != self.promise_steps:
+            self._follow_promise_steps()
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
+
+    def _follow_promise_steps(self) -> None:
+        """`promise_steps` has been changed. The deadlines that the old promise gave must not overrule it."""
+        old = self.rounding
+        self._set("promise_minutes", self.promise_steps * self.step_minutes)
+        days = [self.rounding.applied_to(day) if old.describes(day) else day for day in self.scenarios]
+        self._set("scenarios", checked_scenarios("scenarios", days, self))
 
     def _count_fleet(self, fleet: Sequence[VehicleGroup]) -> None:
         total = sum(group.count for group in fleet)
@@ -161,6 +184,11 @@ class Instance:
     def travel(self) -> Ints:
         """`travel_steps` as a read-only array."""
         return read_only(np.array(self.travel_steps, np.int64))
+
+    @property
+    def true_travel_minutes(self) -> Floats:
+        """What a factor on the travel times acts on."""
+        return np.array(self.travel_minutes or self.travel * self.step_minutes, float)
 
     def travel_at(self, step: int) -> Ints:
         """The travel times that hold for a departure at `step`."""
@@ -216,6 +244,11 @@ class Instance:
         if scenario.deadlines is None:
             return self.deadline(scenario.parcels[:, 2])
         return np.minimum(scenario.deadlines, self.horizon_steps)
+
+    @property
+    def rounding(self) -> Rounding:
+        promise = self.promise_minutes or self.promise_steps * self.step_minutes
+        return Rounding(self.step_minutes, self.horizon_steps, promise, bool(self.strict))
 
     def values_of(self, scenario: Scenario) -> Floats:
         return np.ones(len(scenario.parcels)) if scenario.values is None else scenario.values
@@ -286,11 +319,6 @@ class Instance:
                 versions[name] = column.version
         return versions
 
-    @property
-    def version(self) -> int:
-        """The oldest version of the files that can hold this instance."""
-        return max(self._versions.values())
-
     @cached_property
     def conditions(self) -> frozenset[str]:
         """The keys in use that go beyond the model of version 1."""
@@ -301,7 +329,7 @@ class Instance:
         """SHA-256 of all that affects a result. Names, coordinates and clock times do not."""
         setting = {name: value for name, value in self.header().items() if HEADER_KEYS[name].affects_results}
         digest = hashlib.sha256()
-        if self.version == 1:
+        if not self.conditions:
             # Released checkpoints hold the digest of this layout: the single numbers, then the matrix.
             for value in (self.hubs, *sorted(setting.values(), key=np.ndim)):
                 digest.update(np.array(value, "<i8").tobytes())

@@ -1,7 +1,7 @@
 """How a field of an instance or a scenario is declared.
 
 A field is annotated with a `Key`. Its check, its place in JSON and HDF5, the fingerprint, the comparison of
-two settings, the renumbering of hubs and the version of the file all follow from that annotation.
+two settings and the renumbering of hubs all follow from that annotation.
 """
 
 from collections.abc import Callable, Mapping
@@ -31,7 +31,7 @@ class Stored(Enum):
 @dataclass(frozen=True)
 class Key:
     """`check` refuses a bad value and returns a good one in its one normal form. For a value that changes
-    nothing, that form is the field's default, so an instance needs version 2 only if it really uses it.
+    nothing, that form is the field's default, so an instance has a condition only if it really uses it.
     """
 
     check: Check

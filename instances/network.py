@@ -17,6 +17,7 @@ from instances.checks import (
     require_span,
 )
 from instances.errors import InputError, require_whole
+from instances.true_times import travel_steps_of
 
 Matrix = tuple[tuple[int, ...], ...]
 RideCost = tuple[int, int, int, float | None]  # tail, departure, head, and a cost or None if forbidden
@@ -34,6 +35,18 @@ def checked_travel(place: str, given: Any, _: object) -> Matrix:
     rows = require_sequence(place, given)
     require_whole(f"{place}: number of hubs", len(rows) - 1, 1, limits.HUBS)
     return _travel_matrix(place, rows, len(rows))
+
+
+def checked_travel_minutes(place: str, given: Any, instance: Any) -> tuple[tuple[float, ...], ...] | None:
+    """They only refine `travel_steps`. Where those have been changed since, the steps are the true time."""
+    rows = require_sequence(place, given)
+    if len(rows) != instance.hubs + 1:
+        return None
+    minutes = _matrix(place, rows, real_array, "numbers")
+    require_amounts(place, minutes)
+    steps = np.array(instance.travel_steps)
+    is_stale = (travel_steps_of(minutes, instance.step_minutes) != steps) & ~np.eye(len(steps), dtype=bool)
+    return tuple(map(tuple, np.where(is_stale, steps * instance.step_minutes, minutes).tolist()))
 
 
 def checked_horizon(place: str, given: Any, sizes: Sizes) -> int:

@@ -26,8 +26,8 @@ class Column(Key):
     """A key with an entry for each parcel."""
 
     stored: Stored = Stored.PER_PARCEL
-    # The entries that hold for a day of an instance, whether or not the day gives them.
-    in_effect: Callable[[Any, "Scenario"], NDArray[Any]]
+    # If it affects results: the entries that hold for a day of an instance, given or not.
+    in_effect: Callable[[Any, "Scenario"], NDArray[Any]] = lambda _, day: np.empty(0)
 
 
 def _checked_parcels(place: str, given: Any, _: object) -> Ints:
@@ -39,9 +39,14 @@ def _checked_probability(place: str, given: Any, _: object) -> float:
     return float(require_real(place, given))
 
 
+def _checked_whole_numbers(place: str, given: Any, day: "Scenario") -> Ints:
+    numbers = whole_array(given, (), f"{place}: must be a list of whole numbers, one per parcel")
+    _require_one_per_parcel(place, numbers, day)
+    return numbers
+
+
 def _checked_deadlines(place: str, given: Any, day: "Scenario") -> Ints:
-    deadlines = whole_array(given, (), f"{place}: must be a list of whole numbers, one per parcel")
-    _require_one_per_parcel(place, deadlines, day)
+    deadlines = _checked_whole_numbers(place, given, day)
     releases = day.parcels[:, 2]
     for row in np.flatnonzero(deadlines <= releases)[:1]:
         raise InputError(
@@ -70,6 +75,9 @@ def _require_one_per_parcel(place: str, entries: Sized, day: "Scenario") -> None
         raise InputError(f"{place}: needs {len(day.parcels)} entries, one per parcel, not {len(entries)}")
 
 
+_FACT = Column(optional(_checked_whole_numbers), list[Whole] | None, affects_results=False)
+
+
 @dataclass(frozen=True, eq=False, init=False)
 class Scenario:
     """One day's orders, as rows of (origin, destination, release step).
@@ -77,8 +85,10 @@ class Scenario:
     `deadlines` (steps of the day) and `values` have an entry for each parcel. Without them, the instance's
     promise holds and every parcel is worth 1.
 
-    `date` and `order_ids` are labels, which affect neither results nor equality. The import writes a date as
-    "2026-03-14", or as "03-14" if the orders give no year.
+    The other fields affect neither results nor equality. The import writes a `date` as "2026-03-14", or as
+    "03-14" if the orders give no year. It also keeps the true times: a parcel is ready `ready_seconds` after
+    step 0, and due `allowed_seconds` after that, where 0 stands for the promise. `too_far` is 1 for a parcel
+    whose shop or customer is too far from every hub.
     """
 
     parcels: Annotated[Ints, Key(_checked_parcels, list[tuple[Whole, Whole, Whole]], Stored.OWN_LAYOUT)]
@@ -107,6 +117,9 @@ class Scenario:
     order_ids: Annotated[
         Sequence[str] | None, Label(optional(_checked_order_ids), list[StrictStr | Whole] | None)
     ] = None
+    ready_seconds: Annotated[Ints | None, _FACT] = None
+    allowed_seconds: Annotated[Ints | None, _FACT] = None
+    too_far: Annotated[Ints | None, _FACT] = None
 
     def __init__(
         self,
@@ -116,16 +129,20 @@ class Scenario:
         values: ArrayLike | None = None,
         date: str | None = None,
         order_ids: Sequence[str] | None = None,
+        *,
+        ready_seconds: ArrayLike | None = None,
+        allowed_seconds: ArrayLike | None = None,
+        too_far: ArrayLike | None = None,
     ) -> None:
-        arguments = (parcels, probability, deadlines, values, date, order_ids)
-        for (name, key), given in zip(keys_of(Scenario).items(), arguments, strict=True):
-            object.__setattr__(self, name, key.check(name, given, self))
+        arguments = locals()
+        for name, key in keys_of(Scenario).items():
+            object.__setattr__(self, name, key.check(name, arguments[name], self))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and all(
             np.array_equal(getattr(self, name), getattr(other, name))
-            for name in keys_of(Scenario)
-            if name not in LABELS
+            for name, key in keys_of(Scenario).items()
+            if key.affects_results
         )
 
 
@@ -144,8 +161,8 @@ def checked_scenarios(place: str, given: Any, instance: Sizes) -> tuple[Scenario
     require_whole(f"{place}: number of parcels", sum(len(day.parcels) for day in days), 0, limits.PARCELS)
     _check_parcels(place, days, instance)
     _check_probabilities(place, days)
-    for name in COLUMNS:
-        giving = [day for day in days if getattr(day, name) is not None]
+    for name, column in COLUMNS.items():
+        giving = [day for day in days if column.affects_results and getattr(day, name) is not None]
         if giving and not any(_has_effect(name, day, instance) for day in giving):
             days = tuple(_without(name, day) for day in days)
     return days

@@ -42,9 +42,9 @@ class Town:
             rates += height * np.exp(-(((times - centre) / width) ** 2) / 2)
         return cls(places, pairs / pairs.sum(), rates / rates.sum())
 
-    def travel_steps(self, step_minutes: float) -> Ints:
+    def travel_minutes(self) -> Floats:
         minutes = kilometres(self.places, self.places) / KM_PER_MINUTE + HANDLING_MINUTES
-        return np.ceil(minutes / step_minutes).astype(int) * ~np.eye(len(minutes), dtype=bool)
+        return minutes * ~np.eye(len(minutes), dtype=bool)
 
     def orders(self, random: np.random.Generator, count: int) -> Ints:
         origins, destinations = np.divmod(

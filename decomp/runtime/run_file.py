@@ -70,7 +70,7 @@ def write_run(
         written_notes = json.dumps(notes or {}, default=lambda array: array.tolist())
     except (AttributeError, TypeError, ValueError) as error:
         raise InputError(f"notes: JSON cannot hold these: {error}") from None
-    with storage.writing_hdf5(path, files.RUN_FORMAT, instance.version) as file:
+    with storage.writing_hdf5(path, files.RUN_FORMAT, files.RUN_VERSION) as file:
         storage.put_attributes(
             file,
             **{name: getattr(result, name) for name in _SCALARS},

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from instances import limits
-from instances.errors import InputError, require_whole
+from instances.errors import require_whole
 from instances.importing.options import DAY_SECONDS, ImportOptions
-from instances.instance import Floats, Ints
+from instances.instance import Floats
 
 
 @dataclass(frozen=True)
@@ -57,14 +57,3 @@ def day_begins(options: ImportOptions) -> float:
     start, end = options.service_seconds or (0, 0)
     end = start + 60 * options.step_minutes * options.whole_steps((end - start) / 60)
     return max(0.0, end - DAY_SECONDS)
-
-
-def resampled(days: list[Ints], count: int, seed: int) -> list[Ints]:
-    """Each new day is as large as a random real one, and draws its orders from those of all days."""
-    pool = np.concatenate(days)
-    sizes = [len(day) for day in days]
-    if count * len(pool) > limits.PARCELS * len(days):
-        raise InputError(f"--resample: {count:,} days would be past the limit of {limits.PARCELS:,} parcels")
-    # A stream for each day, so that more days extend a draw.
-    streams = (np.random.default_rng(stream) for stream in np.random.SeedSequence(seed).spawn(count))
-    return [pool[random.integers(len(pool), size=random.choice(sizes))] for random in streams]

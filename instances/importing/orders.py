@@ -13,7 +13,7 @@ from instances.errors import InputError, located, require_choice, require_whole
 from instances.importing import sense
 from instances.importing.cities import name_cities
 from instances.importing.dates import Dating, on_one_calendar
-from instances.importing.days import Service, day_begins, resampled
+from instances.importing.days import Service, day_begins
 from instances.importing.deadlines import deadline_steps, joined_allowed_seconds, read_allowed_seconds
 from instances.importing.ends import HUB_ROLES, SHOP_SPELLINGS, EndReader, at_hubs
 from instances.importing.headers import read_tables
@@ -31,6 +31,7 @@ from instances.importing.travel import TRAVEL_SPELLINGS
 from instances.importing.trials import MOST_BAD_ROWS, proposal
 from instances.importing.values import joined_values, read_values
 from instances.instance import Floats, Instance, Ints, Scenario
+from instances.resampling import resampled
 from instances.storage import PathLike
 
 ORDER_SPELLINGS = {
@@ -268,7 +269,7 @@ def _with_days(
     ]
     training = real_days[:split]
     if options.resample:  # a drawn day never took place, so it has no labels
-        training = list(map(scenario, resampled(days[:split], options.resample, options.seed)))
+        training = resampled(training, options.resample, options.seed)
     test = real_days[split:]
     return (
         replace(setting, scenarios=training),

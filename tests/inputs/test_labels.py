@@ -29,7 +29,7 @@ def test_labels_are_kept_in_either_version_and_outside_the_fingerprint(tmp_path,
     read = read_instance(tmp_path / f"a{ending}")
     assert labels(read) == [("2026-03-14", ("Å-1", "7")), (None, None), ("2026-03-16", ())]
     assert read == instance == bare
-    assert (read.version, read.fingerprint) == (bare.version, bare.fingerprint)
+    assert read.fingerprint == bare.fingerprint
     assert labels(read.with_days(read.scenarios)) == labels(read)
     assert not caplog.records
 

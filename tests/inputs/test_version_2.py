@@ -70,13 +70,13 @@ def test_instances_survive_files_and_copies(tmp_path, instance):
     assert all(copy == instance and copy.fingerprint == instance.fingerprint for copy in copies)
 
 
-@pytest.mark.parametrize(("instance", "version"), [(PLAIN, 1), (SAMPLE, 2)])
-def test_a_run_file_holds_the_instance_and_has_its_version(tmp_path, instance, version):
+@pytest.mark.parametrize("instance", [PLAIN, SAMPLE])
+def test_a_run_file_holds_the_instance_and_has_the_newest_version(tmp_path, instance):
     at_the_depot = Schedule([[]] * instance.vehicles)
     write_run(tmp_path / "run.h5", instance, replace(solve(PLAIN, method="fixed"), schedule=at_the_depot))
     assert read_run(tmp_path / "run.h5").instance == instance
     with h5py.File(tmp_path / "run.h5") as file:
-        assert file.attrs["version"] == version
+        assert file.attrs["version"] == 2
 
 
 @given(tiny_instances(), st.randoms(use_true_random=True))
@@ -97,7 +97,7 @@ def test_one_entry_of_a_column_changes_the_fingerprint(column):
     assert len({PLAIN.with_days([day]).fingerprint for day in days}) == 2
 
 
-def test_spelling_out_the_defaults_is_version_1(tmp_path):
+def test_spelling_out_the_defaults_adds_no_condition():
     spelt_out = replace(
         PLAIN,
         fleet=[{"count": 1, "capacity": 9, "shift": [0, 99], "cost": 0}, {"count": 0, "capacity": 1}],
@@ -109,8 +109,6 @@ def test_spelling_out_the_defaults_is_version_1(tmp_path):
         scenarios=[Scenario(PLAIN.scenarios[0].parcels, deadlines=[3, 4], values=[1, 1])],
     )
     assert spelt_out == PLAIN and spelt_out.fingerprint == PLAIN.fingerprint and not spelt_out.conditions
-    write_instance(spelt_out, tmp_path / "a.json")
-    assert json.loads((tmp_path / "a.json").read_text())["version"] == 1
 
 
 def test_other_days_keep_their_deadlines_and_values():
@@ -128,26 +126,19 @@ def test_a_new_fleet_overrules_the_old_numbers_but_a_new_number_is_not_ignored()
             replace(SAMPLE, **{name: 8})
 
 
-def test_version_1_warns_once_of_each_key_that_it_ignores(tmp_path, caplog):
-    days = [day | {"values": [5] * len(day["parcels"])} for day in OLD_DOCUMENT["scenarios"]]
-    additions = {"cvar_alpha": 0.9, "collection_steps": 2, "scenarios": days}
-    assert read_document(tmp_path, OLD_DOCUMENT | additions) == read_instance(SAMPLES / "instance-v1.json")
-    assert [message.split("a.json: ")[1] for message in caplog.messages] == [
-        "'cvar_alpha' is ignored, because the key is unknown",
-        "'collection_steps' is ignored, because it needs version 2 of the file",
-        "'scenarios[0].values' is ignored, because it needs version 2 of the file",
-    ]
+def test_a_rule_holds_whichever_version_the_file_names(tmp_path):
+    assert read_document(tmp_path, DOCUMENT | {"version": 1}) == SAMPLE
 
 
-def test_hdf5_treats_unknown_keys_as_json_does(tmp_path, caplog):
-    old, new = (shutil.copy(SAMPLES / f"instance-v{version}.h5", tmp_path) for version in (1, 2))
-    for path in (old, new):
-        with h5py.File(path, "r+") as file:
-            file["weights"] = [1, 2]
-    assert read_instance(old) == read_instance(SAMPLES / "instance-v1.h5")
-    assert "'weights' is ignored" in caplog.text
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_unknown_key_may_be_a_rule_and_is_refused_in_every_version_and_format(tmp_path, version):
+    with pytest.raises(InputError, match="cvar_alpha: unknown key"):
+        read_document(tmp_path, OLD_DOCUMENT | {"version": version, "cvar_alpha": 0.9})
+    path = shutil.copy(SAMPLES / f"instance-v{version}.h5", tmp_path)
+    with h5py.File(path, "r+") as file:
+        file["weights"] = [1, 2]
     with pytest.raises(InputError, match="weights: unknown key"):
-        read_instance(new)
+        read_instance(path)
 
 
 @pytest.mark.parametrize(
@@ -198,7 +189,6 @@ def day(**keys):
         (vehicle(**{"break": {"steps": 3, "start": [2, 10]}}), r"\.break: .* ends after the horizon"),
         ({"hub_capacity": [0, 4, 2]}, "hub_capacity: needs 2 entries"),
         ({"hub_capacity": [4, 2.5]}, r"hub_capacity\[1\]: must be a whole number"),
-        ({"version": 1, "vehicles": 1, "vehicle_capacity": 1}, "hub_capacity: a list needs version 2"),
         ({"hub_hours": [[0, 1], [3]]}, r"hub_hours\[1\]: must be two steps"),
         (
             {"travel_periods": [{"from_step": 3, "travel_steps": TRAVEL}] * 2},

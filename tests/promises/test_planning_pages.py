@@ -63,11 +63,10 @@ def test_importing():
     assert "warning" not in follow("import.md")
     rounded, strict = read_instance("small.json"), read_instance("strict.json")
     assert rounded.travel.tolist() == [[0, 2, 3], [2, 0, 4], [3, 3, 0]]
-    for instance, due, version in ((rounded, "11:10", 1), (strict, "11:00", 2)):
+    for instance, due in ((rounded, "11:10"), (strict, "11:00")):
         (day,) = instance.scenarios
         assert instance.clock_time(day.parcels[0, 2]) == "09:10"
         assert instance.clock_time(instance.deadlines_of(day)[0]) == due
-        assert instance.version == version
     assert read_instance("march.json").coordinates == read_instance("town.json").coordinates
     planned, tried = read_instance("day.json"), read_instance("next.json")
     assert {"deadlines", "values", "hub_capacity", "hub_hours", "fleet"} <= planned.conditions

@@ -15,7 +15,7 @@ from instances.schedule import Schedule
 from instances.storage import PathLike
 
 DAILY_FORMAT = "microhub-daily-run"
-DAILY_VERSION = 2  # the newest; a file has the version of its instance
+DAILY_VERSION = 2
 
 _NUMBERS = ("objective", "bound", "seconds")
 
@@ -35,7 +35,7 @@ def write_daily(path: PathLike, instance: Instance, result: DailyResult, notes: 
         for vehicle, tour in enumerate(schedule.tours)
         for stop in tour
     ]
-    with storage.writing_hdf5(path, DAILY_FORMAT, instance.version) as file:
+    with storage.writing_hdf5(path, DAILY_FORMAT, DAILY_VERSION) as file:
         file.attrs.update({name: getattr(result, name) for name in ("status", "cost", *_NUMBERS)})
         file.attrs["bound_is_outside"] = int(result.bound_is_outside)
         file.attrs.update(environment=json.dumps(describe_environment()), notes=json.dumps(notes))

@@ -100,8 +100,14 @@ def _with_promise(instance: Instance, minutes: float) -> Instance:
         raise InputError(
             f"promise_minutes: {minutes:g} is no whole number of steps of {instance.step_minutes:g} minutes"
         )
-    days = [replace(day, deadlines=None) for day in instance.scenarios]
-    return replace(instance, promise_steps=steps, scenarios=days)
+    new = replace(instance.rounding, promise_minutes=minutes)
+    days = [
+        new.applied_to(replace(day, allowed_seconds=None))
+        if instance.rounding.describes(day)
+        else replace(day, deadlines=None)
+        for day in instance.scenarios
+    ]
+    return replace(instance, promise_steps=steps, promise_minutes=minutes, scenarios=days)
 
 
 def _has_costs(instance: Instance) -> bool:
