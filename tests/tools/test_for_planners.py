@@ -114,6 +114,20 @@ def test_a_geojson_reader_finds_the_hubs_where_they_are(microhub):
     assert links["Centre", "East"].properties["departures"] == "at 10:00, 11:00"
 
 
+@pytest.mark.parametrize("longitude", [179.99, -179.99, 180])
+def test_a_link_across_longitude_180_is_cut_there(longitude, microhub):
+    links = opened(microhub, replace(TOWN, projection_centre=[-17, longitude])).features[5:]
+    for link in links:
+        is_cut = link.geometry.type == "MultiLineString"
+        parts = link.geometry.coordinates if is_cut else [link.geometry.coordinates]
+        assert all(start != end and abs(start[0] - end[0]) < 0.1 for start, end in parts)
+        if is_cut:
+            (start, (edge, latitude)), (other_edge, end) = parts
+            assert abs(edge) == 180 and other_edge == [-edge, latitude]
+            assert min(start[1], end[1]) <= latitude <= max(start[1], end[1])
+    assert any(link.geometry.type == "MultiLineString" for link in links) == (longitude != 180)
+
+
 def test_hubs_without_latitudes_go_around_the_depot_and_those_without_positions_nowhere(microhub, caplog):
     planar = replace(TOWN, projection_centre=None, coordinates=[(x + 500, y) for x, y in TOWN.coordinates])
     assert opened(microhub, planar, "--depot 52,10") == opened(microhub, TOWN)

@@ -1,6 +1,7 @@
 """Hubs and links as GeoJSON (RFC 7946), for a GIS."""
 
 import json
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -96,8 +97,22 @@ def _links(instance: Instance, schedule: Schedule, positions: Positions | None) 
             # GDAL would take a text that begins with a clock time for that one time.
             "departures": "at " + ", ".join(instance.clock_time(departure) for departure, _ in sorted(own)),
         }
-        line = positions and {"type": "LineString", "coordinates": [positions[tail], positions[head]]}
-        yield _feature(line, properties)
+        yield _feature(positions and _line(positions[tail], positions[head]), properties)
+
+
+def _line(start: list[float], end: list[float]) -> dict[str, Any]:
+    """The short way round the earth. Where that crosses longitude 180, it is cut (RFC 7946, 3.1.9)."""
+    (start_longitude, start_latitude), (end_longitude, end_latitude) = start, end
+    if abs(end_longitude - start_longitude) <= 180:
+        return {"type": "LineString", "coordinates": [start, end]}
+    edge = math.copysign(180, start_longitude)
+    before, after = 180 - abs(start_longitude), 180 - abs(end_longitude)
+    if not after:  # an end that is on the edge lies on both sides of the map
+        return _line(start, [edge, end_latitude])
+    if not before:
+        return _line([-edge, start_latitude], end)
+    latitude = round(start_latitude + (end_latitude - start_latitude) * before / (before + after), DECIMALS)
+    return {"type": "MultiLineString", "coordinates": [[start, [edge, latitude]], [[-edge, latitude], end]]}
 
 
 def _feature(geometry: Any, properties: dict[str, Any]) -> Feature:
