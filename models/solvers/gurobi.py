@@ -1,12 +1,14 @@
 """The Gurobi back end."""
 
 import math
+import os
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 from weakref import WeakSet
 
@@ -16,9 +18,17 @@ from gurobipy import GRB
 from scipy.sparse import csr_array
 
 from instances.arrays import Floats, Ints
-from instances.errors import InputError
+from instances.errors import InputError, warn
 from models.clock import Clock, LimitReached
-from models.solvers.gurobi_settings import SEARCH_LIMITS, reset_unsafe, users_timeout
+from models.solvers.gurobi_settings import (
+    SEARCH_LIMITS,
+    SETTINGS_FILE,
+    opens_log_file,
+    parameter_value,
+    reset_unsafe,
+    users_timeout,
+    warn_of_unused_lines,
+)
 from models.solvers.interface import WAY_OUT, LazyRows, NoLicence, Program, Progress, Solution
 from models.solvers.tuning import Setting, Settings, require_no_looser
 
@@ -42,6 +52,11 @@ _MISHAPS = (
     *(GRB.Error.NETWORK, GRB.Error.JOB_REJECTED, GRB.Error.CSWORKER, GRB.Error.CLOUD, GRB.Error.NO_LICENSE),
     *(GRB.Error.NODEFILE, GRB.Error.FILE_WRITE, GRB.Error.EXCEED_2B_NONZEROS, GRB.Error.NUMERIC),
 )
+# Errors by which a solve turns down parameters that were each in range.
+_REFUSALS = (
+    *(GRB.Error.INVALID_ARGUMENT, GRB.Error.VALUE_OUT_OF_RANGE, GRB.Error.NOT_SUPPORTED),
+    *(GRB.Error.CALLBACK, GRB.Error.FILE_READ, GRB.Error.DATA_NOT_AVAILABLE),
+)
 
 
 @contextmanager
@@ -60,6 +75,8 @@ class Licence:
     """One Gurobi environment. It holds a token, or a place on a server, until it is closed."""
 
     def __init__(self) -> None:
+        self.has_log_file = opens_log_file()
+        self.warn_once = cache(warn)  # a run has many models
         self._models: WeakSet[Any] = WeakSet()
         self._environment = gurobipy.Env(empty=True)
         try:
@@ -69,6 +86,7 @@ class Licence:
             in_queue = self._patience("CSQueueTimeout", "QUEUETIMEOUT")
             self._start(2 * for_answer + in_queue)
             with self.new_model() as empty:
+                warn_of_unused_lines(empty)
                 reset_unsafe(self._environment, empty)
         except gurobipy.GurobiError as error:
             self.close()
@@ -109,23 +127,11 @@ class Licence:
         return model
 
     def checked_value(self, name: str, value: Setting) -> Setting:
-        """Gurobi itself would move a number into its range, and go on."""
         with self.new_model() as probe:
-            info = probe.getParamInfo(name)
-        if info is None:
-            raise InputError(f"{name}: this version of Gurobi has no such parameter")
-        _, kind, _, least, most, default = info
-        if kind is str:
-            return str(value)
-        try:
-            number = float(value)
-        except (ValueError, OverflowError):
-            number = math.nan
-        if not least <= number <= most or (kind is int and not number.is_integer()):
-            wanted = "whole number" if kind is int else "number"
-            raise InputError(f"{name}: must be a {wanted} from {least:g} to {most:g}, not {value!r}")
-        require_no_looser("gurobi", name, number, default)
-        return kind(number)
+            taken = parameter_value(probe, name, value)
+            if not isinstance(taken, str):
+                require_no_looser("gurobi", name, taken, probe.getParamInfo(name)[5])
+        return taken
 
     def require_full(self) -> None:
         """Solves a model just past the bundled licence's size."""
@@ -158,11 +164,14 @@ class GurobiModel:
         model = licence.new_model()
         for name, value in settings:
             model.setParam(name, value)
-        if shows_log:
+        if shows_log or licence.has_log_file:
             model.Params.LogToConsole = 0
             model.Params.OutputFlag = 1
         self._shows_log = shows_log
-        self._mip_method = dict(settings).get("Method", -1)
+        self._mip_method = model.Params.Method
+        self._searches = model.Params.ConcurrentMIP
+        self._is_tuned = bool(settings) or os.path.exists(SETTINGS_FILE)
+        self._warn_once = licence.warn_once
         model.Params.Threads, model.Params.Seed = threads, seed % 2_000_000_000
         model.ModelSense = GRB.MAXIMIZE
         kinds = np.where(program.integer, GRB.INTEGER, GRB.CONTINUOUS)
@@ -232,6 +241,7 @@ class GurobiModel:
         model.Params.Method = self._mip_method
         model.Params.MIPGap, model.Params.MIPGapAbs = gap, 1e-7
         model.Params.LazyConstraints = int(lazy is not None)
+        model.Params.ConcurrentMIP = self._concurrent_searches(has_lazy_rows=lazy is not None)
         limits = self._no_limits if progress is None else self._users_limits
         own = {"TimeLimit": clock.remaining(), "NodeLimit": nodes or math.inf}
         self._set_limits(limits, **own)
@@ -260,6 +270,15 @@ class GurobiModel:
                 progress(bound, values)
             raise _limit_reached(status)
         return Solution(status == GRB.OPTIMAL, bound, values)
+
+    def _concurrent_searches(self, *, has_lazy_rows: bool) -> int:
+        """As many as the user asks for, short of those that Gurobi would refuse."""
+        threads = self._model.Params.Threads
+        most = 1 if has_lazy_rows else min(threads, getattr(self._model.Params, "ThreadLimit", 0) or threads)
+        if self._searches > most:
+            reason = "Benders' tree has lazy constraints" if has_lazy_rows else "each search needs a thread"
+            self._warn_once(f"ConcurrentMIP: Gurobi runs with {most} in place of {self._searches}: {reason}")
+        return min(self._searches, most)
 
     def _set_limits(self, limits: dict[str, float], **own: float) -> None:
         for name, value in limits.items():
@@ -303,6 +322,8 @@ class GurobiModel:
         try:
             model.optimize(callback)
         except gurobipy.GurobiError as error:
+            if error.errno in _REFUSALS and self._is_tuned:
+                raise LimitReached(f"Gurobi says: {error}; check --solver-option and gurobi.env") from None
             if error.errno != GRB.Error.SIZE_LIMIT_EXCEEDED:
                 raise
             # A model that has outgrown the licence in mid-run is a limit. One that never fitted is bad input.

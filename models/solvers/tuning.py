@@ -54,6 +54,10 @@ _OWN = {
 }
 
 
+def own_flag(name: str) -> str | None:
+    return next((flag for flag, names in _OWN.items() if name.lower() in names.split()), None)
+
+
 def tunable_name(name: str, solvers: Collection[str]) -> str:
     """The name as one of these solvers spells it, or an InputError."""
     known = {own.lower(): own for solver in solvers for own in TUNABLE[solver]}
@@ -61,9 +65,8 @@ def tunable_name(name: str, solvers: Collection[str]) -> str:
         return name
     if name.lower() in known:
         return known[name.lower()]
-    for flag, names in _OWN.items():
-        if name.lower() in names.split():
-            raise InputError(f"{name}: microhub sets this itself; use {flag}")
+    if flag := own_flag(name):
+        raise InputError(f"{name}: microhub sets this itself; use {flag}")
     for solver, tunable in TUNABLE.items():
         if name.lower() in map(str.lower, tunable):
             raise InputError(f"{name}: is unknown to this solver; it needs --solver {solver}")

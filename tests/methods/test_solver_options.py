@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 from support import case, run
 
-from decomp import InputError, Options, solve
-from models.clock import Clock
+from decomp import InputError, Options, generate, solve
+from models.clock import Clock, LimitReached
 from models.formulation.joint_model import compact_program
 from models.from_instance import compiled
 from models.solvers import Backend
+from models.solvers.gurobi import GurobiModel
 from models.solvers.tuning import TOLERANCES, TUNABLE
 
 SMALL = case("small-07")
@@ -23,7 +24,7 @@ def other_values(solver, name):
     if solver == "gurobi":
         with gurobipy.Env(params={"OutputFlag": 0}) as env, gurobipy.Model(env=env) as model:
             _, kind, _, least, most, _ = model.getParamInfo(name) or [None, str, *[None] * 4]
-        return [] if kind is str or name == "SoftMemLimit" else [max(least, -1), min(most, 2)]
+        return [] if kind is str or name == "SoftMemLimit" else [least, min(most, 64)]
     default = highspy.Highs().getOptionValue(name)[1]
     return ["on", "off", "ipm"] if isinstance(default, str) else [0, 1, 4]
 
@@ -33,7 +34,7 @@ def test_no_option_that_is_taken_changes_an_optimum(solver):
     known = case("small-01")
     problem = compiled(known.load())
     program = compact_program(problem, problem.demand)
-    backend = Backend(solver)
+    backend = Backend(solver, threads=2)
     tried = set()
     for name in TUNABLE[solver]:
         for value in [1e-9] if name in TOLERANCES[solver] else other_values(solver, name):
@@ -63,6 +64,7 @@ def test_no_option_that_is_taken_changes_an_optimum(solver):
         ("gurobi", "Cutoff", 1, "could make a bound"),
         ("gurobi", "intfeastol", "0.1", "IntFeasTol: above its default"),
         ("gurobi", "MIPFocus", 9, "from 0 to 3"),
+        ("gurobi", "NodefileDir", "\udcff", "must be printable text"),
     ],
 )
 def test_refusals(solver, name, value, message):
@@ -96,3 +98,53 @@ def test_options_that_reach_no_model_get_a_warning_and_are_recorded(caplog):
     result = solve(SMALL.load(), method="fixed", solver_options={"presolve": "off"})
     assert "gave the solver no model" in caplog.text
     assert Options(**result.options) == Options(method="fixed", solver_options={"presolve": "off"})
+
+
+@pytest.fixture
+def gurobi_env(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return (tmp_path / "gurobi.env").write_text
+
+
+def small_program():
+    problem = compiled(case("small-10").load())
+    return compact_program(problem, problem.demand)
+
+
+def test_concurrent_searches_give_way_to_lazy_constraints(gurobi_env, caplog):
+    sizes = {"hubs": 4, "scenarios": 3, "vehicles": 2, "vehicle_capacity": 2, "hub_capacity": 4}
+    instance = generate("instant", "uniform", 30, seed=2, **sizes)
+    gurobi_env("ConcurrentMIP 2")
+    result = solve(instance, solver="gurobi", threads=2)
+    assert result.status == "optimal" and caplog.text.count("Benders' tree has lazy constraints") == 1
+
+
+def test_options_that_gurobi_refuses_only_as_it_solves_end_the_run_in_order(monkeypatch):
+    monkeypatch.setattr(GurobiModel, "_concurrent_searches", lambda *_, **__: 64)
+    licence = Backend("gurobi").licence()
+    model = GurobiModel(licence, small_program(), 2, 0, (("ConcurrentMIP", 64),))
+    with pytest.raises(LimitReached, match=r"thread count .* check --solver-option"):
+        model.solve_mip(Clock())
+
+
+@pytest.mark.parametrize(
+    "setting", ["ObjScale inf", "StartNumber 2", "ConcurrentMIP 64", "Threads 7", "Cuts 9", "Cut 1"]
+)
+def test_a_line_of_gurobi_env_that_cannot_hold_is_named_and_does_no_harm(setting, gurobi_env, caplog):
+    gurobi_env(f"# mine\nPresolve=1  # some\n{setting}\n")
+    program = small_program()
+    solution = Backend("gurobi", threads=2).load(program).solve_mip(Clock(), start=program.lower)
+    assert solution.bound == pytest.approx(case("small-10").lower)
+    (message,) = caplog.messages
+    assert f" {setting.split()[0]}" in message
+
+
+def test_the_method_and_the_log_file_of_gurobi_env_hold(gurobi_env, tmp_path, capfd):
+    gurobi_env("Method 2\nLogFile mine.log\n")
+    backend = Backend("gurobi")
+    backend.load(small_program()).solve_mip(Clock())
+    backend.close()
+    assert "Root barrier log" in (tmp_path / "mine.log").read_text() and not any(capfd.readouterr())
+    gurobi_env("Method 2\nLogFile no/such.log\n")
+    with pytest.raises(InputError, match=r"gurobi\.env: line 2: LogFile: cannot write"):
+        backend.licence()
