@@ -9,14 +9,27 @@ trap 'warned=yes; kill -USR1 "$launcher" 2>/dev/null' USR1
 trap : TERM
 
 # A job inherits the variables of the job or rank that submitted it, and srun would take them for options.
-unset SLURM_MEM_PER_{NODE,CPU,GPU} SLURM_NPROCS "${!SLURM_NTASKS_PER@}" "${!SLURM_CPU_BIND@}" \
-    "${!SLURM_STEP@}" "${!SLURM_PTY@}" "${!PMI_@}" "${!OMPI_COMM_WORLD@}" PMIX_RANK SLURM_DISTRIBUTION \
-    SLURM_DIST_PLANESIZE "${!SLURM_TRES_@}" SLURM_CPUS_PER_GPU "${!SLURM_MEM_BIND@}" SLURM_EXPORT_ENV
+unset SLURM_MEM_PER_{NODE,CPU,GPU} SLURM_NPROCS "${!SLURM_NTASKS_PER@}" "${!SLURM_STEP@}" "${!SLURM_PTY@}" \
+    "${!PMI_@}" "${!OMPI_COMM_WORLD@}" PMIX_RANK "${!SLURM_TRES_@}" SLURM_CPUS_PER_GPU SLURM_EXPORT_ENV
+# Inside a step, these describe that step's cores. Elsewhere the user has asked for them.
+if [[ $SLURM_SRUN_COMM_HOST ]]; then
+    unset "${!SLURM_CPU_BIND@}" "${!SLURM_MEM_BIND@}" SLURM_DISTRIBUTION SLURM_DIST_PLANESIZE
+fi
 
 source "${MICROHUB_JOBS:-cluster_jobs}/site.sh" || exit
 
-# A user's defaults must not hide this job from squeue and scontrol, nor let srun label or divert the result.
-unset "${!SQUEUE_@}" SLURM_CLUSTERS SLURM_LABELIO SLURM_STDOUTMODE
+# A user's defaults must not hide this job from squeue and scontrol.
+unset "${!SQUEUE_@}" SLURM_CLUSTERS
+
+# The result comes on srun's standard output, so the user's file for that gets the ranks' messages instead.
+# SLURM 23.02 gave these variables new names, and still reads the old ones.
+if step_log=${SRUN_OUTPUT:-$SLURM_STDOUTMODE} && [[ $step_log ]]; then
+    step_log=${SRUN_ERROR:-${SLURM_STDERRMODE:-$step_log}}
+    export SRUN_ERROR=$step_log SLURM_STDERRMODE=$step_log
+    echo "microhub: srun writes the ranks' messages to $step_log, and this job reads their result" >&2
+fi
+[[ ${SLURM_LABELIO+set} ]] && echo "microhub: SLURM_LABELIO is not used, as labels would spoil the result" >&2
+unset SRUN_OUTPUT SLURM_STDOUTMODE SLURM_LABELIO
 
 # However ranks were asked for, SLURM lists them by node, such as 2(x3),1.
 export SLURM_NTASKS=0
@@ -77,6 +90,9 @@ solve() {
     if grep '^{"status".*}$' -- "$printed" >"$whole"; then
         grep -q '^{"status": "interrupted"' -- "$printed" && status=$UNFINISHED
         mv -f -- "$whole" "$result"
+    elif ((status == 0)); then
+        echo "microhub: $result was not written: LAUNCHER in site.sh must not divert or label the output" >&2
+        status=2
     fi
     rm -f -- "$printed" "$whole"
     return $status
@@ -87,7 +103,7 @@ finish() {
     local job=$SLURM_JOB_ID
     # The last task of an array has the id of the whole array.
     [[ $SLURM_ARRAY_JOB_ID ]] && job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
-    if (($1 == UNFINISHED)) && [[ $(squeue --noheader --jobs="$job" --format=%T) == RUNNING ]]; then
+    if (($1 == UNFINISHED)) && [[ $(squeue --noheader --jobs="$job" --format=%T) =~ ^(RUNNING|SIGNALING)$ ]]; then
         if ((${SLURM_RESTART_COUNT:-0} < MOST_REQUEUES)); then
             echo "microhub: unfinished, so job $job goes back into the queue" >&2
             scontrol requeue "$job"

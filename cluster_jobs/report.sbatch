@@ -4,6 +4,7 @@
 #SBATCH --job-name=microhub-report
 #SBATCH --ntasks=1
 #SBATCH --time=00:20:00
+#SBATCH --open-mode=append
 
 source "${MICROHUB_JOBS:-cluster_jobs}/job.sh" || exit
 

@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 from decomp import InputError
 from decomp.tools.cli.main import make_app
 from decomp.tools.cluster.campaign import as_ranges
+from decomp.tools.cluster.job_settings import JobSettings
 from decomp.tools.cluster.request import Request, read_request
 from decomp.tools.study.definition import read_study
 from decomp.tools.study.status import CellFiles
@@ -95,6 +96,7 @@ def test_no_array_index_passes_slurm_s_default_limit(place):
     first, second, _ = place.planned()
     assert ("--array=0-999" in first, first[-1]) == (True, "0")
     assert ("--array=0-2" in second, second[-1]) == (True, "1000")
+    assert values_of("--job-name", first) != values_of("--job-name", second)
 
 
 def test_submitting_without_slurm_names_the_way_out(place):
@@ -127,17 +129,95 @@ def test_the_usual_ways_of_asking_for_ranks_and_memory_replace_the_defaults(plac
     assert report[1:4] == ["--mem", "4G", "--ntasks=1"]
 
 
-def test_a_resubmission_changes_only_what_it_names():
+def values_of(name, words):
+    return [word.partition("=")[2] for word in words if word.startswith(f"{name}=")]
+
+
+@pytest.mark.parametrize(
+    ("default", "flags", "variable", "directive"),
+    [
+        ("--mem-per-cpu", "--mem-per-c 9G", "SBATCH_MEM_PER_CPU=9G", "--mem-per-cpu=9G"),
+        ("--mem-per-cpu", "--mem=0", "SBATCH_MEM_PER_NODE=9G", "--time=5 --mem 9G  # it's large"),
+        ("--mem-per-cpu", "--exclusive", "SBATCH_EXCLUSIVE=", "--mem-per-gpu=9G"),
+        ("--output", "-Ho mine", "SBATCH_OUTPUT=mine", "-omine"),
+    ],
+)
+def test_no_default_overrules_a_flag_a_variable_or_a_line_of_the_script(
+    default, flags, variable, directive, place, monkeypatch
+):
+    def has_default(*words):
+        return [bool(values_of(default, job)) for job in place.planned(*words)]
+
+    assert has_default("--", *flags.split()) == [False, False]
+    with monkeypatch.context() as shell:
+        shell.setenv(*variable.split("="))
+        assert has_default() == [False, False]
+    place.site.write_text(f"PATH=/nowhere\nexport {variable}\n")
+    assert has_default() == [False, False]
+    place.site.write_text(f"PATH=/nowhere\n{variable}\n")  # not exported, so sbatch does not see it
+    assert has_default() == [True, True]
+    script = place.site.with_name("study.sbatch")
+    script.write_text(script.read_text().replace("#SBATCH --requeue", f"#SBATCH {directive}"))
+    assert has_default() == [False, True]
+
+
+def test_a_comment_a_dependency_and_exported_variables_are_kept_without_a_warning(place, caplog):
+    array, report = place.planned("--", "--comment=a|b", "-d", "afterok:7", "--export=ALL,A=1", "--wait")
+    assert [values_of(name, array) for name in ("--comment", "--export")] == [["a|b"], ["ALL,A=1"]]
+    assert values_of("--dependency", array + report) == ["afterok:7", "afterok:7,afterany:JOB"]
+    assert "--wait" in report and "--wait" not in array and not caplog.records
+
+
+@pytest.mark.parametrize(
+    ("setting", "named"),
+    [
+        *(("-J mine", "-J"), ("SBATCH_JOB_NAME=mine", "SBATCH_JOB_NAME"), ("SBATCH_WAIT=1", "SBATCH_WAIT")),
+        *(("--array=0-9", "--array"), ("SBATCH_EXPORT=NONE", "SBATCH_EXPORT"), ("--nodes=2", "--nodes")),
+        ("--dependency=after:1?after:2", "--dependency"),
+    ],
+)
+def test_a_setting_that_cannot_hold_is_named(setting, named, place, monkeypatch, caplog):
+    place.write_study(4, "ranks = [1]")
+    if setting.startswith("SBATCH"):
+        monkeypatch.setenv(*setting.split("="))
+    place.planned(*(["--", *setting.split()] if setting.startswith("-") else []))
+    (message,) = caplog.messages
+    assert f"warning: {named}: " in message
+
+
+def test_a_limit_on_running_cells_reaches_the_array_however_it_is_given(place, monkeypatch):
+    def arrays(*words):
+        return [values_of("--array", job) for job in place.planned(*words)]
+
+    assert arrays("--max-running=2") == arrays("--", "-a", "0-99%2") == [["0-2%2"], []]
+    monkeypatch.setenv("SBATCH_ARRAY_INX", "0-9%1")
+    assert arrays() == [["0-2%1"], []] and arrays("--", "--array=%0") == [["0-2"], []]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("-- --array=%x", "--array: a number of cells must follow"),
+        ("--max-running=2 -- --array=%3", "--array: contradicts --max-running"),
+        ("--ranks=2 -- -n 3", "-n: contradicts --ranks"),
+    ],
+)
+def test_unusable_settings_are_refused(words, message, place):
+    with pytest.raises(InputError, match=message):
+        place.planned(*words.split())
+
+
+def test_a_resubmission_changes_only_what_it_names(place):
+    def words(request):
+        settings = JobSettings(place.site.with_name("study.sbatch"), {}, request)
+        *asked, _log, _export = settings.words(None, place.output, "log", ())
+        return asked
+
     first = read_request(SAMPLES / "submission-v1.json")
-    assert first.changed(Request()) == first and first.words(None) == [
-        "--time=30",
-        "--mem",
-        "8G",
-        "--ntasks=4",
-    ]
+    assert first.changed(Request()) == first and words(first) == ["--time=30", "--mem", "8G", "--ntasks=4"]
     later = first.changed(Request(options=("--mem-per-cpu=1G", "--nodes=2", "--time=60")))
     assert later.site == first.site
-    assert later.words(None) == ["--time=30", "--mem-per-cpu=1G", "--nodes=2", "--time=60"]
+    assert words(later) == ["--time=30", "--mem-per-cpu=1G", "--nodes=2", "--time=60"]
 
 
 @pytest.mark.parametrize(("key", "value"), [("site", 1), ("ranks", 0), ("options", "-N2"), ("version", 2)])

@@ -1,4 +1,4 @@
-"""What the local SLURM cannot show: several clusters, and the checks of versions from 23.11.
+"""What the local SLURM cannot show: several clusters, large arrays, and versions from 23.02.
 
 The mocks follow sbatch(1) and squeue(1).
 """
@@ -12,6 +12,7 @@ from process_support import holding
 from study_support import study_file
 
 from decomp import InputError
+from decomp.tools.cluster import campaign as campaigns
 from decomp.tools.cluster.campaign import Campaign
 from decomp.tools.cluster.request import Request
 from decomp.tools.cluster.slurm import SHIPPED_JOBS
@@ -24,7 +25,8 @@ clusters=${SBATCH_CLUSTERS:-$SLURM_CLUSTERS} task=N/A previous=''
 for word; do
     [[ $previous == -M ]] && clusters=$word
     [[ $word == --clusters=* ]] && clusters=${word#*=}
-    [[ $word == --array=* ]] && task=${word#*=}
+    [[ $word =~ ^--array=([0-9]+) ]] && task=${BASH_REMATCH[1]}
+    [[ $word == --job-name=* ]] && name=${word#*=}
     [[ $word == --dependency=* ]] && awaited=${word#*:}
     [[ $word == --test-only ]] && exit
     previous=$word
@@ -34,7 +36,7 @@ names=${clusters:-home}
 cluster=$(ls -Sr ${names//,/ } | head -1)
 for job in ${awaited//:/ }; do grep -q "^$job|" "$cluster" || exit 1; done
 job=$(($(cat home east west | wc -l) + 1))
-echo "$job|$task|PENDING|Priority|0" >>"$cluster"
+echo "$job|$task|PENDING|Priority|$name" >>"$cluster"
 echo "$job${clusters:+;$cluster}"
 """
 SQUEUE = r"""
@@ -111,6 +113,37 @@ def test_a_report_waits_only_for_jobs_of_its_own_cluster(campaign, tmp_path):
     assert [cell.state for cell in campaign().cells] == ["running", "queued"]
 
 
+@pytest.mark.parametrize("where", [(), ("--clusters=east",)])
+def test_a_limit_holds_for_all_arrays_together_and_for_a_resubmission(where, campaign, tmp_path):
+    def awaited(job):
+        return [word.partition(":")[2] for word in job.words if word.startswith("--dependency")]
+
+    queue = tmp_path / ("east" if where else "home")
+    assert list(map(awaited, campaign("--array=%2", *where).submit(False))) == [[], [], ["1:2"]]
+    queue.write_text("")
+    assert list(map(awaited, campaign("--array=%1", *where).submit(False))) == [[], ["1"], ["1:2"]]
+    queue.write_text("9|1|RUNNING|None|\n")
+    array, _ = campaign(remembers=True).submit(False)
+    assert "--array=0%1" in array.words and awaited(array) == ["9"]
+
+
+def test_tasks_of_one_number_in_two_arrays_are_told_apart(campaign, tmp_path, monkeypatch):
+    monkeypatch.setattr(campaigns, "ARRAY_SIZE", 1)
+    list(campaign().submit(False))
+    _, *later_jobs = (tmp_path / "home").read_text().splitlines()
+    (tmp_path / "home").write_text("\n".join(later_jobs))
+    assert [(cell.state, cell.job) for cell in campaign().cells] == [("missing", None), ("queued", "2_0")]
+
+
+@pytest.mark.parametrize(
+    ("state", "shown"),
+    [("EXPEDITING", "queued"), ("REQUEUE_FED", "queued"), ("STAGE_OUT", "running"), ("TIMEOUT", "missing")],
+)
+def test_only_a_job_that_has_started_is_running(state, shown, campaign, tmp_path):
+    (tmp_path / "home").write_text(f"9|0|{state}|None|\n")
+    assert campaign().cells[0].state == shown
+
+
 def test_a_submission_sees_what_another_has_queued_meanwhile(campaign):
     slower = campaign()
     assert [cell.state for cell in slower.cells] == ["missing", "missing"]
@@ -137,3 +170,18 @@ def test_srun_gets_one_number_of_cpus_per_task(mock, tmp_path):
     variables = os.environ | outer_job | {"SLURM_JOB_ID": "7", "MICROHUB_JOBS": str(SHIPPED_JOBS)}
     script = 'source "$MICROHUB_JOBS/job.sh" && launch 1'
     assert subprocess.check_output(["bash", "-c", script], env=variables, text=True) == "1 none\n"
+
+
+@pytest.mark.parametrize(
+    ("launcher", "status"), [('exec >"${SRUN_OUTPUT:-/dev/stdout}"', 0), ("exec >log", 2)]
+)
+def test_a_solve_succeeds_only_with_its_result(launcher, status, mock, tmp_path):
+    """From 23.02, srun reads SRUN_OUTPUT and SRUN_ERROR."""
+    solve = """echo '{"status": "optimal"}'; echo progress >"$SRUN_ERROR" """
+    mock(scontrol="echo JobId=7", srun=f"{launcher}; {solve}")
+    variables = os.environ | {"SLURM_JOB_ID": "7", "MICROHUB_JOBS": str(SHIPPED_JOBS), "SRUN_OUTPUT": "mine"}
+    done = subprocess.run(
+        ["bash", SHIPPED_JOBS / "solve.sbatch", "in.json", "."], env=variables, cwd=tmp_path
+    )
+    assert done.returncode == status and (tmp_path / "result.json").exists() == (status == 0)
+    assert (tmp_path / "mine").read_text() == "progress\n"

@@ -86,11 +86,12 @@ def test_a_solve_gets_the_ranks_asked_for_even_from_inside_another_job(library, 
     site_for(library, tmp_path)
     other = "SLURM_MEM_PER_CPU=100" if memory == "--mem=3G" else "SLURM_MEM_PER_NODE=100"
     inherited = ("env", other, "SLURM_NTASKS=1", "SLURM_CPUS_PER_TASK=2", "PMI_SIZE=1", "PMI_RANK=0")
-    inherited += ("SLURM_EXPORT_ENV=NONE",)
+    inherited += ("SLURM_EXPORT_ENV=NONE", "SLURM_STDOUTMODE=step.log")
     asked = ("--nodes=3", "--ntasks-per-node=2", memory, "--output=log")
     slurm.run(*inherited, "sbatch", *asked, "cluster_jobs/solve.sbatch", EASY.path, ".", cwd=tmp_path)
     slurm.wait_for_empty_queue()
     assert (tmp_path / "result.json").exists(), (tmp_path / "log").read_text()
+    assert (tmp_path / "step.log").exists()
     result = read_run(tmp_path / "run.h5").result
     assert result_in(tmp_path)["status"] == "optimal" and result.objective == pytest.approx(EASY.lower)
     assert [(rank.host, rank.threads) for rank in result.usage] == [(node, 1) for node in sorted(NODES * 2)]
@@ -253,6 +254,31 @@ def test_a_study_goes_from_submit_to_its_report(library, slurm, folder):
     assert "lagrangian:subgradient (outside bound)" in report.read_text()
     assert all(report.stat().st_mtime >= path.stat().st_mtime for path in (folder / "cells").iterdir())
     assert not (folder.parent / "oops").exists()
+
+
+def test_a_study_s_jobs_get_the_user_s_memory_comment_output_and_limit(slurm, tmp_path):
+    site = site_for("MPICH", tmp_path)
+    cell = "if [[ $SLURM_JOB_ID ]]; then echo start; sleep 1; echo end; exit; fi"
+    site.write_text(f"{site.read_text()}\nexport SBATCH_MEM_PER_NODE=300M SBATCH_OUTPUT=mine.log\n{cell}\n")
+    (tmp_path / "study.toml").write_text(STUDY.format('method = ["fixed", "loops"]\nranks = [1, 2]'))
+    submit = ("microhub", "submit", "study.toml", "--max-running=1", "--", "--comment=a grant", "--wait")
+    printed = slurm.run(*submit, cwd=tmp_path).stdout
+    jobs = ",".join(line.split()[1].rstrip(":") for line in printed.splitlines())
+    listed = slurm.run("squeue", "-h", "--array", "--states=all", f"--jobs={jobs}", "--format=%m|%k").stdout
+    assert listed.splitlines() == ["300M|a grant"] * 5
+    assert (tmp_path / "mine.log").read_text().split() == ["start", "end"] * 5
+
+
+def test_only_the_user_s_own_placement_of_ranks_reaches_srun(slurm, tmp_path):
+    site_for("MPICH", tmp_path)
+    (tmp_path / "job").write_text(
+        '#!/bin/bash\nsource cluster_jobs/job.sh\necho "$SLURM_DISTRIBUTION,$SLURM_CPU_BIND"\n'
+    )
+    sbatch = ("env", "SLURM_CPU_BIND=none", "sbatch", "--mem=100M")
+    slurm.run(*sbatch, "--distribution=cyclic", "--output=own", "job", cwd=tmp_path)
+    slurm.run("srun", "--distribution=cyclic", *sbatch, "--output=inherited", "job", cwd=tmp_path)
+    slurm.wait_for_empty_queue()
+    assert [(tmp_path / log).read_text() for log in ("own", "inherited")] == ["cyclic,none\n", ",\n"]
 
 
 def test_a_scaling_study_runs_each_cell_on_its_own_ranks(slurm, folder):

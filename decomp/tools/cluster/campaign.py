@@ -13,6 +13,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+from decomp.tools.cluster.job_settings import JOB_NAME_PREFIX, JobSettings
 from decomp.tools.cluster.request import REQUEST_FILE, Request, read_request
 from decomp.tools.cluster.slurm import THIS_CLUSTER, NoSlurm, QueuedJob, Site
 from decomp.tools.study.definition import read_study
@@ -66,7 +67,11 @@ class Campaign:
         self._site = Site.found(request.site)
         self._request = replace(request, site=self._site.settings)
         self._study_file = study_file.absolute()
-        self._job_name = f"microhub-{hashlib.sha256(os.fsencode(self.folder)).hexdigest()[:10]}"
+        name = JOB_NAME_PREFIX + hashlib.sha256(os.fsencode(self.folder)).hexdigest()[:10]
+        # By the cell of task 0. The queue shows only the task, so the job's name must tell the rest.
+        self._job_names = {0: name} | {
+            first: f"{name}+{first}" for first in range(ARRAY_SIZE, len(self._study.cells), ARRAY_SIZE)
+        }
         self._survey: _Survey | None = None
 
     @property
@@ -81,19 +86,22 @@ class Campaign:
     def submit(self, dry_run: bool) -> Iterator[Submission]:
         """Queue the failed and missing cells, and a report after them. Yields each job once it is queued."""
         scripts = self._site.script("study.sbatch"), self._site.script("report.sbatch")
-        if "\\" in str(self.folder):
-            raise InputError(f"{self.folder}: SLURM cannot write logs to a path with a backslash")
+        variables = self._site.variables()
+        of_cells, of_report = (JobSettings(script, variables, self._request) for script in scripts)
         with ExitStack() as claim:
             if not dry_run:
                 make_folder(self.folder / "logs")
                 # Two submissions at once would both find a cell missing.
                 claim.enter_context(claimed_in_turn(self.folder / REQUEST_FILE))
             self._survey = self._surveyed()
-            self._forewarn()
-            yield from self._submit(self._survey.queue, *scripts, dry_run)
+            self._forewarn(of_cells)
+            yield from self._submit(self._survey.queue, of_cells, of_report, dry_run)
 
-    def _forewarn(self) -> None:
-        cells = [self._study.cells[index] for indices in self._arrays().values() for index in indices]
+    def _forewarn(self, settings: JobSettings) -> None:
+        arrays = self._arrays()
+        for message in settings.overruled(fixes_ranks=any(ranks for ranks, _ in arrays)):
+            warn(message)
+        cells = [self._study.cells[index] for indices in arrays.values() for index in indices]
         warn_of_unused_options(self._study, cells)
         try:
             require_plug_ins(self._study, cells)
@@ -101,25 +109,19 @@ class Campaign:
             warn(f"{error}. The jobs will fail unless site.sh puts it on their path")
 
     def _submit(
-        self, queue: list[QueuedJob], cell_script: Path, report_script: Path, dry_run: bool
+        self, queue: list[QueuedJob], of_cells: JobSettings, of_report: JobSettings, dry_run: bool
     ) -> Iterator[Submission]:
-        logs = str(self.folder / "logs").replace("%", "%%")
-        study = (self._study_file, self.folder)
-        arrays = self._arrays()
+        logs, study = self.folder / "logs", (self._study_file, self.folder)
+        arrays, limit = self._arrays(), of_cells.max_running
         tasks_in_queue = [job for job in queue if job.task is not None]
         # A job can depend only on jobs of its own cluster. So all follow the first, or the queued cells.
-        cluster = tasks_in_queue[0].cluster if tasks_in_queue and not arrays else THIS_CLUSTER
+        followed = [job for job in tasks_in_queue if not arrays or (limit and of_cells.allows(job.cluster))]
+        cluster = followed[0].cluster if followed else THIS_CLUSTER
 
-        def queued(what: str, ranks: int | None, *own: object) -> Submission:
+        def queued(what: str, options: Sequence[str], *command: object) -> Submission:
             nonlocal cluster
-            # The last of two options wins, so the user's cannot hide a job from `microhub status`.
-            words = (
-                *self._request.words(ranks),
-                f"--job-name={self._job_name}",
-                "--export=ALL",
-                *([f"--clusters={cluster}"] if cluster != THIS_CLUSTER else []),
-                *map(str, own),
-            )
+            where = [f"--clusters={cluster}"] if cluster != THIS_CLUSTER else []
+            words = (*options, *where, *map(str, command))
             if dry_run:
                 return Submission(what, words, None)
             job, cluster = self._site.sbatch(words)
@@ -127,49 +129,51 @@ class Campaign:
             replace(self._request, clusters=tuple(sorted(in_use))).write(self.folder)
             return Submission(what, words, job)
 
-        awaited = set()
-        for (tasks, block), indices in arrays.items():
-            array = queued(
-                f"cell(s) {as_ranges(indices)}",
-                tasks,
-                f"--array={as_ranges([index % ARRAY_SIZE for index in indices])}",
-                f"--comment={block * ARRAY_SIZE}",
-                f"--output={logs}/cell-{block}%3a.log",
-                cell_script,
-                *study,
-                block * ARRAY_SIZE,
+        # SLURM limits each array by itself. So arrays run together only while all their cells may.
+        together = [job.job for job in followed if job.cluster == cluster]  # a job for each cell
+        earlier: set[str] = set()
+        for (ranks, first_cell), indices in arrays.items():
+            if limit and len(together) + len(indices) > limit:
+                earlier, together = earlier | set(together), []
+            tasks = as_ranges([index - first_cell for index in indices])
+            options = (
+                *of_cells.words(ranks, logs, f"cell-{first_cell // ARRAY_SIZE}%3a.log", earlier),
+                f"--job-name={self._job_names[first_cell]}",
+                f"--array={tasks}%{limit}" if limit else f"--array={tasks}",
             )
-            awaited.add(array.job or "JOB")
+            array = queued(f"cell(s) {as_ranges(indices)}", options, of_cells.script, *study, first_cell)
+            together += [array.job or "JOB"] * len(indices)
             yield array
-        awaited |= {job.job for job in tasks_in_queue if job.cluster == cluster}
+        awaited = {*earlier, *together, *(job.job for job in tasks_in_queue if job.cluster == cluster)}
         report_is_queued = any(job.task is None for job in queue)
         if arrays or not (report_is_queued or (self.report.exists() and not awaited)):
-            after = [f"--dependency=afterany:{':'.join(sorted(awaited))}"] if awaited else []
-            yield queued("the report", 1, *after, f"--output={logs}/report.log", report_script, *study)
+            options = (
+                *of_report.words(1, logs, "report.log", awaited),
+                f"--job-name={self._job_names[0]}",
+                *(["--wait"] if of_report.waits else []),
+            )
+            yield queued("the report", options, of_report.script, *study)
 
     def _surveyed(self) -> _Survey:
         clusters: tuple[str, ...] = ()
         with suppress(InputError):  # there is none yet, or `submit` is about to replace a spoilt one
             clusters = read_request(self.folder / REQUEST_FILE).clusters
         try:
-            queue = self._site.queue(self._job_name, clusters)
+            queue = self._site.queue(list(self._job_names.values()), clusters)
         except NoSlurm:
             queue = []
-        jobs = {
-            int(job.comment) + job.task: job
-            for job in queue
-            if job.task is not None and job.comment.isdigit()
-        }
+        first_cells = {name: first for first, name in self._job_names.items()}
+        jobs = {first_cells.get(job.name, 0) + job.task: job for job in queue if job.task is not None}
         # The files are read after the queue, so a cell that ends in between is not taken for missing.
         cells = [self._status(cell, jobs.get(cell["index"])) for cell in describe(self._study)["cells"]]
         return _Survey(queue, cells)
 
     def _arrays(self) -> dict[tuple[int | None, int], list[int]]:
-        """The cells to run, by the ranks that they fix and their block of indices."""
+        """The cells to run, by the ranks that they fix and the cell that would be task 0 of their array."""
         arrays = defaultdict(list)
         for cell in self.cells:
             if cell.state in ("failed", "missing"):
-                arrays[cell.ranks, cell.index // ARRAY_SIZE].append(cell.index)
+                arrays[cell.ranks, cell.index - cell.index % ARRAY_SIZE].append(cell.index)
         return arrays
 
     def _status(self, cell: dict[str, Any], job: QueuedJob | None) -> CellStatus:

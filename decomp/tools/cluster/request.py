@@ -1,20 +1,15 @@
 """How a study was submitted, which its folder remembers."""
 
 import json
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from decomp.tools.cluster.sbatch_options import MEMORY, RANKS, from_words, last, words_without
 from instances import storage
 from instances.errors import InputError, located, require_whole
 
 REQUEST_FORMAT, REQUEST_VERSION, REQUEST_FILE = "microhub-submission", 1, "submission.json"
-DEFAULT_RANKS, DEFAULT_MEMORY = 2, "--mem-per-cpu=2G"
-
-# Options of sbatch that say the same thing in different ways, so that one of a kind replaces the others.
-_RANKS = ("--ntasks", "--ntasks-per-node", "--ntasks-per-socket", "--tasks-per-node", "--nodes", "-n", "-N")
-_MEMORY = ("--mem", "--mem-per-cpu", "--mem-per-gpu")
 
 
 @dataclass(frozen=True)
@@ -31,20 +26,26 @@ class Request:
         if self.options and not self.options[0].startswith("-"):
             raise InputError(f"{self.options[0]}: expected an option of sbatch, such as --time=2:00:00")
 
+    @classmethod
+    def typed(
+        cls, site: Path | None, ranks: int | None, max_running: int | None, words: Sequence[str]
+    ) -> "Request":
+        """From the flags of a command, and the words after its --."""
+        options = from_words(words)
+        if ranks and (tasks := last(options, "--ntasks")) and tasks.value != str(ranks):
+            raise InputError(f"{tasks.place}: contradicts --ranks; give only one of them")
+        if max_running and (array := last(options, "--array")):
+            raise InputError(f"{array.place}: contradicts --max-running; give only one of them")
+        return cls(site, ranks, (*words, *([f"--array=%{max_running}"] if max_running else [])))
+
     def changed(self, later: "Request") -> "Request":
         """sbatch takes the last of two options of one name, so those need no more than to be added."""
-        asks_for_ranks = bool(later.ranks) or _has(later.options, _RANKS)
-        replaced = _RANKS * asks_for_ranks + _MEMORY * _has(later.options, _MEMORY)
-        options = (*_without(self.options, replaced), *later.options)
+        added = from_words(later.options)
+        asks_for_ranks = bool(later.ranks or last(added, *RANKS))
+        replaced = RANKS * asks_for_ranks + MEMORY * bool(last(added, *MEMORY))
+        options = (*words_without(from_words(self.options), replaced), *later.options)
         ranks = later.ranks if asks_for_ranks else self.ranks
         return Request(later.site or self.site, ranks, options, self.clusters)
-
-    def words(self, own_ranks: int | None) -> list[str]:
-        """The options for a job, which may fix its own ranks. A whole node comes with its memory."""
-        options = _without(self.options, _RANKS * bool(own_ranks))
-        ranks = own_ranks or self.ranks or (None if _has(options, _RANKS) else DEFAULT_RANKS)
-        memory = [] if _has(options, (*_MEMORY, "--exclusive")) else [DEFAULT_MEMORY]
-        return [*memory, *options, *([f"--ntasks={ranks}"] if ranks else [])]
 
     def write(self, folder: Path) -> None:
         site = None if self.site is None else str(self.site.absolute())
@@ -79,21 +80,6 @@ def _words(key: str, value: object) -> tuple[str, ...]:
     return tuple(value)
 
 
-def _clusters_among(options: Sequence[str]) -> list[str]:
-    values = re.findall(r"(?:^| )(?:--clusters?[= ]|-M ?)(\S+)", " ".join(options))
-    return [name for value in values for name in value.split(",")]
-
-
-def _without(words: Sequence[str], names: Sequence[str]) -> list[str]:
-    """A word that is no option is the value of the one before."""
-    kept, is_named = [], False
-    for word in words:
-        if word.startswith("-"):
-            is_named = (word.partition("=")[0] if word.startswith("--") else word[:2]) in names
-        if not is_named:
-            kept.append(word)
-    return kept
-
-
-def _has(words: Sequence[str], names: Sequence[str]) -> bool:
-    return len(_without(words, names)) < len(words)
+def _clusters_among(words: Sequence[str]) -> list[str]:
+    clusters = last(from_words(words), "--clusters")
+    return clusters.value.split(",") if clusters else []

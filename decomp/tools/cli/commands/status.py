@@ -7,6 +7,7 @@ import typer
 
 from decomp.tools.cli.commands.submit import (
     Folder,
+    MaxRunning,
     Ranks,
     SbatchOptions,
     SiteFile,
@@ -34,6 +35,7 @@ def status(
         ),
     ] = False,
     ranks: Ranks = None,
+    max_running: MaxRunning = None,
     as_json: AsJson = False,
 ) -> None:
     """Show how far a study on SLURM has come.
@@ -44,9 +46,11 @@ def status(
     from decomp.tools.cluster.campaign import STATES, Campaign
     from decomp.tools.cluster.request import Request
 
-    if (ranks or sbatch_options) and not resubmit:
-        raise InputError(f"{sbatch_options[0] if sbatch_options else '--ranks'}: works only with --resubmit")
-    campaign = Campaign(study_file, output, Request(site, ranks, tuple(sbatch_options or ())), remembers=True)
+    if (ranks or max_running or sbatch_options) and not resubmit:
+        flag = sbatch_options[0] if sbatch_options else "--ranks" if ranks else "--max-running"
+        raise InputError(f"{flag}: works only with --resubmit")
+    request = Request.typed(site, ranks, max_running, sbatch_options or ())
+    campaign = Campaign(study_file, output, request, remembers=True)
     counts = {state: sum(cell.state == state for cell in campaign.cells) for state in STATES}
     submissions = campaign.submit(dry_run=False) if resubmit else iter(())
     if as_json:

@@ -29,6 +29,10 @@ Ranks = Annotated[
         min=1, metavar="N", help="The number of MPI ranks for each cell, unless the study file sets it."
     ),
 ]
+MaxRunning = Annotated[
+    int | None,
+    typer.Option(min=1, metavar="N", help="Let at most N cells run at once. The default is no limit."),
+]
 SiteFile = Annotated[
     Path | None,
     typer.Option(
@@ -42,6 +46,7 @@ def submit(
     sbatch_options: SbatchOptions = None,
     output: Folder = None,
     ranks: Ranks = None,
+    max_running: MaxRunning = None,
     site: SiteFile = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print the sbatch commands, and queue nothing.")
@@ -55,10 +60,8 @@ def submit(
     from decomp.tools.cluster.campaign import Campaign
     from decomp.tools.cluster.request import Request
 
-    campaign = Campaign(
-        study_file, output, Request(site, ranks, tuple(sbatch_options or ())), remembers=False
-    )
-    print_submissions(campaign.submit(dry_run))
+    request = Request.typed(site, ranks, max_running, sbatch_options or ())
+    print_submissions(Campaign(study_file, output, request, remembers=False).submit(dry_run))
 
 
 def print_submissions(submissions: Iterable["Submission"]) -> None:
