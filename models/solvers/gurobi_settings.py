@@ -72,7 +72,8 @@ def parameter_value(model: Any, name: str, value: Setting) -> Setting:
 def warn_of_unused_lines(model: Any) -> None:
     """Gurobi names the lines that it cannot use only in its log, which is off."""
     for place, name, value in _entries(SETTINGS_FILE):
-        if name.lower() in ("threads", "seed"):
+        asks_for_log = name.lower() in ("outputflag", "logtoconsole") and value != "0"
+        if asks_for_log or name.lower() in ("threads", "seed"):
             warn(f"{place}: {name}: microhub sets this itself; use {own_flag(name)}")
             continue
         try:
