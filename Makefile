@@ -2,7 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # With UV set to the path of uv, that installs the packages in place of pip.
-INSTALL := $(if $(UV),$(UV) pip install --python $(BIN)/python,$(BIN)/python -m pip install) --quiet
+install = $(if $(UV),$(UV) pip install --python $(1)/bin/python,$(1)/bin/python -m pip install) --quiet
+INSTALL := $(call install,$(VENV))
+WORKERS ?= 3
 
 # The tests start hundreds of processes, which would each compile the sources again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -21,7 +23,7 @@ quick: $(VENV)/installed-dev
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not process and not slow"
 
 test: $(VENV)/installed-dev
-	$(BIN)/python -m pytest -n 3 --dist loadfile
+	$(BIN)/python -m pytest -n $(WORKERS) --dist loadfile
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -35,14 +37,17 @@ kernels: $(VENV)/installed-dev
 wheel-check:
 	PYTHON=$(PYTHON) bash .ci/wheel-check
 
-# The tests, with the oldest version that setup.cfg allows of each package. The licence that comes with an
-# older gurobipy has expired; with one of your own, pass GUROBIPY=11.
+# The tests, with the oldest version that setup.cfg allows of each package, and the newest of what those need
+# in turn. TESTS names some of them. The licence that comes with an older gurobipy has expired; with one of
+# your own, pass GUROBIPY=11.
 GUROBIPY ?= 13
+OLDEST := $(VENV)-oldest
 test-oldest:
-	$(PYTHON) -m venv --clear $(VENV)-oldest
-	sed -n 's/^ *\([a-z0-9-]*\)>=/\1==/p' setup.cfg | sed 's/^gurobipy==.*/gurobipy==$(GUROBIPY)/' >$(VENV)-oldest/pins.txt
-	$(VENV)-oldest/bin/python -m pip install --quiet --constraint $(VENV)-oldest/pins.txt --editable ".[mpich,dev]"
-	$(VENV)-oldest/bin/python -m pytest -n 3 --dist loadfile
+	$(PYTHON) -m venv --clear $(OLDEST)
+	sed -nE 's/^ +([[:alnum:]._-]+)(\[.*\])? *>= *([0-9.]+).*/\1==\3/p' setup.cfg \
+	    | sed 's/^gurobipy==.*/gurobipy==$(GUROBIPY)/' >$(OLDEST)/pins.txt
+	$(call install,$(OLDEST)) --constraint $(OLDEST)/pins.txt --editable ".[mpich,dev]"
+	$(OLDEST)/bin/python -m pytest -n $(WORKERS) --dist loadfile $(TESTS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
