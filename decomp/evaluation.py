@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from decomp.runtime.agreement import called_team, require_agreement
+from decomp.runtime.agreement import require_agreement
+from decomp.runtime.calls import called_team, cut_short
 from decomp.runtime.intervals import margin_of_mean
 from decomp.runtime.job import Job, started_job
 from decomp.runtime.options import Options
@@ -84,11 +85,12 @@ def evaluate(
         schedule.require_feasible(instance)
         _check_policy(dynamic, training)
         training = None if training is None else matched_days(training, instance, "training")
+        kernels = ["loader"] if dynamic is None else ["loader", "dynamic"]
         try:
-            with started_job(options, team, ["loader"] if dynamic is None else ["loader", "dynamic"]) as job:
+            with started_job(options, team, kernels, may_use_overtime=True) as job:
                 days = _load_days(job, instance, schedule, dynamic, training, itineraries)
         except Stopped:
-            raise KeyboardInterrupt from None
+            raise cut_short() from None
     served = tuple(day.parcels for day in days)
     values = tuple(day.value for day in days)
     cost = schedule.cost(instance)

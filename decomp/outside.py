@@ -13,9 +13,11 @@ from decomp.hedging.scenario_mip import ScenarioMip
 from decomp.hedging.subproblems import ByReachDp
 from decomp.parallel.team import Team
 from decomp.runtime.aids import Aids
+from decomp.runtime.calls import Overtime
 from decomp.runtime.plug_in_code import name_of
 from decomp.runtime.run import Run
 from decomp.runtime.state import State
+from decomp.runtime.watchdog import call_plug_in
 from instances.arrays import Floats, Ints
 from instances.errors import InputError, located, require_kind, require_list, require_real, require_whole
 from instances.instance import Instance
@@ -50,6 +52,7 @@ class Context:
         self._run = run
         self._name = name
         self._is_mapping = False
+        self._overtime = Overtime(run.clock)
         self._mips: dict[int, ScenarioMip] = {}
         self._dps: dict[int, ByReachDp] = {}
 
@@ -136,11 +139,12 @@ class Context:
 
         def checked(item: Item) -> Value:
             self._run.clock.check()
-            return function(item)
+            return call_plug_in(self._name, function, item)
 
         self._is_mapping = True
         try:
-            return self._run.team.map(checked, listed)
+            with self._run.team.together():
+                return self._run.team.map(checked, listed)
         finally:
             self._is_mapping = False
 
@@ -152,7 +156,9 @@ class Context:
             self._require_feasible("offer", schedule)
         self._meet("offer")
         offered = run.team.combine(dict.fromkeys(own), lambda one, other: one | other)
-        objectives = dict(zip(offered, run.best.offer(offered, self._name), strict=True))
+        # An inner solve returns its schedule only once this run's time is up.
+        values = run.best.offer(offered, self._name, self._overtime)
+        objectives = dict(zip(offered, values, strict=True))
         run.clock.check()
         return [objectives[schedule] for schedule in own]
 
@@ -169,12 +175,7 @@ class Context:
         """Ranks that went different ways would mix up their messages, or wait for ever."""
         if self._is_mapping:
             raise InputError(f"{self._name}: {call}: needs all ranks, so it cannot be called inside map")
-        calls = self._run.team.combine({call}, set.union)
-        if len(calls) > 1:
-            raise InputError(
-                f"{self._name}: all ranks must take the same steps, but they are at: "
-                f"{'; '.join(sorted(calls))}. Seed every random draw, and let no rank go by its own clock"
-            )
+        self._run.team.barrier(f"{call} in {self._name}")
 
     def _require_feasible(self, place: str, schedule: Schedule) -> None:
         with located(f"{self._name}: {place}"):

@@ -11,8 +11,9 @@ from decomp import plans
 from decomp.coordinator import Coordinator
 from decomp.parallel.limits import until_limit
 from decomp.parallel.team import Team
-from decomp.runtime.agreement import called_team, require_agreement
+from decomp.runtime.agreement import require_agreement
 from decomp.runtime.aids import Aids, own_crowds
+from decomp.runtime.calls import called_team
 from decomp.runtime.job import Job, started_job
 from decomp.runtime.ledger import Ledger
 from decomp.runtime.methods import DAILY, METHODS
@@ -110,7 +111,7 @@ def daily(
 
 def _daily(instance: Instance, options: Options, starts: Sequence[Schedule], team: Team) -> DailyResult:
     # Ranks that each plan days of their own cannot stop their clocks together to compile.
-    with started_job(options, team, METHODS["best-scenario"].kernels) as job:
+    with started_job(options, team, METHODS["best-scenario"].kernels) as job, job.hosting(options):
         days = plan_days(instance, compiled(instance), options, job.team, job.clock, job.backend, starts)
         objectives = tuple(_whole_if_possible(day.objective) for day in days)
         bounds = tuple(_whole_if_possible(day.bound) for day in days)

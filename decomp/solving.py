@@ -11,7 +11,8 @@ from decomp.coordinator import Coordinator
 from decomp.parallel.limits import until_limit
 from decomp.parallel.team import Team
 from decomp.policies import Given, Proposal
-from decomp.runtime.agreement import called_team, require_agreement
+from decomp.runtime.agreement import require_agreement
+from decomp.runtime.calls import called_team
 from decomp.runtime.checkpoint import claimed_checkpoint
 from decomp.runtime.job import Job, started_job
 from decomp.runtime.methods import METHODS
@@ -109,17 +110,18 @@ def solved(
         coordinator = Coordinator(run, saved.parts if saved else {})
         saver = Saver(run, instance, checkpoint, coordinator.pieces)
         run.progress.after_round.append(saver.save_if_due)
-        if saved is not None:
-            resume(run, saved)
-        proposal = _offer_policy(run, Given(instance, validation, keep)) if method.is_heuristic else None
-        if proposal is None:
-            # A run ends with an exact value however early it is stopped, so no limit applies to these.
-            run.best.offer([run.best.schedule, *starts], "start", Clock())
-        try:
-            with until_limit(job.team, job.clock):
-                coordinator.work_through([*outside.parts(run), *(method.call("plan", run) or [])])
-        finally:
-            saver.save_best()
+        with job.hosting(options):
+            if saved is not None:
+                resume(run, saved)
+            proposal = _offer_policy(run, Given(instance, validation, keep)) if method.is_heuristic else None
+            if proposal is None:
+                # A run ends with an exact value however early it is stopped, so no limit applies to these.
+                run.best.offer([run.best.schedule, *starts], "start", Clock())
+            try:
+                with until_limit(job.team, job.clock):
+                    coordinator.work_through([*outside.parts(run), *(method.call("plan", run) or [])])
+            finally:
+                saver.save_best()
         job.warn_of_the_unused(options)
         result = _result(run, job, proposal)
         if keep is not None:

@@ -14,7 +14,8 @@ from decomp.evaluation import evaluate
 from decomp.parallel.resources import granted_threads
 from decomp.parallel.signals import stop_signals
 from decomp.parallel.team import Team
-from decomp.runtime.agreement import called_team, require_agreement
+from decomp.runtime.agreement import require_agreement
+from decomp.runtime.calls import called_team, cut_short
 from decomp.runtime.intervals import margin_of_mean
 from decomp.runtime.options import Options
 from decomp.runtime.result import Result
@@ -124,7 +125,7 @@ def _fold(
     seen = [day for other, stretch in enumerate(stretches) if other != number for day in stretch]
     result = plan(_on_days(instance, seen), comm=team)
     if any(team.allgather(signals.interrupted)):
-        raise KeyboardInterrupt
+        raise cut_short()
     unseen = _on_days(instance, stretches[number])
     values = evaluate(unseen, result.schedule, solver=result.options["solver"], comm=team).values
     objectives = tuple(value - result.cost for value in values)

@@ -6,10 +6,12 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from instances.instance import Floats
-from models.clock import processor_seconds
+from models.clock import Clock, processor_seconds
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
+
+BARRIER = "a barrier in microhub"
 
 
 class Team:
@@ -87,8 +89,9 @@ class Team:
         """The highest score of any rank, with that rank's value. Ties go to the lowest rank."""
         return score, value
 
-    def barrier(self) -> None:
-        """Wait for all ranks."""
+    def barrier(self, place: str = BARRIER, clock: Clock | None = None) -> None:
+        """Wait for all ranks, and raise an InputError unless all name the same `place`. If they have not come
+        long after the `clock` has stopped, end the job by force."""
 
     def map(self, function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
         """The function's values on every rank. The ranks take the items in turn."""

@@ -1,8 +1,9 @@
 """What every job starts with: its team, solver, compiled kernels and clock."""
 
+import math
 import socket
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,10 +11,12 @@ import numpy as np
 from decomp.parallel.resources import granted_threads, own_peak_memory, peak_memory_mb
 from decomp.parallel.signals import stop_signals
 from decomp.parallel.team import Team
+from decomp.runtime.calls import Host, clocks_paused, current_host, hosted_by
 from decomp.runtime.options import Options
 from decomp.runtime.plug_in_code import PlugIn
 from decomp.runtime.result import RankUsage
 from decomp.runtime.warm_up import warm_up
+from decomp.runtime.watchdog import watchdog
 from instances.errors import located, warn
 from models.clock import Clock
 from models.solvers import Backend, licence_file
@@ -30,6 +33,13 @@ class Job:
     ranks_per_core: float
     collectives_before: int
     sent_before: int
+
+    @contextmanager
+    def hosting(self, options: Options) -> Iterator[None]:
+        """Inside, this job's limits and signals also hold for a user's code, and for the calls it makes."""
+        host = Host(self.clock, self.backend.threads, bool(options.plug_ins))
+        with hosted_by(host), watchdog(host.overtime) if host.has_plug_ins else nullcontext():
+            yield
 
     def usage(self, helper_memory_mb: float = 0.0) -> tuple[RankUsage, ...]:
         """Every rank's times since the clock started. A collective call."""
@@ -75,22 +85,31 @@ class Job:
 
 
 @contextmanager
-def started_job(options: Options, team: Team, kernels: Sequence[str]) -> Iterator[Job]:
-    """Inside, a signal stops the clock, and an exception on one rank is raised on all."""
+def started_job(
+    options: Options, team: Team, kernels: Sequence[str], *, may_use_overtime: bool = False
+) -> Iterator[Job]:
+    """Inside, a signal stops the clock, and an exception on one rank is raised on all.
+    A job that another one hosts stops with that one, or else at the end of its overtime."""
     backend = Backend(seed=options.seed, shows_log=options.solver_log)
-    with stop_signals() as signals, team.together(), closing(backend):
+    host = current_host()
+    within = None if host is None else host.overtime if may_use_overtime else host.clock
+    with stop_signals(within) as signals, team.together(), closing(backend):
         shared, alone, ranks_per_core = granted_threads(team)
+        if host is not None:  # the host's other ranks are at work too
+            shared, alone = min(shared, host.threads), min(alone, host.threads)
         backend.threads = options.threads or (alone if options.record.takes_all_cores else shared)
-        warm_up(team, signals, kernels)
+        with clocks_paused():
+            warm_up(team, signals, kernels)
         _choose_solver(backend, options, team)
         if settings := tuple(dict(options.solver_options).items()):
             with located("solver_options"):
                 backend.settings = team.on_root(lambda: backend.checked(settings))
-        with own_peak_memory():
+        limit = math.inf if options.time_limit is None else options.time_limit
+        with own_peak_memory() if host is None else nullcontext():
             yield Job(
                 team,
                 backend,
-                Clock(options.time_limit, signals),
+                Clock(min(limit, signals.remaining()) if host else limit, signals),
                 team.waiting_seconds,
                 team.communication_seconds,
                 team.critical_seconds,

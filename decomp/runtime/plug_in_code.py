@@ -17,6 +17,7 @@ from importlib.util import find_spec, resolve_name
 from pathlib import Path
 from typing import Any
 
+from decomp.runtime.watchdog import call_plug_in
 from instances.errors import InputError
 
 _OWN_PACKAGES = ("decomp", "instances", "models")
@@ -32,7 +33,14 @@ class PlugIn:
 
     def __call__(self, *arguments: Any) -> Any:
         self.calls += 1
-        return self.function(*arguments)
+        answer = call_plug_in(self.__name__, self.function, *arguments)
+        return self._items_of(answer) if isinstance(answer, Iterator) else answer
+
+    def _items_of(self, iterator: Iterator[Any]) -> Iterator[Any]:
+        """A generator's code runs only now."""
+        end = object()
+        while (item := call_plug_in(self.__name__, next, iterator, end)) is not end:
+            yield item
 
     @property
     def version(self) -> str:

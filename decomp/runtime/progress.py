@@ -8,7 +8,7 @@ from typing import NamedTuple
 from decomp.parallel.resources import release_freed_memory
 from decomp.parallel.team import Team
 from decomp.runtime.result import Event, MeanSchedule, Stop
-from models.clock import Clock
+from models.clock import Clock, Stopped
 
 RELEASE_SECONDS = 2.0  # between two returns of freed memory to the system
 # The history has a part's first so many rounds. Later ones must lie this factor apart, so it stays small.
@@ -128,3 +128,5 @@ class Progress:
                 self._listener(replace(event, state=dict(event.state)))  # a copy, which it may change
             except Stop:
                 self._clock.interrupt()
+            except Stopped:  # a call of its own has met this run's limit
+                pass

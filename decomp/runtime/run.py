@@ -9,6 +9,7 @@ import numpy as np
 from decomp.parallel.team import Team
 from decomp.runtime.aids import Aids
 from decomp.runtime.best import Best
+from decomp.runtime.calls import clocks_paused
 from decomp.runtime.evaluator import Evaluator
 from decomp.runtime.ledger import Ledger
 from decomp.runtime.options import Options
@@ -99,7 +100,7 @@ class Run:
 
     def compile(self, *kernels: str) -> None:
         """Have these groups of `warm_up` ready, while all clocks stand still. A collective call."""
-        with self.clock.paused(), self.team.off_the_record():
+        with clocks_paused(self.clock), self.team.off_the_record():
             warm_up(self.team, self.clock, kernels)
         self.clock.check()
 

@@ -75,14 +75,15 @@ AsJson = Annotated[
 @contextmanager
 def all_ranks() -> Iterator["Team"]:
     """The team that runs a command. Any failure ends all ranks, and only the root reports bad input."""
-    from decomp.parallel.launch import find_team
+    from decomp.runtime.calls import called_team
 
-    team = find_team()
+    is_root = True
     try:
-        with team.together():
+        with called_team(None) as team:
+            is_root = team.is_root
             yield team
     except (InputError, Contradiction) as error:
-        vars(error)["root_reports"] = not team.is_root
+        vars(error)["root_reports"] = not is_root
         raise
 
 

@@ -159,4 +159,4 @@ def _require_finished(result: Result | DailyResult) -> None:
             if signals.interrupted:
                 raise KeyboardInterrupt
         # A requeue would only meet the same limit again.
-        raise LimitReached("the run was ended by a lack of memory or by its solver; the log has the cause")
+        raise LimitReached("a lack of memory, the solver or a plug-in ended the run; the log has the cause")
