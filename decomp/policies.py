@@ -13,6 +13,7 @@ from decomp.single_days import plan_days
 from instances import limits
 from instances.errors import InputError
 from instances.instance import Instance, Scenario
+from instances.keeping import Keep
 from instances.loops import Loop
 from instances.schedule import Schedule
 from models import shortcuts
@@ -27,12 +28,11 @@ STAGE_SHARE = 0.8  # of the time left, for planning and then for choosing; the r
 
 
 class Given(NamedTuple):
-    """What a policy may use beside its run. The `validation` days have the instance's setting, and `earlier`
-    is a timetable to keep."""
+    """What a policy may use beside its run. The `validation` days have the instance's setting."""
 
     instance: Instance
     validation: Instance | None
-    earlier: Schedule | None
+    keep: Keep | None
 
 
 class Proposal(NamedTuple):
@@ -53,7 +53,8 @@ def fixed(run: Run, given: Given) -> Proposal:
 
 
 def loops(run: Run, given: Given) -> Proposal:
-    search = ParallelLoopSearch(run, _period_steps(run, given.instance.step_minutes), given.earlier)
+    earlier = given.keep.earlier if given.keep else None
+    search = ParallelLoopSearch(run, _period_steps(run, given.instance.step_minutes), earlier)
     search.search()
     if not math.isfinite(run.best.objective):
         raise Stopped
@@ -93,14 +94,24 @@ def best_scenario(run: Run, given: Given) -> Proposal:
     validation = given.validation or resampled_days(instance, VALIDATION_DAYS, run.options.seed)
     run.clock.with_grace(GRACE_SECONDS / 2).check()
     planning = Clock(STAGE_SHARE * run.clock.remaining(), run.clock)
-    plans = plan_days(instance, run.problem, run.options, run.team, planning, run.backend, ledger=run.ledger)
+    plans = plan_days(
+        instance,
+        run.problem,
+        run.options,
+        run.team,
+        planning,
+        run.backend,
+        ledger=run.ledger,
+        keep=given.keep,
+    )
     clock = Clock(STAGE_SHARE * run.clock.remaining(), run.clock)
     judge = None
     with until_limit(run.team, clock):
         clock.check()
         options = run.options.changed(stall_seconds=None)
+        problem = compiled(validation, given.keep)
         judge = Run.of(
-            validation, compiled(validation), options, run.team, clock, run.backend, ledger=run.ledger
+            validation, problem, options, run.team, clock, run.backend, keep=given.keep, ledger=run.ledger
         )
         judge.best.offer(dict.fromkeys(plan.schedule for plan in plans), "best scenario")
     return Proposal(judge.best.schedule if judge is not None and judge.progress.trace else plans[0].schedule)

@@ -23,6 +23,7 @@ from decomp.runtime.run import Run
 from decomp.runtime.unused import without_unused
 from instances.errors import warn
 from instances.instance import Instance
+from instances.keeping import Keep
 from instances.schedule import Schedule
 from instances.starts import checked_starts
 from models import shortcuts
@@ -159,12 +160,13 @@ def plan_days(
     backend: Backend,
     starts: Sequence[Schedule] = (),
     ledger: Ledger | None = None,
+    keep: Keep | None = None,
 ) -> list[DayPlan]:
     """Give every day a schedule at once, then a short search, and the days still open a long one.
     Days are dealt out anew for each pass, since only the one before shows which are hard."""
     options = options.changed(method="auto")
     days = _first_plans(
-        Run.of(instance, problem, options, team, Clock(), backend, ledger=ledger), starts, clock
+        Run.of(instance, problem, options, team, Clock(), backend, keep=keep, ledger=ledger), starts, clock
     )
     most_rounds = options.max_rounds or (ROUNDS_WITHOUT_TIME_LIMIT if options.time_limit is None else None)
     aids = Aids(problem, options.kernel_bytes, Team(), clock)
@@ -186,6 +188,7 @@ def plan_days(
                 Team(),
                 Clock(min(1.0, shares / (len(own) - done)) * clock.remaining(), clock),
                 backend,
+                keep=keep,
                 ledger=ledger,
                 aids=aids.for_day(alone),
             )

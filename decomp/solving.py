@@ -21,9 +21,9 @@ from decomp.runtime.result import Event, Result
 from decomp.runtime.run import Run
 from decomp.runtime.saving import Saver, resume
 from decomp.runtime.unused import without_unused
-from instances.errors import InputError, located, warn
+from instances.errors import InputError, warn
 from instances.instance import Instance
-from instances.keeping import Changes, checked_change_cost, require_known_stops, with_change_costs
+from instances.keeping import checked_keep
 from instances.matching import matched_days
 from instances.schedule import Schedule
 from instances.starts import checked_starts, drivable
@@ -79,9 +79,9 @@ def solved(
 ) -> Iterator[Result]:
     """Yields the result ahead of the checkpoint's bulky part, for which a job may have no time left."""
     starts = checked_starts(instance, starts)
-    change_cost = checked_change_cost(keep, change_cost)
+    kept = checked_keep(instance, keep, change_cost)
     given: dict[str, Any] = {"instance": instance, "starts": starts, "validation": validation}
-    given |= {"keep": keep, "change_cost": change_cost}
+    given |= {"keep": keep, "change_cost": kept and kept.change_cost}
     require_agreement(team, "solve", options, **given, checkpoint=checkpoint is not None)
     method = options.record
     if not method.resumes and (checkpoint is not None or starts):
@@ -93,27 +93,24 @@ def solved(
     options = _with_an_end(options.with_loaded_plug_ins())
     if validation is not None:
         validation = matched_days(validation, instance, "validation")
-    if keep is not None:
-        with located("keep"):
-            require_known_stops(keep, instance)
-        if not method.is_heuristic:
-            starts = (*starts, drivable(keep, instance))
-        instance = with_change_costs(instance, keep, change_cost)
-        validation = validation and with_change_costs(validation, keep, change_cost)
     with (
-        claimed_checkpoint(team, checkpoint, instance) as saved,
         started_job(options, team, method.kernels) as job,
+        claimed_checkpoint(team, checkpoint, instance, kept) as saved,
     ):
-        problem = compiled(instance)
+        if keep is not None and not method.is_heuristic:
+            starts = (*starts, drivable(keep, instance))
+        problem = compiled(instance, kept)
         method.call("check", problem, options)
-        run = Run.of(instance, problem, options, job.team, job.clock, job.backend, listener=listener)
+        run = Run.of(
+            instance, problem, options, job.team, job.clock, job.backend, keep=kept, listener=listener
+        )
         coordinator = Coordinator(run, saved.parts if saved else {})
-        saver = Saver(run, instance, checkpoint, coordinator.pieces)
+        saver = Saver(run, instance, kept, checkpoint, coordinator.pieces)
         run.progress.after_round.append(saver.save_if_due)
         with job.hosting(options):
             if saved is not None:
                 resume(run, saved)
-            proposal = _offer_policy(run, Given(instance, validation, keep)) if method.is_heuristic else None
+            proposal = _offer_policy(run, Given(instance, validation, kept)) if method.is_heuristic else None
             if proposal is None:
                 # A run ends with an exact value however early it is stopped, so no limit applies to these.
                 run.best.offer([run.best.schedule, *starts], "start", Clock())
@@ -124,8 +121,8 @@ def solved(
                 saver.save_best()
         job.warn_of_the_unused(options)
         result = _result(run, job, proposal)
-        if keep is not None:
-            result = replace(result, changes=Changes.between(keep, result.schedule, change_cost))
+        if kept is not None:
+            result = replace(result, changes=kept.changes(result.schedule))
         try:
             yield result
         finally:

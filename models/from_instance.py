@@ -6,14 +6,15 @@ import numpy as np
 
 from instances.arrays import Floats, Ints
 from instances.instance import Instance, Scenario
+from instances.keeping import Keep
 from models.formulation.demand import Demand, Orders
 from models.formulation.places import Places
 from models.formulation.problem import Problem
 from models.formulation.roads import NEVER, Break, Roads, VehicleType
 
 
-def compiled(instance: Instance) -> Problem:
-    return Problem(_roads(instance), _places(instance), demand_of(instance))
+def compiled(instance: Instance, keep: Keep | None = None) -> Problem:
+    return Problem(_roads(instance, keep), _places(instance), demand_of(instance))
 
 
 def demand_of(instance: Instance) -> Demand:
@@ -39,7 +40,7 @@ def _places(instance: Instance) -> Places:
     )
 
 
-def _roads(instance: Instance) -> Roads:
+def _roads(instance: Instance, keep: Keep | None) -> Roads:
     vehicles = tuple(
         VehicleType(
             seats=own.capacity,
@@ -51,11 +52,21 @@ def _roads(instance: Instance) -> Roads:
         )
         for own in instance.vehicle_types
     )
-    return Roads(_travel(instance), _move_costs(instance), vehicles)
+    travel = _travel(instance)
+    costs = _travel_costs(instance)
+    rows = np.array(instance.ride_costs or (), float).reshape(-1, 4)  # None, which forbids, becomes NaN
+    rows = rows[rows[:, 1] < instance.horizon_steps]  # no ride leaves at the horizon
+    tails, departures, heads = rows[:, :3].astype(np.int64).T
+    is_forbidden = np.isnan(rows[:, 3])
+    travel[departures[is_forbidden], tails[is_forbidden], heads[is_forbidden]] = NEVER
+    costs[departures, tails, heads] += np.nan_to_num(rows[:, 3])
+    if keep is not None:
+        costs += keep.surcharges(instance)
+    return Roads(travel, costs, vehicles)
 
 
 def _travel(instance: Instance) -> Ints:
-    """The duration of each move at each departure, and NEVER if a rule forbids it."""
+    """The duration of each move at each departure, and NEVER if a hub is closed."""
     nodes, departures = np.arange(instance.hubs + 1), np.arange(instance.horizon_steps)
     travel = np.array([instance.travel_at(step) for step in departures.tolist()])
     travel[:, nodes, nodes] = 1
@@ -66,19 +77,13 @@ def _travel(instance: Instance) -> Ints:
     # No move may end past the horizon anyway, so a hub that closes then forbids nothing.
     arrives_late = (arrivals > closes) & (closes < instance.horizon_steps)
     travel[is_closed[:, :, None] | (arrivals < opens) | arrives_late] = NEVER
-
-    for tail, departure, head, cost in instance.ride_costs or ():
-        if cost is None:
-            travel[departure, tail, head] = NEVER
     return travel
 
 
-def _move_costs(instance: Instance) -> Floats:
+def _travel_costs(instance: Instance) -> Floats:
     nodes = np.arange(instance.hubs + 1)
     costs = np.zeros((instance.horizon_steps, len(nodes), len(nodes)))
     if instance.travel_costs is not None:
         costs += np.array(instance.travel_costs)
         costs[:, nodes, nodes] = 0.0
-    for tail, departure, head, cost in instance.ride_costs or ():
-        costs[departure, tail, head] += cost or 0.0
     return costs

@@ -20,6 +20,7 @@ from instances import files, storage
 from instances.claims import claimed
 from instances.errors import InputError
 from instances.instance import Instance
+from instances.keeping import Keep
 from instances.schedule import Schedule
 from instances.storage import PathLike
 from models.formulation.problem import TOLERANCE
@@ -46,6 +47,7 @@ class Checkpoint:
     history: tuple[Event, ...] = ()
     outside_bound: float = math.inf
     claimants: str = ""
+    keep: Keep | None = None
 
     def write_ahead(self, path: PathLike, instance: Instance) -> None:
         with suppress(InputError, OSError):  # `write` follows, and warns
@@ -67,7 +69,7 @@ class Checkpoint:
     def _write(self, path: PathLike, instance: Instance, pieces: Iterable[tuple[str, State]]) -> None:
         with storage.writing_hdf5(path, CHECKPOINT_FORMAT, CHECKPOINT_VERSION) as file:
             file.attrs.update(bound=self.bound, rounds=self.rounds, seconds=self.seconds)
-            file.attrs["instance_hash"] = np.bytes_(instance.fingerprint)
+            file.attrs["instance_hash"] = np.bytes_(_fingerprint(instance, self.keep))
             files.put_schedule(file, self.schedule)
             put_records(file.create_group("trace"), Event, self.trace)
             put_records(file.create_group("history"), Event, self.history)
@@ -89,7 +91,7 @@ class Checkpoint:
                 objective = _objective(get_records(file["trace"], Event))
         except InputError:
             return
-        if fingerprint != instance.fingerprint:
+        if not _belongs_to(fingerprint, instance, self.keep):
             raise storage.WriteError(f"{path}: another job has saved another instance's checkpoint here")
         own = _objective(self.trace)
         has_tighter_bound = max(bound, own) < self.bound - TOLERANCE
@@ -97,18 +99,18 @@ class Checkpoint:
             raise storage.WriteError(f"{path}: another job has saved a better checkpoint here")
 
     @classmethod
-    def read(cls, path: PathLike, instance: Instance) -> "Checkpoint":
-        saved = cls._read(path, instance)
+    def read(cls, path: PathLike, instance: Instance, keep: Keep | None = None) -> "Checkpoint":
+        saved = cls._read(path, instance, keep)
         with suppress(InputError):
-            later = cls._read(_ahead(path), instance)
+            later = cls._read(_ahead(path), instance, keep)
             if later.trace[: len(saved.trace)] == saved.trace and later.rounds >= saved.rounds:
                 return replace(later, parts=saved.parts)
         return saved
 
     @classmethod
-    def _read(cls, path: PathLike, instance: Instance) -> "Checkpoint":
+    def _read(cls, path: PathLike, instance: Instance, keep: Keep | None) -> "Checkpoint":
         with storage.reading_hdf5(path, CHECKPOINT_FORMAT, CHECKPOINT_VERSION) as file:
-            if file.attrs["instance_hash"].decode() != instance.fingerprint:
+            if not _belongs_to(file.attrs["instance_hash"].decode(), instance, keep):
                 raise InputError(
                     "instance_hash: this checkpoint belongs to another instance, or to another timetable to "
                     "keep or another change cost; name another file"
@@ -131,11 +133,14 @@ class Checkpoint:
                 get_history(file),
                 outside_bound=float(attributes.get("outside_bound", math.inf)),
                 claimants=str(attributes.get("claimants", "")),
+                keep=keep,
             )
 
 
 @contextmanager
-def claimed_checkpoint(team: Team, path: PathLike | None, instance: Instance) -> Iterator[Checkpoint | None]:
+def claimed_checkpoint(
+    team: Team, path: PathLike | None, instance: Instance, keep: Keep | None
+) -> Iterator[Checkpoint | None]:
     """Keep other jobs off the checkpoint, and yield what it holds so far. A collective call."""
     with ExitStack() as claim:
 
@@ -144,7 +149,7 @@ def claimed_checkpoint(team: Team, path: PathLike | None, instance: Instance) ->
                 return None
             storage.require_writable(path)
             claim.enter_context(claimed(path))
-            return Checkpoint.read(path, instance) if Path(path).exists() else None
+            return Checkpoint.read(path, instance, keep) if Path(path).exists() else None
 
         yield team.on_root(claim_and_read)
 
@@ -152,6 +157,17 @@ def claimed_checkpoint(team: Team, path: PathLike | None, instance: Instance) ->
 def remove_checkpoint(path: PathLike) -> None:
     for file in (_ahead(path), Path(path)):
         file.unlink(missing_ok=True)
+
+
+def _fingerprint(instance: Instance, keep: Keep | None) -> str:
+    return keep.fingerprint(instance) if keep else instance.fingerprint
+
+
+def _belongs_to(fingerprint: str, instance: Instance, keep: Keep | None) -> bool:
+    if fingerprint == _fingerprint(instance, keep):
+        return True
+    # In older files, it is that of the instance with the change costs.
+    return keep is not None and fingerprint == keep.priced_into(instance).fingerprint
 
 
 def _objective(trace: tuple[Event, ...]) -> float:

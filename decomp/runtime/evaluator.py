@@ -8,6 +8,7 @@ import numpy as np
 from decomp.parallel.team import Team
 from decomp.runtime.ledger import Ledger
 from instances.instance import Instance
+from instances.keeping import Keep
 from instances.schedule import Schedule
 from models import shortcuts
 from models.clock import Clock
@@ -36,8 +37,10 @@ class Evaluator:
         backend: Backend,
         ledger: Ledger,
         uses_loader: bool = True,
+        keep: Keep | None = None,
     ) -> None:
         self._instance = instance
+        self._keep = keep
         self._problem = problem
         self._team = team
         self._clock = clock
@@ -52,7 +55,8 @@ class Evaluator:
         schedule.require_feasible(self._instance)
 
     def cost(self, schedule: Schedule) -> float:
-        return schedule.cost(self._instance)
+        changes = self._keep.changes(schedule).cost if self._keep else 0.0
+        return schedule.cost(self._instance) + changes
 
     def signature(self, schedule: Schedule) -> Hashable:
         """Feasible schedules with the same signature have the same objective."""

@@ -19,6 +19,7 @@ from decomp.runtime.state import State
 from decomp.runtime.views import PlugInViews
 from decomp.runtime.warm_up import warm_up
 from instances.instance import Instance
+from instances.keeping import Keep
 from instances.schedule import Schedule
 from models.clock import Clock, Stopped
 from models.formulation.problem import Problem
@@ -75,17 +76,19 @@ class Run:
         clock: Clock,
         backend: Backend,
         *,
+        keep: Keep | None = None,
         listener: Callable[[Event], None] | None = None,
         ledger: Ledger | None = None,
         aids: Aids | None = None,
     ) -> "Run":
-        """`problem` is the compiled `instance`."""
+        """`problem` is the compiled `instance`, with the costs of `keep`."""
         ledger = ledger or Ledger(clock)
-        evaluator = Evaluator(instance, problem, team, clock, backend, ledger, options.record.uses_loader)
+        uses_loader = options.record.uses_loader
+        evaluator = Evaluator(instance, problem, team, clock, backend, ledger, uses_loader, keep)
         progress = Progress(team, clock, options.stall_seconds, listener)
         best = Best(problem, evaluator, progress)
         aids = aids or Aids(problem, options.kernel_bytes, team, clock)
-        views = PlugInViews(instance, problem)
+        views = PlugInViews(instance, problem, keep)
         return cls(problem, options, team, clock, backend, ledger, evaluator, best, progress, aids, views)
 
     def uses(self, switch: str) -> bool:

@@ -9,6 +9,7 @@ from decomp.runtime.run import Run
 from decomp.runtime.state import State
 from instances.errors import warn
 from instances.instance import Instance
+from instances.keeping import Keep
 from instances.storage import PathLike
 
 # Yields the pieces of all parts' states on the root, each with its part's name. A collective call.
@@ -29,9 +30,12 @@ def resume(run: Run, checkpoint: Checkpoint) -> None:
 class Saver:
     """Without a path it does nothing."""
 
-    def __init__(self, run: Run, instance: Instance, path: PathLike | None, pieces: Pieces) -> None:
+    def __init__(
+        self, run: Run, instance: Instance, keep: Keep | None, path: PathLike | None, pieces: Pieces
+    ) -> None:
         self._run = run
         self._instance = instance
+        self._keep = keep
         self._path = path
         self._pieces = pieces
         self._last_saved = 0.0
@@ -73,4 +77,5 @@ class Saver:
             history=progress.history,
             outside_bound=best.outside_bound,
             claimants=self._claimants,
+            keep=self._keep,
         )

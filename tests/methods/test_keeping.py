@@ -4,6 +4,8 @@ import json
 from dataclasses import replace
 
 import brute_force
+import h5py
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -14,7 +16,9 @@ from decomp import InputError, Schedule, evaluate, read_run, solve, write_instan
 from decomp.parallel.team import Team
 from decomp.runtime.methods import METHODS
 from decomp.tools.cli.solve_flags import SolveFlags
+from instances.keeping import Keep
 from instances.matching import Site, matched_schedule
+from models.from_instance import compiled
 
 # The earlier ride serves one parcel. A ride one step later would serve three.
 TOWN = two_hubs([[1, 2, 1], [1, 2, 2], [1, 2, 2], [1, 2, 2]], promise_steps=1)
@@ -65,6 +69,30 @@ def test_a_checkpoint_belongs_to_its_earlier_timetable_and_change_cost(tmp_path)
     for other in ({}, {"keep": EARLIER, "change_cost": 1}, {"keep": Schedule([()]), "change_cost": 0.5}):
         with pytest.raises(InputError, match="another change cost"):
             solve(TOWN, checkpoint=path, **other)
+
+
+def test_a_plug_in_sees_the_change_costs_as_ride_costs_and_no_other_run_lists_them(monkeypatch):
+    ruled = replace(TOWN, ride_costs=[(1, 1, 2, 0.25), (2, 0, 1, None), (2, 3, 1, 1.0), (1, 6, 2, 1.0)])
+    seen = []
+    solve(ruled, method=lambda context: seen.append(context.instance), keep=EARLIER, change_cost=0.5)
+    rides = [(1, 1, 2), (2, 0, 1), (2, 3, 1), (1, 2, 2)]
+    assert [seen[0].ride_cost(*ride) for ride in rides] == [0.25, None, 1.5, 0.5]
+    assert replace(seen[0]).fingerprint == seen[0].fingerprint  # so its rows are in the checked form
+    ours, theirs = compiled(ruled, Keep(EARLIER, 0.5)).network, compiled(seen[0]).network
+    assert np.array_equal(ours.arcs, theirs.arcs) and np.array_equal(ours.costs, theirs.costs)
+    # At the largest sizes, that list takes longer than a short time limit.
+    monkeypatch.delattr(Keep, "priced_into")
+    assert solve(ruled, keep=EARLIER, change_cost=0.5).objective == 2.5
+
+
+def test_a_checkpoint_with_the_hash_of_earlier_releases_resumes_and_is_saved_again(tmp_path, caplog):
+    settings = {"keep": EARLIER, "change_cost": 0.5, "checkpoint": tmp_path / "saved.h5"}
+    solve(TOWN, **settings)
+    rides = [(tail, step, 3 - tail, 0.5) for tail in (1, 2) for step in range(6) if (tail, step) != (1, 1)]
+    with h5py.File(tmp_path / "saved.h5", "r+") as file:
+        file.attrs["instance_hash"] = np.bytes_(replace(TOWN, ride_costs=rides).fingerprint)
+    assert solve(TOWN, time_limit=0, **settings).objective == 2.5
+    assert not caplog.records
 
 
 @pytest.mark.parametrize(
