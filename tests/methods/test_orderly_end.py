@@ -265,7 +265,7 @@ def test_a_model_that_outgrows_the_bundled_licence_is_a_limit():
 
 
 def test_a_lack_of_memory_before_any_schedule_is_a_clear_error():
-    program = "import decomp.solving as s, decomp.tools.cli.main as c; s.compiled = lambda _: [0] * 2**60"
+    program = "import decomp.solving as s, decomp.tools.cli.main as c; s.compiled = lambda *_: [0] * 2**60"
     done = run("-c", f"{program}; c.main()", "solve", NEEDS_LPS.path, program="python")
     assert done.returncode == 2 and done.stderr.startswith("microhub: out of memory")
 

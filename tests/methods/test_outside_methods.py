@@ -73,7 +73,9 @@ def test_ranks_may_offer_their_own_schedules_but_not_go_their_own_ways(module, t
         "        yield\n"
     )
     done = run("solve", SMALL.path, "--method", "mine:apart", ranks=2, cwd=tmp_path)
-    assert done.returncode == 2 and "they are at: the end; yield" in done.stderr, done.stderr
+    assert done.returncode == 2 and "at: the end in mine:apart; yield in mine:apart" in done.stderr, (
+        done.stderr
+    )
 
 
 def test_a_part_takes_turns_with_ours_and_its_schedule_counts():
