@@ -162,8 +162,10 @@ def test_no_default_overrules_a_flag_a_variable_or_a_line_of_the_script(
 
 
 def test_a_comment_a_dependency_and_exported_variables_are_kept_without_a_warning(place, caplog):
-    array, report = place.planned("--", "--comment=a|b", "-d", "afterok:7", "--export=ALL,A=1", "--wait")
-    assert [values_of(name, array) for name in ("--comment", "--export")] == [["a|b"], ["ALL,A=1"]]
+    array, report = place.planned(
+        "--", "--comment", "-so|what", "-d", "afterok:7", "--export=ALL,A=1", "--wait"
+    )
+    assert array[array.index("--comment") + 1] == "-so|what" and values_of("--export", array) == ["ALL,A=1"]
     assert values_of("--dependency", array + report) == ["afterok:7", "afterok:7,afterany:JOB"]
     assert "--wait" in report and "--wait" not in array and not caplog.records
 

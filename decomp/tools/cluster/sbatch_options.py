@@ -40,7 +40,7 @@ _VARIABLES = {
     "SBATCH_OUTPUT": "--output",
     "SBATCH_WAIT": "--wait",
 }
-_NAMES = {*RANKS, *MEMORY, *_LETTERS.values(), *_VARIABLES.values()}
+_NAMES = {*RANKS, *MEMORY, *_LETTERS.values(), *_VARIABLES.values(), "--comment"}
 _SWITCHES = ("--exclusive", "--wait")
 
 
@@ -58,7 +58,7 @@ class Option:
 def from_words(words: Sequence[str]) -> list[Option]:
     groups: list[list[str]] = []
     for word in words:
-        if groups and not word.startswith("-"):  # the value of the option before
+        if groups and (not word.startswith("-") or _lacks_value(groups[-1])):
             groups[-1].append(word)
         elif bundle := re.fullmatch(r"(-[HOQsv]+)([^HOQsv].*)", word):  # switches may lead a letter: -Ho
             groups += [[bundle[1]], [f"-{bundle[2]}"]]
@@ -97,6 +97,13 @@ def last(options: Sequence[Option], *names: str) -> Option | None:
 
 def words_without(options: Iterable[Option], names: Sequence[str]) -> list[str]:
     return [word for option in options if option.name not in names for word in option.words]
+
+
+def _lacks_value(words: Sequence[str]) -> bool:
+    """Then the next word is its value, even if that looks like an option."""
+    name = _option(*words).name
+    is_bare = len(words) == 1 and ("=" not in words[0] if words[0].startswith("--") else len(words[0]) == 2)
+    return is_bare and name in _NAMES and name not in _SWITCHES
 
 
 def _option(first: str, *rest: str) -> Option:
