@@ -10,10 +10,12 @@ from decomp.runtime.calls import called_team, cut_short
 from decomp.runtime.intervals import margin_of_mean
 from decomp.runtime.job import Job, started_job
 from decomp.runtime.options import Options
-from instances.errors import InputError, require_choice, require_kind
+from instances.errors import InputError, located, require_choice, require_kind
 from instances.instance import Instance, Scenario
 from instances.matching import matched_days
+from instances.planned_on import seen_by
 from instances.schedule import Schedule
+from instances.seen_days import dependence, first_seen, marks_of, require_independent, require_unseen
 from models.clock import Stopped
 from models.dynamic.policies import POLICIES, play_days
 from models.from_instance import compiled, demand_of, orders_of
@@ -27,8 +29,8 @@ class Evaluation:
     """`objective` is the expected `value` served, less the schedule's `cost`. `served` counts each day's
     parcels, and `values` has what they are worth.
 
-    `interval` is the objective's 95% confidence interval, or None for a single day. It holds for days that
-    are drawn independently, and that the schedule was not planned on.
+    `interval` is the objective's 95% confidence interval, or None if the days are no fair test:
+    a single day, days that the schedule was planned on, and resampled or repeated days.
 
     `itineraries[s][p]` lists the (hub, step) stops of parcel p on day s, or is None if it is refused.
     """
@@ -85,6 +87,8 @@ def evaluate(
         schedule.require_feasible(instance)
         _check_policy(dynamic, training)
         training = None if training is None else matched_days(training, instance, "training")
+        if dynamic == "anticipatory":
+            require_unseen_future(instance, training)
         kernels = ["loader"] if dynamic is None else ["loader", "dynamic"]
         try:
             with started_job(options, team, kernels, may_use_overtime=True) as job:
@@ -96,7 +100,7 @@ def evaluate(
     cost = schedule.cost(instance)
     ordered = instance.expected_parcels
     objective = instance.expectation(values) - cost
-    margin = margin_of_mean(values, instance.probabilities)
+    margin = None if unfairness(instance, schedule) else margin_of_mean(values, instance.probabilities)
     return Evaluation(
         objective=objective,
         interval=None if margin is None else (objective - margin, objective + margin),
@@ -106,6 +110,24 @@ def evaluate(
         cost=cost,
         itineraries=tuple(day.itineraries for day in days) if itineraries else None,
     )
+
+
+def unfairness(instance: Instance, schedule: Schedule) -> str | None:
+    """Why the schedule's objective on these days says little of that on new ones."""
+    if first_seen(instance, seen_by(schedule)) is not None:
+        return "the timetable was planned on some of these days; microhub validate forecasts new days"
+    return dependence(instance)
+
+
+def require_unseen_future(
+    instance: Instance, training: Instance | None, place: object = "training", own_place: object = "instance"
+) -> None:
+    """The anticipatory policy must not learn from a day that it plays."""
+    if training is not None:
+        require_unseen(instance, marks_of(training), place, "has")
+    elif len(instance.scenarios) > 1:
+        with located(f"{own_place}: the anticipatory policy learns from the other days"):
+            require_independent(instance)
 
 
 def _load_days(

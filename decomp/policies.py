@@ -10,11 +10,11 @@ from decomp.runtime.options import Options
 from decomp.runtime.run import Run
 from decomp.search.loops import ParallelLoopSearch
 from decomp.single_days import plan_days
-from instances import limits
 from instances.errors import InputError
-from instances.instance import Instance, Scenario
+from instances.instance import Instance
 from instances.keeping import Keep
 from instances.loops import Loop
+from instances.resampling import resampled_instance
 from instances.schedule import Schedule
 from models import shortcuts
 from models.clock import GRACE_SECONDS, Clock, Stopped
@@ -91,7 +91,7 @@ def best_scenario(run: Run, given: Given) -> Proposal:
     """Of the scenarios' own best schedules, the best on other days."""
     instance = given.instance
     run.clock.with_grace(GRACE_SECONDS / 2).check()
-    validation = given.validation or resampled_days(instance, VALIDATION_DAYS, run.options.seed)
+    validation = given.validation or resampled_instance(instance, VALIDATION_DAYS, run.options.seed)
     run.clock.with_grace(GRACE_SECONDS / 2).check()
     planning = Clock(STAGE_SHARE * run.clock.remaining(), run.clock)
     plans = plan_days(
@@ -115,20 +115,3 @@ def best_scenario(run: Run, given: Given) -> Proposal:
         )
         judge.best.offer(dict.fromkeys(plan.schedule for plan in plans), "best scenario")
     return Proposal(judge.best.schedule if judge is not None and judge.progress.trace else plans[0].schedule)
-
-
-def resampled_days(instance: Instance, days: int, seed: int) -> Instance:
-    """New days, each as large as a random scenario, of orders drawn from all scenarios."""
-    random = np.random.default_rng([seed, 7])
-    sizes = np.array([len(day.parcels) for day in instance.scenarios])
-    chances = np.repeat(instance.probabilities, sizes)
-    if not chances.any():
-        return instance
-    parcels = np.vstack([day.parcels for day in instance.scenarios])
-    deadlines = np.concatenate([instance.deadlines_of(day) for day in instance.scenarios])
-    values = np.concatenate([instance.values_of(day) for day in instance.scenarios])
-    days = min(days, max(1, limits.PARCELS // sizes.max()))
-    drawn_sizes = random.choice(sizes, days, p=instance.probabilities / instance.probabilities.sum())
-    drawn = random.choice(len(parcels), drawn_sizes.sum(), p=chances / chances.sum())
-    by_day = np.split(drawn, drawn_sizes.cumsum()[:-1])
-    return instance.with_days([Scenario(parcels[own], None, deadlines[own], values[own]) for own in by_day])

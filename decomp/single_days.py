@@ -24,7 +24,9 @@ from decomp.runtime.unused import without_unused
 from instances.errors import warn
 from instances.instance import Instance
 from instances.keeping import Keep
+from instances.planned_on import planned, seen_by
 from instances.schedule import Schedule
+from instances.seen_days import marks_of
 from instances.starts import checked_starts
 from models import shortcuts
 from models.clock import GRACE_SECONDS, Clock
@@ -113,12 +115,14 @@ def daily(
 def _daily(instance: Instance, options: Options, starts: Sequence[Schedule], team: Team) -> DailyResult:
     # Ranks that each plan days of their own cannot stop their clocks together to compile.
     with started_job(options, team, METHODS["best-scenario"].kernels) as job, job.hosting(options):
+        seen = marks_of(instance) | seen_by(*starts)
         days = plan_days(instance, compiled(instance), options, job.team, job.clock, job.backend, starts)
         objectives = tuple(_whole_if_possible(day.objective) for day in days)
         bounds = tuple(_whole_if_possible(day.bound) for day in days)
         status = _status(job, options, days)
         job.warn_of_the_unused(options)
         usage = job.usage()
+        with_days = {schedule: planned(schedule, seen) for schedule in {day.schedule for day in days}}
         return DailyResult(
             status=status,
             objective=instance.expectation(objectives),
@@ -127,7 +131,7 @@ def _daily(instance: Instance, options: Options, starts: Sequence[Schedule], tea
             objectives=objectives,
             bounds=bounds,
             cost=instance.expectation([day.schedule.cost(instance) for day in days]),
-            schedules=tuple(day.schedule for day in days),
+            schedules=tuple(with_days[day.schedule] for day in days),
             seconds=job.team.broadcast(job.clock.elapsed()),
             usage=usage,
             bound_is_outside=options.has_outside_cuts,

@@ -25,7 +25,9 @@ from instances.errors import InputError, warn
 from instances.instance import Instance
 from instances.keeping import checked_keep
 from instances.matching import matched_days
+from instances.planned_on import planned, planned_on, seen_by
 from instances.schedule import Schedule
+from instances.seen_days import Marks, marks_of
 from instances.starts import checked_starts, drivable
 from instances.storage import PathLike
 from models.clock import GRACE_SECONDS, Clock
@@ -97,6 +99,9 @@ def solved(
         started_job(options, team, method.kernels) as job,
         claimed_checkpoint(team, checkpoint, instance, kept) as saved,
     ):
+        earlier_starts = saved.starts if saved else ()
+        all_starts = _distinct((*earlier_starts, *starts))
+        seen = _days_seen(instance, validation, [*all_starts, keep]) if method.sees_days else frozenset()
         if keep is not None and not method.is_heuristic:
             starts = (*starts, drivable(keep, instance))
         problem = compiled(instance, kept)
@@ -105,7 +110,7 @@ def solved(
             instance, problem, options, job.team, job.clock, job.backend, keep=kept, listener=listener
         )
         coordinator = Coordinator(run, saved.parts if saved else {})
-        saver = Saver(run, instance, kept, checkpoint, coordinator.pieces)
+        saver = Saver(run, instance, kept, all_starts, checkpoint, coordinator.pieces)
         run.progress.after_round.append(saver.save_if_due)
         with job.hosting(options):
             if saved is not None:
@@ -121,6 +126,7 @@ def solved(
                 saver.save_best()
         job.warn_of_the_unused(options)
         result = _result(run, job, proposal)
+        result = replace(result, schedule=planned(result.schedule, seen), starts=all_starts)
         if kept is not None:
             result = replace(result, changes=kept.changes(result.schedule))
         try:
@@ -146,6 +152,16 @@ def in_effect(options: Options, validation: Instance | None, team: Team) -> tupl
         for notice in notices:
             warn(notice)
     return options, validation
+
+
+def _distinct(schedules: Sequence[Schedule]) -> tuple[Schedule, ...]:
+    """A job that is requeued gives its starts again."""
+    return tuple({(own, planned_on(own)): own for own in schedules}.values())
+
+
+def _days_seen(instance: Instance, validation: Instance | None, earlier: Sequence[Schedule | None]) -> Marks:
+    own = marks_of(instance) | seen_by(*earlier)
+    return own if validation is None else own | marks_of(validation)
 
 
 def _with_an_end(options: Options) -> Options:

@@ -22,7 +22,11 @@ from decomp.runtime.result import Result
 from decomp.solving import in_effect, solve
 from instances.errors import InputError, require_kind, require_whole
 from instances.instance import Instance
+from instances.matching import matched_days
+from instances.planned_on import seen_by
 from instances.schedule import Schedule
+from instances.seen_days import marks_of, require_independent, require_unseen
+from instances.starts import checked_starts
 from models.clock import Clock
 
 
@@ -73,6 +77,13 @@ def validate(
         require_agreement(team, "validate", options, instance=instance, folds=folds)
         stretches = folds_by_time(instance, folds)
         options, validation = in_effect(options, validation, team)
+        require_independent(instance)
+        starts = checked_starts(instance, starts)
+        for place, schedule in (("keep", keep), *(("starts", start) for start in starts)):
+            require_unseen(instance, seen_by(schedule), place, "was planned on")
+        if validation is not None:
+            validation = matched_days(validation, instance, "validation")
+            require_unseen(instance, marks_of(validation), "validation", "has")
         # A group of ranks cannot see that it shares its host with others.
         options = options.changed(threads=options.threads or granted_threads(team)[0])
         given: dict[str, Any] = {"keep": keep, "change_cost": change_cost, "validation": validation}

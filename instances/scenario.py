@@ -70,6 +70,10 @@ def _checked_order_ids(place: str, given: Any, day: "Scenario") -> tuple[str, ..
     return ids
 
 
+def _checked_sources(place: str, given: Any, _: object) -> tuple[str, ...]:
+    return extras.texts(require_sequence(place, given))
+
+
 def _require_one_per_parcel(place: str, entries: Sized, day: "Scenario") -> None:
     if len(entries) != len(day.parcels):
         raise InputError(f"{place}: needs {len(day.parcels)} entries, one per parcel, not {len(entries)}")
@@ -88,7 +92,8 @@ class Scenario:
     The other fields affect neither results nor equality. The import writes a `date` as "2026-03-14", or as
     "03-14" if the orders give no year. It also keeps the true times: a parcel is ready `ready_seconds` after
     step 0, and due `allowed_seconds` after that, where 0 stands for the promise. `too_far` is 1 for a parcel
-    whose shop or customer is too far from every hub.
+    whose shop or customer is too far from every hub. A resampled day was `drawn_from` the real days of these
+    dates.
     """
 
     parcels: Annotated[Ints, Key(_checked_parcels, list[tuple[Whole, Whole, Whole]], Stored.OWN_LAYOUT)]
@@ -120,6 +125,9 @@ class Scenario:
     ready_seconds: Annotated[Ints | None, _FACT] = None
     allowed_seconds: Annotated[Ints | None, _FACT] = None
     too_far: Annotated[Ints | None, _FACT] = None
+    drawn_from: Annotated[Sequence[str] | None, Label(optional(_checked_sources), list[StrictStr] | None)] = (
+        None
+    )
 
     def __init__(
         self,
@@ -133,6 +141,7 @@ class Scenario:
         ready_seconds: ArrayLike | None = None,
         allowed_seconds: ArrayLike | None = None,
         too_far: ArrayLike | None = None,
+        drawn_from: Sequence[str] | None = None,
     ) -> None:
         arguments = locals()
         for name, key in keys_of(Scenario).items():

@@ -6,6 +6,7 @@ import numpy as np
 
 from instances.errors import require_kind, require_list
 from instances.instance import Instance
+from instances.planned_on import planned, planned_on
 from instances.schedule import Schedule, Tour, tour_faults
 
 
@@ -23,7 +24,8 @@ def for_fleet(schedule: Schedule, instance: Instance) -> Schedule:
     if (spare := instance.vehicles - len(schedule.tours)) > 0:
         assigned = drivable(schedule, instance)
         is_whole = sum(map(bool, assigned.tours)) == sum(map(bool, schedule.tours))
-        schedule = assigned if is_whole else Schedule([*schedule.tours, *[()] * spare])
+        filled = assigned if is_whole else Schedule([*schedule.tours, *[()] * spare])
+        schedule = planned(filled, planned_on(schedule))
     schedule.require_feasible(instance)
     return schedule
 

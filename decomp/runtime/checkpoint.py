@@ -14,7 +14,8 @@ import numpy as np
 from decomp.parallel.team import Team
 from decomp.runtime import state
 from decomp.runtime.result import Event
-from decomp.runtime.run_file import get_history, get_records, put_records
+from decomp.runtime.run_file import get_history, get_records, get_starts, put_records, put_starts
+from decomp.runtime.source_hash import SOURCE_KEY, source_hash
 from decomp.runtime.state import State, Stored
 from instances import files, storage
 from instances.claims import claimed
@@ -48,6 +49,7 @@ class Checkpoint:
     outside_bound: float = math.inf
     claimants: str = ""
     keep: Keep | None = None
+    starts: tuple[Schedule, ...] = ()
 
     def write_ahead(self, path: PathLike, instance: Instance) -> None:
         with suppress(InputError, OSError):  # `write` follows, and warns
@@ -70,7 +72,9 @@ class Checkpoint:
         with storage.writing_hdf5(path, CHECKPOINT_FORMAT, CHECKPOINT_VERSION) as file:
             file.attrs.update(bound=self.bound, rounds=self.rounds, seconds=self.seconds)
             file.attrs["instance_hash"] = np.bytes_(_fingerprint(instance, self.keep))
+            file.attrs[SOURCE_KEY] = np.bytes_(source_hash())
             files.put_schedule(file, self.schedule)
+            put_starts(file, self.starts)
             put_records(file.create_group("trace"), Event, self.trace)
             put_records(file.create_group("history"), Event, self.history)
             if math.isfinite(self.outside_bound):
@@ -134,6 +138,7 @@ class Checkpoint:
                 outside_bound=float(attributes.get("outside_bound", math.inf)),
                 claimants=str(attributes.get("claimants", "")),
                 keep=keep,
+                starts=get_starts(file),
             )
 
 

@@ -15,6 +15,7 @@ from decomp.runtime.calls import Host, clocks_paused, current_host, hosted_by
 from decomp.runtime.options import Options
 from decomp.runtime.plug_in_code import PlugIn
 from decomp.runtime.result import RankUsage
+from decomp.runtime.source_hash import source_hash
 from decomp.runtime.warm_up import warm_up
 from decomp.runtime.watchdog import watchdog
 from instances.errors import located, warn
@@ -91,6 +92,8 @@ def started_job(
     """Inside, a signal stops the clock, and an exception on one rank is raised on all.
     A job that another one hosts stops with that one, or else at the end of its overtime."""
     backend = Backend(seed=options.seed, shows_log=options.solver_log)
+    if team.is_root:
+        source_hash()  # now, as the files may be edited during a long run
     host = current_host()
     within = None if host is None else host.overtime if may_use_overtime else host.clock
     with stop_signals(within) as signals, team.together(), closing(backend):

@@ -32,6 +32,7 @@ class Method:
     check: str | None = None
     resumes: bool = False  # takes a checkpoint and schedules to start from
     takes_validation: bool = False  # chooses on other days than the instance's
+    sees_days: bool = True  # else its schedule is the same for any demand
     reads: tuple[str, ...] = _LIMITS  # its options, beside those of all methods
     switches: tuple[str, ...] = ()  # the parts, cut families and kernels that it can go without
     uses_shortcuts: bool = True  # else only what its paper describes
@@ -128,6 +129,7 @@ METHODS = {
             name="fixed",
             policy="decomp.policies:fixed",
             check="decomp.policies:require_fixed_tour",
+            sees_days=False,
             reads=(),
             needs_solver=False,
         ),

@@ -17,10 +17,9 @@ from importlib.util import find_spec, resolve_name
 from pathlib import Path
 from typing import Any
 
+from decomp.runtime.source_hash import OWN_PACKAGES
 from decomp.runtime.watchdog import call_plug_in
 from instances.errors import InputError
-
-_OWN_PACKAGES = ("decomp", "instances", "models")
 
 
 class PlugIn:
@@ -116,7 +115,7 @@ def source_digest(module: str, folders: Sequence[Path] = ()) -> str | None:
     while waiting:
         name = waiting.pop()
         top = name.partition(".")[0]
-        if top in _OWN_PACKAGES or (top != package and not _is_neighbour(top, package, folders)):
+        if top in OWN_PACKAGES or (top != package and not _is_neighbour(top, package, folders)):
             continue
         for spec in _specs(name, folders):
             if spec.name not in sources and spec.has_location and spec.origin:

@@ -106,6 +106,7 @@ class Result:
 
     The method `loops` gives each vehicle's loop in `loops`, with None for one that stays at the depot.
     If an earlier timetable was to be kept, `changes` compares the two, and `cost` includes `changes.cost`.
+    `starts` are the schedules that the search was given, also before it resumed.
     """
 
     status: str
@@ -126,6 +127,7 @@ class Result:
     changes: Changes | None = None
     bound_is_outside: bool = False
     history: tuple[Event, ...] = ()
+    starts: tuple[Schedule, ...] = ()
 
     @property
     def value(self) -> float:

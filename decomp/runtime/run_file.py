@@ -16,11 +16,14 @@ import h5py
 import numpy as np
 
 from decomp.runtime.result import Event, RankUsage, Result, Work
+from decomp.runtime.source_hash import SOURCE_KEY, source_hash
 from instances import files, storage
 from instances.errors import InputError
 from instances.instance import Instance
 from instances.keeping import Changes
 from instances.loops import Loop
+from instances.planned_on import get_planned, put_planned
+from instances.schedule import Schedule
 from instances.storage import PathLike
 
 Record = TypeVar("Record", Event, RankUsage)
@@ -41,7 +44,7 @@ class RunFile:
 
 
 def describe_environment() -> dict[str, Any]:
-    versions = {"python": platform.python_version()}
+    versions = {"python": platform.python_version(), SOURCE_KEY: source_hash()}
     for package in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
@@ -87,11 +90,12 @@ def write_run(
             work=json.dumps(result.work and asdict(result.work)),
         )
         files.put_instance(file.create_group("instance"), instance)
-        files.put_schedule(file, result.schedule)
+        put_planned(file, result.schedule)
+        put_starts(file, result.starts)
         if result.loops is not None:
             storage.put_attributes(file, loops=json.dumps([loop and asdict(loop) for loop in result.loops]))
         if result.changes is not None:
-            files.put_schedule(file.create_group("keep"), result.changes.earlier)
+            put_planned(file.create_group("keep"), result.changes.earlier)
             storage.put_attributes(file["keep"], change_cost=result.changes.change_cost)
         storage.put_array(file, "served", np.array(result.served))
         put_records(file.create_group("trace"), Event, result.trace)
@@ -103,16 +107,17 @@ def read_run(path: PathLike) -> RunFile:
     with storage.reading_hdf5(path, files.RUN_FORMAT, files.RUN_VERSION) as file:
         attributes = storage.get_attributes(file)
         instance = files.get_instance(file["instance"])
-        schedule = files.get_schedule(file)
+        schedule = get_planned(file)
         changes = None
         if "keep" in file:
-            earlier = files.get_schedule(file["keep"])
+            earlier = get_planned(file["keep"])
             changes = Changes.between(earlier, schedule, float(file["keep"].attrs["change_cost"]))
         result = Result(
             **{name: _plain(attributes[name]) for name in (*_SCALARS, "bound")},
             schedule=schedule,
             cost=schedule.cost(instance) + (changes.cost if changes else 0.0),
             changes=changes,
+            starts=get_starts(file),
             loops=_loops(json.loads(attributes.get("loops", "null"))),
             served=tuple(file["served"][()].tolist()),
             options=json.loads(attributes["options"]),
@@ -124,6 +129,15 @@ def read_run(path: PathLike) -> RunFile:
         )
         environment, notes = json.loads(attributes["environment"]), json.loads(attributes["notes"])
         return RunFile(instance, result, environment, notes)
+
+
+def put_starts(file: h5py.Group, starts: Sequence[Schedule]) -> None:
+    for number, start in enumerate(starts):
+        put_planned(file.create_group(f"starts/{number}"), start)
+
+
+def get_starts(file: h5py.Group) -> tuple[Schedule, ...]:
+    return tuple(get_planned(file[f"starts/{number}"]) for number in range(len(file.get("starts", ()))))
 
 
 def _loops(saved: list[dict[str, Any] | None] | None) -> tuple[Loop | None, ...] | None:

@@ -10,6 +10,7 @@ from decomp.runtime.state import State
 from instances.errors import warn
 from instances.instance import Instance
 from instances.keeping import Keep
+from instances.schedule import Schedule
 from instances.storage import PathLike
 
 # Yields the pieces of all parts' states on the root, each with its part's name. A collective call.
@@ -31,11 +32,18 @@ class Saver:
     """Without a path it does nothing."""
 
     def __init__(
-        self, run: Run, instance: Instance, keep: Keep | None, path: PathLike | None, pieces: Pieces
+        self,
+        run: Run,
+        instance: Instance,
+        keep: Keep | None,
+        starts: tuple[Schedule, ...],
+        path: PathLike | None,
+        pieces: Pieces,
     ) -> None:
         self._run = run
         self._instance = instance
         self._keep = keep
+        self._starts = starts
         self._path = path
         self._pieces = pieces
         self._last_saved = 0.0
@@ -78,4 +86,5 @@ class Saver:
             outside_bound=best.outside_bound,
             claimants=self._claimants,
             keep=self._keep,
+            starts=self._starts,
         )

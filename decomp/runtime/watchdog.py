@@ -12,7 +12,7 @@ from decomp.runtime.result import Stop
 from models.clock import WATCH_SECONDS, Clock, LimitReached, Stopped
 
 WAKING_SIGNAL = signal.SIGURG  # ignored by default, so a late one does no harm
-_OWN_PACKAGES = ("decomp", "models")
+_STATEFUL_PACKAGES = ("decomp", "models")  # a break into `instances` leaves nothing half changed
 
 
 class _Overdue(BaseException):
@@ -30,7 +30,7 @@ def call_plug_in(name: str, function: Callable[..., Any], *arguments: Any) -> An
 
 def _is_in_plug_in(frame: FrameType | None) -> bool:
     """Whether the innermost of microhub's own frames is a call of a plug-in."""
-    while frame and str(frame.f_globals.get("__name__")).partition(".")[0] not in _OWN_PACKAGES:
+    while frame and str(frame.f_globals.get("__name__")).partition(".")[0] not in _STATEFUL_PACKAGES:
         frame = frame.f_back
     return frame is not None and frame.f_code is call_plug_in.__code__
 

@@ -259,6 +259,7 @@ def test_bad_options_are_refused(options, message):
 def test_the_command_gives_the_same_on_two_ranks_and_names_a_wrong_training_file(tmp_path):
     instance, schedule = crowded_days(5)
     training = instance.with_days(instance.scenarios[:2])
+    instance = instance.with_days(instance.scenarios[2:])
     days, history, wrong, tours = (tmp_path / name for name in ("a.json", "b.h5", "c.json", "tours.json"))
     for content, path in ((instance, days), (training, history), (replace(training, vehicles=2), wrong)):
         write_instance(content, path)

@@ -107,6 +107,9 @@ def test_the_commands_say_which_days_a_number_is_for(tmp_path):
     write_instance(town(EAST, EAST * 3), tmp_path / "town.json")
     solved = run("solve", "town.json", "--output=run.h5", cwd=tmp_path)
     assert "for the 2 day(s) that it was planned on" in solved.stdout
-    assert "95% interval -10.71 to 14.71" in run("evaluate", "town.json", "run.h5", cwd=tmp_path).stdout
+    seen = run("evaluate", "town.json", "run.h5", cwd=tmp_path).stdout
+    assert "no interval: the timetable was planned on some of these days" in seen
+    write_instance(town(EAST * 2, EAST * 4), tmp_path / "new.json")
+    assert "95% interval -9.71 to 15.71\n" in run("evaluate", "new.json", "run.h5", cwd=tmp_path).stdout
     forecast = run("validate", "town.json", "--folds=2", "--method=loops", "--max-rounds=1", cwd=tmp_path)
     assert "expect 2.0000 parcels a day on new days" in forecast.stdout

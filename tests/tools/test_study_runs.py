@@ -84,7 +84,7 @@ def test_files_are_judged_on_their_test_file_which_must_not_repeat_a_day(tmp_pat
     path = study_file(tmp_path, instances="files = '*.h5', test_file = 'days/{name}.json'")
     good, bad = states(finished(path, status=1))
     assert tuple(good.run.notes["served"]) == evaluate(fresh, good.run.result.schedule).served
-    assert "b.json: scenarios[0]: this day is used twice" in bad.error
+    assert "b.h5: has the orders of scenarios[0]" in bad.error
 
 
 @needs_two_cores

@@ -119,7 +119,7 @@ def test_one_file_serves_every_purpose_with_other_days(folder):
         ("scenarios = 8, sample = 2", "has 20 day(s), but the study takes days 17 to 24"),
         ("test_days = 20", "takes days 1 to 1 to train on, and 20 more"),
         ("promise_minutes = 45", "year.json: promise_minutes: 45 is no whole number of steps"),
-        ("scenarios = 2, test_file = 'late.json'", "late.json: scenarios[0]: this day is used twice"),
+        ("scenarios = 2, test_file = 'late.json'", "year.json: has the orders of scenarios[0]"),
     ],
 )
 def test_a_file_that_cannot_give_what_is_asked_fails_its_cell(folder, keys, message):

@@ -124,9 +124,9 @@ def test_a_job_returns_to_a_cell_that_the_other_has_given_up(study, monkeypatch)
     with ExitStack() as other_job:
         other_job.enter_context(CellFiles(study.folder, study.cells[0]).claimed())
 
-        def measure_while_the_other_ends(files, team):
+        def measure_while_the_other_ends(*arguments):
             other_job.close()
-            measure(files, team)
+            measure(*arguments)
 
         monkeypatch.setattr(runner, "measure", measure_while_the_other_ends)
         assert run_study(study, Team()) == 0
@@ -137,7 +137,7 @@ def test_without_locks_a_finished_cell_outlives_another_attempt(study, no_locks)
     run_study(study, Team())
     files = CellFiles(study.folder, study.cells[0])
     before = files.run.stat().st_ino
-    measuring.measure(files, Team())
+    measuring.measure(study, files, Team())
     files.record_failure("the slower job ran out of memory")
     assert files.is_done()
     assert files.run.stat().st_ino == before

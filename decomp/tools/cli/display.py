@@ -12,7 +12,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from decomp.evaluation import Evaluation
+from decomp.evaluation import Evaluation, unfairness
 from decomp.runtime.result import Event, Result
 from decomp.single_days import DailyResult
 from decomp.tools.duties import clock_span, duties
@@ -24,6 +24,7 @@ from decomp.validation import Validation
 from instances.instance import Instance
 from instances.loops import Loop
 from instances.names import visible
+from instances.planned_on import planned_on
 from instances.schedule import Schedule
 
 _PROGRESS_COLUMNS = ("round", "seconds", "objective", "bound", "gap", "found by")
@@ -229,9 +230,12 @@ def _change_lines(result: Result) -> Iterator[str]:
         yield f"{kept}, and has {changes.new} new one(s){cost}"
 
 
-def interval_lines(found: Evaluation) -> Iterator[str]:
+def interval_lines(instance: Instance, schedule: Schedule, found: Evaluation) -> Iterator[str]:
     if found.interval is not None:
-        yield f"{_interval(found.interval)}, if the timetable was planned on other days than these"
+        is_known = planned_on(schedule) is not None
+        yield _interval(found.interval) + ("" if is_known else ", if the timetable was planned on other days")
+    elif cause := unfairness(instance, schedule):
+        yield f"no interval: {cause}"
 
 
 def _interval(interval: tuple[float, float]) -> str:

@@ -214,6 +214,12 @@ def _read_start(path: Path, instance: "Instance") -> "Schedule":
 
 
 def _read_earlier(path: Path, instance: "Instance") -> "Schedule":
+    from instances.planned_on import planned, read_planned_on
+
+    return planned(_read_tours(path, instance), read_planned_on(path))
+
+
+def _read_tours(path: Path, instance: "Instance") -> "Schedule":
     """In the instance's hubs and steps, whatever fleet and opening hours it was made for."""
     from instances import files, storage
     from instances.keeping import require_known_stops

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from decomp.runtime.result import Event, Result, relative_gap
 from decomp.runtime.run_file import RunFile
+from decomp.runtime.source_hash import SOURCE_KEY
 from decomp.tools import pricing
 from decomp.tools.report.series import Series, series_of
 from decomp.tools.study import statistics
@@ -164,6 +165,12 @@ class Outcome:
         if status == "heuristic":
             return limit is not None and self.seconds >= NEAR_THE_LIMIT * limit
         return status in ("time_limit", "interrupted")
+
+    @property
+    def microhub_source(self) -> str:
+        """The hash of the code that made it. An older file has only its version."""
+        versions = self.run.environment["versions"]
+        return str(versions.get(SOURCE_KEY) or f"version {versions.get('microhub')}")
 
     @property
     def was_resumed(self) -> bool:

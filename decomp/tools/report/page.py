@@ -77,6 +77,7 @@ def _write_report(study: Study, interconnect: Interconnect) -> Path:
     for name, text in tidy_tables(study, states, everything).items():
         storage.write_bytes(folder / "tables" / name, text.encode())
     chapters = [
+        ("Mixed code", _mixed_code(everything)),
         ("Unfinished", _unfinished(study, states)),
         ("Paper", published.exhibits(plans)),
         ("Overview", comparison.overview(experiments)),
@@ -129,6 +130,13 @@ def _save(exhibit: Exhibit, chapter: str, folder: Path, stems: set[str]) -> dict
         storage.write_bytes(folder / name, content)
     shown = {name: getattr(exhibit, name) for name in ("title", "explanation", "table", "left_out")}
     return shown | {"stem": stem, "image": image, "files": list(contents)}
+
+
+def _mixed_code(outcomes: list[Outcome]) -> Iterator[Exhibit]:
+    if len({outcome.microhub_source for outcome in outcomes}) > 1:
+        rows: list[list[Any]] = sorted([outcome.microhub_source, outcome.cell.name] for outcome in outcomes)
+        explanation = "A difference between two cells may come from a change in microhub's code."
+        yield Exhibit("Cells from different code", explanation, Table(("source", "cell"), rows))
 
 
 def _unfinished(study: Study, states: dict[str, CellState]) -> Iterator[Exhibit]:

@@ -94,6 +94,7 @@ def _figures(outcome: Outcome) -> Row:
     row = reached._asdict() | {"gap": reached.gap, "seconds": outcome.seconds, "resumed": outcome.was_resumed}
     row["bound_is_outside"] = outcome.run.result.bound_is_outside and reached.bound is not None
     row["objective_days"] = "test" if outcome.is_daily and outcome.is_tested else "training"
+    row["microhub_source"] = outcome.microhub_source
     row["peak_memory_mb"] = max(rank.peak_memory_mb for rank in outcome.run.result.usage)
     if not outcome.is_daily:
         row["solver"] = outcome.result.solver

@@ -25,7 +25,7 @@ from instances.storage import PathLike
 STUDY_FORMAT, STUDY_VERSION = "microhub-study", 1
 MOST_CELLS, MOST_RANKS, MOST_REPLICATIONS = 20_000, 1_000_000, 10_000
 
-_STUDY_KEYS = ("format", "version", "name", "experiments")
+_STUDY_KEYS = ("format", "version", "name", "mix_code", "experiments")
 _EXPERIMENT_KEYS = ("name", "instances", "method", "options", "ranks", "dynamic", "replications")
 _FILE_KEYS = (
     "files",
@@ -41,13 +41,15 @@ _LIST_OPTIONS = tuple(name for name, value in Options().described().items() if i
 
 @dataclass(frozen=True)
 class Study:
-    """`cells` lists once a cell that several `experiments` share."""
+    """`cells` lists once a cell that several `experiments` share. With `mix_code`, its cells may come from
+    different sources of microhub."""
 
     name: str
     path: Path
     folder: Path
     experiments: dict[str, list[Cell]]
     cells: list[Cell]
+    mix_code: bool = False
 
 
 def read_study(path: PathLike, output: PathLike | None = None) -> Study:
@@ -60,13 +62,16 @@ def read_study(path: PathLike, output: PathLike | None = None) -> Study:
         _require_table(document, _STUDY_KEYS)
         storage.require_format(document, STUDY_FORMAT, STUDY_VERSION)
         name = _text("name", document.get("name", path.stem))
+        mix_code = document.get("mix_code", False)
+        if not isinstance(mix_code, bool):
+            raise InputError(f"mix_code: must be true or false, not {mix_code!r}")
         experiments = _experiments(document.get("experiments"), path.parent)
     cells: dict[str, Cell] = {}
     for members in experiments.values():
         for cell in members:
             cells.setdefault(cell.key, cell)
     folder = Path("results", re.sub(r"[/\\\0]|^\.", "_", name)) if output is None else Path(output)
-    return Study(name, path, folder, experiments, list(cells.values()))
+    return Study(name, path, folder, experiments, list(cells.values()), mix_code)
 
 
 def _experiments(blocks: Any, home: Path) -> dict[str, list[Cell]]:

@@ -18,14 +18,18 @@ from decomp.single_days import DailyResult, daily
 from decomp.solving import solve
 from decomp.tools.study.cell import DAILY, MEAN_VALUE, Cell
 from decomp.tools.study.daily_file import write_daily
+from decomp.tools.study.definition import Study
 from decomp.tools.study.mean_value import as_numbered, mean_days
+from decomp.tools.study.same_code import require_same_code
 from decomp.tools.study.status import CellFiles
 from instances.instance import Instance
+from instances.planned_on import planned
 from instances.schedule import Schedule
+from instances.seen_days import marks_of
 from models.clock import LimitReached
 
 
-def measure(files: CellFiles, team: Team) -> None:
+def measure(study: Study, files: CellFiles, team: Team) -> None:
     """A collective call. A stop signal raises KeyboardInterrupt, and leaves no run file."""
     cell = files.cell
     options = cell.options_in_effect.with_loaded_plug_ins([cell.home])
@@ -53,7 +57,7 @@ def measure(files: CellFiles, team: Team) -> None:
         notes["served"] = plans.served
         notes["objectives"] = plans.objectives
         notes["costs"] = [schedule.cost(days) for schedule in plans.schedules]
-        _finish(files, team, lambda: write_daily(files.run, days, plans, notes))
+        _finish(study, files, team, lambda: write_daily(files.run, days, plans, notes))
         return
     instance = training
     if cell.method == MEAN_VALUE:
@@ -79,12 +83,13 @@ def measure(files: CellFiles, team: Team) -> None:
     notes["replications"] = [
         _replicate(cell, sample(number), result.schedule, team) for number in range(cell.replications)
     ]
-    _finish(files, team, lambda: write_run(files.run, instance, result, notes))
+    _finish(study, files, team, lambda: write_run(files.run, instance, result, notes))
 
 
-def _finish(files: CellFiles, team: Team, write: Callable[[], None]) -> None:
+def _finish(study: Study, files: CellFiles, team: Team, write: Callable[[], None]) -> None:
     """On a file system without locks, another job may have finished the cell meanwhile. Its file stays."""
     if not team.on_root(files.is_done):
+        team.on_root(lambda: require_same_code(study, [files.cell]))  # other code may have come first
         team.on_root(write)
     team.on_root(lambda: remove_checkpoint(files.checkpoint))
 
@@ -112,7 +117,7 @@ def _solve_mean_days(
         result = solve(day, options, comm=team)
         _require_finished(result)
         day, schedule = as_numbered(training, day, result.schedule, order)
-        solved.append((day, replace(result, schedule=schedule)))
+        solved.append((day, replace(result, schedule=planned(schedule, marks_of(training)))))
         values.append(
             {
                 name: evaluate(days, schedule, solver=options.solver, comm=team).objective

@@ -12,6 +12,7 @@ from decomp.tools.study.forewarning import require_plug_ins, warn_of_unused_opti
 from decomp.tools.study.launching import first_ranks, launch
 from decomp.tools.study.measuring import measure
 from decomp.tools.study.progress import Progress
+from decomp.tools.study.same_code import require_same_code
 from decomp.tools.study.status import CellFiles
 from decomp.tools.terminal import say
 from instances.claims import InUse
@@ -37,6 +38,7 @@ def run_study(study: Study, team: Team, only: int | None = None) -> int:
     waiting = deque(team.on_root(lambda: [index for index in indices if not files[index].is_done()]))
     to_run = [study.cells[index] for index in waiting]
     team.on_root(lambda: require_plug_ins(study, to_run))
+    team.on_root(lambda: require_same_code(study, to_run))
     if team.is_root:
         warn_of_unused_options(study, to_run)
     progress = Progress(to_run, len(indices))
@@ -55,7 +57,7 @@ def run_study(study: Study, team: Team, only: int | None = None) -> int:
                 if only is None and team.size == 1 and (cell.ranks or 1) > 1:
                     state, error = _run_elsewhere(study, index, signals)
                 else:
-                    state, error = _run_here(files[index], team)
+                    state, error = _run_here(study, files[index], team)
             except InUse:
                 waiting.append(index)
                 busy_in_a_row += 1
@@ -77,21 +79,21 @@ def _outcome(files: CellFiles) -> Outcome:
     return found.state, found.error
 
 
-def _run_here(files: CellFiles, team: Team) -> Outcome:
+def _run_here(study: Study, files: CellFiles, team: Team) -> Outcome:
     with ExitStack() as claim:
         team.on_root(lambda: claim.enter_context(files.claimed()))
         if not team.on_root(files.is_done):
             team.on_root(files.prepare)
-            _measure_or_record_failure(files, team)
+            _measure_or_record_failure(study, files, team)
         return team.on_root(lambda: _outcome(files))
 
 
-def _measure_or_record_failure(files: CellFiles, team: Team) -> None:
+def _measure_or_record_failure(study: Study, files: CellFiles, team: Team) -> None:
     try:
         with first_ranks(team, files.cell.ranks) as members:
             if members is not None:
                 with members.together():
-                    measure(files, members)
+                    measure(study, files, members)
     except KeyboardInterrupt:
         pass
     except Exception as error:  # whatever goes wrong in one cell, the others go on

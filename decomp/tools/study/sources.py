@@ -17,11 +17,10 @@ from instances.files import read_instance
 from instances.generator import generate
 from instances.instance import Instance
 from instances.matching import matched_days
+from instances.seen_days import marks_of, require_independent, require_unseen
 
 # The generator's samples are shared out among the purposes, so no day can serve two of them.
 FIRST_REPLICATION, VALIDATION_SAMPLE, TEST_SAMPLE = 2**31, 2**32 - 2, 2**32 - 1
-# Two days with fewer parcels may well be equal by chance.
-TELLING_PARCELS = 10
 NO_OVERRIDES = Overrides()
 
 Sampler = Callable[[int], Instance]  # gives the days of a replication by its number
@@ -164,13 +163,27 @@ class FromFiles:
 
     def validation(self, training: Instance) -> Instance | None:
         if self.validation_days:
-            return self._own_days(slice(-self._held_back, -(self.test_days or 0) or None))
-        return self._fresh_days(self.validation_file, training, self.test(training))
+            days = self._own_days(slice(-self._held_back, -(self.test_days or 0) or None))
+        elif self.validation_file:
+            days = self._fresh_days(self.validation_file, training)
+        else:
+            return None
+        if (test := self.test(training)) is not None:
+            with located(self.test_file or self.path):
+                require_unseen(test, marks_of(days), self.validation_file or "validation_days", "has")
+        return days
 
     def test(self, training: Instance) -> Instance | None:
         if self.test_days:
+            with located(self.path):
+                require_independent(self._read(self.path))
             return self._own_days(slice(-self.test_days, None))
-        return self._fresh_days(self.test_file, training)
+        if self.test_file is None:
+            return None
+        days = self._fresh_days(self.test_file, training)
+        with located(self.test_file):
+            require_independent(days)
+        return days
 
     def sampler(self, training: Instance, replications: int) -> Sampler:
         """Deals out the days that a schedule cannot have seen. No day is in two samples, so that they are
@@ -178,6 +191,9 @@ class FromFiles:
         days = list(self._read(self.path).scenarios)
         del days[len(days) - self._held_back :]
         del days[self._training_block(len(training.scenarios))]
+        if days:
+            with located(f"{self.path}: replications"):
+                require_independent(self._read(self.path))
         if (test := self.test(training)) is not None:
             _require_equally_likely(self.test_file or self.path, test)
             days += test.scenarios
@@ -208,15 +224,12 @@ class FromFiles:
         whole = self._read(self.path)
         return whole.with_days(whole.scenarios[days])
 
-    def _fresh_days(
-        self, path: Path | None, training: Instance, test: Instance | None = None
-    ) -> Instance | None:
-        if path is None:
-            return None
+    def _fresh_days(self, path: Path, training: Instance) -> Instance:
         days = matched_days(self._read(path), training, str(path))
-        # Replications draw on the days that training leaves over, so those count as used too.
+        # Replications draw on the days that training leaves over, so those count as seen too.
         is_a_part = self.scenarios or self.scenarios_per_rank or self._held_back
-        _require_unused(path, days, self._read(self.path) if is_a_part else training, test)
+        with located(path):
+            require_unseen(days, marks_of(self._read(self.path) if is_a_part else training), self.path, "has")
         return days
 
 
@@ -260,16 +273,6 @@ def _under(conditions: Path | None, instance: Instance) -> Instance:
 
 def _suffix(conditions: Path | None) -> str:
     return "" if conditions is None else f"-{conditions.stem}"
-
-
-def _require_unused(path: Path, days: Instance, training: Instance, test: Instance | None) -> None:
-    used = {day.parcels.tobytes() for day in (*training.scenarios, *(test.scenarios if test else ()))}
-    for index, day in enumerate(days.scenarios):
-        if len(day.parcels) >= TELLING_PARCELS and day.parcels.tobytes() in used:
-            raise InputError(
-                f"{path}: scenarios[{index}]: this day is used twice; "
-                "training, validation and test days must not overlap"
-            )
 
 
 def _digest(path: Path) -> str:

@@ -50,8 +50,8 @@ def evaluate(
     The command routes the parcels of each day of the instance on the schedule, and says why the others
     are refused.
     """
-    from instances.files import read_schedule
     from instances.matching import matched_days
+    from instances.planned_on import read_schedule
 
     with all_ranks() as team:
         if figure is not None:
@@ -65,6 +65,8 @@ def evaluate(
         from decomp.tools import explanation
         from decomp.tools.cli import display, explaining
 
+        if dynamic == "anticipatory":
+            evaluation.require_unseen_future(instance, training, training_file, instance_file)
         play = partial(
             evaluation.evaluate,
             schedule=schedule,
@@ -95,7 +97,10 @@ def evaluate(
                     )
                     tell(f"day {day}, parcel {parcel}: {', '.join(way) or 'refused'}")
             print("served on each day:", *found.served)
-            tell(*display.achievement_lines(instance, found), *display.interval_lines(found))
+            tell(
+                *display.achievement_lines(instance, found),
+                *display.interval_lines(instance, schedule, found),
+            )
             tell(*display.duty_lines(instance, schedule))
             tell(*explaining.explanation_lines(instance, refused, loads, dynamic))
         if figure is not None:

@@ -49,6 +49,7 @@ def solve(
     from decomp.tools.explanation import most_needing_a_meeting, served_without_vehicles
     from instances import storage
     from instances.matching import Site
+    from instances.planned_on import seen_by
 
     with all_ranks() as team:
         options = flags.options().changed(checkpoint_seconds=checkpoint_seconds)
@@ -78,6 +79,7 @@ def solve(
                         "most_needing_a_meeting": most_needing_a_meeting(instance, result.schedule),
                         "duties": described_duties(instance, result.schedule),
                         "made_for": vars(Site.of(instance)),
+                        "planned_on": sorted(seen_by(result.schedule)),
                     }
                     print_json(result.summary() | extras)
                 elif team.is_root:

@@ -8,6 +8,7 @@ from decomp.parallel.signals import stop_signals
 from decomp.tools.cli.shared import AsJson, InstanceFile, all_ranks, load_instance, print_json
 from decomp.tools.cli.solve_flags import SolveFlags, with_solve_flags
 from decomp.tools.terminal import say
+from instances.errors import located
 
 if TYPE_CHECKING:
     from decomp.validation import Fold
@@ -29,10 +30,20 @@ def validate(
     """
     from decomp import validation
     from decomp.tools.cli import display
+    from instances.planned_on import seen_by
+    from instances.seen_days import marks_of, require_independent, require_unseen
 
     with all_ranks() as team:
         options = flags.options()
         instance = load_instance(team, instance_file)
+        given = flags.read_files(team, instance)
+        # `validate` checks the same, but cannot name the files.
+        with located(instance_file):
+            require_independent(instance)
+        require_unseen(instance, seen_by(given["keep"]), flags.keep, "was planned on")
+        require_unseen(instance, seen_by(*given["starts"]), flags.start, "was planned on")
+        if given["validation"] is not None:
+            require_unseen(instance, marks_of(given["validation"]), flags.validation, "has")
         found = validation.validate(
             instance,
             options,
@@ -41,7 +52,7 @@ def validate(
                 f"left out {display.days_of(instance, fold.days)}: {fold.expected:z.2f}"
             ),
             comm=team,
-            **flags.read_files(team, instance),
+            **given,
         )
         if team.is_root and as_json:
             fields = vars(found) | {"method": options.method, "ranks": team.size}
