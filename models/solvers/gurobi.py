@@ -25,6 +25,7 @@ from models.solvers.gurobi_settings import (
     SETTINGS_FILE,
     opens_log_file,
     parameter_value,
+    require_usable_texts,
     reset_unsafe,
     users_timeout,
     warn_of_unused_lines,
@@ -75,6 +76,7 @@ class Licence:
     """One Gurobi environment. It holds a token, or a place on a server, until it is closed."""
 
     def __init__(self) -> None:
+        require_usable_texts()
         self.has_log_file = opens_log_file()
         self.warn_once = cache(warn)  # a run has many models
         self._models: WeakSet[Any] = WeakSet()

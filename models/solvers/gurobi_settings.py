@@ -20,6 +20,7 @@ _UNSAFE = (
     *("OptimalityTarget", "SolutionTarget", "PoolSearchMode", "PoolGap", "PoolGapAbs", "UpdateMode"),
 )
 _TOLERANCES = TOLERANCES["gurobi"]
+_LONGEST_PATH = 480  # Gurobi's texts hold 512 bytes, and it crashes if a path and its ending outgrow that
 
 
 def licence_file() -> str | None:
@@ -38,14 +39,22 @@ def users_timeout(parameter: str, licence_key: str) -> float | None:
     return None
 
 
+def require_usable_texts() -> None:
+    for place, name, value in _entries(SETTINGS_FILE):
+        if not value.isprintable():
+            raise InputError(f"{place}: {name}: must be printable text in UTF-8")
+        if name.lower() == "solfiles" and len(value.encode()) > _LONGEST_PATH:
+            raise InputError(f"{place}: {name}: must be a path of at most {_LONGEST_PATH} bytes")
+
+
 def opens_log_file() -> bool:
     """Whether gurobi.env names a log. Of one that it cannot open, Gurobi complains on standard output."""
     logs = [entry for entry in _entries(SETTINGS_FILE) if entry[1].lower() == "logfile" and entry[2]]
     for place, name, path in logs:
         try:
             Path(path).open("a").close()
-        except (OSError, ValueError) as error:
-            raise InputError(f"{place}: {name}: cannot write: {error}") from None
+        except OSError as error:
+            raise InputError(f"{place}: {name}: cannot write {path}: {error.strerror}") from None
     return bool(logs)
 
 
@@ -104,7 +113,7 @@ def reset_unsafe(environment: Any, model: Any) -> None:
 def _entries(path: str | None) -> list[tuple[str, str, str]]:
     """The place, name and value of each setting in one of Gurobi's files."""
     try:
-        lines = Path(path).read_text(errors="surrogateescape").splitlines() if path else []
+        lines = Path(path).read_text("utf-8", errors="surrogateescape").splitlines() if path else []
     except OSError:
         return []
     return [

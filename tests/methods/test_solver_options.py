@@ -145,6 +145,12 @@ def test_the_method_and_the_log_file_of_gurobi_env_hold(gurobi_env, tmp_path, ca
     backend.load(small_program()).solve_mip(Clock())
     backend.close()
     assert "Root barrier log" in (tmp_path / "mine.log").read_text() and not any(capfd.readouterr())
-    gurobi_env("Method 2\nLogFile no/such.log\n")
-    with pytest.raises(InputError, match=r"gurobi\.env: line 2: LogFile: cannot write"):
-        backend.licence()
+
+
+@pytest.mark.parametrize(
+    "line", ["LogFile no/such.log", "ResultFile \udcff.sol", f"SolFiles {'a/' * 300}"], ids=len
+)
+def test_a_path_in_gurobi_env_that_gurobi_cannot_take_is_refused(line, gurobi_env):
+    gurobi_env(f"Method 2\n{line}\n", errors="surrogateescape")
+    with pytest.raises(InputError, match=rf"gurobi\.env: line 2: {line.split()[0]}: "):
+        Backend("gurobi").licence()
