@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
@@ -180,7 +180,10 @@ def traced_days(instance: Instance) -> Instance:
     count = max(2, len(instance.scenarios) * MOST_TRACED_PARCELS // total)
     shares = instance.probabilities.cumsum()
     drawn = np.searchsorted(shares, shares[-1] * (np.arange(count) + 0.5) / count)
-    return instance.with_days([instance.scenarios[day] for day in drawn])
+    days = [
+        replace(instance.scenarios[day], probability=times / count) for day, times in Counter(drawn).items()
+    ]
+    return replace(instance, scenarios=days)
 
 
 def _arrivals_by_any_ride(problem: Problem) -> NDArray[np.int16]:

@@ -75,7 +75,8 @@ def test_evaluate_explains_in_words_as_json_and_in_a_figure(tmp_path):
 def test_many_days_are_traced_by_their_chances(monkeypatch):
     monkeypatch.setattr(explanation, "MOST_TRACED_PARCELS", 4)
     days = [Scenario([[1, 2, step]], chance) for step, chance in enumerate([0, 0.75, 0, 0.25, 0])]
-    assert [day.parcels[0, 2] for day in traced_days(replace(BUSY, scenarios=days)).scenarios] == [1, 1, 1, 3]
+    traced = traced_days(replace(BUSY, scenarios=days)).scenarios
+    assert [(day.parcels[0, 2], day.probability) for day in traced] == [(1, 0.75), (3, 0.25)]
 
 
 def test_a_board_has_the_last_departure_for_each_arrival():
