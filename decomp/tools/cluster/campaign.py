@@ -18,6 +18,7 @@ from decomp.tools.cluster.request import REQUEST_FILE, Request, read_request
 from decomp.tools.cluster.slurm import THIS_CLUSTER, NoSlurm, QueuedJob, Site
 from decomp.tools.study.definition import read_study
 from decomp.tools.study.forewarning import require_plug_ins, warn_of_unused_options
+from decomp.tools.study.same_code import require_same_code
 from decomp.tools.study.status import CellFiles, describe, make_folder
 from instances.claims import claimed_in_turn
 from instances.errors import InputError, warn
@@ -103,6 +104,7 @@ class Campaign:
             warn(message)
         cells = [self._study.cells[index] for indices in arrays.values() for index in indices]
         warn_of_unused_options(self._study, cells)
+        require_same_code(self._study, cells)
         try:
             require_plug_ins(self._study, cells)
         except InputError as error:
