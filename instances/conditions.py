@@ -4,8 +4,8 @@ A time between two steps is rounded to the safe side, so that a schedule keeps t
 what allows something shrinks, and what hinders or takes time grows.
 """
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -13,15 +13,14 @@ import numpy as np
 
 from instances import limits
 from instances.arrays import Floats
+from instances.clock_times import OutsideTheDay, ServiceDay, clock_seconds
 from instances.conditions_file import (
     BreakTable,
     Conditions,
     FleetTable,
-    Hours,
     HubTable,
     RideTable,
     RushHourTable,
-    clock_minutes,
     conditions_of,
     place_of,
 )
@@ -32,14 +31,7 @@ from instances.names import name_key
 from instances.network import RideCost, TravelPeriod
 from instances.storage import PathLike
 from instances.towns import kilometres
-from instances.true_times import travel_steps_of
-
-DAY_MINUTES = 24 * 60
-ROUNDING_ERROR = 1e-9  # 10 x 1.1 is a little more than 11 in floating point
-
-
-class OutsideTheDay(InputError):
-    """Hours that a longer day could hold."""
+from instances.true_times import rounded_up, travel_steps_of
 
 
 def apply_conditions(instance: Instance, conditions: PathLike | Mapping[str, Any]) -> Instance:
@@ -54,8 +46,13 @@ def apply_conditions(instance: Instance, conditions: PathLike | Mapping[str, Any
 
 
 def under_conditions(instance: Instance, conditions: Conditions) -> Instance:
-    if instance.start_time is None and conditions.start_time is not None:
-        instance = replace(instance, start_time=conditions.start_time)
+    if conditions.start_time is not None:
+        if instance.start_time and clock_seconds(instance.start_time) != clock_seconds(conditions.start_time):
+            raise InputError(
+                f"start_time: the instance's day begins at {instance.start_time}, and its orders count from "
+                "then; leave the key out, or import the orders with other --hours"
+            )
+        instance = replace(instance, start_time=instance.start_time or conditions.start_time)
     changes = _hub_changes(instance, conditions.hubs)
     if conditions.fleet is not None:
         groups = enumerate(conditions.fleet)
@@ -67,28 +64,35 @@ def under_conditions(instance: Instance, conditions: Conditions) -> Instance:
     if conditions.rides is not None:
         changes["ride_costs"] = _ride_costs(instance, conditions.rides)
     if conditions.collection_minutes is not None:
-        changes["collection_steps"] = _round_up(conditions.collection_minutes / instance.step_minutes)
+        changes["collection_steps"] = int(rounded_up(conditions.collection_minutes / instance.step_minutes))
     return replace(instance, **changes)
 
 
 def _vehicle_group(instance: Instance, place: str, table: FleetTable) -> VehicleGroup:
+    shift = (0, instance.horizon_steps)
+    if table.shift is not None:
+        with _clock_of(instance, f"{place}.shift") as day:
+            shift = day.steps_within(table.shift)
     return VehicleGroup(
         count=table.count,
         capacity=table.capacity,
-        shift=_steps_within(instance, f"{place}.shift", table.shift) if table.shift else None,
-        rest=_break(instance, f"{place}.break", table.rest) if table.rest else None,
+        shift=shift,
+        rest=_break(instance, f"{place}.break", table.rest, shift) if table.rest else None,
         cost=table.cost,
         step_cost=table.cost_per_hour * instance.step_minutes / 60,
     )
 
 
-def _break(instance: Instance, place: str, table: BreakTable) -> Break:
-    steps = max(1, _round_up(table.minutes / instance.step_minutes))
-    earliest, latest = _steps_within(instance, f"{place}.start", table.start)
-    latest = min(latest, instance.horizon_steps - steps)
-    if latest < earliest:
-        raise OutsideTheDay(f"{place}: a break of {table.minutes:g} minutes would end after {_day(instance)}")
-    return Break(steps, (earliest, latest))
+def _break(instance: Instance, place: str, table: BreakTable, shift: tuple[int, int]) -> Break:
+    """It lies within the shift, as one before or after the shift would give the rider no rest."""
+    steps = max(1, int(rounded_up(table.minutes / instance.step_minutes)))
+    with _clock_of(instance, f"{place}.start") as day:
+        try:
+            return Break(steps, day.steps_within(table.start, among=(shift[0], shift[1] - steps)))
+        except OutsideTheDay:
+            hours = "-".join(map(day.time_at, shift))
+            cause = f"holds no step at which a break of {table.minutes:g} minutes fits into the shift {hours}"
+            raise OutsideTheDay(cause) from None
 
 
 def _hub_changes(instance: Instance, tables: Mapping[str, HubTable]) -> dict[str, Any]:
@@ -102,7 +106,8 @@ def _hub_changes(instance: Instance, tables: Mapping[str, HubTable]) -> dict[str
         if table.capacity is not None:
             capacities[hub] = table.capacity
         if table.hours is not None:
-            hours[hub] = _steps_within(instance, f"hubs.{name}.hours", table.hours)
+            with _clock_of(instance, f"hubs.{name}.hours") as day:
+                hours[hub] = day.steps_within(table.hours)
     return {"hub_capacity": capacities[1:], "hub_hours": hours[1:]}
 
 
@@ -110,7 +115,8 @@ def _travel_periods(instance: Instance, tables: Sequence[RushHourTable]) -> list
     """Where rush hours overlap, the largest factor holds."""
     factors = np.ones(instance.horizon_steps)
     for index, table in enumerate(tables):
-        steps = _steps_touched(instance, f"rush_hours[{index}].hours", table.hours)
+        with _clock_of(instance, f"rush_hours[{index}].hours") as day:
+            steps = day.steps_touched(table.hours)
         factors[steps] = np.maximum(factors[steps], table.factor)
     periods = []
     for step in np.flatnonzero(np.diff(factors, prepend=1)).tolist():
@@ -131,7 +137,7 @@ def _travel_costs(instance: Instance, cost_per_km: float) -> Floats | None:
 
 def _ride_costs(instance: Instance, tables: Sequence[RideTable]) -> list[RideCost]:
     """Costs on one ride add up, and a ban overrules them."""
-    costs: dict[tuple[int, int, int], float] = {}
+    costs = np.zeros((instance.hubs + 1, instance.horizon_steps, instance.hubs + 1))
     for index, table in enumerate(tables):
         place = f"rides[{index}]"
         ends = (
@@ -140,14 +146,14 @@ def _ride_costs(instance: Instance, tables: Sequence[RideTable]) -> list[RideCos
         )
         if ends[0] == ends[1]:
             raise InputError(f"{place}: a ride joins two different hubs, but both ends are {table.tail!r}")
-        steps = range(instance.horizon_steps)
+        steps = np.ones(instance.horizon_steps, bool)
         if table.hours is not None:
-            steps = _steps_touched(instance, f"{place}.hours", table.hours)
-        cost = math.inf if table.cost is None else table.cost
+            with _clock_of(instance, f"{place}.hours") as day:
+                steps = day.steps_touched(table.hours)
         for tail, head in (ends, ends[::-1]) if table.both_ways else (ends,):
-            for step in steps:
-                costs[tail, step, head] = costs.get((tail, step, head), 0) + cost
-    return [(*ride, None if cost == math.inf else cost) for ride, cost in costs.items()]
+            costs[tail, steps, head] += np.inf if table.cost is None else table.cost
+    rides = zip(np.argwhere(costs).tolist(), costs[costs > 0].tolist(), strict=True)
+    return [(tail, step, head, None if cost == np.inf else cost) for (tail, step, head), cost in rides]
 
 
 def _hub_named(instance: Instance, place: str, name: str) -> int:
@@ -161,44 +167,13 @@ def _hub_named(instance: Instance, place: str, name: str) -> int:
     return found[0]
 
 
-def _steps_within(instance: Instance, place: str, hours: Hours) -> tuple[int, int]:
-    """The first and the last step of the day that lie within the hours."""
-    begins, ends = _in_steps(instance, place, hours)
-    first = max(0, _round_up(begins))
-    last = min(instance.horizon_steps, _round_down(ends))
-    if last < first:
-        apart = f"{instance.step_minutes:g} minutes apart"
-        raise OutsideTheDay(f"{place}: holds no step of {_day(instance)}, whose steps are {apart}")
-    return first, last
-
-
-def _steps_touched(instance: Instance, place: str, hours: Hours) -> range:
-    """The steps of the day of which any part lies in the hours. There may be none."""
-    if hours.first == hours.last:
-        raise InputError(f"{place}: must end after it begins")
-    begins, ends = _in_steps(instance, place, hours)
-    return range(max(0, _round_down(begins)), min(instance.horizon_steps, _round_up(ends)))
-
-
-def _in_steps(instance: Instance, place: str, hours: Hours) -> tuple[float, float]:
+@contextmanager
+def _clock_of(instance: Instance, place: str) -> Iterator[ServiceDay]:
     if instance.start_time is None:
         raise InputError(
             f'{place}: the instance has no clock; say when its day begins, as in start_time = "08:00"'
         )
-    start = clock_minutes(instance.start_time)
-    end = start + instance.horizon_steps * instance.step_minutes
-    if hours.last <= start and hours.first + DAY_MINUTES < end:
-        raise InputError(f'{place}: lies before {_day(instance)}; write 2 a.m. on the next day as "26:00"')
-    return (hours.first - start) / instance.step_minutes, (hours.last - start) / instance.step_minutes
-
-
-def _day(instance: Instance) -> str:
-    return f"the day {instance.clock_time(0)}-{instance.clock_time(instance.horizon_steps)}"
-
-
-def _round_up(steps: float) -> int:
-    return math.ceil(steps - ROUNDING_ERROR)
-
-
-def _round_down(steps: float) -> int:
-    return math.floor(steps + ROUNDING_ERROR)
+    try:
+        yield ServiceDay.of(instance)
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None

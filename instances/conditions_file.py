@@ -1,49 +1,37 @@
 """The shape of a conditions file, which speaks in clock times and plain units."""
 
 import os
-import re
-import tomllib
 from collections.abc import Mapping
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
+import numpy as np
 from pydantic import BaseModel, Field, PlainValidator, StrictBool, StrictStr, model_validator
 
 from instances import limits, storage
+from instances.clock_times import DAY, Span, span_of
 from instances.documents import validated
 from instances.errors import InputError, located, require_choice
 from instances.extras import checked_start_time
+from instances.keys import Entries
 from instances.storage import PathLike
 
 CONDITIONS_FORMAT = "microhub-conditions"
 CONDITIONS_VERSION = 1
 LARGEST_FACTOR = 100
 
-_CLOCK_TIME = r"\s*(\d\d?):([0-5]\d)\s*"
-_DASH = "[-\N{EN DASH}\N{EM DASH}]"
 
-
-class Hours(NamedTuple):
-    """A range of clock times, in minutes after midnight."""
-
-    first: int
-    last: int
-
-
-def clock_minutes(text: str) -> int:
-    hours, minutes = map(int, text.split(":"))
-    return 60 * hours + minutes
-
-
-def _hours(given: object) -> Hours:
-    if not isinstance(given, str) or not re.fullmatch(_CLOCK_TIME + _DASH + _CLOCK_TIME, given):
+def _span(given: object, equal_ends: float = DAY) -> Span:
+    if not isinstance(given, str):
         raise ValueError('must be two clock times in one string, such as "08:00-16:30"')
-    hours = Hours(*map(clock_minutes, re.split(_DASH, given)))
-    if hours.last < hours.first:
-        raise ValueError('must end after it begins (2 a.m. on the next day is "26:00")')
-    return hours
+    return span_of(given, equal_ends=equal_ends)
 
 
-Range = Annotated[Hours, PlainValidator(_hours)]
+def _plain(given: object) -> object:
+    """A sweep over `np.arange` gives NumPy's own numbers."""
+    return given.item() if isinstance(given, np.generic) else given
+
+
+Range = Annotated[Span, PlainValidator(_span)]
 Count = Annotated[int, Field(strict=True, ge=0, le=limits.NUMBER)]
 Amount = Annotated[float, Field(strict=True, ge=0, le=limits.AMOUNT, allow_inf_nan=False)]
 
@@ -56,12 +44,12 @@ class _Table(BaseModel):
             raise ValueError("must be a table of keys and values")
         for key in table:
             require_choice("key", key, (field.alias or name for name, field in cls.model_fields.items()))
-        return dict(table)
+        return {key: _plain(value) for key, value in table.items()}
 
 
 class BreakTable(_Table):
     minutes: Annotated[Amount, Field(gt=0)]
-    start: Range
+    start: Annotated[Span, PlainValidator(lambda given: _span(given, equal_ends=0))]
 
 
 class FleetTable(_Table):
@@ -102,10 +90,10 @@ class Conditions(_Table):
     start_time: StrictStr | None = None
     cost_per_km: Amount | None = None
     collection_minutes: Amount | None = None
-    fleet: list[FleetTable] | None = None
-    rush_hours: list[RushHourTable] | None = None
+    fleet: Entries[FleetTable] | None = None
+    rush_hours: Entries[RushHourTable] | None = None
     hubs: dict[StrictStr, HubTable] = {}
-    rides: list[RideTable] | None = None
+    rides: Entries[RideTable] | None = None
 
 
 def conditions_of(source: PathLike | Mapping[str, Any]) -> Conditions:
@@ -115,12 +103,8 @@ def conditions_of(source: PathLike | Mapping[str, Any]) -> Conditions:
             return _checked({"format": CONDITIONS_FORMAT, "version": CONDITIONS_VERSION, **source})
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"conditions: must be a path or a mapping, not {type(source).__name__}")
-    text = storage.read_text(source)
+    document = storage.read_toml(source)
     with located(source):
-        try:
-            document = tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"broken TOML: {error}") from None
         return _checked(document)
 
 

@@ -1,6 +1,6 @@
 """From a parsed file to an instance: which keys it may have, and the shape of each."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, fields
 from difflib import get_close_matches
 from functools import cache
@@ -49,31 +49,37 @@ def header_from(document: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def days_from(days: Any) -> list[Scenario]:
-    if isinstance(days, list):
-        require_whole("scenarios: number of scenarios", len(days), 1, limits.SCENARIOS)
-        days = [
-            _known(day, keys_of(Scenario), f"scenarios[{index}].") if isinstance(day, dict) else day
-            for index, day in enumerate(days)
-        ]
-    document = {} if days is None else {"scenarios": days}
-    return scenarios_from(map(vars, vars(validated(_days_shape(), document))["scenarios"]))
+    """Sizes are checked before shapes, and one day at a time, as every misfit takes memory."""
+    if not isinstance(days, list):
+        raise InputError(f"scenarios: {'missing' if days is None else 'must be a list'}")
+    require_whole("scenarios: number of scenarios", len(days), 1, limits.SCENARIOS)
+    parcels = 0
+    for index, day in enumerate(days):
+        if not isinstance(day, dict):
+            raise InputError(f"scenarios[{index}]: must be an object")
+        sizes = {name: len(entries) for name, entries in day.items() if isinstance(entries, list)}
+        for name, size in sizes.items():
+            require_whole(f"scenarios[{index}].{name}: number of parcels", size, 0, limits.PARCELS_PER_DAY)
+        parcels += sizes.get("parcels", 0)
+    require_whole("scenarios: number of parcels", parcels, 0, limits.PARCELS)
+    return scenarios_from(days, lambda day: vars(validated(_day_shape(), _known(day, keys_of(Scenario)))))
 
 
-def _known(document: Mapping[str, Any], keys: Mapping[str, Key], prefix: str = "") -> dict[str, Any]:
+def _known(document: Mapping[str, Any], keys: Mapping[str, Key]) -> dict[str, Any]:
     """Without the remarks. Any other key that we do not know may state a rule, so it is refused."""
     for name in document:
         if name not in keys and name not in REMARKS:
             meant = meant_key(name, (key for key in keys if key not in document))
             hint = f"did you mean {meant!r}?" if meant else f"the keys are {', '.join([*keys, *REMARKS])}"
-            raise InputError(f"{prefix}{name}: unknown key; {hint}")
+            raise InputError(f"{name}: unknown key; {hint}")
     return {name: value for name, value in document.items() if name in keys}
 
 
-def scenarios_from(days: Iterable[Mapping[str, Any]]) -> list[Scenario]:
+def scenarios_from(days: Iterable[Mapping[str, Any]], checked: Callable[[Any], Any] = dict) -> list[Scenario]:
     scenarios = []
     for index, arguments in enumerate(days):
         try:
-            scenarios.append(Scenario(**arguments))
+            scenarios.append(Scenario(**checked(arguments)))
         except InputError as error:
             raise InputError(f"scenarios[{index}].{error}") from None
     return scenarios
@@ -85,6 +91,5 @@ def _header_shape() -> type[BaseModel]:
 
 
 @cache
-def _days_shape() -> type[BaseModel]:
-    day: Any = shape_of(Scenario, keys_of(Scenario))
-    return create_model("Days", scenarios=(list[day], ...))
+def _day_shape() -> type[BaseModel]:
+    return shape_of(Scenario, keys_of(Scenario))

@@ -16,7 +16,7 @@ from instances.errors import InputError, located, require_whole
 from instances.hdf5_layout import get_instance as get_instance
 from instances.hdf5_layout import put_instance as put_instance
 from instances.instance import Instance, Scenario
-from instances.keys import Whole, keys_of
+from instances.keys import Entries, Whole, keys_of
 from instances.matching import Site, matched_schedule
 from instances.schedule import Schedule
 from instances.storage import PathLike
@@ -49,7 +49,7 @@ class _SiteDocument(_Document, _SiteShape):
 
 
 class _ScheduleDocument(_Document):
-    tours: list[list[tuple[Whole, Whole]]]
+    tours: Entries[Entries[tuple[Whole, Whole]]]
     made_for: _SiteDocument | None = None
 
 
@@ -128,7 +128,7 @@ def read_schedule(path: PathLike, instance: Instance | None = None) -> Schedule:
         with storage.reading_hdf5(path, RUN_FORMAT, RUN_VERSION) as file:
             schedule, site = get_schedule(file), Site.of(get_instance(file["instance"]))
     else:
-        document = storage.read_json(path)
+        document = storage.read_json(path, limits.SCHEDULE_BYTES)
         with located(path):
             found = validated(_ScheduleDocument, document)
             schedule, site = Schedule(found.tours), _checked_site(found.made_for) if found.made_for else None
@@ -149,6 +149,7 @@ def is_sheet(path: PathLike) -> bool:
 def _checked_site(document: _SiteDocument) -> Site:
     """An instance's own checks apply to these keys."""
     nodes = max(2, len(document.node_names or document.coordinates or ()))
+    require_whole("made_for: number of hubs", nodes - 1, 1, limits.HUBS)
     sizes = ("horizon_steps", "promise_steps", "vehicles", "vehicle_capacity", "hub_capacity")
     keys: dict[str, Any] = dict.fromkeys(sizes, 1) | dict(document)
     with located("made_for"):

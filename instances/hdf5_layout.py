@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from instances import limits, storage
 from instances.documents import header_from, scenarios_from
-from instances.errors import InputError, require_whole
+from instances.errors import InputError, located, require_whole
 from instances.instance import HEADER_KEYS, Instance
 from instances.keys import Stored
 from instances.scenario import COLUMNS, LABELS
@@ -69,27 +69,25 @@ def _days_with(column: str) -> str:
     return f"has_{column}"
 
 
-def _dataset(group: h5py.Group, name: str) -> NDArray[Any]:
+def _dataset(group: h5py.Group, name: str, most: int = 3 * limits.PARCELS) -> NDArray[Any]:
     if not isinstance(group.get(name), h5py.Dataset):
         raise InputError(f"{name}: missing")
-    # A small compressed file can hold a vast array.
-    require_whole(f"{name}: number of entries", group[name].size, 0, 3 * limits.PARCELS)
-    require_whole(f"{name}: number of bytes", group[name].nbytes, 0, limits.FILE_BYTES)
+    require_whole(f"{name}: number of entries", group[name].size, 0, most)
     return np.asarray(group[name][()])
 
 
 def _header_value(group: h5py.Group, name: str) -> Any:
     if HEADER_KEYS[name].stored is Stored.JSON_TEXT:
         return _get_json(group, name)
-    return _dataset(group, name).tolist()
+    return _dataset(group, name, (limits.HUBS + 1) ** 2).tolist()
 
 
 def _get_json(group: h5py.Group, name: str) -> Any:
     array = _dataset(group, name)
-    try:
-        return json.loads(array.item())
-    except (ValueError, TypeError, RecursionError):
-        raise InputError(f"{name}: must be one string of JSON") from None
+    if array.size != 1 or not isinstance(text := array.item(), bytes | str):
+        raise InputError(f"{name}: must be one string of JSON")
+    with located(name):
+        return storage.parsed_json(text if isinstance(text, str) else text.decode())
 
 
 def _days(group: h5py.Group, columns: list[str]) -> list[Mapping[str, Any]]:

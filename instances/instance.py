@@ -18,9 +18,9 @@ from instances.arrays import Floats, Ints, read_only
 from instances.checks import whole_number
 from instances.errors import InputError, require_kind
 from instances.fleet import VehicleGroup, VehicleType, checked_fleet, is_plain
-from instances.keys import Key, Stored, Whole, file_form, keys_of, optional
+from instances.keys import Entries, Key, Stored, Whole, file_form, keys_of, optional
 from instances.scenario import COLUMNS, Scenario, checked_scenarios
-from instances.true_times import Rounding, rounded_down
+from instances.true_times import Rounding, clock_text, rounded_down
 
 __all__ = ["Floats", "Instance", "Ints", "Scenario"]
 
@@ -48,7 +48,7 @@ class Instance:
 
     travel_steps: Annotated[
         Sequence[Sequence[int]],
-        Key(network.checked_travel, list[list[Whole]], Stored.DATASET, renumber=renumbering.matrix),
+        Key(network.checked_travel, Entries[Entries[Whole]], Stored.DATASET, renumber=renumbering.matrix),
     ]
     horizon_steps: Annotated[int, Key(network.checked_horizon, Whole)]
     promise_steps: Annotated[int, Key(whole_number(1, limits.NUMBER), Whole)]
@@ -69,13 +69,13 @@ class Instance:
     step_minutes: Annotated[float, Extra(extras.checked_minutes, StrictFloat)] = 10
     node_names: Annotated[
         Sequence[str] | None,
-        Extra(optional(extras.checked_node_names), list[StrictStr] | None, renumber=renumbering.per_node),
+        Extra(optional(extras.checked_node_names), Entries[StrictStr] | None, renumber=renumbering.per_node),
     ] = None
     coordinates: Annotated[
         Sequence[Sequence[float]] | None,
         Extra(
             optional(extras.checked_coordinates),
-            list[Point] | None,
+            Entries[Point] | None,
             Stored.DATASET,
             renumber=renumbering.per_node,
         ),
@@ -289,10 +289,9 @@ class Instance:
         return None if self.coordinates is None else math.dist(self.coordinates[tail], self.coordinates[head])
 
     def clock_time(self, step: int) -> str:
-        """A step as "HH:MM", counted from `start_time` or else from 00:00."""
+        """A step as "HH:MM" or "HH:MM:SS", counted from `start_time` or else from 00:00."""
         hours, minutes = map(int, (self.start_time or "0:0").split(":"))
-        hours, minutes = divmod(round(60 * hours + minutes + step * self.step_minutes), 60)
-        return f"{hours:02}:{minutes:02}"
+        return clock_text(60 * (60 * hours + minutes + step * self.step_minutes))
 
     def header(self) -> dict[str, Any]:
         """Every field that is set, in the form of the files, but for the scenarios."""

@@ -8,11 +8,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from enum import Enum, auto
 from functools import cache
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import Field
 
 Whole = Annotated[int, Field(strict=True, gt=-(2**63), lt=2**63)]
+Entry = TypeVar("Entry")
+Entries = Annotated[
+    list[Entry], Field(fail_fast=True)
+]  # else a report on each of a million misfits fills the memory
 
 # Takes the key's name, the given value and the owner, whose earlier fields are already checked.
 Check = Callable[[str, Any, Any], Any]

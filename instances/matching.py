@@ -2,11 +2,11 @@
 
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, fields, replace
-from datetime import datetime
 
 import numpy as np
 
 from instances.arrays import Floats
+from instances.clock_times import clock_seconds
 from instances.errors import InputError, located, require_kind
 from instances.instance import Instance
 from instances.names import is_mere_number, name_key
@@ -108,13 +108,12 @@ def _distances(own: Site, other: Site) -> Floats | None:
 
 
 def _steps_later(own: Site, other: Site) -> int:
-    if own.start_time is None or other.start_time is None:
-        return 0
-    later = datetime.strptime(own.start_time, "%H:%M") - datetime.strptime(other.start_time, "%H:%M")
-    steps = later.total_seconds() / 60 / other.step_minutes
+    steps = 0.0
+    if own.start_time is not None and other.start_time is not None:
+        steps = (clock_seconds(own.start_time) - clock_seconds(other.start_time)) / 60 / other.step_minutes
     if own.step_minutes != other.step_minutes or abs(steps - round(steps)) > 1e-9:
         raise InputError(
-            f"its steps of {own.step_minutes:g} minutes from {own.start_time} are not the instance's, of "
-            f"{other.step_minutes:g} from {other.start_time}; {REMEDY}"
+            f"its steps of {own.step_minutes:g} minutes from {own.start_time or 'the start'} are not the "
+            f"instance's, of {other.step_minutes:g} from {other.start_time or 'the start'}; {REMEDY}"
         )
     return round(steps)

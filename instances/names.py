@@ -24,12 +24,22 @@ def plain(name: str) -> str:
     return visible(tidy(name))
 
 
+def unguarded(text: str) -> str:
+    """Without the apostrophe that our own sheets put before what looks like a formula."""
+    if "'" not in text:
+        return text
+    return ";".join(
+        part[1:] if part[:1] == "'" and is_formula(part[1:]) else part for part in text.split(";")
+    )
+
+
+def is_formula(text: str) -> bool:
+    return unicodedata.normalize("NFKC", text).lstrip(' "').startswith(("=", "+", "-", "@"))
+
+
 def name_key(name: str) -> str:
-    """What two spellings of one hub or shop have in common. Spreadsheets turn 12 into 12.0, and our own
-    sheets put an apostrophe before what looks like a formula."""
-    key = unicodedata.normalize("NFKC", plain(name)).casefold()
-    if "'" in key:
-        key = re.sub(r"""(^|;)'(?=[ "]*[=+@-])""", r"\1", key)
+    """What two spellings of one hub or shop have in common. Spreadsheets turn 12 into 12.0."""
+    key = unguarded(unicodedata.normalize("NFKC", plain(name)).casefold())
     return re.sub(r"^(\d+)[.,]0$", r"\1", key)
 
 

@@ -13,10 +13,11 @@ EARTH_RADIUS_KM = 6371.0088
 
 def to_plane(pairs: Floats, centre: ArrayLike) -> Floats:
     (latitude, longitude), (middle, meridian) = np.radians(pairs).T, np.radians(centre)
-    across = np.cos(latitude) * np.cos(longitude - meridian)
-    east = np.cos(latitude) * np.sin(longitude - meridian)
-    north = np.cos(middle) * np.sin(latitude) - np.sin(middle) * across
-    up = np.sin(middle) * np.sin(latitude) + np.cos(middle) * across
+    radius, height = np.cos(latitude), np.sin(latitude)
+    across = radius * np.cos(longitude - meridian)
+    east = radius * np.sin(longitude - meridian)
+    north = np.cos(middle) * height - np.sin(middle) * across
+    up = np.sin(middle) * height + np.cos(middle) * across
     angle = np.arctan2(np.hypot(east, north), up)
     return EARTH_RADIUS_KM * np.column_stack([east, north]) / np.sinc(angle / np.pi)[:, None]
 

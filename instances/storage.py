@@ -1,6 +1,5 @@
 """Reading and writing files safely: encodings, size limits, atomic writes and versioned HDF5."""
 
-import codecs
 import gc
 import json
 import os
@@ -8,22 +7,24 @@ import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
+import rtoml
 
 from instances import limits, replacing
 from instances.claims import require_unclaimed
-from instances.errors import InputError, located
+from instances.errors import InputError, located, require_whole
 from instances.unfailing import Unfailing
 
 PathLike = str | os.PathLike[str]
 
 HDF5_SUFFIXES = (".h5", ".hdf5")
-_BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
 _OPEN_WITH_OTHER_SETTINGS = re.compile("flag values don't match|flag not the same")
+_BEST_PACKING = 1100  # gzip reaches 1,032 to 1
 _CHECKED, _CHUNK_BYTES = {"fletcher32": True, "compression": "gzip", "compression_opts": 1}, 2**16
 
 
@@ -31,33 +32,35 @@ class WriteError(InputError):
     """A file could not be written. What was there before is unchanged."""
 
 
-def read_bytes(path: PathLike) -> bytes:
+def read_bytes(path: PathLike, most: int | None = None) -> bytes:
     """A whole file, refused at once if it is past the size limit."""
+    most = most or limits.FILE_BYTES
     try:
         with open(path, "rb") as file:
-            size = os.fstat(file.fileno()).st_size
-            if size > limits.FILE_BYTES:
-                raise InputError(f"{path}: {size:,} bytes is past the limit of {limits.FILE_BYTES:,}")
-            return file.read(limits.FILE_BYTES)
+            # A pipe has no size.
+            if os.fstat(file.fileno()).st_size <= most and len(content := file.read(most + 1)) <= most:
+                return content
     except OSError as error:
         raise InputError(f"{path}: cannot read: {error.strerror}") from None
+    raise InputError(f"{path}: its size is past the limit of {most:,} bytes")
 
 
-def unicode_encoding(raw: bytes) -> str | None:
-    """The encoding that a byte-order mark, or the zero bytes of UTF-16 or UTF-32, give away."""
-    if raw.startswith(_BYTE_ORDER_MARKS) or b"\0" in raw[:4]:
-        return json.detect_encoding(raw)
-    return None
-
-
-def read_text(path: PathLike) -> str:
+def read_text(path: PathLike, most: int | None = None) -> str:
     """A UTF-8, UTF-16 or UTF-32 file, with or without a byte-order mark."""
-    raw = read_bytes(path)
+    raw = read_bytes(path, most)
     try:
-        return raw.decode(unicode_encoding(raw) or "utf-8")
+        return raw.decode(json.detect_encoding(raw))
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line}: not UTF-8 or UTF-16 text; save it as UTF-8") from None
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    """Python's own parser needs gigabytes for one long dotted key."""
+    try:
+        return rtoml.loads(re.sub("\r\n?", "\n", read_text(path, limits.TOML_BYTES)))
+    except rtoml.TomlParsingError as error:
+        raise InputError(f"{path}: broken TOML: {error}") from None
 
 
 @contextmanager
@@ -73,21 +76,44 @@ def collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def read_json(path: PathLike) -> dict[str, Any]:
-    """A JSON object. A key given twice is refused, since one of its values would be lost."""
-    text = read_text(path)
+def read_json(path: PathLike, most: int | None = None) -> dict[str, Any]:
+    text = read_text(path, most)
     with located(path):
-        try:
-            document = json.loads(text, object_pairs_hook=_without_repeats, parse_float=_number)
-        except json.JSONDecodeError as error:
-            raise InputError(f"line {error.lineno}, column {error.colno}: broken JSON: {error.msg}") from None
-        except InputError:
-            raise
-        except (RecursionError, ValueError) as error:
-            raise InputError(f"broken JSON: {error}") from None
-        if not isinstance(document, dict):
+        if not isinstance(document := parsed_json(text), dict):
             raise InputError("top level: must be a JSON object")
     return document
+
+
+def parsed_json(text: str) -> Any:
+    """A key given twice is refused, since one of its values would be lost.
+
+    Once parsed, a small list or object takes thirty times the memory of its text. So they are counted first.
+    """
+    objects = count(1)
+
+    def checked(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if next(objects) > limits.JSON_OBJECTS:
+            raise InputError(f"its objects are past the limit of {limits.SCENARIOS:,} scenarios")
+        require_whole("number of keys in one object", len(pairs), 0, limits.JSON_KEYS)
+        return _without_repeats(pairs)
+
+    lists = text.count("[")
+    if lists > limits.JSON_LISTS:
+        raise InputError(f"its {lists:,} lists are past the limit of {limits.PARCELS:,} parcels")
+    require_whole(
+        "number of entries",
+        text.count(","),
+        0,
+        limits.JSON_ENTRIES_PER_LIST * lists + limits.PARCELS + limits.SCENARIOS,
+    )
+    try:
+        return json.loads(text, object_pairs_hook=checked, parse_float=_number)
+    except json.JSONDecodeError as error:
+        raise InputError(f"line {error.lineno}, column {error.colno}: broken JSON: {error.msg}") from None
+    except InputError:
+        raise
+    except (RecursionError, ValueError) as error:
+        raise InputError(f"broken JSON: {error}") from None
 
 
 def _number(text: str) -> float:
@@ -175,6 +201,7 @@ def opened_hdf5(path: PathLike, name: str = "microhub") -> Iterator[h5py.File]:
     with located(path):
         try:
             with _open_hdf5(path) as file:
+                _require_size(file)
                 yield file
         except InputError:
             raise
@@ -184,6 +211,33 @@ def opened_hdf5(path: PathLike, name: str = "microhub") -> Iterator[h5py.File]:
             raise InputError("cannot read: another program is writing it, and has locked it") from None
         except (OSError, KeyError, IndexError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(f"damaged, or not a {name} file in HDF5: {error}") from None
+
+
+def _require_size(file: h5py.File) -> None:
+    """A small compressed file can hold vast arrays. Only the state of a search, in a checkpoint's `parts`,
+    has no limit but that it is really stored."""
+    datasets: dict[str, h5py.Dataset] = {}
+    file.visititems(
+        lambda name, item: datasets.update({name: item}) if isinstance(item, h5py.Dataset) else None
+    )
+    total = 0
+    for name, dataset in datasets.items():
+        if name.startswith("parts/"):
+            require_whole(
+                f"{name}: number of bytes", dataset.nbytes, 0, _BEST_PACKING * dataset.id.get_storage_size()
+            )
+            continue
+        is_events = name.startswith(("trace/", "history/", "usage/")) and dataset.dtype != np.uint8
+        most = (
+            limits.EVENTS
+            if is_events
+            else limits.FILE_BYTES
+            if dataset.dtype == np.uint8
+            else 3 * limits.PARCELS
+        )
+        require_whole(f"{name}: number of entries", dataset.size or 0, 0, most)
+        total += dataset.nbytes
+    require_whole("number of bytes once unpacked", total, 0, 2 * limits.FILE_BYTES)
 
 
 def _open_hdf5(path: PathLike) -> h5py.File:

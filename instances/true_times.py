@@ -19,6 +19,12 @@ def rounded_down(steps: ArrayLike) -> Ints:
     return np.floor(np.add(steps, ROUNDING_ERROR)).astype(np.int64)
 
 
+def clock_text(seconds: float) -> str:
+    """Such as 08:30, or 08:30:15 if that is no whole minute. The hours go on counting after midnight."""
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}" + f":{rest:02}" * bool(rest)
+
+
 def travel_steps_of(minutes: Floats, step_minutes: float) -> Ints:
     """A move takes at least one step."""
     return np.maximum(1, rounded_up(minutes / step_minutes)) * ~np.eye(len(minutes), dtype=bool)

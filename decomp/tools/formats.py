@@ -3,11 +3,10 @@
 import csv
 import io
 import re
-import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
-from instances.names import plain, visible
+from instances.names import is_formula, plain, visible
 
 _LATEX = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}
@@ -44,11 +43,7 @@ def _csv_cell(cell: object) -> object:
     """
     if not isinstance(cell, str):
         return cell
-    return ";".join(f"'{part}" if _is_formula(part) else part for part in plain(cell).split(";"))
-
-
-def _is_formula(text: str) -> bool:
-    return unicodedata.normalize("NFKC", text).lstrip(' "').startswith(("=", "+", "-", "@"))
+    return ";".join(f"'{part}" if is_formula(part) else part for part in plain(cell).split(";"))
 
 
 def latex_text(text: str) -> str:

@@ -11,17 +11,15 @@ from pydantic import TypeAdapter, ValidationError
 from instances.errors import InputError, require_choice
 from instances.files import read_network
 from instances.importing import orders as importing
-from instances.importing.frames import Frame, is_table
 from instances.importing.options import ImportOptions
 from instances.importing.orders import Imported
 from instances.instance import Instance
 from instances.storage import PathLike
+from instances.tables.grids import Source, grid_in_memory, is_in_memory
 
 _TABLES = ("hubs", "shops", "travel_times")
 _CHECKED_ELSEWHERE = (*_TABLES, "network", "conditions")
-_KINDS: dict[str, Any] = {
-    own.name: own.type for own in fields(ImportOptions) if own.name not in ("trial_rows", "opened")
-}
+_KINDS: dict[str, Any] = {own.name: own.type for own in fields(ImportOptions)}
 
 
 def import_orders(orders: Any, **options: Any) -> Imported:
@@ -62,8 +60,10 @@ def _option(name: str, value: Any) -> Any:
         raise InputError(f"{name}: {error.errors()[0]['msg']}, not {value!r:.60}") from None
 
 
-def _table(place: str, given: Any) -> PathLike:
-    return Frame(place, given) if is_table(given) else _path(place, given, "a DataFrame or a dict of columns")
+def _table(place: str, given: Any) -> Source:
+    if is_in_memory(given):
+        return grid_in_memory(place, given)
+    return _path(place, given, "a DataFrame or a dict of columns")
 
 
 def _path(place: str, given: Any, alternative: str) -> PathLike:

@@ -6,21 +6,17 @@ import numpy as np
 from scipy.cluster.vq import kmeans
 
 from instances import limits
+from instances.arrays import Floats
 from instances.errors import InputError, require_choice, require_whole
-from instances.importing.headers import read_table
 from instances.importing.options import ImportOptions
-from instances.importing.positions import CITY_RADIUS_KM, City, position_roles, position_spellings
-from instances.importing.suggestions import missing_columns, name_guesses, position_guesses
-from instances.importing.tables import Table
+from instances.importing.positions import CITY_RADIUS_KM, City, read_places
+from instances.importing.roles import position_roles
 from instances.importing.travel import read_travel_times
-from instances.instance import Floats, Instance, Ints
+from instances.instance import Instance
 from instances.names import name_key
+from instances.tables.table import Table, refuse_faults
+from instances.towns import kilometres
 
-# No header is recognised for these, so that a column of such a name changes no result unasked.
-HUB_TERMS = ("capacity", "hours", "opens", "closes")
-HUB_SPELLINGS = {"name": ["hub", "name", "hub name"]} | position_spellings("", "", "hub")
-HUB_SPELLINGS |= {role: [] for role in HUB_TERMS}
-SPEED_KMH = 25.0
 CLUSTERED_POINTS = 20_000
 
 
@@ -33,22 +29,16 @@ class Nodes:
     minutes: Floats | None = None
     table: Table | None = None
 
-    def travel_steps(self, options: ImportOptions) -> Ints:
-        minutes = self.minutes
-        if minutes is None:
-            assert self.points is not None
-            kilometres = np.linalg.norm(self.points[:, None] - self.points[None], axis=2)
-            minutes = 60 * kilometres / (options.speed or SPEED_KMH) + (options.stop_minutes or 0)
-        steps = np.maximum(1, np.ceil(minutes / options.step_minutes - 1e-9)).astype(np.int64)
-        np.fill_diagonal(steps, 0)
-        return steps
+    def travel_minutes(self, options: ImportOptions) -> Floats:
+        if self.minutes is not None:
+            return self.minutes
+        assert self.points is not None
+        minutes = 60 * kilometres(self.points, self.points) / options.speed_kmh + (options.stop_minutes or 0)
+        return minutes.round(6) * ~np.eye(len(minutes), dtype=bool)
 
 
 def read_nodes(options: ImportOptions, city: City) -> tuple[Nodes | None, list[Table]]:
     """The nodes, unless they are yet to be placed, and the tables that were read."""
-    for role in HUB_TERMS:
-        if f"hubs.{role}" in options.columns and (options.hubs is None or isinstance(options.hubs, int)):
-            raise InputError(f"--column hubs.{role}: needs a table of hubs, as --hubs FILE")
     if options.network is not None:
         return _nodes_of(options.network, city), []
     if isinstance(options.hubs, int):
@@ -58,18 +48,15 @@ def read_nodes(options: ImportOptions, city: City) -> tuple[Nodes | None, list[T
         assert travel is not None
         table, tables, names, points = travel.table, [], travel.names, None
     else:
-        table = read_table(options.hubs, HUB_SPELLINGS, options, "hubs.")
-        if "name" not in table.cells:
-            raise missing_columns(table, "a column with each hub's name", name_guesses(table))
-        roles, tables, names, points = position_roles(table), [table], table.unique_names("name"), None
+        table, names = read_places(options.hubs, "hubs.", options)
+        table.require_unicode("name")
+        roles, tables, points = position_roles(table), [table], None
         if roles is not None:
             city.settle(pairs := city.read(table, roles))
             city.fault_far(table, roles, points := city.project(pairs))
         elif travel is None:
-            raise missing_columns(
-                table, "lat and lon, or x and y, or else --travel-times", position_guesses(table)
-            )
-        table.refuse_faults()
+            raise table.lacks("lat and lon, or x and y, or else --travel-times", "--column hubs.ROLE=HEADER")
+        refuse_faults([table])
     nodes = replace(_depot_first(table, names, points, options, city), table=tables[0] if tables else None)
     require_whole(f"{table.grid.place}: number of hubs", len(nodes.names) - 1, 1, limits.HUBS)
     if travel is None:
@@ -83,7 +70,7 @@ def _nodes_of(network: Instance, city: City) -> Nodes:
         city.on_earth, city.middle = network.projection_centre is not None, points.mean(axis=0)
         city.centre = np.array(network.projection_centre) if city.on_earth else None
     names = [network.node_name(node) for node in range(network.hubs + 1)]
-    return Nodes(names, points, network.travel.astype(float) * network.step_minutes)
+    return Nodes(names, points, network.true_travel_minutes)
 
 
 def _depot_first(
@@ -98,7 +85,7 @@ def _depot_first(
     if points is None or options.travel_times is not None:
         raise InputError(f"{table.grid.place}: no row is named depot; name its row with --depot NAME")
     if options.depot is None:
-        table.notes.append("no row is named depot, so the depot is amid the hubs; --depot sets it")
+        table.note("no row is named depot, so the depot is amid the hubs; --depot sets it")
     return Nodes(["depot", *names], np.vstack([_depot_point(points, options, city), points]))
 
 
@@ -115,8 +102,10 @@ def _depot_point(hubs: Floats, options: ImportOptions, city: City) -> Floats:
     return point
 
 
-def place_hubs(points: Floats, count: int, options: ImportOptions, city: City) -> Nodes:
+def place_hubs(points: Floats, options: ImportOptions, city: City) -> Nodes:
     """k-means on the shops and customers. Neither `--seed` nor the order of the rows moves a hub."""
+    count = options.hubs
+    assert isinstance(count, int)
     # Complex numbers sort by their real part first, and far quicker than two columns do.
     ranked = np.sort(points[:, 1] + 1j * points[:, 0])
     points = np.column_stack([ranked.imag, ranked.real])

@@ -10,18 +10,20 @@ from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from instances import limits
+from instances.clock_times import DAY, HOUR, ServiceDay, Span, span_of
 from instances.conditions_file import Conditions, conditions_of
-from instances.errors import InputError, require_choice, require_whole
-from instances.importing.frames import Frame
-from instances.importing.grids import Grid, read_grids
+from instances.errors import InputError, located, require_choice, require_whole
+from instances.importing.dates import DATE_ORDERS
+from instances.importing.roles import HUB_TERMS, ORDER_SPELLINGS, ROLES
 from instances.instance import Instance
 from instances.storage import PathLike
+from instances.tables.grids import Source
+from instances.tables.numbers import DECIMAL_MARKS
+from instances.true_times import rounded_down
 
 KM_PER_UNIT = {"m": 0.001, "km": 1.0, "ft": 0.0003048, "mi": 1.609344}
-DAY_SECONDS = 86_400
-SECONDS_PER_UNIT = {"seconds": 1, "minutes": 60, "hours": 3600, "days": DAY_SECONDS}
-DATE_ORDERS = ("dmy", "mdy", "ymd")
-DECIMAL_MARKS = {"point": ".", "comma": ","}
+SECONDS_PER_UNIT = {"seconds": 1, "minutes": 60, "hours": HOUR, "days": DAY}
+SPEED_KMH = 25.0  # the paper's
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,10 +33,10 @@ class ImportOptions:
     promise_minutes: float = 120
     name: str | None = None
     network: Instance | None = None
-    hubs: PathLike | int | None = None
-    shops: PathLike | None = None
+    hubs: Source | int | None = None
+    shops: Source | None = None
     depot: str | None = None
-    travel_times: PathLike | None = None
+    travel_times: Source | None = None
     speed: float | None = None
     stop_minutes: float | None = None
     hours: str | None = None
@@ -61,10 +63,10 @@ class ImportOptions:
     sheet: str | None = None
     skip_bad_rows: bool = False
     skip_same_hub: bool = False
-    strict: bool = False
-    # No flags. A trial of other options reads only so many orders of a file, and opens none anew.
-    trial_rows: int | None = None
-    opened: dict[PathLike, list[Grid]] = field(default_factory=dict, compare=False, repr=False)
+    strict: bool = True
+    walk_km: float = 10  # in the paper's city, a customer can be 9.4 km from every hub
+    overlap: str | None = None
+    repeated_value: str | None = None
 
     @classmethod
     def of(cls, network: Instance | None, **settings: Any) -> "ImportOptions":
@@ -76,7 +78,7 @@ class ImportOptions:
             if name in given:
                 raise InputError(f"--network: it settles --{name.replace('_', '-')}; leave that out")
         own: dict[str, Any] = {"step_minutes": network.step_minutes}
-        own["promise_minutes"] = network.promise_steps * network.step_minutes
+        own |= {"promise_minutes": network.rounding.promise_minutes, "strict": network.strict is not False}
         return cls(network=network, **own | given)
 
     def __post_init__(self) -> None:
@@ -84,6 +86,7 @@ class ImportOptions:
         _require_between("--promise-minutes", self.promise_minutes, self.step_minutes, 10**6)
         _require_between("--speed", self.speed, 0.1, 1000)
         _require_between("--stop-minutes", self.stop_minutes, 0, 1440)
+        _require_between("--walk-km", self.walk_km, 0, 1000)
         for flag, number, least, most in (
             ("--vehicles", self.vehicles, 1, limits.VEHICLES),
             ("--vehicle-capacity", self.vehicle_capacity, 0, limits.NUMBER),
@@ -101,16 +104,31 @@ class ImportOptions:
             ("--time-unit", self.time_unit, SECONDS_PER_UNIT),
             ("--date-order", self.date_order, DATE_ORDERS),
             ("--decimal", self.decimal, DECIMAL_MARKS),
+            ("--overlap", self.overlap, ("copies", "distinct")),
+            ("--repeated-value", self.repeated_value, ("add", "once")),
         ):
             if value is not None:
                 require_choice(flag, value, choices)
+        self._check_roles()
         self._check_sources()
         self._check_fleet()
         if self.utc and self.time_zone is None:
             raise InputError("--utc: also give --time-zone, the zone to convert to")
+        _ = self.zone, self.service_hours, self.filters, self.circle, self.working_day
+
+    def _check_roles(self) -> None:
+        for role in self.columns:
+            require_choice("--column", role, ROLES)
+        for role in self.fixed:
+            require_choice("--fixed", role, ORDER_SPELLINGS)
         for role in self.fixed.keys() & self.columns.keys():
             raise InputError(f"--fixed: {role} is also named by --column; give one of them")
-        _ = self.zone, self.service_seconds, self.filters, self.circle, self.working_day
+        named = {*self.columns, *self.fixed}
+        if "deadline_date" in named and "deadline" not in named:
+            raise InputError("--column deadline_date: also give the time of day, as --column deadline=HEADER")
+        for role in HUB_TERMS:
+            if f"hubs.{role}" in named and (self.hubs is None or isinstance(self.hubs, int)):
+                raise InputError(f"--column hubs.{role}: needs a table of hubs, as --hubs FILE")
 
     def _check_sources(self) -> None:
         if self.hubs is None and self.travel_times is None and self.network is None:
@@ -170,29 +188,38 @@ class ImportOptions:
         raise InputError(f"--within: must be LAT,LON,KM or X,Y,KM, not {self.within!r}")
 
     @cached_property
-    def service_seconds(self) -> tuple[int, float] | None:
-        """Start and end of service, from midnight. An end at or before the start is on the next day."""
-        if self.hours is None and self.network is not None and self.network.start_time is not None:
-            hours, minutes = map(int, self.network.start_time.split(":"))
-            start, length = 3600 * hours + 60 * minutes, 60 * self.network.horizon_steps * self.step_minutes
-            return start, start + min(length, DAY_SECONDS)
+    def service_hours(self) -> Span | None:
         if self.hours is None:
-            return None
-        clock = r"\s*([01]?\d|2[0-4])(?::([0-5]\d))?\s*"
-        found = re.fullmatch(f"{clock}[-\N{EN DASH}]{clock}", self.hours)
-        parts = [int(part or 0) for part in found.groups()] if found else [24, 0, 0, 0]
-        start, end = 3600 * parts[0] + 60 * parts[1], 3600 * parts[2] + 60 * parts[3]
-        if start >= DAY_SECONDS or end > DAY_SECONDS:
-            raise InputError(f"--hours: must be a span such as 08:00-18:00, not {self.hours!r}")
-        return start, end if end > start else end + DAY_SECONDS
+            if self.network is None or self.network.start_time is None:
+                return None
+            day = ServiceDay.of(self.network)
+            return Span(day.start, min(day.seconds_at(day.steps), day.start + DAY))
+        with located(f"--hours: {self.hours!r:.60}"):
+            span = span_of(self.hours)
+            if span.start >= DAY or span.start % 60 or span.end - span.start > DAY:
+                raise InputError("must start on a whole minute of the day, and last at most 24 hours")
+        return span
 
-    def grids(self, path: PathLike) -> list[Grid]:
-        if path not in self.opened:
-            self.opened[path] = [path.grid()] if isinstance(path, Frame) else read_grids(path, self.encoding)
-        return self.opened[path]
+    @cached_property
+    def day_begins(self) -> float:
+        """In seconds from midnight. If the service runs past midnight, a new day begins when it has ended."""
+        start, end = self.service_hours or (0, 0)
+        return max(0.0, start + 60 * self.step_minutes * self.whole_steps((end - start) / 60) - DAY)
+
+    @property
+    def speed_kmh(self) -> float:
+        return self.speed or SPEED_KMH
+
+    def columns_of(self, prefix: str) -> dict[str, str]:
+        """What --column chooses for the table whose roles have this prefix."""
+        return {
+            role.removeprefix(prefix): header
+            for role, header in self.columns.items()
+            if role.startswith(prefix)
+        }
 
     def whole_steps(self, minutes: float) -> int:
-        return math.floor(minutes / self.step_minutes + 1e-9)
+        return int(rounded_down(minutes / self.step_minutes))
 
 
 def _require_between(flag: str, value: float | None, least: float, most: float) -> None:

@@ -1,31 +1,38 @@
-"""Positions on the earth or in a plane, brought into one plane in km."""
+"""Named places, and positions on the earth or in a plane, brought into one plane in km."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from instances import limits
+from instances.arrays import Floats
 from instances.errors import InputError
 from instances.importing.options import KM_PER_UNIT, ImportOptions
-from instances.importing.suggestions import Unsettled
-from instances.importing.tables import Table
-from instances.instance import Floats
-from instances.projection import to_earth, to_plane
+from instances.importing.roles import SPELLINGS
+from instances.names import name_key
+from instances.projection import to_plane
+from instances.tables.grids import Source, grids_of
+from instances.tables.headers import Roles, find_headers, only_header
+from instances.tables.numbers import read_numbers
+from instances.tables.table import Table
 
 CITY_RADIUS_KM = 200.0
-_AXES = {"lat": ("lat", "latitude"), "lon": ("lon", "lng", "long", "longitude"), "x": ("x",), "y": ("y",)}
 
 
-def position_spellings(role: str, *owners: str) -> dict[str, list[str]]:
-    """The headers of a position's columns, such as "pickup latitude" for the role `shop_lat`."""
-    return {
-        role + axis: [f"{owner} {name}" for owner in owners for name in names]
-        for axis, names in _AXES.items()
-    }
-
-
-def position_roles(table: Table, role: str = "") -> tuple[str, str] | None:
-    pairs = ((role + "lat", role + "lon"), (role + "x", role + "y"))
-    return next((pair for pair in pairs if set(pair) <= table.cells.keys()), None)
+def read_places(
+    source: Source, prefix: str, options: ImportOptions, *headers: str
+) -> tuple[Table, list[str]]:
+    """The table of hubs or of shops, and its names, whose column may also have one of these `headers`."""
+    spellings = SPELLINGS[prefix] | {"name": [*headers, *SPELLINGS[prefix]["name"]]}
+    roles = Roles(spellings, options.columns_of(prefix), f"--column {prefix}")
+    header = only_header(find_headers(grids_of(source, options.encoding), roles.score, len(spellings)))
+    table = roles.read(header, limits.HUBS + 1 if prefix == "hubs." else limits.PARCELS)
+    if "name" not in table.cells:
+        raise table.lacks("a column of names", f"--column {prefix}name=HEADER")
+    names = table.unique_names("name")
+    is_total = (np.arange(len(table)) == len(table) - 1) & (name_key(names[-1]) in ("total", "sum"))
+    table.fault(is_total, "name", "is a row of sums, and no place; delete it")
+    return table, names
 
 
 @dataclass
@@ -50,12 +57,13 @@ class City:
         if self.on_earth not in (None, on_earth):
             raise InputError(f"{place}: all positions must be latitude and longitude, or all x and y")
         if not on_earth and self.options.unit is None:
-            raise Unsettled(
-                f"{place}: planar positions need their unit; give --unit {'|'.join(KM_PER_UNIT)}",
-                ({"unit": unit} for unit in KM_PER_UNIT),
+            raise InputError(
+                f"{place}: planar positions need their unit; give --unit {'|'.join(KM_PER_UNIT)}"
             )
         self.on_earth = on_earth
-        pairs = np.column_stack([table.numbers(role, self.options.decimal, small=on_earth) for role in roles])
+        pairs = np.column_stack(
+            [read_numbers(table, role, self.options.decimal, small=on_earth) for role in roles]
+        )
         if on_earth:
             table.fault(np.abs(pairs[:, 0]) > 90, roles[0], "is not a latitude from -90 to 90")
             table.fault(np.abs(pairs[:, 1]) > 180, roles[1], "is not a longitude from -180 to 180")
@@ -75,18 +83,11 @@ class City:
             return pairs * KM_PER_UNIT[self.options.unit or "km"]
         return to_plane(pairs, self.centre)
 
-    def as_written(self, points: Floats) -> Floats:
-        if self.centre is None:
-            return points / KM_PER_UNIT[self.options.unit or "km"]
-        return to_earth(points, self.centre)
-
     def fault_far(self, table: Table, roles: tuple[str, str], points: Floats) -> None:
         if self.middle is not None:
             offsets = np.abs(points - self.middle)
             far = np.hypot(*offsets.T) > CITY_RADIUS_KM
-            cause = (
-                f"is over {CITY_RADIUS_KM:g} km from the other positions; swapped axes, or the wrong unit?"
-            )
+            cause = f"is over {CITY_RADIUS_KM:g} km from the other positions; --within chooses one city"
             second_is_off = (offsets[:, 1] > offsets[:, 0]) != bool(self.on_earth)
             table.fault(far & second_is_off, roles[1], cause)
             table.fault(far, roles[0], cause)

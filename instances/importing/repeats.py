@@ -1,206 +1,201 @@
-"""Rows that may be one order: its items, or its copies in files that overlap."""
+"""Rows that are one order: its copies in exports that overlap, and its items."""
 
-import re
-import shlex
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NoReturn
 
 import numpy as np
 
+from instances.arrays import Floats, Ints, Mask
+from instances.clock_times import DAY
+from instances.errors import InputError
 from instances.importing.dates import Dating
-from instances.importing.options import DAY_SECONDS
-from instances.importing.order_rows import FURTHER_ROWS, OPTIONAL_ROLES, OrderRows
-from instances.importing.tables import Table
-from instances.instance import Floats, Ints
-from instances.names import header_key, name_key
+from instances.importing.options import ImportOptions
+from instances.importing.order_rows import OrderRows
+from instances.importing.times import Times
+from instances.names import name_key
+from instances.tables.table import distinct
 
-ONE_ORDER_MINUTES = 30  # the items of one order are ready within so long
-LEAST_SHARED = 0.9  # of their orders in the time that both cover, for two files to overlap
-LEAST_SHARED_ORDERS = 3  # fewer may be chance
-_ORDER_ID = re.compile(
-    r"(order|parcel|shipment|tracking|consignment|job|trip|ride|bestell|auftrags?)?"
-    r"(u?u?id|no|nr|num|number|nummer|ref|reference|code|key)?"
-)
+COPIES = "also in an earlier export"
 
 
 @dataclass(frozen=True)
 class Repeats:
-    """`ends` has a row of numbers for each order, which together say where it starts and ends."""
+    """`ends` has a row of numbers for each order, which together say where it starts and ends. An export is
+    a file, or the part of one below a repeated header."""
 
     orders: OrderRows
-    seconds: Floats
-    days: Floats
+    times: Times
     ends: Floats
-    dating: Dating
+    values: Floats
+    options: ImportOptions
 
-    def settle(self) -> Ints | None:
-        """Leave out what is surely a repeat, and tell of what may be one. If the orders have ids, this
-        returns for each row the row that stands for its parcel."""
-        if self.dating is Dating.NONE:
-            self._warn_of_equal_days()
-        if "order" in self.orders.tables[0].cells:
-            return self._join_by_id()
-        if (self._twins != np.arange(len(self.seconds))).any():
-            self._leave_out_overlaps()
-            self._note_twins()
-        return None
+    def settle(self) -> tuple[Floats, Floats]:
+        """Leave one row for each parcel. Returns the rows' deadlines and values."""
+        if self._exports[-1] and self.options.overlap != "distinct":
+            if self.times.dating is Dating.NONE:
+                self._leave_out_equal_days()
+            if self.orders.has("order"):
+                self._leave_out_copies_by_id()
+            else:
+                self._leave_out_copies()
+        if self.orders.has("order"):
+            return self._join_items()
+        is_repeat = self._firsts(self.times.ready, self.ends) != self._rows
+        self.orders.note_rows(
+            is_repeat, "repeat the time, start and end of an earlier row, and count as parcels"
+        )
+        return self.times.due, self.values
 
     @cached_property
-    def _twins(self) -> Ints:
-        """For each row, the first with its time, start and end."""
-        rows = np.flatnonzero(self.orders.sound())
-        # Few rows agree in their sum with another, which spares sorting all by seven columns.
-        sums = (self.seconds + self.ends.sum(axis=1))[rows]
-        ranked = np.sort(sums)
-        rows = rows[np.isin(sums, ranked[1:][ranked[1:] == ranked[:-1]])]
-        twins = np.arange(len(self.seconds))
-        twins[rows] = _first_equal(rows, self.seconds[rows], self.ends[rows])
-        return twins
+    def _rows(self) -> Ints:
+        return np.arange(len(self.values))
 
-    def _firsts_by_id(self, ids: Iterable[str], rows: Ints) -> Ints:
-        """For each of the `rows`, the earliest of them with its id, day, start and end."""
-        numbers = np.unique([name_key(cell) for cell in ids], return_inverse=True)[1]
-        by_time = np.argsort(self.seconds[rows], kind="stable")
-        ranked = rows[by_time]
-        firsts = np.empty_like(rows)
-        firsts[by_time] = _first_equal(ranked, numbers[by_time], self.days[ranked], self.ends[ranked])
-        return firsts
-
-    def _join_by_id(self) -> Ints:
-        """Rows of one order, day, start and end are one parcel, which is ready at the earliest of them."""
-        rows = np.flatnonzero(self.orders.sound())
-        ids = [cell for table in self.orders.tables for cell in table.cells["order"]]
-        firsts = np.arange(len(ids))
-        firsts[rows] = self._firsts_by_id((ids[row] for row in rows.tolist()), rows)
-        is_late = self.seconds - self.seconds[firsts] > 60 * ONE_ORDER_MINUTES
-        cause = (
-            f"is joined to a row that is ready over {ONE_ORDER_MINUTES} minutes earlier; if the column is "
-            "not the id of one order, leave out --column order"
+    @cached_property
+    def _exports(self) -> Ints:
+        """The number of each row's export."""
+        starts = np.cumsum([0, *(table.exports[-1] + 1 for table in self.orders.tables)])
+        return np.concatenate(
+            [start + table.exports for start, table in zip(starts, self.orders.tables, strict=False)]
         )
-        self.orders.warn(is_late, "order", cause)
-        for table, span in self.orders.spans():
-            for row in table.left_out.get(FURTHER_ROWS, ()):  # these continue the row above
-                firsts[span.start + row] = firsts[span.start + row - 1]
-        self.orders.leave_out(firsts != np.arange(len(ids)), FURTHER_ROWS)
+
+    @cached_property
+    def _ids(self) -> Ints:
+        texts, positions = distinct(self.orders.ids(self._rows))
+        return distinct(text if text.isdecimal() else name_key(text) for text in texts)[1][positions]
+
+    @cached_property
+    def _days(self) -> Floats:
+        return (self.times.ready - self.options.day_begins) // DAY
+
+    def _firsts(self, *columns: Floats | Ints, ranking: Floats | None = None) -> Ints:
+        """For each sound row, the first sound row that is equal in the columns, or the least by `ranking`."""
+        rows = np.flatnonzero(self.orders.sound())
+        # Few rows agree in a weighted sum with another, which spares sorting all by every column.
+        sums = np.zeros(len(self._rows))
+        for weight, column in enumerate(
+            (own for block in columns for own in np.atleast_2d(block.T)), start=2
+        ):
+            sums += np.sqrt(weight) * np.where(np.isnan(column), -1, column)
+        ranked = np.sort(sums[rows])
+        rows = rows[np.isin(sums[rows], ranked[1:][ranked[1:] == ranked[:-1]])]
+        keys = np.nan_to_num(np.column_stack([block[rows] for block in columns]), nan=-1)
+        order = np.lexsort([rows if ranking is None else ranking[rows], *keys.T])
+        is_new = np.ones(len(rows), bool)
+        is_new[1:] = (keys[order[1:]] != keys[order[:-1]]).any(axis=1)
+        firsts = self._rows.copy()
+        firsts[rows[order]] = rows[order[is_new]][np.cumsum(is_new) - 1]
         return firsts
 
-    def _leave_out_overlaps(self) -> None:
-        sound = self.orders.sound()
-        files = [(table, span.start, np.flatnonzero(sound[span])) for table, span in self.orders.spans()]
-        for number, (table, start, rows) in enumerate(files):
-            for earlier in np.unique(self._owners[self._twins[start + rows]]).tolist():
-                if earlier < number:
-                    copies = self._copies(files[earlier], files[number])
-                    cause = f"also in {files[earlier][0].grid.place}"
-                    table.leave_out(np.isin(np.arange(len(table)), copies), cause)
+    def _originals(self, *columns: Floats | Ints) -> Ints:
+        """For each row, the one of an earlier export that it repeats, or itself. Of several equal rows in
+        one export, the second repeats the second of the other."""
+        equal = self._firsts(self._exports, *columns)
+        order = np.argsort(equal, kind="stable")
+        repetition = np.empty_like(equal)
+        repetition[order] = self._rows - np.searchsorted(equal[order], equal[order])
+        return self._firsts(repetition, *columns)
 
-    def _copies(self, *files: tuple[Table, int, Ints]) -> list[int]:
-        """The rows of the second file that are in the first, down to the unused columns, if the two overlap.
-        A file is its table, the number of its first row among all, and its sound rows."""
-        times = [self.seconds[start + rows] for _, start, rows in files]
-        begin = max(own.min() for own in times)
-        end = min(own.max() for own in times)
-        # A column without a name, such as a running number, need not mean the same in both.
-        headers = [one for one in files[0][0].unused if one in files[1][0].unused and not one.isdecimal()]
+    def _refuse(self, row: int, earlier: int, likeness: str) -> NoReturn:
+        raise InputError(
+            f"{self.orders.place_of(row)}: has {likeness} of {self.orders.place_of(earlier)}; give --overlap "
+            "copies if such rows are one order, or --overlap distinct if no order is in two exports"
+        )
+
+    def _leave_out_copies_by_id(self) -> None:
+        originals = self._originals(self._ids, self.times.ready, self.ends, self.times.due, self.values)
+        self.orders.leave_out(originals != self._rows, COPIES)
+        # The order may have been changed between two exports, or each may number its orders anew.
+        for columns in ((self._days, self.ends), (self.times.ready,)):
+            firsts = self._firsts(self._ids, *columns)
+            is_changed = self._exports[firsts] != self._exports
+            for row in np.flatnonzero(is_changed)[:1] if self.options.overlap is None else ():
+                self._refuse(row, firsts[row], "other cells than, but the id")
+            self.orders.leave_out(is_changed, COPIES)
+
+    def _leave_out_copies(self) -> None:
+        originals = self._originals(self.times.ready, self.ends)
+        copies = np.flatnonzero(originals != self._rows)
+        if self.options.overlap is None:
+            pairs = np.column_stack([self._exports[originals[copies]], self._exports[copies]])
+            pairs, examples = np.unique(pairs, axis=0, return_index=True)
+            for pair, row in zip(pairs.tolist(), copies[examples].tolist(), strict=True):
+                if not self._agree(*pair):
+                    self._refuse(row, originals[row], "the time, start and end")
+        self.orders.leave_out(originals != self._rows, COPIES)
+
+    def _agree(self, *exports: int) -> bool:
+        """Whether two exports have just the same rows in the time that both cover, and that is no instant."""
+        rows = [self._rows_of(export) for export in exports]
+        begin = max(self.times.ready[own].min() for own in rows)
+        end = min(self.times.ready[own].max() for own in rows)
         contents = []
-        for (table, start, rows), own in zip(files, times, strict=True):
-            columns = [table.cells[role] for role in OPTIONAL_ROLES if role in table.cells]
-            columns += table.read_unused(headers).values() if headers else []
-            shared = rows[(begin <= own) & (own <= end)].tolist()
-            contents.append(
-                {row: (self._twins[start + row], *(one[row].strip() for one in columns)) for row in shared}
+        for own in rows:
+            own = own[(begin <= self.times.ready[own]) & (self.times.ready[own] <= end)]
+            numbers = np.column_stack(
+                [self.times.ready[own], self.ends[own], self.times.due[own], self.values[own]]
             )
-        unmatched = Counter(contents[0].values())
-        copies = []
-        for row, content in contents[1].items():
-            if unmatched[content]:
-                unmatched[content] -= 1
-                copies.append(row)
-        least = max(LEAST_SHARED_ORDERS, LEAST_SHARED * max(map(len, contents)))
-        return copies if len(copies) >= least else []
+            contents.append(
+                Counter(map(bytes, np.nan_to_num(np.column_stack([numbers, self._other_cells[own]]))))
+            )
+        return begin < end and contents[0] == contents[1]
+
+    def _rows_of(self, export: int) -> Ints:
+        rows = np.arange(*np.searchsorted(self._exports, [export, export + 1]))
+        return rows[self._sound[rows]]
 
     @cached_property
-    def _owners(self) -> Ints:
-        """The number of each row's table."""
-        return np.repeat(np.arange(len(self.orders.tables)), list(map(len, self.orders.tables)))
+    def _sound(self) -> Mask:
+        return self.orders.sound()
 
-    def _note_twins(self) -> None:
-        is_repeat = self.orders.sound() & (self._twins != np.arange(len(self.seconds)))
-        if not is_repeat.any():
-            return
-        advice = "".join(
-            f"; if they are one order, give --column {shlex.quote(f'order={header}')}"
-            for header in self._id_columns()[:1]
-        )
-        spans = list(self.orders.spans())
-        for table, span in spans:
-            rows = np.flatnonzero(is_repeat[span])
-            is_foreign = self._twins[span][rows] < span.start
-            for own in filter(len, (rows[~is_foreign], rows[is_foreign])):
-                twin = self._twins[span.start + own[0]]
-                other, other_span = spans[self._owners[twin]]
-                text = (
-                    f"{len(own):,} row(s) repeat the time, start and end of an earlier row, and count as "
-                    f"parcels: line {table.lines[own[0]]} repeats line {other.lines[twin - other_span.start]}"
-                )
-                if other is table:
-                    table.note(text + advice)
-                else:
-                    table.note(f"{text} of {other.grid.place}, so the files may overlap{advice}")
-
-    def _id_columns(self) -> list[str]:
-        """The unused columns that are named like an id, and join only rows that are ready together."""
+    @cached_property
+    def _other_cells(self) -> Ints:
+        """A number for each row's cells in the unused columns that all files have. A column without a name,
+        such as a running number, need not mean the same in each."""
         tables = self.orders.tables
         headers = [
-            header
-            for header in tables[0].unused
-            if _ORDER_ID.fullmatch(header_key(header)) and all(header in table.unused for table in tables)
+            one
+            for one in tables[0].unused
+            if not one.isdecimal() and all(one in own.unused for own in tables)
         ]
         if not headers:
-            return []
-        rows = np.flatnonzero(self.orders.sound())
-        columns = [table.read_unused(headers) for table in tables]
-        fitting = []
-        for header in headers:
-            cells = [cell.strip() for own in columns for cell in own[header]]
-            ids = [cells[row] for row in rows.tolist()]
-            if all(ids) and len(set(ids)) < len(ids):
-                firsts = self._firsts_by_id(ids, rows)
-                waits = (self.seconds[rows] - self.seconds[firsts])[firsts != rows]
-                if len(waits) and waits.max() <= 60 * ONE_ORDER_MINUTES:
-                    fitting.append(header)
-        return fitting
+            return np.zeros_like(self._rows)
+        columns = (table.read_columns(headers).values() for table in tables)
+        return distinct(
+            "\0".join(map(str.strip, cells)) for own in columns for cells in zip(*own, strict=True)
+        )[1]
 
-    def _warn_of_equal_days(self) -> None:
+    def _leave_out_equal_days(self) -> None:
         """Files without dates are a day each, so a copy of one would be another day."""
-        first_with: dict[bytes, Table] = {}
+        first_with: dict[bytes, int] = {}
         for table, span in self.orders.spans():
-            rows = np.column_stack([self.seconds[span] % DAY_SECONDS, self.ends[span]])[table.sound()]
-            earlier = first_with.setdefault(rows.round(6).tobytes(), table)
-            if len(rows) and earlier is not table:
-                table.warnings.append(
-                    f"{table.grid.place}: has the same orders as {earlier.grid.place}, so they count twice"
-                )
+            rows = np.column_stack([self.times.ready[span] % DAY, self.ends[span]])[table.sound()]
+            earlier = first_with.setdefault(rows.tobytes(), span.start)
+            if len(rows) and earlier != span.start:
+                if self.options.overlap is None:
+                    self._refuse(span.start, earlier, "like every row of its file, the time, start and end")
+                self.orders.leave_out((span.start <= self._rows) & (self._rows < span.stop), COPIES)
 
-
-def offer_order_ids(table: Table) -> None:
-    """Tell of a column that is named like an id, and whose first values all differ."""
-    for header, first_values in {} if "order" in table.cells else table.unused.items():
-        is_named = not header.isdecimal() and header_key(header) and _ORDER_ID.fullmatch(header_key(header))
-        if is_named and len(set(first_values)) == len(first_values):
-            option = shlex.quote(f"order={header}")
-            table.note(f"to have the ids of the column {header} on loading lists, give --column {option}")
-            return
-
-
-def _first_equal(rows: Ints, *columns: Floats | Ints) -> Ints:
-    """For each of the `rows`, the first that has the same entries in the `columns`."""
-    keys = np.column_stack(columns)
-    order = np.lexsort(keys.T)
-    is_new = np.ones(len(rows), bool)
-    is_new[1:] = (keys[order[1:]] != keys[order[:-1]]).any(axis=1)
-    firsts = np.empty_like(rows)
-    firsts[order] = rows[order[is_new]][np.cumsum(is_new) - 1]
-    return firsts
+    def _join_items(self) -> tuple[Floats, Floats]:
+        """Rows of one order, day, start and end are one parcel, with their earliest times."""
+        firsts = self._firsts(self._exports, self._ids, self._days, self.ends, ranking=self.times.ready)
+        due, least, most = (np.full(len(firsts), np.nan) for _ in range(3))
+        np.fmin.at(due, firsts, self.times.due)
+        np.fmin.at(least, firsts, self.values)
+        np.fmax.at(most, firsts, self.values)
+        has_several = np.bincount(firsts, ~np.isnan(self.values), len(firsts)) > 1
+        rule = self.options.repeated_value
+        if rule is None and (doubtful := np.flatnonzero(has_several & (least == most) & (most > 0))).size:
+            raise InputError(
+                f"{self.orders.place_of(doubtful[0])}: each row of this order has the same value; give "
+                "--repeated-value add if it is each item's, or --repeated-value once if it is the order's"
+            )
+        if rule == "once" and (differing := np.flatnonzero(least < most)).size:
+            place = self.orders.place_of(differing[0])
+            raise InputError(
+                f"{place}: the rows of this order have different values, against --repeated-value once"
+            )
+        sums = np.bincount(firsts, np.nan_to_num(self.values), len(firsts))
+        self.orders.leave_out(firsts != self._rows, "further rows of one order")
+        return due, np.where(has_several & (rule != "once"), sums, most)

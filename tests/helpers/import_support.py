@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from instances.importing.options import ImportOptions
-from instances.importing.orders import import_orders
+from decomp import import_orders
 
 HUBS = "hub,x,y\nNord,0,4.5\nDepot,0,0\nSüd,0,-9\n"
 ORDERS = """order,time,origin,customer_x,customer_y
@@ -22,12 +21,12 @@ def saved(folder, name, content):
 def imported(folder, orders=ORDERS, hubs=HUBS, **changes):
     """`orders` is a file or its content, or a list of those."""
     settings = {"promise_minutes": 65, "hours": "09:00-15:00", "unit": "km"} | changes
-    hubs = saved(folder, "hubs.csv", hubs) if isinstance(hubs, str) else hubs
+    hubs = saved(folder, "hubs.csv", hubs) if isinstance(hubs, str | bytes) else hubs
     paths = [
         one if isinstance(one, Path) else saved(folder, f"orders{number or ''}.csv", one)
         for number, one in enumerate(orders if isinstance(orders, list) else [orders])
     ]
-    return import_orders(paths, ImportOptions(hubs=hubs, **settings))
+    return import_orders(paths, hubs=hubs, **settings)
 
 
 def days_of(instance):

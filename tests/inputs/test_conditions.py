@@ -3,7 +3,9 @@
 import tomllib
 from dataclasses import replace
 
+import numpy as np
 import pytest
+from import_support import at_times, imported
 from support import ROOT, two_hubs
 from typer.testing import CliRunner
 
@@ -54,7 +56,7 @@ def test_a_mapping_does_what_its_file_does_and_a_second_time_changes_nothing():
 
 def test_what_is_not_given_stays_and_what_is_given_is_replaced():
     instance = apply_conditions(TOWN, EXAMPLE)
-    assert apply_conditions(instance, {"start_time": "05:00"}) == instance
+    assert apply_conditions(instance, {"start_time": "8:00"}) == instance
     changed = apply_conditions(instance, {"rides": [], "hubs": {"HUB 2": {"capacity": 7}}})
     assert changed == replace(instance, ride_costs=None, hub_capacity=(40, 7, 20, 20, 20))
 
@@ -63,13 +65,13 @@ def test_what_allows_shrinks_and_what_takes_time_grows():
     conditions = vehicle(shift="08:05-11:55", **{"break": {"minutes": 21, "start": "09:01 - 13:00"}})
     conditions |= {"hubs": {"süd": {"hours": "6:00-10:09"}}, "collection_minutes": 1}
     instance = apply_conditions(MORNING, conditions)
-    assert instance.fleet == (VehicleGroup(1, 5, (1, 23), Break(3, (7, 21))),)
+    assert instance.fleet == (VehicleGroup(1, 5, (1, 23), Break(3, (7, 20))),)
     assert instance.hub_hours == ((0, 24), (0, 12))
     assert instance.collection_steps == 1
 
 
 def test_rush_hours_grow_and_the_larger_factor_holds():
-    factors = {"08:15-08:45": 1.1, "08:30-08:40": 2, "06:00-07:00": 5, "17:00-18:00": 5}
+    factors = {"08:15-08:45": 1.1, "08:30-08:40": 2}
     rush_hours = [{"hours": hours, "factor": factor} for hours, factor in factors.items()]
     instance = apply_conditions(MORNING, {"rush_hours": rush_hours})
     assert [instance.travel_at(step)[1, 2] for step in range(6)] == [10, 11, 11, 20, 11, 10]
@@ -88,11 +90,44 @@ def test_costs_on_one_ride_add_up_and_a_ban_overrules_them():
     assert instance.travel_costs == ((0, 1.5, 2), (1.5, 0, 2.5), (2, 2.5, 0))
 
 
-def test_times_after_midnight_count_on():
+@pytest.mark.parametrize(
+    ("hours", "steps"),
+    [
+        ("23:00-25:00", (6, 18)),
+        ("23:00-01:00", (6, 18)),
+        ("11 PM to 1 AM", (6, 18)),
+        ("00:30-01:00", (15, 18)),
+        ("24:30-25:00", (15, 18)),
+        ("08:00-23:00", (0, 6)),
+        ("00:00-24:00", (0, 24)),
+        ("06:00-06:00", (0, 24)),
+    ],
+)
+def test_a_span_means_the_same_past_midnight_for_every_key_and_for_the_table_of_hubs(tmp_path, hours, steps):
     night = replace(MORNING, start_time="22:00")
-    assert apply_conditions(night, vehicle(shift="23:00-25:00")).fleet[0].shift == (6, 18)
-    with pytest.raises(InputError, match=r"lies before the day 22:00-26:00; write .*26:00"):
-        apply_conditions(night, {"rush_hours": [{"hours": "00:30-01:00", "factor": 2}]})
+    conditions = vehicle(shift=hours) | {"hubs": {"Nord": {"hours": hours}}}
+    conditions |= {
+        "rush_hours": [{"hours": hours, "factor": 2}],
+        "rides": [ride(hours=hours, forbidden=True)],
+    }
+    instance = apply_conditions(night, conditions)
+    assert instance.vehicle_types[0].shift == tuple(instance.opening_hours[1]) == steps
+    assert [step for step in range(24) if instance.travel_at(step)[1, 2] == 20] == list(range(*steps))
+    assert [row[1] for row in instance.ride_costs] == list(range(*steps))
+    hubs = f"hub,x,y,open\nNord,0,1,{hours}\nSüd,0,2,\n"
+    found = imported(tmp_path, at_times("23:00"), hubs, hours="22:00-02:00", columns={"hubs.hours": "open"})
+    assert tuple(found.instance.opening_hours[1]) == steps
+
+
+@pytest.mark.parametrize(("start", "steps"), [("08:00-13:00", (12, 21)), ("10:30-10:30", (15, 15))])
+def test_a_break_lies_within_its_shift(start, steps):
+    conditions = vehicle(shift="10:00-12:00", **{"break": {"minutes": 30, "start": start}})
+    assert apply_conditions(MORNING, conditions).fleet[0].rest == Break(3, steps)
+
+
+def test_numpy_s_numbers_are_taken():
+    conditions = {"fleet": [{"count": np.int64(2), "capacity": np.int32(5), "cost": np.float32(0.5)}]}
+    assert apply_conditions(MORNING, conditions).fleet == (VehicleGroup(2, 5, cost=0.5),)
 
 
 @pytest.mark.parametrize(
@@ -107,12 +142,22 @@ def test_times_after_midnight_count_on():
         (vehicle(step_cost=1), r"fleet\[0\]: .*'step_cost' is unknown"),
         (vehicle(cost_per_hour=-1), r"fleet\[0\].cost_per_hour: .*greater than or equal to 0"),
         (vehicle(shift=[0, 12]), r"fleet\[0\].shift: must be two clock times"),
-        (vehicle(shift="9:00-5:00"), "shift: must end after it begins"),
+        (vehicle(shift="9:00-5:00"), "shift: leaves open which half"),
         (vehicle(shift="13:00-17:00"), "shift: holds no step of the day 08:00-12:00"),
         (vehicle(**{"break": {"minutes": 30, "start": "09:01-09:09"}}), "break.start: holds no step"),
-        (vehicle(**{"break": {"minutes": 30, "start": "11:40-12:00"}}), "would end after the day"),
+        (vehicle(**{"break": {"minutes": 30, "start": "11:40-12:00"}}), "fits into the shift 08:00-12:00"),
         ({"rush_hours": [{"hours": "09:00-10:00", "factor": 0.3}]}, r"rush_hours\[0\].factor"),
-        ({"rush_hours": [{"hours": "09:00-09:00", "factor": 2}]}, "must end after it begins"),
+        (
+            {"rush_hours": [{"hours": "17:00-18:00", "factor": 2}]},
+            "outside the day 08:00-12:00, and so has no effect",
+        ),
+        ({"rides": [ride(hours="06:00-08:00", cost=1)]}, r"rides\[0\].hours: lies outside the day"),
+        ({"start_time": "05:00"}, "start_time: the instance's day begins at 08:00"),
+        ({"hubs": {"Nord": {"hours": "11:00-09:00"}}}, "holds twice .* 08:00-09:00 and 11:00-12:00"),
+        (
+            vehicle(shift="10:00-12:00", **{"break": {"minutes": 30, "start": "08:00-09:50"}}),
+            "break.start: .*fits into the shift 10:00-12:00",
+        ),
         ({"hubs": {"Nrod": {"capacity": 1}}}, "hubs: 'Nrod' is unknown; did you mean 'Nord'"),
         ({"hubs": {"Nord": {}, "nord": {}}}, "are the same hub"),
         ({"rides": [ride()]}, r"rides\[0\]: give either a cost or forbidden"),

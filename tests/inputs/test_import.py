@@ -40,6 +40,7 @@ SAVED_FORMS = {
     "another header": ORDERS.replace(
         "\n3,2026-03-14 09:10,Süd", "\norigin,order,time,customer_x,customer_y\nSüd,3,2026-03-14 09:10"
     ),
+    "NUL after a text": ORDERS.replace("Nord", "Nord\0"),
     "CRLF": ORDERS.replace("\n", "\r\n"),
     "CR": ORDERS.replace("\n", "\r"),
     "names": ORDERS.replace("Süd", " SU\N{COMBINING DIAERESIS}D "),
@@ -52,9 +53,46 @@ def test_saved_forms_give_the_same_instance(tmp_path, form):
 
 
 def test_a_code_page_applies_only_to_the_files_that_are_not_unicode(tmp_path):
-    orders, hubs = ORDERS.replace("Süd", "Южный").encode("cp1251"), HUBS.replace("Süd", "Южный")
-    instance = imported(tmp_path, orders, hubs, encoding="cp1251").instance
-    assert (instance.node_names[2], days_of(instance)) == ("Южный", DAYS)
+    orders, hubs = (text.replace("Süd", "Южный") for text in (ORDERS, HUBS))
+    for files in ((orders.encode("cp1251"), hubs), (orders, hubs.encode("cp1251"))):
+        instance = imported(tmp_path, *files, encoding="cp1251").instance
+        assert (instance.node_names[2], days_of(instance)) == ("Южный", DAYS)
+
+
+@pytest.mark.parametrize(
+    ("name", "page"), [("Plzeň", "cp1250"), ("Юг", "cp1251"), ("南", "cp932"), ("Süd", "mac_roman")]
+)
+def test_a_name_in_a_code_page_is_found_if_it_is_known_and_never_kept_misspelt(tmp_path, name, page):
+    orders, hubs = (text.replace("Süd", name) for text in (ORDERS, HUBS))
+    assert days_of(imported(tmp_path, orders.encode(page), hubs).instance) == DAYS
+    assert days_of(imported(tmp_path, orders.encode(page), hubs, where=f"origin!={name}").instance) == [
+        DAYS[0][1:]
+    ]
+    with pytest.raises(InputError, match=r"hubs\.csv: line 4.*--encoding"):
+        imported(tmp_path, orders, hubs.encode(page))
+    with pytest.raises(InputError, match=r"line 2, column order: .*--encoding"):
+        imported(
+            tmp_path, orders.replace("\n1,", f"\n{name},").encode(page), hubs, columns={"order": "order"}
+        )
+
+
+TITLES = [
+    "",
+    "Orders of March\n\n",
+    "Orders, March 2026\n",
+    "Exported: 2026-04-01, 10:00\nBy: shop, town, DE\n\n",
+]
+
+
+@pytest.mark.parametrize("title", TITLES)
+@pytest.mark.parametrize("separator", ",;\t|")
+@pytest.mark.parametrize("rows", [1, 3])
+def test_the_separator_is_found_below_any_title(tmp_path, title, separator, rows):
+    clean = "".join(ORDERS.splitlines(keepends=True)[: rows + 1])
+    orders, hubs = (text.replace(",", separator) for text in (clean, HUBS))
+    if separator != ",":
+        orders, hubs = (text.replace(".", ",") for text in (orders, hubs))
+    assert imported(tmp_path, title + orders, title + hubs).instance == imported(tmp_path, clean).instance
 
 
 def test_a_workbook_with_a_title_and_two_sheets(tmp_path):
@@ -77,7 +115,7 @@ def test_a_workbook_with_a_title_and_two_sheets(tmp_path):
         imported(tmp_path, path, sheet="March")
     sheet["XFD1000000"] = "stray"
     book.save(path)
-    with pytest.raises(InputError, match="XFD1000000, past the limit"):
+    with pytest.raises(InputError, match="past the limit of 900 MiB of memory"):
         imported(tmp_path, path)
 
 
@@ -131,7 +169,11 @@ def test_any_spelling_of_a_time_gives_its_day_and_step(minutes, spelling):
         ("month,day,time,from,to\n2026-03,4,9:30,Nord,Süd\n", {}, "2026-03-04", 3),
         ("year,month,date,time,from,to\nx,y,2026-03-04,9:30,Nord,Süd\n", {}, "2026-03-04", 3),
         (at_times("601"), {"time_unit": "minutes"}, "day 0", 7),
-        (at_times("46083,4166666667"), {"time_unit": "days"}, "day 46083", 6),
+        (at_times("46083,4166666667"), {"time_unit": "days"}, "2026-03-02", 6),
+        (at_times("46083.4166666667"), {}, "2026-03-02", 6),
+        (at_times("46083.4167"), {}, "2026-03-02", 6),
+        ("date,time,from,to\n46083,0.4166666667,Nord,Süd\n", {}, "2026-03-02", 6),
+        (at_times("2.3.2026 9.30"), {}, "2026-03-02", 3),
         (at_times("2026-03-03 01:00"), {"hours": "22:00-02:00"}, "2026-03-02", 18),
         ("Day,Time,From,To\n14.03.2026,2 PM,Nord,Süd\n", {}, "2026-03-14", 30),
         ("day,time,from,to\n7,9:30,Nord,Süd\n", {}, "day 7", 3),
@@ -168,9 +210,14 @@ def test_thousands_marks(tmp_path, cells, decimal, kilometres):
         ({"orders": at_times("March 2026 10:00")}, "no valid date"),
         ({"orders": at_times("2026-03-02 10:00", "11:00")}, "line 3, column time: .*no valid date"),
         ({"orders": at_times("2026-03-02 10:75")}, "no clock time"),
-        ({"orders": at_times("08:00")}, "--hours"),
-        ({"orders": ORDERS.replace("Süd", "Южный").encode("cp1251")}, "line 3: .*--encoding"),
-        ({"orders": ORDERS.replace("3.75", "3,75")}, "line 3, column 6: 6 cells under 5 headers"),
+        ({"orders": at_times("07:55")}, "due before the service starts; see --hours"),
+        ({"orders": at_times("46083")}, "is a bare number"),
+        ({"orders": at_times("33000.5", "61000.25")}, "is a bare number"),
+        ({"orders": at_times("13/04/2026 10:00", "04/14/2026 10:00")}, "in one order; give --date-order"),
+        ({"hubs": HUBS.encode("cp1252")}, "hubs.csv: line 4, column hub: .*--encoding"),
+        ({"hubs": HUBS + "Total,0,-4.5\n"}, "line 5, column hub: 'Total' is a row of sums"),
+        ({"orders": ORDERS.replace("Süd", "Южный").encode("cp1251")}, "line 3, column origin: .*--encoding"),
+        ({"orders": ORDERS.replace("3.75", "3,75")}, "line 3: there are more cells than headers"),
         ({"orders": ORDERS.replace("3.75", "nan")}, "line 3, column customer_y: 'nan' is not a number"),
         ({"orders": ORDERS.replace("3.75", "3750")}, "line 3, column customer_y: .*200 km"),
         ({"orders": ORDERS.replace("2,2026", '"2,2026')}, "line 3: a quote"),
@@ -199,10 +246,10 @@ def test_what_is_wrong_or_ambiguous_is_named(tmp_path, changes, message):
 
 
 def test_every_order_is_kept_or_accounted_for(tmp_path):
-    orders = at_times("08:59", "09:00", "soon", "14:50", "14:51")
+    orders = at_times("07:55", "09:00", "soon", "14:50", "14:51")
     found = imported(tmp_path, orders, skip_bad_rows=True)
     assert days_of(found.instance) == [[[1, 2, 0], [1, 2, 35]]]
-    assert list(found.report.left_out.values()) == [[4], [2], [6]]
+    assert list(found.report.left_out.values()) == [[4], [6], [2]]
     assert "line 4, column time: 'soon'" in found.report.bad_rows[0]
 
 
@@ -238,7 +285,7 @@ def clustered_orders(last_day_x):
 
 
 def test_hubs_are_placed_without_a_look_at_the_test_days(tmp_path):
-    found = imported(tmp_path, clustered_orders(50), 2, test_days=1, depot="3,4")
+    found = imported(tmp_path, clustered_orders(50), 2, test_days=1, depot="3,4", walk_km=60)
     assert found.instance.coordinates == ((3, 4), (0, 1), (10, 1))
     assert days_of(found.instance) == [[[1, 2, 6]] * 2] * 2
     assert days_of(found.test) == [[[2, 2, 6]] * 2]

@@ -39,9 +39,9 @@ BERLIN = {"time_zone": "Europe/Berlin"}
         ("2026-03-02 09:30", "13:09", {}),
         ("2026-03-02 09:30", "1:09 PM", {}),
         ("2026-03-02 09:30", "2026-03-02T13:09:59", {}),
-        ("2026-03-02 09:30", "03/02/2026 13:00", {}),
-        ("2026-03-02 09:30", "02/03/2026 13:00", {}),
-        ("2026-03-02 09:30", "2 Mar 13:00", {}),
+        ("2026-03-02 09:30", "03/02/2026 13:00", {"date_order": "mdy"}),
+        ("2026-03-02 09:30", "02.03.2026 13:00", {}),
+        ("2026-03-02 09:30", "2 Mar 13:00", {"fixed": {"year": "2026"}}),
         ("2026-03-02 09:30", "1899-12-30 13:00:00", {}),
         ("2026-03-02 09:30", "11:00-13:00", {}),
         ("2026-03-02 09:30", "2026-03-02 11:00 AM - 1:00 PM", {}),
@@ -50,9 +50,9 @@ BERLIN = {"time_zone": "Europe/Berlin"}
         ("2026-03-02 09:30", "2026-03-02T12:00Z", BERLIN),
         ("2026-07-02 09:30", "11:00Z", BERLIN),
         ("2026-03-02 08:30", "12:00", BERLIN | {"utc": True}),
-        ("2026-03-02T09:30:00+01:00", "2026-03-02T12:00:00Z", {}),
+        ("2026-03-02T09:30:00+01:00", "2026-03-02T12:00:00Z", BERLIN),
         ("26-Mar-02 09:30", "26-Mar-02 13:00", {"date_order": "ymd"}),
-        ("2 Mar 09:30", "2026-03-02 13:00", {}),
+        ("2 Mar 09:30", "2 Mar 13:00", {}),
         ("09:30", "13:00", {}),
         ("570", "780", {"time_unit": "minutes"}),
         ("2010", "2220", {"time_unit": "minutes"}),
@@ -73,14 +73,14 @@ def test_a_deadline_may_have_its_date_in_a_column_of_its_own(tmp_path):
     )
     found = imported(tmp_path, orders, columns=DUE | {"deadline_date": "due on"})
     assert deadlines_of(found.instance) == [[24, 36]]
-    assert "line 3, column due: '10:00' is on a later day" in warnings_of(found)
+    assert "1 row(s) are due after the service, and so at its end, the first on line 3" in notes_of(found)
 
 
 def test_a_count_past_midnight_is_on_a_later_day(tmp_path):
     orders = with_cells("2026-03-02;570;2220", header="date;time;due")
     found = imported(tmp_path, orders, columns=DUE, time_unit="minutes")
     assert deadlines_of(found.instance) == [[36]]
-    assert "'2220' is on a later day" in warnings_of(found)
+    assert "are due after the service" in notes_of(found)
 
 
 def test_a_night_service_has_deadlines_after_midnight(tmp_path):
@@ -94,8 +94,8 @@ def test_a_deadline_that_cannot_be_kept_is_reported(tmp_path):
     with pytest.raises(InputError, match=r"line 2, column due: '09:30' is not after.*\n.*line 5.*no clock"):
         imported(tmp_path, orders, columns=DUE)
     found = imported(tmp_path, orders, columns=DUE, skip_bad_rows=True)
-    assert list(found.report.left_out.values()) == [[2, 5], [3]]
-    assert deadlines_of(found.instance) == [[36]]
+    assert list(found.report.left_out.values()) == [[2, 5]]
+    assert (deadlines_of(found.instance), found.report.too_soon) == ([[36, 1]], 1)
     assert "1 row(s) are due after the service" in notes_of(found)
 
 
@@ -126,11 +126,32 @@ def test_a_bad_value_is_named(tmp_path, value, cause):
         imported(tmp_path, orders, columns={"value": "fee"})
 
 
-@pytest.mark.parametrize(("second", "value"), [(3, 5), (2, 2)])
-def test_the_rows_of_one_order_have_one_deadline_and_value(tmp_path, second, value):
+@pytest.mark.parametrize(
+    ("second", "rule", "value"), [(3, None, 5), ("", None, 2), (2, "once", 2), (2, "add", 4)]
+)
+def test_the_rows_of_one_order_have_one_deadline_and_value(tmp_path, second, rule, value):
     orders = with_cells("7;09:00;13:00;2", f"7;09:05;12:00;{second}", header="id;time;due;fee")
-    (day,) = imported(tmp_path, orders, columns=DUE | {"value": "fee", "order": "id"}).instance.scenarios
+    columns = DUE | {"value": "fee", "order": "id"}
+    (day,) = imported(tmp_path, orders, columns=columns, repeated_value=rule).instance.scenarios
     assert (day.deadlines.tolist(), day.values.tolist()) == ([18], [value])
+
+
+@pytest.mark.parametrize("other", [3, 4])
+def test_equal_values_on_an_order_s_rows_need_the_option_whatever_other_orders_hold(tmp_path, other):
+    orders = with_cells("1;09:00;5", "1;09:00;5", "2;10:00;3", f"2;10:00;{other}", header="id;time;fee")
+    columns = {"value": "fee", "order": "id"}
+    with pytest.raises(InputError, match=r"line 2: .*--repeated-value add .*--repeated-value once"):
+        imported(tmp_path, orders, columns=columns)
+    assert (
+        imported(tmp_path, orders, columns=columns, repeated_value="add").instance.scenarios[0].values[0]
+        == 10
+    )
+
+
+def test_a_value_that_counts_once_must_be_the_same_on_all_rows(tmp_path):
+    orders = with_cells("1;09:00;5", "1;09:00;6", header="id;time;fee")
+    with pytest.raises(InputError, match="line 2: the rows of this order have different values"):
+        imported(tmp_path, orders, columns={"value": "fee", "order": "id"}, repeated_value="once")
 
 
 def test_columns_that_are_not_named_change_nothing_and_are_offered(tmp_path):
@@ -171,9 +192,10 @@ def test_opening_and_closing_may_be_two_columns(tmp_path):
     [
         ("capacity", "2.5", "not a whole number"),
         ("hours", "9-12, 14-18", "not one span"),
-        ("hours", "1:00-5:00 PM", "not one span"),
-        ("hours", "16:00-18:00", "open at no step"),
-        ("opens", "16:00", "open at no step"),
+        ("hours", "1:00-5:00 PM", "which half of the day"),
+        ("hours", "9-5", "which half of the day"),
+        ("hours", "16:00-18:00", "holds no step"),
+        ("opens", "16:00", "holds no step"),
     ],
 )
 def test_a_bad_cell_of_a_hub_is_named(tmp_path, role, cell, cause):
@@ -207,7 +229,7 @@ def test_a_network_keeps_its_whole_setting(tmp_path):
         options = ImportOptions.of(network, shops=town / "shops.csv", **settings)
         return import_orders([town / "february.csv"], options).instance
 
-    assert len(network.conditions) == 7
+    assert len(network.conditions) == 8
     assert replace(later(), name=network.name, scenarios=network.scenarios) == network
     assert later(hub_capacity=9).hub_capacity == 9
     assert later(conditions=FLEET).vehicles == 2
@@ -215,21 +237,6 @@ def test_a_network_keeps_its_whole_setting(tmp_path):
         later(hours="09:00-21:00")
     with pytest.raises(InputError, match="--vehicles: the fleet of --network"):
         later(vehicles=4)
-
-
-@pytest.mark.parametrize(
-    ("options", "warning"),
-    [
-        ({"fixed": {"deadline": "09:20"}}, "their deadlines usually leave 20"),
-        ({"fixed": {"value": "0"}}, "every parcel is worth 0"),
-        ({"conditions": FLEET, "fixed": {"value": "0.1"}}, "no vehicle is worth its cost"),
-        ({"conditions": FLEET}, "no vehicle is on its shift"),
-        ({"conditions": {"hubs": {"Süd": {"hours": "13:00-15:00"}}}}, "their hubs are closed"),
-        ({"conditions": {"hubs": {"Süd": {"capacity": 0}}}}, "Süd has a capacity of 0"),
-    ],
-)
-def test_conditions_that_leave_nothing_to_gain_are_doubted(tmp_path, options, warning):
-    assert warning in warnings_of(imported(tmp_path, at_times("09:00"), **options))
 
 
 def test_orders_without_the_values_of_their_network_are_doubted(tmp_path):

@@ -1,11 +1,8 @@
-"""The import as a Python call, and what it says and does about rounding."""
-
-import datetime
-import random
+"""The import as a Python call."""
 
 import numpy as np
 import pytest
-from import_support import DAYS, HUBS, ORDERS, at_times, days_of, imported, notes_of, saved
+from import_support import DAYS, HUBS, ORDERS, days_of, imported, notes_of, saved
 
 from decomp import InputError, import_orders
 
@@ -70,31 +67,4 @@ def test_bad_arguments(orders, options, message):
 
 
 def test_the_report_offers_a_column_of_ids(tmp_path):
-    assert "on loading lists, give --column order=order" in notes_of(imported(tmp_path))
-
-
-@pytest.mark.parametrize(("step", "promise"), [(10, 120), (10, 65), (7.5, 50), (15, 29)])
-def test_the_report_counts_what_can_be_late_and_in_strict_mode_nothing_can(tmp_path, step, promise):
-    draw = random.Random(0)
-    seconds = sorted(draw.sample(range(0, 5 * 3600, 30), 200))
-    start = datetime.datetime(2026, 3, 2, 9)
-    orders = at_times(*(start + datetime.timedelta(seconds=one) for one in seconds))
-    for strict in (False, True):
-        found = imported(tmp_path, orders, step_minutes=step, promise_minutes=promise, strict=strict)
-        left_out = {line - 2 for lines in found.report.left_out.values() for line in lines}
-        ready = np.delete(seconds, sorted(left_out)) / 60
-        due = step * found.instance.deadlines_of(found.instance.scenarios[0])
-        late = due - (ready + promise)
-        assert found.report.late_orders == (late > 0).sum()
-        assert found.report.most_minutes_late == pytest.approx(max(0, late.max()))
-        assert (late.max() <= 0) == strict
-        assert not strict or ((late > -step) | (due == 360)).all()
-
-
-def test_strict_mode_leaves_own_deadlines_alone_and_is_missed_on_the_next_import(tmp_path):
-    orders = "time,origin,destination,due\n09:01,Nord,Süd,12:05\n09:01,Nord,Süd,\n"
-    found = imported(tmp_path, orders, columns={"deadline": "due"}, promise_minutes=60, strict=True)
-    assert found.instance.scenarios[0].deadlines.tolist() == [18, 6]
-    network = imported(tmp_path, orders, promise_minutes=60, strict=True).instance
-    assert not import_orders(tmp_path / "orders.csv", network=network, strict=True).report.warnings
-    assert "--strict" in import_orders(tmp_path / "orders.csv", network=network).report.warnings[0]
+    assert "to use the column order, give --column order=order" in notes_of(imported(tmp_path))

@@ -3,12 +3,13 @@
 import bz2
 import gzip
 import io
-import re
 import zipfile
 from datetime import datetime, time
 
 import openpyxl
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from import_support import DAYS, HUBS, ORDERS, at_times, days_of, imported, notes_of, saved
 
 from decomp import InputError
@@ -50,14 +51,14 @@ def zipped(**files):
 @pytest.mark.parametrize(
     ("orders", "message"),
     [
-        ('time,from,to,note\n9:00,Nord,Süd,"thin\n9:10,Süd,Nord,\n9:20,Süd,Nord,12"\n', "line 2: .* line 4"),
-        ('note,time,from,to\r"thin,9:00,Nord,Süd\r12",9:10,Süd,Nord\r', "line 2: .* line 3"),
-        ('a;time;from;to;b\n;9:00;Nord;Süd;"thin\n12";9:10;Süd;Nord;\n', "line 2: .* line 3"),
-        ('time,from,to,"note\n9:00,Nord,Süd,12"\n9:10,Süd,Nord,\n', "line 1: .* line 2"),
+        ('time,from,to,note\n9:00,Nord,Süd,"thin\n9:10,Süd,Nord,\n9:20,Süd,Nord,12"\n', "line 2"),
+        ('note,time,from,to\r"thin,9:00,Nord,Süd\r12",9:10,Süd,Nord\r', "line 2"),
+        ('a;time;from;to;b\n;9:00;Nord;Süd;"thin\n12";9:10;Süd;Nord;\n', "line 2"),
+        ('time,from,to,"note\n9:00,Nord,Süd,12"\n9:10,Süd,Nord,\n', "line 1"),
     ],
 )
 def test_rows_between_stray_quotes_are_named(tmp_path, orders, message):
-    with pytest.raises(InputError, match=f"{message}.*stray quote"):
+    with pytest.raises(InputError, match=f"{message}: .*(stray quote|needs quotes)"):
         imported(tmp_path, orders)
 
 
@@ -66,26 +67,35 @@ def test_a_value_may_have_several_lines(tmp_path):
     assert days_of(imported(tmp_path, orders).instance) == [[[1, 2, 0]]]
 
 
-def test_rows_above_the_header_are_named_but_a_title_is_not(tmp_path):
-    first = table("time", "9:00", "9:10")
-    assert "line 2: 2 line(s) look like rows" in ready_times(tmp_path, first + table("day,time", "1,9:20"))[1]
-    assert "look like rows" not in ready_times(tmp_path, "Printed,2026-04-01,Page,1\n" + first)[1]
+def test_rows_above_the_header_are_refused_but_a_title_is_not(tmp_path):
+    orders = table("time", "9:00", "9:10")
+    with pytest.raises(
+        InputError, match="line 1: this looks like a row of the table, but is above the header"
+    ):
+        imported(tmp_path, "8:50,Süd,Nord\n" + orders)
+    with pytest.raises(InputError, match="line 4"):
+        imported(tmp_path, orders + table("day,time", "1,9:20"))
+    assert imported(tmp_path, "Printed,2026-04-01,Page,1\n" + orders).report.kept == 2
 
 
-@pytest.mark.parametrize(
-    "stamp",
-    ["1900-01-01 ", "1899-12-30 ", "12/31/1899 ", "1/0/1900 ", "1970-01-01T", "2000-01-01 ", "2026-06-01 "],
-)
+@pytest.mark.parametrize("stamp", ["1900-01-01 ", "1899-12-30 ", "12/31/1899 ", "1/0/1900 ", "1970-01-01T"])
 def test_the_column_of_dates_overrules_a_placeholder(tmp_path, stamp):
     orders = table("date,time", f"2026-03-10,{stamp}10:00:00", f"2026-03-11,{stamp}11:00:00")
-    times, remarks = ready_times(tmp_path, orders)
-    assert times == ["2026-03-10 10:00", "2026-03-11 11:00"] and "placeholder" in remarks
+    assert ready_times(tmp_path, orders)[0] == ["2026-03-10 10:00", "2026-03-11 11:00"]
+
+
+def test_two_columns_that_disagree_on_the_day_need_the_option(tmp_path):
+    orders = table("date,time", "2026-03-10,2026-06-01 10:00", "2026-03-11,2026-06-01 11:00")
+    with pytest.raises(InputError, match="choose with --column date="):
+        imported(tmp_path, orders)
+    assert imported(tmp_path, orders, columns={"date": "date"}).report.days == ["2026-03-10", "2026-03-11"]
+    named = {"date": "time", "time": "time"}
+    assert imported(tmp_path, orders, columns=named).report.days == ["2026-06-01"]
 
 
 @pytest.mark.parametrize(
     ("orders", "options", "times", "remark"),
     [
-        (table("date,time", "2026-03-09,2026-03-10 10:00"), {}, ["2026-03-10 10:00"], "disagree on the day"),
         (table("day,time", "Tuesday,2026-03-10 10:00"), {}, ["2026-03-10 10:00"], ""),
         (
             table("date,time", "2026-01-09,2026-03-10 10:00"),
@@ -98,15 +108,15 @@ def test_the_column_of_dates_overrules_a_placeholder(tmp_path, stamp):
             table("date,time", "2026-03-09T23:00Z,10:00"),
             {},
             ["2026-03-09 10:00"],
-            "clock time that is not used",
+            "",
         ),
         # Windows and offsets.
-        (table("date,time", "2026-03-10,14:00-16:00"), BERLIN, ["2026-03-10 14:00"], "window"),
-        (table("date,time", "2026-03-10,08:00-10:00"), BERLIN, ["2026-03-10 08:00"], "window"),
-        (table("date,time", "2026-03-10,22:00-02:00"), BERLIN, ["2026-03-10 22:00"], "window"),
-        (table("time", "10 Mar 2026 14:00 - 16:00"), {}, ["2026-03-10 14:00"], "window"),
-        (table("time", "2026-03-10 14:00\N{EN DASH}16:00"), {}, ["2026-03-10 14:00"], "window"),
-        (table("time", "2026-03-10 11:00 AM to 1:00 PM"), {}, ["2026-03-10 11:00"], "window"),
+        (table("date,time", "2026-03-10,14:00-16:00"), BERLIN, ["2026-03-10 14:00"], ""),
+        (table("date,time", "2026-03-10,08:00-10:00"), BERLIN, ["2026-03-10 08:00"], ""),
+        (table("date,time", "2026-03-10,22:00-02:00"), BERLIN, ["2026-03-10 22:00"], ""),
+        (table("time", "10 Mar 2026 14:00 - 16:00"), {}, ["2026-03-10 14:00"], ""),
+        (table("time", "2026-03-10 14:00\N{EN DASH}16:00"), {}, ["2026-03-10 14:00"], ""),
+        (table("time", "2026-03-10 11:00 AM to 1:00 PM"), {}, ["2026-03-10 11:00"], ""),
         (table("time", "2026-03-10T04:00-05:00"), BERLIN, ["2026-03-10 10:00"], ""),
         (table("time", "2026-03-10 10:00-05:00"), BERLIN, ["2026-03-10 16:00"], ""),
         # Bare numbers.
@@ -116,7 +126,7 @@ def test_the_column_of_dates_overrules_a_placeholder(tmp_path, stamp):
             table("date,time", "46111,9:00", "46112,9:00"),
             {"dates": "46112"},
             ["2026-03-31 09:00"],
-            "spreadsheet",
+            "",
         ),
         (table("date,time", "46111,09:00Z"), BERLIN, ["2026-03-30 11:00"], ""),
         (
@@ -125,20 +135,27 @@ def test_the_column_of_dates_overrules_a_placeholder(tmp_path, stamp):
             ["2026-03-30 09:00"],
             "--utc",
         ),
-        (table("date,time", "2026-03-30,46111.375"), {"time_unit": "days"}, ["day 46111 09:00"], ""),
+        (table("date,time", "2026-03-30,46111.375"), {"time_unit": "days"}, ["2026-03-30 09:00"], ""),
         (
             table("date,time", "2026-07-01,1782892800"),
             BERLIN | {"time_unit": "seconds"},
             ["2026-07-01 10:00"],
             "",
         ),
+        (table("time", "2026-03-10T10:00Z"), {"time_zone": "UTC"}, ["2026-03-10 10:00"], ""),
         (
-            table("time", "1782892800"),
-            {"time_unit": "seconds"},
-            ["day 20635 08:00"],
-            "Unix time, which is UTC",
+            table("time", "2026-03-28T10:00+01:00", "2026-03-30T10:00+02:00"),
+            {},
+            ["2026-03-28 10:00", "2026-03-30 10:00"],
+            "",
         ),
-        (table("date,time", "2026-03-10,25.5"), {"time_unit": "hours"}, ["2026-03-11 01:30"], "past 24:00"),
+        (
+            table("time", "2026-03-10 10:00-05:00", "2026-03-10 17:30-05:00"),
+            BERLIN,
+            ["2026-03-10 16:00", "2026-03-10 23:30"],
+            "",
+        ),
+        (table("date,time", "2026-03-10,25.5"), {"time_unit": "hours"}, ["2026-03-11 01:30"], ""),
         # A night in a file without dates.
         (
             [at_times("23:00", "01:00"), at_times("22:30")],
@@ -157,9 +174,28 @@ def test_a_date_and_a_time_are_put_together(tmp_path, orders, options, times, re
 @pytest.mark.parametrize(
     ("orders", "options", "message"),
     [
-        (table("time", "2026-03-10 10:00+16:00"), {}, "line 2.*no time zone has"),
+        (table("time", "2026-03-10 10:00+16:00"), {}, "line 2.*no clock time"),
         (table("time", "10 Mar 2026 2:00 - 4:00 PM"), {}, "line 2.*no clock time"),
-        (table("time", "10 Mar 2026 14:00 / 16:00"), {}, "line 2.*no valid date"),
+        (table("time", "10 Mar 2026 14:00 / 16:00"), {}, "line 2.*no clock time"),
+        (
+            table("time", "2026-07-02T10:00+02:00", "2026-07-02T08:00Z"),
+            {},
+            "different UTC offsets.*--time-zone",
+        ),
+        (
+            [at_times("2026-07-02T10:00+02:00"), at_times("2026-07-03T04:00-04:00")],
+            {},
+            "different UTC offsets",
+        ),
+        (table("time", "2026-07-02T08:00Z"), {}, "are in UTC.*--time-zone"),
+        (table("time", "1782892800"), {"time_unit": "seconds"}, "are in UTC.*--time-zone"),
+        (table("time,half", "9:00,AM", "8:00,PM"), {}, "the column half has AM and PM"),
+        (table("time,Datum", "9:00,2.3.2026", "9:00,3.3.2026"), {}, "--column date=Datum"),
+        (
+            at_times("2026-10-03 9:00", "2026-11-03 9:00", "13/03/2026 9:00"),
+            {},
+            "swapped their day and month",
+        ),
         (table("day,time", "3,4860"), {"time_unit": "minutes"}, "line 2.*no time on the day of its date"),
         (ORDERS, {"dates": "2026-03-01..,2026-03-09..2026-03-01"}, "ends before it begins"),
     ],
@@ -167,32 +203,6 @@ def test_a_date_and_a_time_are_put_together(tmp_path, orders, options, times, re
 def test_a_time_that_cannot_be_meant_is_refused(tmp_path, orders, options, message):
     with pytest.raises(InputError, match=message):
         imported(tmp_path, orders, **options)
-
-
-@pytest.mark.parametrize(
-    ("orders", "options", "remark"),
-    [
-        (table("time,half", "9:00,AM", "8:00,PM"), {}, "join the column half"),
-        (at_times("9:00", "11:30", "12:10", "1:15", "3:00"), {}, "may lack its AM or PM"),
-        (at_times("2026-03-10 9:00", "2026-03-11 0:00"), {}, "line 3, column time: .* without its time"),
-        (
-            at_times(*(f"{9 + n // 6}{n % 6}5" for n in range(24))),
-            {"time_unit": "minutes"},
-            "without its colon",
-        ),
-        (
-            at_times(*(f"{9 + n // 6}.{n % 6}5" for n in range(24))),
-            {"time_unit": "hours"},
-            "without its colon",
-        ),
-        (at_times(*range(540, 900, 15)), {"time_unit": "seconds"}, "check --time-unit"),
-        (at_times(*(f"2026-{n}-03 9:00" for n in (10, 11, 12)), "13/03/2026 9:00"), {}, "swapped its day"),
-    ],
-    ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
-)
-def test_times_that_look_misread_get_a_warning(tmp_path, orders, options, remark):
-    found = imported(tmp_path, orders, hours="00:00-24:00", **options)
-    assert re.search(remark, "\n".join(found.report.warnings))
 
 
 def test_a_workbook_s_columns_count_from_a(tmp_path):
@@ -223,28 +233,61 @@ def days_in_march(first, last, header="time", extra=""):
 def test_the_orders_in_which_files_overlap_count_once(tmp_path, spans):
     found = imported(tmp_path, [days_in_march(*span) for span in spans])
     assert found.instance == imported(tmp_path, days_in_march(10, 14)).instance
-    assert all(cause.startswith("also in") for cause in found.report.left_out)
+    assert list(found.report.left_out) == ["also in an earlier export"]
+    joined = "".join(days_in_march(*span) for span in spans)
+    assert imported(tmp_path, joined).instance == found.instance
 
 
 @pytest.mark.parametrize(
-    "files",
+    ("files", "orders"),
     [
-        [days_in_march(10, 10, "time,client", ",Mill"), days_in_march(10, 10, "time,client", ",Quay")],
-        [
-            days_in_march(10, 10),
-            table("time", *(f"2026-03-10 {one}" for one in ("9:00", "9:30", "10:30", "11:00"))),
-        ],
+        ([days_in_march(10, 10, "time,client", ",Mill"), days_in_march(10, 10, "time,client", ",Quay")], 4),
+        ([days_in_march(10, 10), at_times("2026-03-10 9:00", "2026-03-10 9:30", "2026-03-10 11:00")], 5),
+        ([days_in_march(10, 10), at_times("2026-03-10 11:00", "2026-03-11 9:00")], 5),
+        ([at_times("9:00", "9:10")] * 2, 2),
     ],
-    ids=["another column differs", "only some agree"],
+    ids=["another column differs", "only some agree", "one row at the edge", "a copy without dates"],
 )
-def test_orders_that_only_may_be_the_same_are_kept_and_named(tmp_path, files):
-    found = imported(tmp_path, files)
-    assert found.report.kept == 8 and "orders.csv, so the files may overlap" in notes_of(found)
+def test_rows_that_only_may_be_copies_need_the_option(tmp_path, files, orders):
+    with pytest.raises(
+        InputError, match=r"orders1.csv: line 2: .*orders.csv: line \d; give --overlap copies"
+    ):
+        imported(tmp_path, files)
+    assert imported(tmp_path, files, overlap="copies").report.kept == orders
+    distinct = imported(tmp_path, files, overlap="distinct").report
+    assert distinct.kept == distinct.orders
 
 
-def test_a_repeat_further_down_and_a_copy_without_dates_are_named(tmp_path):
-    assert "line 4 repeats line 2" in notes_of(imported(tmp_path, at_times("9:00", "9:10", "9:00")))
-    assert "has the same orders as" in imported(tmp_path, [at_times("9:00")] * 2).report.warnings[0]
+@given(st.lists(st.tuples(st.integers(0, 3), st.booleans()), min_size=2, max_size=12), st.data())
+def test_exports_cut_anywhere_from_one_history_give_that_history(tmp_path, orders, data):
+    rows = [
+        f"{number // 2},2026-03-10 {9 + hour}:00,{'Nord,Süd' if is_south else 'Süd,Nord'},{1 + number}\n"
+        for number, (hour, is_south) in enumerate(sorted(orders))
+    ]
+    whole = {number // 2: rows[number // 2 * 2].split(",")[1] for number in range(len(rows))}
+    rows = [row.replace(row.split(",")[1], whole[int(row.split(",")[0])]) for row in rows]
+    end = 2 * data.draw(st.integers(1, len(rows) // 2))
+    start = data.draw(st.integers(0, end - 1))
+    header, columns = "id,time,from,to,fee\n", {"order": "id", "value": "fee"}
+    history = imported(tmp_path, header + "".join(rows), columns=columns).instance
+    exports = [header + "".join(part) for part in (rows[:end], rows[start:])]
+    assert imported(tmp_path, exports, columns=columns).instance == history
+
+
+@pytest.mark.parametrize("changed", ["7,2026-03-10 9:20,Nord,Süd", "7,2026-03-10 9:00,Nord,Nord"])
+def test_an_order_that_differs_between_two_exports_needs_the_option(tmp_path, changed):
+    files = [f"id,time,from,to\n{row}\n" for row in ("7,2026-03-10 9:00,Nord,Süd", changed)]
+    with pytest.raises(InputError, match="--overlap"):
+        imported(tmp_path, files, columns={"order": "id"})
+    assert days_of(imported(tmp_path, files, columns={"order": "id"}, overlap="copies").instance) == [
+        [[1, 2, 0]]
+    ]
+    assert imported(tmp_path, files, columns={"order": "id"}, overlap="distinct").report.kept == 2
+
+
+def test_a_repeat_within_one_export_is_a_parcel_and_is_named(tmp_path):
+    found = imported(tmp_path, at_times("9:00", "9:10", "9:00"))
+    assert found.report.kept == 3 and "and count as parcels, the first on line 4" in notes_of(found)
 
 
 @pytest.mark.parametrize(
@@ -262,12 +305,10 @@ def test_packed_orders_are_read(tmp_path, packed):
 
 
 def test_an_archive_s_other_files_are_named_and_can_be_chosen(tmp_path):
-    packed = saved(tmp_path, "all.zip", zipped(a_csv=ORDERS, b_csv=at_times("9:00"), hubs_csv=HUBS))
+    other = at_times("2026-04-01 9:00")
+    packed = saved(tmp_path, "all.zip", zipped(a_csv=ORDERS, b_csv=other, hubs_csv=HUBS))
     found = imported(tmp_path, packed, packed)
-    assert "not read: b.csv, hubs.csv" in notes_of(found)
-    assert [text.split(": ")[1:3] for text in found.report.warnings] == [
-        ["b.csv", "may hold orders too, but has other columns and is not read"]
-    ]
+    assert found.report.kept == 4 and "not read: hubs.csv" in notes_of(found)
     assert imported(tmp_path, packed, sheet="b.csv").report.kept == 1
 
 

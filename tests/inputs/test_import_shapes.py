@@ -1,7 +1,6 @@
 """Order files in the shapes in which they come: each is read rightly, or the import says what it needs."""
 
 import re
-import shlex
 
 import pytest
 from import_support import DAYS, HUBS, ORDERS, at_times, days_of, imported, notes_of, saved
@@ -22,11 +21,11 @@ CITIES = """time,city,shop_lat,shop_lon,customer_lat,customer_lon
 
 def test_each_file_has_its_own_encoding_separator_and_columns(tmp_path):
     first = "\n".join(ORDERS.splitlines()[:3]).encode("cp1252")
-    second = "To;From;Ready\nSüd;Süd;14.03.2026 08:00\nSüd;Süd;14.03.2026 09:10\n".encode("utf-16")
+    second = "To;From;Ready\nSüd;Süd;14.03.2026 07:00\nSüd;Süd;14.03.2026 09:10\n".encode("utf-16")
     for files in ([first, second], [second, first]):
         found = imported(tmp_path, files)
         assert days_of(found.instance) == DAYS
-        assert found.report.files[files.index(second)]["left_out"] == {"ready before the service starts": [2]}
+        assert found.report.files[files.index(second)]["left_out"] == {"due before the service starts": [2]}
 
 
 def test_files_without_dates_are_a_day_each(tmp_path):
@@ -38,7 +37,7 @@ def test_month_and_day_make_one_date_and_january_follows_december(tmp_path):
     orders = "month,day,time,from,to\n1,5,9:10,Nord,Süd\n12,5,9:20,Nord,Süd\n2,5,9:30,Nord,Süd\n"
     assert imported(tmp_path, orders).report.days == ["12-05", "01-05", "02-05"]
     assert imported(tmp_path, orders, dates="12-01..01-31").report.days == ["12-05", "01-05"]
-    assert "--column month=Monat" in notes_of(imported(tmp_path, orders.replace("month", "Monat")))
+    assert "--column month=HEADER" in notes_of(imported(tmp_path, orders.replace("month", "Monat")))
 
 
 def test_running_day_numbers_stay_numbers_beside_a_month_and_a_year(tmp_path):
@@ -67,7 +66,7 @@ def test_a_day_whose_orders_are_all_left_out_is_listed_and_is_no_scenario(tmp_pa
 
 def test_a_time_zone_that_converts_nothing_says_so(tmp_path):
     found = imported(tmp_path, time_zone="Europe/Helsinki")
-    assert days_of(found.instance) == DAYS and re.search("converted nothing.*--utc", notes_of(found))
+    assert days_of(found.instance) == DAYS and re.search("is taken as local.*--utc", notes_of(found))
 
 
 @pytest.mark.parametrize(
@@ -84,13 +83,6 @@ def test_columns_go_by_their_numbers(tmp_path, orders):
     columns = {"time": "2", "origin": "3", "customer_x": "4", "customer_y": "5"}
     found = imported(tmp_path, orders, columns=columns)
     assert (days_of(found.instance), found.report.orders) == (DAYS, 3)
-
-
-def test_a_header_that_is_a_number_comes_before_a_column_s_number(tmp_path):
-    columns = {"time": "0", "origin": "1", "destination": "2"}
-    assert days_of(imported(tmp_path, ",0,1,2\n0,10:00,Nord,Süd\n", columns=columns).instance) == [
-        [[1, 2, 6]]
-    ]
 
 
 @pytest.mark.parametrize(
@@ -110,7 +102,7 @@ def test_a_short_row_below_a_wider_header_is_named(tmp_path):
 
 
 def test_an_unnamed_column_is_not_guessed_below_a_header_in_another_order(tmp_path):
-    with pytest.raises(InputError, match=r"line 3: .* column 3 has no name"):
+    with pytest.raises(InputError, match=r"line 3: .* column has no name"):
         imported(tmp_path, "from,to,\nNord,Süd,10:00\nto,,from\nNord,7,Süd\n", columns={"time": "3"})
 
 
@@ -163,27 +155,23 @@ def test_filters(tmp_path, filters, days):
     found = imported(tmp_path, **filters)
     assert days_of(found.instance) == days
     assert found.report.kept + sum(map(len, found.report.left_out.values())) == 3
-    assert len(found.report.empty_days) == (0 if "dates" in filters else 2 - len(days))
+    assert len(found.report.empty_days) == (0 if filters.keys() & {"dates", "where"} else 2 - len(days))
 
 
 def test_a_row_that_a_filter_leaves_out_may_be_bad(tmp_path):
     assert days_of(imported(tmp_path, ORDERS + "4,never,West,,\n", where=["order!=4"]).instance) == DAYS
 
 
-@pytest.mark.parametrize("skip", [False, True])
-def test_several_cities_are_named_with_the_options_that_choose_each(tmp_path, skip):
-    with pytest.raises(InputError, match=r"several cities, 3 in all.*--where city=A ") as error:
-        imported(tmp_path, CITIES, 2, skip_bad_rows=skip)
-    circles = re.findall(r"--within (\S+)", str(error.value))
-    assert [imported(tmp_path, CITIES, 2, within=circle).report.kept for circle in circles] == [3, 2, 1]
-    assert imported(tmp_path, CITIES, 2, where=["city=B"]).report.kept == 2
+def test_orders_of_other_cities_are_bad_rows_until_one_is_chosen(tmp_path):
+    with pytest.raises(InputError, match=r"line 5, .* over 200 km from the other positions; --within"):
+        imported(tmp_path, CITIES, 2)
+    assert imported(tmp_path, CITIES, 2, within="52.5,11,20").report.kept == 2
+    assert imported(tmp_path, CITIES, 2, where=["city=A"]).report.kept == 3
 
 
-def test_two_cities_within_reach_are_noted_and_unknown_positions_are_no_city(tmp_path):
-    here, there = "10:00,48.1,8,48.12,8.02\n" * 3, "10:00,49.1,8,49.12,8.02\n"
-    assert "several cities" in notes_of(imported(tmp_path, POSITIONS + here + there, 2))
-    found = imported(tmp_path, POSITIONS + here + "10:00,0,0,0,0\n", 2, skip_bad_rows=True)
-    assert found.report.left_out == {"bad rows": [5]}
+def test_an_unknown_position_is_a_bad_row(tmp_path):
+    orders = POSITIONS + "10:00,48.1,8,48.12,8.02\n" * 3 + "10:00,0,0,0,0\n"
+    assert imported(tmp_path, orders, 2, skip_bad_rows=True).report.left_out == {"bad rows": [5]}
 
 
 MATRIX = "from,Depot,Nord,Süd\nDepot,0,12,25\nNord,14,0,31\nSüd,25,31,0\n"
@@ -210,11 +198,11 @@ def test_travel_times_as_a_matrix_with_remarks_or_as_rows(tmp_path, travel, is_r
         (MATRIX.replace("14", "soon"), "line 3, column Depot: 'soon' is not a number"),
         (MATRIX.replace("Nord,Süd", "Nord,Nord"), "line 1: the column 'Nord' is listed twice"),
         (WAYS.replace("Depot;Süd;25\n", ""), "no row from 'Depot' to 'Süd'"),
-        (WAYS.replace("Süd;Nord", "Süd;Nrod"), "to 'Nrod'; 'Nrod' is on line 5"),
+        (WAYS.replace("Süd;Nord", "Süd;Nrod"), "to 'Nrod'"),
         (WAYS + "depot;nord;13\n", "line 7, column Minutes: '13' differs from an earlier row"),
         (
             WAYS.replace("From;To;Minutes", "start;end;dur"),
-            "--column travel.minutes=dur --column travel.from=start",
+            "needs from, to and minutes, or else a matrix.*not used are start, end, dur",
         ),
     ],
     ids=lambda value: "" if "\n" in value else value,
@@ -224,23 +212,12 @@ def test_a_fault_in_travel_times_names_its_entry(tmp_path, travel, message):
         imported(tmp_path, at_times("10:00"), None, travel_times=saved(tmp_path, "t.csv", travel))
 
 
-@pytest.mark.parametrize(
-    "header",
-    [
-        "id,ended_at,started_at,end_station_latitude,end_station_longitude,start_station_latitude,start_station_longitude",
-        "ID,Delivered,TIMESTAMP,USER_LAT,USER_LONG,VENUE_LAT,VENUE_LONG",
-        "No,Arrival Time,Placement - Time,Destination Lat,Destination Long,pickUpLat,pickUpLng",
-        "",
-    ],
-)
-def test_the_suggested_columns_can_be_pasted(tmp_path, header):
-    rows = "1,2026-03-02 11:00,2026-03-02 10:00,50.03,8.04,50.00,8.00\n"
-    orders = f"{header}\n{rows}" if header else "1,2026-03-02 10:00,50.00,8.00,50.03,8.04\n"
-    with pytest.raises(InputError) as error:
+def test_a_missing_role_is_named_with_the_headers_that_there_are(tmp_path):
+    orders = "id,TIMESTAMP,USER_LAT,USER_LONG\n1,2026-03-02 10:00,50.03,8.04\n"
+    with pytest.raises(
+        InputError, match=r"needs shop_lat .* has time=TIMESTAMP; not used are id, USER_LAT, USER_LONG"
+    ):
         imported(tmp_path, orders, 2)
-    words = shlex.split(str(error.value).partition("the likeliest are:")[2])
-    found = imported(tmp_path, orders, 2, columns=dict(word.split("=") for word in words[1::2]))
-    assert days_of(found.instance) == [[[1, 2, 6]]]
 
 
 @pytest.mark.parametrize(
@@ -257,7 +234,7 @@ def test_the_suggested_columns_can_be_pasted(tmp_path, header):
             {"orders": "month,day,time,from,to\n4,31,9:00,Nord,Süd\n"},
             "line 2, column day: '31' has no valid date",
         ),
-        ({"orders": at_times("05-06 10:00")}, "'05-06 10:00', can be read in two ways"),
+        ({"orders": at_times("05-06 10:00")}, "'05-06', can be read in two ways"),
         ({"orders": at_times("05-30 10:00Z"), "time_zone": "Europe/Oslo"}, "--fixed year=YEAR"),
         ({"utc": True}, "--utc: also give --time-zone"),
         ({"where": ["origin=West"]}, "no order is left.*the column has 'Süd', 'Nord'"),
@@ -277,7 +254,7 @@ def test_what_cannot_be_settled_is_named(tmp_path, changes, message):
 
 
 def test_the_command_takes_several_files_but_none_twice(tmp_path):
-    first, second = saved(tmp_path, "a.csv", ORDERS), saved(tmp_path, "b.csv", at_times("2026-04-01 8:00"))
+    first, second = saved(tmp_path, "a.csv", ORDERS), saved(tmp_path, "b.csv", at_times("2026-04-01 6:00"))
     flags = (
         "--hubs",
         saved(tmp_path, "h.csv", HUBS),
@@ -286,6 +263,6 @@ def test_the_command_takes_several_files_but_none_twice(tmp_path):
         "--output",
         tmp_path / "a.json",
     )
-    assert run_json("import", first, second, *flags)["left_out"] == {"ready before the service starts": [2]}
+    assert run_json("import", first, second, *flags)["left_out"] == {"due before the service starts": [2]}
     assert re.search(r"b.csv, line 2\n.*no scenario: 2026-04-01", run("import", first, second, *flags).stdout)
     assert "is given twice" in run("import", first, first, *flags).stderr

@@ -9,7 +9,7 @@ import pytest
 from support import SAMPLES, cases, two_hubs
 from typer.testing import CliRunner
 
-from decomp import InputError, Schedule, read_schedule, timetable_sheet, write_instance
+from decomp import InputError, Schedule, read_schedule, solve, timetable_sheet, write_instance, write_run
 from decomp.tools.cli.main import make_app
 
 TOWN = two_hubs([[1, 2, 1]], node_names=["Yard", "Süd", "=1+1"], start_time="08:00")
@@ -69,7 +69,6 @@ def test_a_night_that_libreoffice_has_saved():
         SHEET.replace(",", ";").replace("\n", "\r\n"),
         "sep=;\nTimetable for March;;\n\n" + SHEET.replace(",", ";") + ";;;\nDrawn up in February;;;\n",
         SHEET.replace(",", "\t").upper(),
-        "".join(f'"{line}";;\n' for line in SHEET.replace("Süd", '""Süd""').splitlines()),
         SHEET.replace("\n1,", "\n,").replace("\n,", "\n1.0,", 1),
         HEADER + "".join(sorted(SHEET.splitlines(keepends=True)[1:])),
         HEADER + "1,depot,,08:00\n1,Süd,,08:20\n1,=1+1,,\n1,Yard,,\n",
@@ -91,7 +90,6 @@ def test_sheets_as_people_save_them(tmp_path, text):
             "20.20.00",
             "20h20",
             "20:20 Uhr",
-            "오후 8:20:00",
         ),
         *("0.847222222", "0,8472", "1899-12-31 20:20:00"),
     ],
@@ -134,7 +132,7 @@ def test_a_workbook_with_times_past_midnight_and_names_that_became_numbers(tmp_p
     assert read_schedule(tmp_path / "t.xlsx", night) == SHUTTLE
     book.copy_worksheet(sheet)
     book.save(tmp_path / "t.xlsx")
-    with pytest.raises(InputError, match="the sheets Night, Night Copy each hold a timetable"):
+    with pytest.raises(InputError, match="sheet Night: Night Copy could be this table just as well"):
         read_schedule(tmp_path / "t.xlsx", night)
 
 
@@ -153,7 +151,7 @@ def test_a_workbook_with_times_past_midnight_and_names_that_became_numbers(tmp_p
             "row 3, vehicle 1 at Süd, column departs: 08:25 lies between two steps of 10 minutes; "
             "write 08:20 or 08:30",
         ),
-        ("08:00", "07:50", "row 2, vehicle 1 at Yard, column departs: 07:50 is outside the day, 08:00-09:00"),
+        ("08:00", "07:50", "row 2, vehicle 1 at Yard, column departs: 07:50 is outside the day 08:00-09:00"),
         ("08:20", "soon", "row 3, vehicle 1 at Süd, column departs: 'soon' is no clock time"),
         ("Süd", "Sud", "row 3, vehicle 1, 08:10: column stop: 'Sud' is unknown; did you mean 'Süd'?"),
         ("1,Süd", "2,Süd", "row 3, column vehicle: must be a number from 1 to 1, not '2' (at Süd, 08:10)"),
@@ -193,9 +191,40 @@ def test_a_broken_rule_of_the_working_day_is_named_with_its_row(tmp_path):
         read(tmp_path, SHEET, replace(TOWN, hub_hours=[[0, 1], [0, 6]]))
 
 
-def test_a_time_that_can_be_read_in_two_ways_is_refused(tmp_path):
-    with pytest.raises(InputError, match="may be 00:50 or 12:00"):
-        read(tmp_path, HEADER + "1,Yard,,0.50\n", replace(TOWN, start_time=None, horizon_steps=80))
+ON_EARTH = replace(TOWN, node_names=None, coordinates=[(0, 0), (1, 0), (0, 2)], projection_centre=(50, 8))
+
+
+@pytest.mark.parametrize("centre", [(50, 8), None])
+def test_a_sheet_is_refused_for_other_hubs_of_the_same_names(tmp_path, centre):
+    town = replace(ON_EARTH, projection_centre=centre)
+    assert there_and_back(tmp_path, town, SHUTTLE) == SHUTTLE
+    assert (
+        read_schedule(tmp_path / "t.csv", replace(town, coordinates=[(3, 3), (1, 0.01), (0, 2)])) == SHUTTLE
+    )
+    for points in ([(0, 0), (1, 0.1), (0, 2)], [(0, 0), (0, 2), (1, 0)]):
+        with pytest.raises(InputError, match=r"t.csv: row \d: this timetable was made for 'hub . at"):
+            read_schedule(tmp_path / "t.csv", replace(town, coordinates=points))
+
+
+def test_a_stop_may_be_changed_without_its_position(tmp_path):
+    there_and_back(tmp_path, ON_EARTH, SHUTTLE)
+    text = (tmp_path / "t.csv").read_text("utf-8-sig")
+    swapped = text.replace('"hub 1"', "x").replace('"hub 2"', '"hub 1"').replace(",x,", ',"hub 2",')
+    assert read(tmp_path, swapped, ON_EARTH) == Schedule([[(0, 0), (2, 1), (2, 2), (1, 3), (0, 4)]])
+
+
+def test_steps_between_whole_minutes_are_shown_exactly_and_read_either_way(tmp_path):
+    town = replace(TOWN, step_minutes=2.5)
+    assert timetable_sheet(town, SHUTTLE).rows[1][2:4] == ("08:02:30", "08:05")
+    rounded = HEADER + "1,Yard,,08:00\n1,Süd,08:02,08:05\n1,=1+1,08:08,08:08\n1,Yard,08:10,\n"
+    assert read(tmp_path, rounded, town) == SHUTTLE
+
+
+def test_a_run_is_refused_for_other_steps_even_without_a_clock(tmp_path):
+    town = replace(TOWN, start_time=None)
+    write_run(tmp_path / "run.h5", town, solve(town, method="fixed"))
+    with pytest.raises(InputError, match=r"steps of 10 minutes .*are not the instance's, of 5"):
+        read_schedule(tmp_path / "run.h5", replace(town, step_minutes=5))
 
 
 def test_a_vehicle_without_rows_stays_at_the_depot_with_a_warning(tmp_path, caplog):

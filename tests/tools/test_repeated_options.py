@@ -48,4 +48,4 @@ def test_dates_add_up_and_one_value_may_come_twice(tmp_path):
     words += ["--unit=km", "--unit=km", "--json", "--json", "--vehicle-capacity=0"]
     done = invoke(*words, "--dates", "..2026-03-11", "--dates", "2026-03-17")
     assert json.loads(done.stdout)["days"] == ["2026-03-10", "2026-03-11", "2026-03-17"]
-    assert "warning: --vehicle-capacity is 0" in done.stderr
+    assert "warning: no vehicle can carry" in done.stderr

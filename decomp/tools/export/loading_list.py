@@ -3,13 +3,17 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from decomp.evaluation import evaluate
 from decomp.parallel.team import Team
 from decomp.tools.export.connections import BETWEEN_MARKS, CHANGE_COLUMNS
 from decomp.tools.export.sheets import Row, Sheet
+from instances.clock_times import DAY, ServiceDay
 from instances.errors import InputError, require_whole, warn
-from instances.instance import Instance
+from instances.instance import Instance, Scenario
 from instances.schedule import Schedule, require_drivable
+from instances.true_times import clock_text
 from models.clock import Clock
 from models.from_instance import compiled, orders_of
 from models.second_stage.prompt_loading import PromptLoading
@@ -79,13 +83,16 @@ def _sheet(instance: Instance, day: int, ways: Ways, loading: PromptLoading) -> 
     """Each vehicle's legs in the order of loading, then the parcels that do not move."""
     name = instance.node_name
     clock = instance.clock_time
+    scenario = instance.scenarios[day]
+    times = _ready_and_due(instance, scenario)
     extras = _extra_columns(instance, day)
     mark_columns = CHANGE_COLUMNS if instance.vehicles > 1 else ()
     carried: dict[tuple[int, int, int], Row] = {}
     unmoved: list[Row] = []
     for number, (parcel, way) in enumerate(zip(loading.parcels, loading.chosen, strict=True)):
-        ends = (name(parcel.origin), name(parcel.destination))
-        order = (number, *ends, clock(parcel.release), clock(parcel.deadline))
+        is_too_far = scenario.too_far is not None and scenario.too_far[number]
+        ends = ("", "") if is_too_far else (name(parcel.origin), name(parcel.destination))
+        order = (number, *ends, *times[number])
         extra = [column[number] for column in extras.values()]
         if not way:
             status = "refused" if way is None else "stays"
@@ -99,6 +106,24 @@ def _sheet(instance: Instance, day: int, ways: Ways, loading: PromptLoading) -> 
             carried[first.vehicle, first.departure, number] = row
     rows = [carried[key] for key in sorted(carried)] + unmoved
     return Sheet((*LOADING_COLUMNS, *extras, *mark_columns), rows)
+
+
+def _ready_and_due(instance: Instance, day: Scenario) -> list[tuple[str, str]]:
+    """The true times, if the instance has kept them."""
+    if day.ready_seconds is not None and instance.rounding.describes(day):
+        seconds = np.column_stack([day.ready_seconds, instance.rounding.due_seconds(day)]).astype(float)
+    else:
+        seconds = (
+            60 * instance.step_minutes * np.column_stack([day.parcels[:, 2], instance.deadlines_of(day)])
+        )
+    service = ServiceDay.of(instance)
+
+    def shown(time: float) -> str:
+        if 0 <= time <= max(DAY, service.seconds_at(service.steps)):
+            return clock_text(time)
+        return f"{clock_text(time % DAY)} ({time // DAY:+.0f} d)"
+
+    return [(shown(ready), shown(due)) for ready, due in (service.start + seconds).tolist()]
 
 
 def _extra_columns(instance: Instance, day: int) -> dict[str, Row]:

@@ -15,7 +15,7 @@ from instances.errors import InputError
 from instances.instance import Instance
 from instances.projection import to_earth
 from instances.schedule import Schedule, require_drivable
-from instances.sheet_times import TIMETABLE_COLUMNS, sheet_time
+from instances.sheet_layout import POSITION_COLUMN, TIMETABLE_COLUMNS, position_text
 from instances.storage import PathLike
 from models.second_stage.ways import Change
 
@@ -38,16 +38,21 @@ class Sheet:
 
 def timetable_sheet(instance: Instance, schedule: Schedule) -> Sheet:
     """Each vehicle's stops. A working day gets a column for breaks and for vehicles that stay, and a fleet
-    two for changes and meetings."""
+    two for changes and meetings. The hubs' positions keep the sheet from being used for other hubs."""
     require_drivable(instance, schedule)
     columns: tuple[str, ...] = TIMETABLE_COLUMNS
     rows = stop_rows(instance, schedule)
-    if instance.conditions:
+    if instance.conditions - {"deadlines"}:
         columns += ("note",)
         rows = [(*row, note) for row, note in zip(rows, _stop_notes(instance, schedule), strict=True)]
     if instance.vehicles > 1:
         columns += CHANGE_COLUMNS
         rows = [(*row, *marks) for row, marks in zip(rows, _stop_marks(instance, schedule), strict=True)]
+    if instance.coordinates is not None:
+        stays = (schedule.stays(vehicle) or [(0, 0, 0)] for vehicle in range(instance.vehicles))
+        positions = (position_text(instance, node) for own in stays for node, _, _ in own)
+        columns += (POSITION_COLUMN,)
+        rows = [(*row, position) for row, position in zip(rows, positions, strict=True)]
     return Sheet(columns, rows)
 
 
@@ -90,8 +95,8 @@ def stop_rows(instance: Instance, schedule: Schedule) -> list[Row]:
         if len(stays) < 2:
             stays = [(0, 0, 0)]
         for position, (node, arrival, departure) in enumerate(stays):
-            arrives = sheet_time(instance, arrival) if position else ""
-            departs = sheet_time(instance, departure) if position < len(stays) - 1 else ""
+            arrives = instance.clock_time(arrival) if position else ""
+            departs = instance.clock_time(departure) if position < len(stays) - 1 else ""
             rows.append((vehicle + 1, instance.node_name(node), arrives, departs))
     return rows
 

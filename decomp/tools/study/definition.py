@@ -3,7 +3,6 @@
 import glob
 import math
 import re
-import tomllib
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from functools import cache
@@ -53,12 +52,8 @@ class Study:
 
 
 def read_study(path: PathLike, output: PathLike | None = None) -> Study:
-    text, path = storage.read_text(path), Path(path)
+    document, path = storage.read_toml(path), Path(path)
     with located(path):
-        try:
-            document = tomllib.loads(text)
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise InputError(f"broken TOML: {error}") from None
         _require_table(document, _STUDY_KEYS)
         storage.require_format(document, STUDY_FORMAT, STUDY_VERSION)
         name = _text("name", document.get("name", path.stem))
@@ -85,6 +80,7 @@ def _experiments(blocks: Any, home: Path) -> dict[str, list[Cell]]:
             _require_table(block, _EXPERIMENT_KEYS, needed=["instances"])
             name = _text("name", block.get("name", "runs"))
             experiments.setdefault(name, []).extend(_cells(name, block, home))
+            require_whole("number of cells so far", sum(map(len, experiments.values())), 1, 10 * MOST_CELLS)
     digest = cache(lambda module: source_digest(module, [home]))
 
     def with_sources(cell: Cell) -> Cell:

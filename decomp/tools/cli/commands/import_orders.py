@@ -84,8 +84,7 @@ def import_orders(
         str | None,
         _option(
             "HH:MM-HH:MM",
-            "The hours of the service. Orders outside them are left out. By default, the hours "
-            "cover the orders.",
+            "The hours of the service, in which vehicles may be out. By default, they cover the orders.",
         ),
     ] = None,
     promise_minutes: Annotated[
@@ -178,7 +177,7 @@ def import_orders(
         _option("point|comma", "The decimal mark, which decides what a number such as 1,234 means."),
     ] = None,
     encoding: Annotated[
-        str | None, _option("NAME", "The encoding of files that are not in Unicode, such as cp1250.")
+        str | None, _option("NAME", "The code page of files that are not in Unicode, such as cp1252.")
     ] = None,
     sheet: Annotated[
         str | None, _option("NAME", "The sheet of a workbook, or the file in a .zip, that holds the orders.")
@@ -189,14 +188,36 @@ def import_orders(
     skip_same_hub: Annotated[
         bool, typer.Option("--skip-same-hub", help="Leave out the orders that start and end at one hub.")
     ] = False,
-    strict: Annotated[
-        bool,
-        typer.Option(
-            "--strict",
-            help="Count the promise from the time at which a parcel is really ready, and not from the "
-            "next time step. Then rounding makes no parcel late.",
+    overlap: Annotated[
+        str | None,
+        _option(
+            "copies|distinct",
+            "Whether rows that look alike in two exports are copies of one order, or distinct orders.",
         ),
-    ] = False,
+    ] = None,
+    repeated_value: Annotated[
+        str | None,
+        _option(
+            "add|once",
+            "Whether the values on the rows of one order are added, or one value that counts once.",
+        ),
+    ] = None,
+    walk_km: Annotated[
+        float | None,
+        _option(
+            "KM",
+            "An order is never served if its shop or customer is further than this from every hub. "
+            "Default: 10.",
+        ),
+    ] = None,
+    strict: Annotated[
+        bool | None,
+        typer.Option(
+            "--strict/--no-strict",
+            help="Count the promise from the time at which a parcel is really ready, which is the default. "
+            "With --no-strict it counts from the next time step, as in the paper, so a parcel may be late.",
+        ),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Turn your own orders into an instance.
@@ -238,6 +259,9 @@ def import_orders(
             utc=utc,
             skip_same_hub=skip_same_hub,
             strict=strict,
+            overlap=overlap,
+            repeated_value=repeated_value,
+            walk_km=walk_km,
             unit=unit,
             time_unit=time_unit,
             time_zone=time_zone,
@@ -316,15 +340,28 @@ def _report_lines(imported: "Imported", output: Path, test_output: Path | None) 
         )
     if report.farthest_km:
         yield f"  the farthest shop or customer is {report.farthest_km:.1f} km from its hub"
+    if report.too_far:
+        yield (
+            f"  {report.too_far:,} are over {report.walk_km:g} km from every hub, so are ordered but "
+            "never served; --walk-km sets that"
+        )
+    if report.too_soon:
+        yield f"  {report.too_soon:,} are due before any ride can end, so are ordered but never served"
     span = f"{instance.clock_time(0)}-{instance.clock_time(instance.horizon_steps)}"
     yield (
         f"{instance.hubs} hubs, service {span} in {instance.horizon_steps} steps of "
         f"{instance.step_minutes:g} minutes, promise {instance.promise_steps} steps"
     )
+    longest = instance.true_travel_minutes[1:, 1:].max()
+    assumed = "by the given travel times, stops included"
+    if report.speed is not None:
+        assumed = f"at {report.speed:g} km/h in straight lines (--speed), "
+        assumed += f"with stops of {report.stop_minutes:g} minutes (--stop-minutes)"
+    yield f"  rides take up to {longest:.0f} minutes {assumed}"
     if late := report.late_orders:
         yield (
-            f"  ready times are rounded up, so {late:,} ({late / report.kept:.0%}) may arrive up to "
-            f"{report.most_minutes_late:g} minutes later than promised; with --strict none can"
+            f"  with --no-strict, {late:,} ({late / report.kept:.0%}) may arrive up to "
+            f"{report.most_minutes_late:g} minutes later than promised"
         )
     else:
         yield "  rounding to steps makes no parcel later than promised"
