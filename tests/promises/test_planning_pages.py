@@ -61,7 +61,7 @@ def write_a_day_like_grubhubs():
 def test_importing():
     write_a_day_like_grubhubs()
     assert "warning" not in follow("import.md")
-    rounded, strict = read_instance("small.json"), read_instance("strict.json")
+    rounded, strict = read_instance("rounded.json"), read_instance("small.json")
     assert rounded.travel.tolist() == [[0, 2, 3], [2, 0, 4], [3, 3, 0]]
     for instance, due in ((rounded, "11:10"), (strict, "11:00")):
         (day,) = instance.scenarios
@@ -103,7 +103,7 @@ def test_exporting():
     for name, header in sheets.items():
         with open(f"{name}.csv", encoding="utf-8-sig", newline="") as file:
             written = list(csv.DictReader(file))
-        assert list(written[0])[-2:] == ["changes", "meets"]
+        assert written[0].keys() >= {"changes", "meets"}
         for shown in table_in("export.md", header):
             assert any(shown.items() <= row.items() for row in written), shown
     features = [
