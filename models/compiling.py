@@ -136,3 +136,9 @@ def kernel(function: Function, **options: Any) -> Function:
 def inner_kernel(function: Function) -> Function:
     """A kernel for a hot loop that allocates nothing and returns no array: it counts no references."""
     return kernel(function, _nrt=False)
+
+
+def inlined_kernel(function: Function) -> Function:
+    """An inner kernel that only kernels call. It becomes part of its callers, as passing a tuple of many
+    arrays costs more than a short loop. Without an entry from Python, it also compiles sooner."""
+    return kernel(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)

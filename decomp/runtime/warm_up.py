@@ -29,7 +29,9 @@ from models.relaxations.reach import ReachGraph
 from models.relaxations.regrets import Regrets
 from models.relaxations.root_lp import RootLp
 from models.relaxations.sweep import Sweep
+from models.second_stage.branching import LoadingTree
 from models.second_stage.exact import SecondStage
+from models.second_stage.loading import Loadings, load_days, make_workspace
 
 LOADING_MB = 32  # LLVM ends the process if it runs out of memory, so this much must be free beforehand
 TOUR = Schedule([[(0, 0), (1, 1), (2, 2), (0, 3)]])
@@ -89,6 +91,10 @@ def _sample() -> Problem:
 def _load(problem: Problem) -> None:
     for schedule in (TOUR, Schedule.at_depot(1)):
         SecondStage(problem, schedule).served(problem.demand)
+    table, day = SecondStage(problem, TOUR).table, problem.demand.day(0)
+    work = make_workspace(table.rules, len(table.rides), problem.demand.starts)
+    load_days(table, day.rows, day.values, problem.demand.starts, Loadings.of(1), work)
+    LoadingTree(table, day, work, Clock()).search(np.inf)
     problem.network.flow(TOUR)
 
 
@@ -165,7 +171,7 @@ def _play(_: Problem) -> None:
 
 # For each group: about how many seconds it takes to compile, and a call of all its kernels.
 GROUPS: dict[str, tuple[float, Callable[[Problem], None]]] = {
-    "loader": (9, _load),
+    "loader": (12, _load),
     "reach": (2, _solve_dp),
     "endings": (3, _bound_an_ending),
     "annealing": (6, _anneal),

@@ -6,16 +6,14 @@ from instances.arrays import Floats, Ints
 from models.compiling import kernel
 from models.formulation.demand import ORIGIN, RELEASE
 from models.second_stage.events import ALL_WAITS, list_events
-from models.second_stage.loading import make_workspace, start_empty, sweep
+from models.second_stage.loading import make_workspace, optimise, start_empty
 from models.second_stage.timetable import Timetable, cheapest_ways
-
-MOST_SWEEPS = 20  # the prices are only estimates, so the simplex need not finish
 
 
 @kernel
 def place_prices(table: Timetable, capacity: Floats, rows: Ints, worth: Floats, starts: Ints) -> Floats:
     """`[day, place]`: the dual prices when each parcel of `rows[i]` earns `worth[i]`. They are
-    estimates, since the simplex stops after a fixed number of sweeps."""
+    estimates, since the simplex stops after a fixed effort."""
     shared = len(capacity)
     work = make_workspace(table.rules, len(table.rides), starts)
     prices = np.zeros((len(starts) - 1, shared))
@@ -25,14 +23,10 @@ def place_prices(table: Timetable, capacity: Floats, rows: Ints, worth: Floats, 
         for row in range(len(day)):
             work.worth[row] = worth[starts[index] + row]
         list_events(table, day, ALL_WAITS, work.events)  # as the capacities differ from step to step
-        start_empty(table, day, 0, work)
+        start_empty(table, day, work)
         for place in range(shared):  # these capacities need not be whole
             work.basis.room[place] += capacity[place]
-        size = 0
-        for _ in range(MOST_SWEEPS):
-            size, _, pivots = sweep(table, day, size, work)
-            if pivots == 0:
-                break
+        optimise(table, day, np.inf, work)
         for place in range(shared):
             prices[index, place] = max(0.0, work.basis.price[place])
     return prices

@@ -13,7 +13,7 @@ from models.heuristics.moves import mutate
 from models.heuristics.route_prices import fleet_price
 from models.heuristics.routes import copy_steps, next_stop
 from models.second_stage.greedy import load_greedily
-from models.second_stage.loading import Workspace, load_day, reachable_value, set_worth
+from models.second_stage.loading import Workspace, load_day, reachable_value, set_worth, start_day
 from models.second_stage.timetable import Rules, Timetable, make_timetable
 
 
@@ -84,7 +84,8 @@ def _gain_in_value(
             day = (first + seen) % len(served)
             rows = _select_day(days, day)
             if is_loading:
-                tried[day] = load_day(table, rows, tried[day], 0, work)[0]
+                start_day(table, rows, work)
+                tried[day] = load_day(table, rows, tried[day], 0.0, work)[0]
             elif days.is_greedy:
                 tried[day] = load_greedily(table, rows, work)
             else:

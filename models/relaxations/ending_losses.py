@@ -12,7 +12,7 @@ from instances.arrays import Floats, Ints
 from models.compiling import kernel
 from models.formulation.demand import COUNT, ORIGIN
 from models.formulation.places import SEATS
-from models.second_stage.loading import Workspace, load_day, reachable_value
+from models.second_stage.loading import Workspace, load_day, reachable_value, start_day
 from models.second_stage.timetable import (
     Timetable,
     cheapest_entry,
@@ -73,7 +73,8 @@ def tighten_days(
         offset = reachable if as_losses else 0.0
         bound = min(bound, limits[index] + offset)
         if by_loading:
-            bound = load_day(table, day, bound, 0, work)[1]
+            start_day(table, day, work)
+            bound = load_day(table, day, bound, 0.0, work)[1]
         allowance -= probabilities[index] * (limits[index] + offset - bound)
         limits[index] = round(bound - offset)
         if allowance <= 0:
@@ -103,7 +104,9 @@ def share_prices(
     for sample in range(samples):
         own = slice(starts[sample], starts[sample + 1])
         day = rows[own][connects[row_kind[own]]]
-        load_day(table, day, reachable_value(table, day, work)[1], 0, work)
+        ceiling = reachable_value(table, day, work)[1]
+        start_day(table, day, work)
+        load_day(table, day, ceiling, 0.0, work)
         for place in range(waits + len(table.rides)):
             work.toll[place] = max(0.0, work.basis.price[place])
             capacity_worth[sample] += work.toll[place] * (

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from instances.arrays import Floats, Ints
-from models.compiling import inner_kernel, kernel
+from models.compiling import inlined_kernel, inner_kernel, kernel
 from models.formulation.demand import DEADLINE, DESTINATION, ORIGIN, PINNED, RELEASE
 from models.formulation.places import ARRIVAL, HEAD, TAIL
 from models.second_stage.timetable import Rules, Timetable, collected, known_from
@@ -50,7 +50,7 @@ def make_events(rules: Rules, most_rides: int) -> Events:
     )
 
 
-@inner_kernel
+@inlined_kernel
 def _mark_changes(table: Timetable, day: Ints, changes: NDArray[np.uint8]) -> None:
     rules = table.rules
     changes[:] = 0
@@ -65,7 +65,7 @@ def _mark_changes(table: Timetable, day: Ints, changes: NDArray[np.uint8]) -> No
             changes[table.rides[ride, ARRIVAL] * rules.nodes + table.rides[ride, HEAD]] |= RISE
 
 
-@inner_kernel
+@inlined_kernel
 def _put_first(events: Events, event: int, step: int, hub: int, target: int, end: int) -> None:
     nodes = len(events.is_falling)
     row = events.table[event]
@@ -106,7 +106,7 @@ def list_events(table: Timetable, day: Ints, waits: int, events: Events) -> None
         events.first_at[step] = event
 
 
-@inner_kernel
+@inlined_kernel
 def _staying_cost(rules: Rules, events: Events, commodity: Ints, toll: Floats) -> float:
     """Of the places at the destination, from the deadline until the parcels are collected."""
     cost = 0.0
@@ -118,14 +118,14 @@ def _staying_cost(rules: Rules, events: Events, commodity: Ints, toll: Floats) -
     return cost
 
 
-@inner_kernel
+@inlined_kernel
 def _cost_from(events: Events, event: int, end: int, is_at_destination: bool) -> float:
     if event < end:
         return events.cost[event]
     return 0.0 if is_at_destination else np.inf
 
 
-@inner_kernel
+@inlined_kernel
 def price_ways(rules: Rules, day: Ints, first: int, toll: Floats, events: Events) -> float:
     """For the commodity that starts at row `first`: from each event, the least cost of being at the
     destination at the deadline. Returns what it costs to stay there until the parcels are collected."""
@@ -147,7 +147,7 @@ def price_ways(rules: Rules, day: Ints, first: int, toll: Floats, events: Events
     return _staying_cost(rules, events, day[first], toll)
 
 
-@inner_kernel
+@inlined_kernel
 def cheapest_start(rules: Rules, day: Ints, row: int, events: Events) -> tuple[int, float]:
     """After `price_ways`: the first event of a row's parcels, and their cost from there to the deadline."""
     origin, release = day[row, ORIGIN], day[row, RELEASE]
@@ -163,7 +163,7 @@ def cheapest_start(rules: Rules, day: Ints, row: int, events: Events) -> tuple[i
     return best, least
 
 
-@inner_kernel
+@inlined_kernel
 def list_way(rules: Rules, events: Events, event: int, deadline: int, way: Ints) -> int:
     """Write the places of the cheapest way from an event into `way`, and return their number."""
     length = 0

@@ -16,6 +16,7 @@ from models.formulation.day_flows import DayFlows
 from models.formulation.demand import DEADLINE, DESTINATION, ORIGIN, RELEASE, Day, Demand
 from models.formulation.places import ARRIVAL, SEATS
 from models.formulation.problem import Problem
+from models.second_stage.branching import LoadingTree
 from models.second_stage.loading import Loadings, Workspace, load_days, load_without_rides, make_workspace
 from models.second_stage.timetable import make_timetable, rules_of
 from models.solvers import Backend
@@ -23,8 +24,6 @@ from models.work import WORK
 
 # A served parcel's (hub, step) from its origin on release to its destination at the deadline.
 Itinerary = tuple[tuple[int, int], ...]
-
-TRIES = 12  # of the kernel, each with other ties, before a day goes to the solver
 
 
 class Served(NamedTuple):
@@ -40,9 +39,10 @@ def day_batches(demand: Demand) -> Iterator[tuple[int, int]]:
 
 
 class SecondStage:
-    """Tries the kernel, then the LP, then the MIP, until a loading meets a proven bound.
+    """Tries the kernel, branching on its LP, the solver's LP and then its MIP, until a loading meets a proven
+    bound.
 
-    `settled_by` counts the days that each of the three has settled. Raises Stopped if `clock` expires.
+    `settled_by` counts the days that each of the four has settled. Raises Stopped if `clock` expires.
     """
 
     def __init__(
@@ -66,65 +66,73 @@ class SecondStage:
         """For days of the problem's own demand."""
         served = Served(np.zeros(demand.days), np.zeros(demand.days, np.int64))
         if not self._uses_loader:
-            self._settle_by_solver(demand, np.arange(demand.days), served)
+            for number in np.flatnonzero(np.diff(demand.starts)).tolist():  # a solver refuses an empty model
+                served.values[number], served.parcels[number] = self._served_by_solver(demand.day(number))
             return served
         if not len(self.table.rides) and self._problem.allows(shortcuts.IDLE_LOADER):
             self.settled_by["kernel"] += demand.days
             parcels = load_without_rides(self.table.rules, demand.rows, demand.starts)
             return Served(parcels.astype(float), parcels)
+        found = Loadings(*served, np.zeros(demand.days))
         work = self._workspace(demand.starts)
-        for first, end in day_batches(demand):
-            self._clock.check()
-            found = load_days(
-                self.table, demand.rows, demand.values, demand.starts[first : end + 1], TRIES, work
-            )
-            served.values[first:end] = found.values
-            served.parcels[first:end] = found.parcels
-            self.settled_by["kernel"] += int(found.is_best.sum())
-            self._settle_by_solver(demand, first + np.flatnonzero(~found.is_best), served)
+        for number in self._unproven_days(demand, found, work):
+            day = demand.day(number)
+            if self._branch(day, found.bounds[number], work):
+                rows = work.basis.rows[_loaded_columns(work)]
+                served.values[number], served.parcels[number] = day.values[rows].sum(), len(rows)
+            else:
+                served.values[number], served.parcels[number] = self._served_by_solver(day)
         return served
 
-    def _settle_by_solver(self, demand: Demand, days: Ints, served: Served) -> None:
-        has_parcels = demand.starts[days] < demand.starts[days + 1]  # a solver refuses an empty model
-        for day in days[has_parcels].tolist():
-            flows, solution = self._solve(demand.day(day))
-            served.values[day] = flows.objective @ solution
-            served.parcels[day] = solution[~flows.is_flow].sum()
-
     def loaded(self, demand: Demand) -> Floats:
-        """For heuristics, the value that the kernel's first try loads on each day. It is seldom too low."""
-        self._clock.check()
-        work = self._workspace(demand.starts)
-        return load_days(self.table, demand.rows, demand.values, demand.starts, 1, work).values
+        """For heuristics, each day's value without branching. It is seldom too low."""
+        found = Loadings.of(demand.days)
+        list(self._unproven_days(demand, found, self._workspace(demand.starts)))
+        return found.values
 
     def itineraries(self, day: Day, parcel_rows: Ints) -> list[Itinerary | None]:
         """A best loading of a day whose parcels have these rows: each one's itinerary, or None if refused."""
-        waiting: list[list[Itinerary]] = [[] for _ in day.rows]
-        for row, rides in self._best_ways(day):
-            waiting[row].append(_itinerary(day.rows[row], rides))
-        return [waiting[row].pop() if waiting[row] else None for row in parcel_rows]
+        return _itineraries(day, parcel_rows, self._best_ways(day, -np.inf) or [])
 
     def itineraries_for_all(self, day: Day, parcel_rows: Ints) -> list[Itinerary] | None:
         """For parcels of value 1: `itineraries` if all can be served, or else None."""
-        if self._uses_loader and self._load(day, 1)[0].bounds[0] < len(parcel_rows) - 0.5:
+        ways = self._best_ways(day, len(parcel_rows) - 0.5)
+        if ways is None or len(ways) < len(parcel_rows):
             return None
-        served = [stops for stops in self.itineraries(day, parcel_rows) if stops is not None]
-        return served if len(served) == len(parcel_rows) else None
+        return [stops for stops in _itineraries(day, parcel_rows, ways) if stops is not None]
 
     def _workspace(self, starts: Ints) -> Workspace:
         return make_workspace(self.table.rules, len(self.table.rides), starts)
 
-    def _load(self, day: Day, tries: int) -> tuple[Loadings, Workspace]:
-        starts = np.array([0, len(day.rows)])
-        work = self._workspace(starts)
-        return load_days(self.table, day.rows, day.values, starts, tries, work), work
+    def _unproven_days(self, demand: Demand, found: Loadings, work: Workspace) -> Iterator[int]:
+        """Load all days. Yields each whose loading misses its bound, while its LP is in the workspace."""
+        for first, end in day_batches(demand):
+            while first < end:
+                self._clock.check()
+                starts = demand.starts[first : end + 1]
+                rest = Loadings(found.values[first:], found.parcels[first:], found.bounds[first:])
+                proven = load_days(self.table, demand.rows, demand.values, starts, rest, work)
+                self.settled_by["kernel"] += proven
+                if first + proven < end:
+                    yield first + proven
+                first += proven + 1
 
-    def _best_ways(self, day: Day) -> list[tuple[int, Ints]]:
-        """The row and the rides of each parcel that is served."""
+    def _branch(self, day: Day, bound: float, work: Workspace) -> bool:
+        """Whether that leaves a best loading in the workspace."""
+        is_proven = LoadingTree(self.table, day, work, self._clock).search(bound)
+        self.settled_by["branching"] += is_proven
+        return is_proven
+
+    def _best_ways(self, day: Day, least_value: float) -> list[tuple[int, Ints]] | None:
+        """The row and the rides of each parcel that is served. May be None if they are worth too little."""
         if self._uses_loader:
-            found, work = self._load(day, TRIES)
-            if found.is_best[0]:
-                self.settled_by["kernel"] += 1
+            starts = np.array([0, len(day.rows)])
+            found, work = Loadings.of(1), self._workspace(starts)
+            is_proven = load_days(self.table, day.rows, day.values, starts, found, work)
+            self.settled_by["kernel"] += is_proven
+            if found.bounds[0] < least_value:
+                return None
+            if is_proven or self._branch(day, found.bounds[0], work):
                 return self._loaded_ways(work)
         if not len(day.rows):
             return []
@@ -132,13 +140,19 @@ class SecondStage:
         return flows.ways(solution)
 
     def _loaded_ways(self, work: Workspace) -> list[tuple[int, Ints]]:
-        rides = self.table.rides
+        basis = work.basis
         waits = self.table.rules.horizon * self.table.rules.nodes
         ways = []
-        for column in np.repeat(np.arange(len(work.loads)), work.loads):
-            *places, row = (work.basis.ways[column, : work.basis.lengths[column]] - waits).tolist()
-            ways.append((row - len(rides), rides[[place for place in places if place >= 0], : ARRIVAL + 1]))
+        for column in _loaded_columns(work).tolist():
+            places = basis.ways[column, : basis.lengths[column]]
+            ways.append(
+                (int(basis.rows[column]), self.table.rides[places[places >= waits] - waits, : ARRIVAL + 1])
+            )
         return ways
+
+    def _served_by_solver(self, day: Day) -> tuple[float, int]:
+        flows, solution = self._solve(day)
+        return float(flows.objective @ solution), int(solution[~flows.is_flow].sum())
 
     @cached_property
     def _arrivals(self) -> Arrivals:
@@ -162,6 +176,18 @@ class SecondStage:
         return flows, solution.values.round()
 
 
-def _itinerary(row: Ints, rides: Ints) -> Itinerary:
-    stops = np.vstack([row[[ORIGIN, RELEASE]], rides.reshape(-1, 2), row[[DESTINATION, DEADLINE]]])
-    return tuple(dict.fromkeys((hub, step) for hub, step in stops.tolist()))
+def _loaded_columns(work: Workspace) -> Ints:
+    """The column of each parcel that is served."""
+    return np.repeat(np.arange(len(work.loads)), work.loads)
+
+
+def _itineraries(day: Day, parcel_rows: Ints, ways: list[tuple[int, Ints]]) -> list[Itinerary | None]:
+    waiting: list[list[Itinerary]] = [[] for _ in day.rows]
+    for row, rides in ways:
+        waiting[row].append(_itinerary(day.rows[row].tolist(), rides))
+    return [waiting[row].pop() if waiting[row] else None for row in parcel_rows.tolist()]
+
+
+def _itinerary(row: list[int], rides: Ints) -> Itinerary:
+    stops = [(row[ORIGIN], row[RELEASE]), *rides.reshape(-1, 2).tolist(), (row[DESTINATION], row[DEADLINE])]
+    return tuple(dict.fromkeys((hub, step) for hub, step in stops))

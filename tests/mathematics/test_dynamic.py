@@ -11,7 +11,6 @@ from support import case, cases, run, run_json, two_hubs
 
 from decomp import InputError, Instance, Scenario, Schedule, evaluate, generate, write_instance
 from instances.checker import check_plan
-from models.second_stage.loading import load_days
 
 POLICIES = ("myopic", "anticipatory")
 SHUTTLE = Schedule([[(0, 0), (1, 1), (2, 2), (1, 3), (2, 4), (0, 5)]])
@@ -181,9 +180,12 @@ def test_myopic_accepts_exactly_what_brute_force_finds_feasible():
 
 def test_acceptance_stays_exact_when_the_solver_has_to_decide(monkeypatch):
     def proves_nothing(*arguments):
-        return load_days(*arguments)._replace(bounds=np.array([1e6]), is_best=np.array([False]))
+        *_, found, _ = arguments
+        found.bounds[0] = 1e6
+        return 0
 
     monkeypatch.setattr("models.second_stage.exact.load_days", proves_nothing)
+    monkeypatch.setattr("models.second_stage.exact.LoadingTree.search", lambda *_: False)
     for seed in range(20):
         assert_accepts_exactly_the_feasible(*tiny_case(seed))
 
