@@ -79,12 +79,14 @@ TRAILS = Shortcut(
     _DRIVING | _STORAGE | _PARCELS,
 )
 REACH = Shortcut(
-    "reach", "The reach DP finds the tour that connects most weight.", frozenset({Feature.HUB_CAPACITIES})
+    "reach",
+    "The reach DP finds the tour that connects most weight.",
+    frozenset({Feature.HUB_CAPACITIES, Feature.DEADLINES}),
 )
 ENDINGS = Shortcut(
     "endings",
     "A relaxed second stage bounds all tours that have the same ending.",
-    frozenset({Feature.HUB_CAPACITIES}),
+    frozenset({Feature.HUB_CAPACITIES, Feature.DEADLINES}),
 )
 
 SHORTCUTS = {own.name: own for own in list(globals().values()) if isinstance(own, Shortcut)}

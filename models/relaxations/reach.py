@@ -10,7 +10,7 @@ import numpy as np
 from instances.arrays import Floats, Ints
 from models import shortcuts
 from models.clock import Clock
-from models.formulation.demand import DESTINATION, ORIGIN, PINNED, RELEASE
+from models.formulation.demand import DEADLINE, DESTINATION, ORIGIN, PINNED, RELEASE
 from models.formulation.network import Network
 from models.formulation.places import ARRIVAL, DEPARTURE, HEAD, TAIL
 from models.formulation.problem import Problem
@@ -31,6 +31,23 @@ LEAST_SPREAD_TRANSITIONS = 20_000  # in one step; fewer are built sooner than th
 Spread = Callable[[Any, Any], Iterable[Any]]
 
 
+class Deadlines(NamedTuple):
+    """States count deadlines from the step `first`, before which no parcel that a tour could carry is due. So
+    counted, a deadline is before its parcel's release plus `lead`, and none is as late as `end`."""
+
+    first: int
+    lead: int
+    end: int
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Deadlines":
+        kinds, span = problem.demand.kinds, problem.demand.longest_span
+        carried = kinds[(kinds[:, PINNED] == 0) & (problem.servable > 0)]
+        first = int(carried[:, DEADLINE].min(initial=span))
+        lead = span - first + 1
+        return cls(first, lead, int(kinds[:, RELEASE].max(initial=0)) + lead)
+
+
 class Layer(NamedTuple):
     """A node's states, and the state that each transition leads to. For each arc that leaves the node,
     its distinct labels and the label of each of its transitions."""
@@ -39,7 +56,7 @@ class Layer(NamedTuple):
     targets: Indices
     labels: list[Rows]
     label_numbers: list[Indices]
-    lead: int = 0  # the steps by which its releases lie before those in `labels`
+    lead: int = 0  # the steps by which its deadlines lie before those in `labels`
 
     def earlier(self) -> "Layer":
         return self._replace(states=_earlier(self.states), lead=self.lead + 1)
@@ -50,6 +67,7 @@ class ReachGraph:
     """States are numbered node by node, so each arc has one block of transitions: see `best_beginnings`."""
 
     network: Network
+    deadlines: Deadlines
     blocks: Ints
     targets: Indices
     transition_labels: Indices
@@ -69,15 +87,15 @@ class ReachGraph:
         """Returns None if the DP does not apply, and as soon as its states promise to outgrow the budget.
         `spread` may share out the nodes of one step, which need nothing of each other."""
         network = problem.network
-        last_release = int(problem.demand.kinds[:, RELEASE].max(initial=0))
         # A transition costs 8 bytes here, and as much again as a copy; the rest is for labels and states
         # while the graph is built. Each arc has at least one.
         most_transitions = budget_bytes / (16 + network.nodes**2 / 2)
         if not problem.allows(shortcuts.REACH) or len(network) > most_transitions:
             return None
+        deadlines = Deadlines.of(problem)
         nodes = network.nodes
         arcs = network.arcs.tolist()
-        end = np.full((nodes, nodes), last_release + 1, np.int16)
+        end = np.full((nodes, nodes), deadlines.end, np.int16)
         end[0] = NO_VISIT
         end[:, 0] = 0
         np.fill_diagonal(end, 0)
@@ -100,17 +118,17 @@ class ReachGraph:
 
         def build_node(node: tuple[int, int]) -> Layer:
             clock.check()
-            return _layer(problem, node, [layers[head_of(arc)] for arc in leaving[node]], last_release)
+            return _layer(network, node, [layers[head_of(arc)] for arc in leaving[node]], deadlines)
 
         def repeats(node: tuple[int, int]) -> bool:
-            """`visit` only compares and copies releases. If all that it gets is one step earlier than for
+            """`visit` only compares and copies deadlines. If all that it gets is one step earlier than for
             the next step's node, so is all that it gives. That holds for most of a long day."""
             heads = [head_of(arc) for arc in leaving[node]]
             return (
                 _after(node) in following
                 and steady.issuperset(heads)
                 and list(map(_after, heads)) == [head_of(arc) for arc in leaving[_after(node)]]
-                and _is_earlier(*(_releases(problem, *own, last_release) for own in (node, _after(node))))
+                and _is_earlier(*(_limits(network, *own, deadlines) for own in (node, _after(node))))
             )
 
         for step, group in groupby(leaving, key=lambda node: node[1]):
@@ -146,6 +164,7 @@ class ReachGraph:
             layers |= {node: layer.states for node, layer in built.items()}
         return cls(
             network,
+            deadlines,
             blocks,
             _joined(targets),
             _joined(transition_labels),
@@ -168,20 +187,26 @@ class ReachGraph:
     def solve(self, kinds: Ints, weights: Floats, prices: Floats | None = None) -> "ReachTable":
         """Maximise the weight of the kinds that a tour connects, plus the prices of its arcs."""
         network = self.network
-        moves = kinds[:, PINNED] == 0
-        released = np.zeros((network.nodes, network.nodes, network.horizon + 1))
-        released[kinds[moves, ORIGIN], kinds[moves, DESTINATION], kinds[moves, RELEASE] + 1] = weights[moves]
+        first, lead, _ = self.deadlines
+        is_pinned = kinds[:, PINNED] == 1
+        carried = np.flatnonzero(~is_pinned & (kinds[:, DEADLINE] >= first))
+        carried = carried[np.argsort(-kinds[carried, RELEASE], kind="stable")]
+        own, own_weights = kinds[carried], weights[carried]
+        own[:, DEADLINE] -= first
+        due = np.zeros((network.nodes, network.nodes, network.horizon + lead))
+        np.add.at(due, (own[:, ORIGIN], own[:, DESTINATION], own[:, DEADLINE] + 1), own_weights)
         prices = np.zeros(len(network)) if prices is None else prices
-        tails = network.arcs[:, TAIL].copy()
-        gains = label_gains(self.labels, self.label_arc, tails, released.cumsum(axis=2), prices)
+        gains = label_gains(
+            self.labels, self.label_arc, network.arcs, own, own_weights, due.cumsum(axis=2), lead, prices
+        )
         values = best_beginnings(self.blocks, self.targets, self.transition_labels, gains, self.states)
-        return ReachTable(self, gains, values, float(weights[~moves].sum()))
+        return ReachTable(self, gains, values, float(weights[is_pinned].sum()))
 
 
-def _layer(problem: Problem, node: tuple[int, int], heads: list[Rows], last_release: int) -> Layer:
+def _layer(network: Network, node: tuple[int, int], heads: list[Rows], deadlines: Deadlines) -> Layer:
     children, labels, label_numbers = [], [], []
     for states in heads:
-        reached, ranges = _visit(problem, states, *node, last_release)
+        reached, ranges = _visit(network, states, *node, deadlines)
         firsts, numbers = number_distinct(ranges)
         children.append(reached)
         labels.append(ranges[firsts])
@@ -191,21 +216,20 @@ def _layer(problem: Problem, node: tuple[int, int], heads: list[Rows], last_rele
     return Layer(candidates[firsts], targets, labels, label_numbers)
 
 
-def _visit(problem: Problem, states: Rows, hub: int, step: int, last_release: int) -> tuple[Rows, Rows]:
-    network = problem.network
+def _visit(network: Network, states: Rows, hub: int, step: int, deadlines: Deadlines) -> tuple[Rows, Rows]:
     if hub == 0:
         return np.zeros_like(states), np.zeros((len(states), 2 * network.nodes), np.int16)
-    releases = _releases(problem, hub, step, last_release)
-    return visit(states, hub, releases[-1], releases[:-1])
+    limits = _limits(network, hub, step, deadlines)
+    return visit(states, hub, limits[-1], limits[:-1])
 
 
-def _releases(problem: Problem, hub: int, step: int, last_release: int) -> Ints:
-    """What `visit` is told of a node: the open releases, and then the earliest."""
-    network = problem.network
+def _limits(network: Network, hub: int, step: int, deadlines: Deadlines) -> Ints:
+    """What `visit` is told of a node: the open deadlines, and then the earliest."""
     latest_visit = step - np.maximum(network.distance[:, hub], 1)
-    open_releases = np.where(latest_visit >= network.first, np.minimum(latest_visit, last_release) + 1, 0)
-    open_releases[0] = step + 1
-    return np.append(open_releases, max(0, step - problem.demand.longest_span))
+    is_possible = latest_visit >= network.first
+    open_deadlines = np.where(is_possible, np.minimum(latest_visit + deadlines.lead, deadlines.end), 0)
+    open_deadlines[0] = step + deadlines.lead
+    return np.append(open_deadlines, max(0, step - deadlines.first))
 
 
 def _joined(pieces: list[tuple[np.ndarray, int]], keeps_zeros: bool = False) -> np.ndarray:
@@ -223,15 +247,17 @@ def _after(node: tuple[int, int]) -> tuple[int, int]:
     return node[0], node[1] + 1
 
 
-def _earlier(releases: np.ndarray) -> np.ndarray:
+def _earlier(deadlines: np.ndarray) -> np.ndarray:
     """One step earlier. 0 and NO_VISIT stand for none."""
-    return releases - ((releases > 0) & (releases < NO_VISIT))
+    return deadlines - ((deadlines > 0) & (deadlines < NO_VISIT))
 
 
-def _is_earlier(releases: np.ndarray, later: np.ndarray) -> bool:
+def _is_earlier(deadlines: np.ndarray, later: np.ndarray) -> bool:
     """Whether they are one step earlier, with no two that differed now alike."""
     return (
-        releases.shape == later.shape and not (later == 1).any() and np.array_equal(releases, _earlier(later))
+        deadlines.shape == later.shape
+        and not (later == 1).any()
+        and np.array_equal(deadlines, _earlier(later))
     )
 
 

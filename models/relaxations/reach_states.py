@@ -1,10 +1,13 @@
 """The reach DP for one vehicle. Tours are built backwards, from the end of the day.
 
 Without capacities, a parcel is served exactly if the tour visits its origin after its release, and
-then its destination by its deadline. A state holds all that the rest of the day says about that:
-  state[d], for each hub d: the earliest release that the next visit to d is in time for;
-  state[o * nodes + d], for each pair: the release from which on parcels are counted or lost already.
-Both are clipped to what an earlier visit can still change, so that many endings share a state.
+then its destination by its deadline. It is counted at the last visit to its origin that does so. A state
+holds all that the rest of the day says about that:
+  state[d], for each hub d: the earliest deadline that the next visit to d is in time for;
+  state[o * nodes + d], for each pair: the deadline from which on parcels are counted or lost already.
+A parcel that is released too late for a visit is so for all earlier ones, so a state needs no releases.
+Both entries are clipped to what an earlier visit can still change, so that many endings share a state.
+Deadlines count from the first one that matters, and earlier steps count as 0.
 """
 
 import numpy as np
@@ -12,6 +15,8 @@ from numpy.typing import NDArray
 
 from instances.arrays import Floats, Ints
 from models.compiling import kernel
+from models.formulation.demand import DEADLINE, DESTINATION, ORIGIN, RELEASE
+from models.formulation.places import DEPARTURE, TAIL
 
 Rows = NDArray[np.int16]
 Indices = NDArray[np.int32]
@@ -20,13 +25,13 @@ NO_VISIT = 2**15 - 1
 
 
 @kernel
-def visit(states: Rows, hub: int, earliest_release: int, open_releases: Ints) -> tuple[Rows, Rows]:
-    """Put a visit to `hub` in front of each state. Returns the new states, and for each the releases
+def visit(states: Rows, hub: int, earliest_deadline: int, open_deadlines: Ints) -> tuple[Rows, Rows]:
+    """Put a visit to `hub` in front of each state. Returns the new states, and for each the deadlines
     [labels[d], labels[nodes + d]) that the visit newly connects with each destination d.
 
-    `open_releases[o]` limits the releases that an earlier visit to o can pick up; [0] is for this one.
+    `open_deadlines[o]` limits the deadlines that an earlier visit to o can pick up; [0] is for this one.
     """
-    nodes = len(open_releases)
+    nodes = len(open_deadlines)
     children = states.copy()
     labels = np.zeros((len(states), 2 * nodes), np.int16)
     for index in range(len(states)):
@@ -34,16 +39,16 @@ def visit(states: Rows, hub: int, earliest_release: int, open_releases: Ints) ->
         for destination in range(1, nodes):
             pair = hub * nodes + destination
             low = state[destination]
-            high = min(state[pair], open_releases[0])
+            high = min(state[pair], open_deadlines[0])
             if low < high:
                 labels[index, destination], labels[index, nodes + destination] = low, high
                 state[pair] = low
-        state[hub] = earliest_release
+        state[hub] = earliest_deadline
         for destination in range(1, nodes):
             widest = 0
             for origin in range(1, nodes):
                 pair = origin * nodes + destination
-                state[pair] = min(state[pair], open_releases[origin])
+                state[pair] = min(state[pair], open_deadlines[origin])
                 widest = max(widest, state[pair])
             if state[destination] >= widest:
                 state[destination] = NO_VISIT
@@ -88,17 +93,33 @@ def number_distinct(rows: Rows) -> tuple[Indices, Indices]:
 
 @kernel
 def label_gains(
-    labels: Rows, label_arc: Indices, tails: Ints, released_before: Floats, prices: Floats
+    labels: Rows,
+    label_arc: Indices,
+    arcs: Ints,
+    kinds: Ints,
+    weights: Floats,
+    due_before: Floats,
+    lead: int,
+    prices: Floats,
 ) -> Floats:
-    """What each label earns: the weight of the parcels that it connects, plus its arc's price."""
-    nodes = released_before.shape[0]
+    """What each label earns: the weight of the parcels that it connects, plus its arc's price.
+
+    `due_before[o, d]` sums the `weights` before each deadline, and is used up. Labels and kinds both run
+    backwards in time, so each kind is taken out once the visits are before its release. No label of a visit
+    goes past its step plus `lead`."""
+    nodes = due_before.shape[0]
     gains = np.empty(len(labels))
+    kind = 0
     for label in range(len(labels)):
-        origin = tails[label_arc[label]]
+        origin, step = arcs[label_arc[label], TAIL], arcs[label_arc[label], DEPARTURE]
+        while kind < len(kinds) and kinds[kind, RELEASE] > step:
+            for deadline in range(kinds[kind, DEADLINE] + 1, step + lead + 1):
+                due_before[kinds[kind, ORIGIN], kinds[kind, DESTINATION], deadline] -= weights[kind]
+            kind += 1
         gain = prices[label_arc[label]]
         for destination in range(1, nodes):
-            gain += released_before[origin, destination, labels[label, nodes + destination]]
-            gain -= released_before[origin, destination, labels[label, destination]]
+            gain += due_before[origin, destination, labels[label, nodes + destination]]
+            gain -= due_before[origin, destination, labels[label, destination]]
         gains[label] = gain
     return gains
 

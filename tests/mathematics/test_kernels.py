@@ -33,6 +33,7 @@ from models.relaxations.reach import ReachGraph
 from models.second_stage.exact import SecondStage
 
 generators = st.integers(0, 2**32).map(np.random.default_rng)
+own_spans = st.sampled_from([(), (2, 3), (1, 2, 3, 4, 6)])
 
 
 def some_schedules(instance, random, count):
@@ -102,8 +103,36 @@ def test_flows_and_local_search_on_any_travel_times(random, is_metric):
     assert sorted(rounded.rides()) == sorted(annealed.rides())
 
 
-@given(tiny_instances(vehicles=(1,), most_parcels=12), generators)
-def test_reach_dp_with_prices(instance, random):
+def with_own_deadlines(instance, random, spans):
+    """The parcels that are released at step 0 may be due at any step."""
+    days = []
+    for day in instance.scenarios:
+        releases = day.parcels[:, 2]
+        early = random.integers(1, max(spans) + 1, len(releases))
+        deadlines = np.where(releases > 0, releases + random.choice(spans, len(releases)), early)
+        days.append(replace(day, deadlines=deadlines))
+    return replace(instance, scenarios=days)
+
+
+@pytest.mark.parametrize("spans", [(3, 4), (2, 3, 4, 5), (1, 7)])
+@pytest.mark.parametrize("seed", [0, 1])
+def test_reach_dp_counts_own_deadlines_on_a_long_day(spans, seed):
+    """Most of its nodes repeat the next step's. Prices lead it to tours of any shape."""
+    random = np.random.default_rng(seed)
+    town = generate("town", "uniform", 150, scenarios=2, hubs=4, horizon_minutes=400, seed=seed)
+    instance = with_own_deadlines(town, random, spans)
+    problem, graph = compiled(instance), reach_graph(instance, 1e8)
+    for spread in (0.0, 1.0, 10.0):
+        prices = random.normal(0, spread, len(problem.network))
+        table = graph.solve(problem.demand.kinds, problem.demand.weights, prices)
+        path = table.best_path()
+        connected = brute_force.connected(instance, problem.network.schedule_along([path]))
+        assert table.best == pytest.approx(connected + prices[path].sum())
+
+
+@given(tiny_instances(vehicles=(1,), most_parcels=12), generators, own_spans)
+def test_reach_dp_with_prices(instance, random, spans):
+    instance = with_own_deadlines(instance, random, spans) if spans else instance
     problem = compiled(instance)
     network, prices = problem.network, random.normal(0, 0.3, len(problem.network))
 
@@ -124,8 +153,9 @@ def test_reach_dp_gives_way_to_fleets_and_to_its_budget():
     assert reach_graph(generate("fast", "uniform", 20, hubs=20), 1e8) is None
 
 
-@given(tiny_instances(vehicles=(1,)), generators)
-def test_every_ending_of_a_tour_bounds_that_tour(monkeypatch, instance, random):
+@given(tiny_instances(vehicles=(1,)), generators, own_spans)
+def test_every_ending_of_a_tour_bounds_that_tour(monkeypatch, instance, random, spans):
+    instance = with_own_deadlines(instance, random, spans) if spans else instance
     monkeypatch.setattr("models.relaxations.endings.SAMPLED_DAYS", 1)
     problem = compiled(instance)
     network, paths = problem.network, network_paths(problem.network)
