@@ -66,6 +66,8 @@ def span_of(text: str, *, equal_ends: float = DAY) -> Span:
 
 
 def span_between(first: str, last: str, *, equal_ends: float = DAY) -> Span:
+    if any(re.fullmatch(r"[1-9]\d?\.\d\d", text.strip()) for text in (first, last)):
+        first, last = (re.sub(r"^\s*0\.", "00.", text) for text in (first, last))  # then 0.30 is no fraction
     start, end = clock_seconds(first), clock_seconds(last)
     if math.isnan(start + end) or end + DAY < start:
         raise InputError("is not one span of hours such as 08:00-16:30")

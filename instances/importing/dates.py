@@ -21,6 +21,7 @@ LEAP_YEAR = 1968  # stands in for a missing year; no order is this old
 LEAST_BREAK_DAYS = 60  # between the last and the first of dates that run over New Year
 DAY_NUMBER = re.compile(r"(\d{1,5})(?:[.,]0+)?")
 _IN_NUMBERS = re.compile(r"(?:[^\W\d]+\W+)?(\d{1,4})([./-]) ?(\d\d?)(?:[./-] ?(\d{1,4}))?\.?")
+_WORDS = parser.parserinfo()
 
 
 class Dating(Enum):
@@ -87,6 +88,8 @@ def _dates_of(texts: list[str], order: str | None) -> list[date | None]:
 
 
 def _in_numbers(text: str, order: str) -> date | None:
+    if (word := re.search(r",? \(?([A-Za-z]+)\)?$", text[:60])) and _WORDS.weekday(word[1]) is not None:
+        text = text[: word.start()]
     if re.fullmatch(r"\d{8}", text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
     if not (found := _IN_NUMBERS.fullmatch(text)):
@@ -103,7 +106,12 @@ def _in_numbers(text: str, order: str) -> date | None:
 
 
 def _with_month_name(text: str, year_first: bool) -> date | None:
-    if _IN_NUMBERS.fullmatch(text) or not re.search(r"[A-Za-z]{3}", text) or len(text) > 60:
+    # Among mere numbers, dateutil would choose the month anew for each date.
+    if (
+        _IN_NUMBERS.fullmatch(text)
+        or len(text) > 60
+        or not any(map(_WORDS.month, re.findall("[A-Za-z]+", text)))
+    ):
         return None
     with suppress(ValueError, OverflowError):
         # dateutil fills in what is missing, which two different defaults bring to light.

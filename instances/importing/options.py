@@ -22,7 +22,7 @@ from instances.tables.numbers import DECIMAL_MARKS
 from instances.true_times import rounded_down
 
 KM_PER_UNIT = {"m": 0.001, "km": 1.0, "ft": 0.0003048, "mi": 1.609344}
-SECONDS_PER_UNIT = {"seconds": 1, "minutes": 60, "hours": HOUR, "days": DAY}
+SECONDS_PER_UNIT = {"milliseconds": 0.001, "seconds": 1, "minutes": 60, "hours": HOUR, "days": DAY}
 SPEED_KMH = 25.0  # the paper's
 
 
@@ -101,7 +101,7 @@ class ImportOptions:
             require_whole("--hubs", self.hubs, 1, limits.HUBS)
         for flag, value, choices in (
             ("--unit", self.unit, KM_PER_UNIT),
-            ("--time-unit", self.time_unit, SECONDS_PER_UNIT),
+            ("--time-unit", self.time_unit, [*SECONDS_PER_UNIT, "clock"]),
             ("--date-order", self.date_order, DATE_ORDERS),
             ("--decimal", self.decimal, DECIMAL_MARKS),
             ("--overlap", self.overlap, ("copies", "distinct")),

@@ -20,9 +20,12 @@ DATE_ROLES = {"time": "date", "deadline": "deadline_date"}
 LEAST_UNIX_SECONDS = 6e8  # in 1989
 MOST_SERIAL_DAYS = 3660  # from the first order to the last; a wider range is rather of the seconds of a day
 CELLS_JUDGED = 100
-_CLOCK_STARTS = re.compile(r"(?:^|[\sT])\d\d?(?::|h\d|\.\d\d(?![.\d])|\s*[AaPp]\.? ?[Mm]\b)")
+# 02.03 is a date if a time follows it, and 09.15.00 is a time if it follows a date.
+_CLOCK_STARTS = re.compile(
+    r"(?:^|[\sT])\d\d?(?::|h\d|\.\d\d(?![.\d]|,? +\d)|\s*[AaPp]\.? ?[Mm]\b)|(?<=\d) \d\d?\.\d\d\.\d\d\b"
+)
 _OFFSET = re.compile(r"\s*(?:Z|UTC|GMT|([+-])(\d\d):?(\d\d)?)$")
-_WINDOW_OR_OFFSET = re.compile(r"\s*\d\d?:\d\d-\d\d:\d\d\s*")
+_WINDOW_OR_OFFSET = re.compile(r"\s*\d\d?(?::\d\d ?| ?[AaPp][Mm])-\d\d(?::\d\d)?\s*")
 _NUMBER = re.compile(r"\s*[+-]?\d+([.,]\d+)?(e[+-]?\d+)?\s*", re.IGNORECASE)
 
 
@@ -39,7 +42,8 @@ class Written(NamedTuple):
 def read_written(table: Table, role: str, rows: Mask, options: ImportOptions) -> Written:
     """Only the `rows` need a time. Of a window, a deadline is the end, and any other time is the start."""
     first = table.cells[role][np.flatnonzero(rows)[:CELLS_JUDGED]].tolist()
-    if 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in first) > len(first):
+    are_numbers = 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in first) > len(first)
+    if are_numbers and options.time_unit != "clock":
         written = _read_numbers(table, role, rows, options)
         if written.dating is not Dating.NONE:
             return written
@@ -62,7 +66,8 @@ def _read_clocks(table: Table, role: str, rows: Mask) -> tuple[Floats, Dates, Fl
     starts, ends, offsets = np.array([_clock_and_offset(text, has_offsets) for text in texts])[positions].T
     seconds = np.where(rows, ends if role == "deadline" else starts, np.nan)
     table.fault(np.isnan(seconds) & rows, role, "has no clock time such as 14:30 or 2:30 PM")
-    if role != "deadline" and len(table) > 1 and not np.nan_to_num(seconds).any():
+    is_unreadable = np.isnan(seconds) & np.array(list(map(bool, texts)))[positions]
+    if role != "deadline" and len(table) > 1 and not np.nan_to_num(seconds).any() and not is_unreadable.any():
         raise InputError(
             f"{table.quoted(0, role)} has no time of day, nor has any order; give --column time=HEADER"
         )
@@ -82,9 +87,11 @@ def _split(table: Table, role: str) -> tuple[Dates, list[str], Ints]:
     head_texts, head_of = distinct(np.strings.add(heads, colons).tolist())
     tail_texts, tail_of = distinct(tails.tolist())
     head_texts = [unicodedata.normalize("NFKC", text) for text in head_texts]
-    cuts = [found.start() if (found := _CLOCK_STARTS.search(text)) else len(text) for text in head_texts]
+    earliest = int(role in DATE_ROLES.values())  # a column of dates has a date in front
+    starts = (_CLOCK_STARTS.search(text, earliest) for text in head_texts)
+    cuts = [found.start() if found else len(text) for found, text in zip(starts, head_texts, strict=True)]
     dates, date_of = distinct(
-        [text[:cut].strip().rstrip(",") for text, cut in zip(head_texts, cuts, strict=True)]
+        [text[:cut].strip().strip("',") for text, cut in zip(head_texts, cuts, strict=True)]
     )
     hours, hour_of = distinct([text[cut:] for text, cut in zip(head_texts, cuts, strict=True)])
     pairs, clock_of = np.unique(hour_of[head_of] * len(tail_texts) + tail_of, return_inverse=True)
@@ -106,7 +113,7 @@ def _clock_and_offset(text: str, has_offsets: bool) -> tuple[float, float, float
         seconds = int(f"{found[1] or ''}1") * (HOUR * int(found[2] or 0) + 60 * int(found[3] or 0))
         if -12 * HOUR <= seconds <= 14 * HOUR:
             clock, offset = clock[: found.start()], seconds
-    start = end = clock_seconds(clock)
+    start = end = clock_seconds(f"0{clock}" if clock.startswith("0.") else clock)  # 0.30 is no fraction here
     if np.isnan(start):
         with suppress(InputError):
             start, end = span_of(clock, equal_ends=0)
@@ -115,14 +122,15 @@ def _clock_and_offset(text: str, has_offsets: bool) -> tuple[float, float, float
 
 def _read_numbers(table: Table, role: str, rows: Mask, options: ImportOptions) -> Written:
     numbers = read_numbers(table, role, options.decimal, rows=rows, small=options.time_unit in (None, "days"))
-    known = numbers[~np.isnan(numbers)] if table.sound().any() else np.zeros(1)
+    known = numbers[rows & table.sound()] if (rows & table.sound()).any() else np.zeros(1)
     is_serial = int(np.median(known)) in SERIAL_DAYS
     is_like_days = np.ptp(known) <= MOST_SERIAL_DAYS if is_serial else known.max() < 1
     unit = options.time_unit or ("days" if is_like_days and (known % 1).any() else None)
     if unit is None:
         raise InputError(
             f"{table.quoted(int(np.argmax(rows)), role)} is a bare number; say what it counts with "
-            f"--time-unit {'|'.join(SECONDS_PER_UNIT)}, or name another column with --column time=HEADER"
+            f"--time-unit {'|'.join(SECONDS_PER_UNIT)}, give --time-unit clock if 9.30 is half past nine, "
+            f"or name another column with --column {role}=HEADER"
         )
     # A day's fraction with four decimals can mean only a whole minute.
     grain = 60 if unit == "days" and (known.round(4) == known).all() else 1

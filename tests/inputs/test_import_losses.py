@@ -335,3 +335,50 @@ def test_what_cannot_be_unpacked_is_named(tmp_path, monkeypatch, packed, message
     monkeypatch.setattr(limits, "FILE_BYTES", 1000)
     with pytest.raises(InputError, match=f"orders.csv: .*{message}"):
         imported(tmp_path, packed)
+
+
+@pytest.mark.parametrize(
+    ("spelling", "options"),
+    [
+        ("%d/%m/%Y %a %H:%M", {}),
+        ("%d.%m.%Y (%A),%H:%M", {}),
+        ("%d.%m %H:%M", {}),
+        ("%d.%m,%H:%M", {}),
+        ("%d.%m.%Y %-H.%M", {}),
+        ("%d.%m.%Y %-H.%M.%S", {}),
+        ("%d.%m.%Y,%-H.%M", {"time_unit": "clock"}),
+        ("'%Y-%m-%d %H:%M", {}),
+    ],
+)
+def test_no_part_of_a_date_or_time_is_taken_for_another(tmp_path, spelling, options):
+    moments = [datetime(2026, 3, 2, 0, 30), datetime(2026, 3, 4, 9, 15), datetime(2026, 3, 17, 14, 5)]
+    orders = table("date,time" if "," in spelling else "time", *(one.strftime(spelling) for one in moments))
+    found = ready_times(tmp_path, orders, **options)[0]
+    assert [text.removeprefix("2026-") for text in found] == [f"{one:%m-%d %H:%M}" for one in moments]
+
+
+def test_unix_time_may_count_milliseconds(tmp_path):
+    found = ready_times(tmp_path, at_times("1782892800000"), time_unit="milliseconds", **BERLIN)
+    assert found[0] == ["2026-07-01 10:00"]
+
+
+def test_a_span_with_dots_may_end_just_after_midnight(tmp_path):
+    assert imported(tmp_path, at_times("23:00"), hours="22.00-0.30").instance.horizon_steps == 15
+
+
+@pytest.mark.parametrize("window", ["10:00 -12:00", "10:00-12", "10am-12"])
+def test_the_end_of_a_window_is_no_offset(tmp_path, window):
+    found = imported(tmp_path, table("time,due", f"9:00,{window}"), columns={"deadline": "due"})
+    assert found.instance.scenarios[0].deadlines.tolist() == [18]
+
+
+@pytest.mark.parametrize(
+    ("orders", "columns", "message"),
+    [
+        (at_times("2026-03-02 9:00 CET", "2026-03-02 9:30 CET"), {}, "line 2.*no clock time"),
+        (table("time,due", "9:00,1e400", "9:00,"), {"deadline": "due"}, "line 2, column due"),
+    ],
+)
+def test_an_unreadable_time_is_named_as_such(tmp_path, orders, columns, message):
+    with pytest.raises(InputError, match=message):
+        imported(tmp_path, orders, columns=columns)
