@@ -10,7 +10,6 @@ from dateutil import parser
 
 from instances import limits
 from instances.arrays import Floats
-from instances.clock_times import DAY
 from instances.errors import InputError, require_whole
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -142,18 +141,16 @@ def with_year(text: str, year: str) -> str:
     return text.rstrip(".") + next((mark for mark in "./-" if mark in text), " ") + year
 
 
-def in_their_years(seconds: Floats) -> Floats:
-    """Dates without a year begin after their longest break, so January may follow December."""
-    rows = np.flatnonzero(~np.isnan(seconds))
-    days, inverse = np.unique(seconds[rows] // DAY, return_inverse=True)
+def days_to_their_years(written: Floats) -> Floats:
+    """How far each day must move. Dates without a year begin after their longest break, so January may
+    follow December."""
+    days = np.unique(written[~np.isnan(written)])
     if not len(days):
-        return seconds
+        return written
     breaks = np.diff(days, prepend=days[-1] - 366)
     dates = [EPOCH + timedelta(day) for day in days.tolist()]
     first = dates[breaks.argmax() if breaks.max() >= LEAST_BREAK_DAYS else 0]
     leap_day = date(LEAP_YEAR, 2, 29)
     year = LEAP_YEAR + (4 - (leap_day < first) if leap_day in dates else 1)  # it leaps only if it must
     moved = np.array([(one.replace(year=year + (one < first)) - one).days for one in dates])
-    seconds = seconds.copy()
-    seconds[rows] += DAY * moved[inverse]
-    return seconds
+    return np.interp(written, days, moved)

@@ -123,7 +123,8 @@ def _keep_where(orders: OrderRows, options: ImportOptions) -> None:
     for column, sign in dict.fromkeys(condition[:2] for condition in options.filters):
         role = f"--where {column}"
         values = [own[2] for own in options.filters if own[:2] == (column, sign)]
-        has_value = np.concatenate([table.find(role, values) >= 0 for table in orders.tables])
+        spellings = [*values, *(f"{value} 00:00" for value in values)]  # as a workbook's dates are read
+        has_value = np.concatenate([table.find(role, spellings) >= 0 for table in orders.tables])
         commonest = Counter(orders.tables[0].cells[role][:10_000].tolist()).most_common(10)
         hint = f"; the column has {', '.join(repr(value) for value, _ in commonest)}"
         orders.leave_out(

@@ -10,7 +10,7 @@ import numpy as np
 from instances.arrays import Floats
 from instances.clock_times import DAY, HOUR
 from instances.errors import InputError
-from instances.importing.dates import Dating, in_their_years
+from instances.importing.dates import Dating, days_to_their_years
 from instances.importing.options import ImportOptions
 from instances.importing.time_cells import LEAST_UNIX_SECONDS, Written, read_written
 from instances.tables.table import Table
@@ -24,31 +24,34 @@ _WHOLE_DATE = re.compile(r"\d{4}[./-]\d\d?[./-]\d\d?|\d\d?[./-]\d\d?[./-]\d\d|\d
 
 class Times(NamedTuple):
     """In seconds from day 0. `due` is NaN for an order without a deadline. `offsets` has a row for each of
-    the two, with the UTC offsets that are left because no --time-zone is given."""
+    the two, with the UTC offsets that are left because no --time-zone is given. So has `days`, with the
+    dates as written, from which a time past midnight counts on."""
 
     ready: Floats
     due: Floats
     dating: Dating
     offsets: Floats
+    days: Floats
 
 
 def read_times(tables: list[Table], options: ImportOptions) -> Times:
     """Those of all files in a row. A file without dates is one day."""
     times = [_read_file(table, options) for table in tables]
-    dating = times[0].dating
-    for table, own in zip(tables, times, strict=True):
-        if own.dating is not dating:
-            raise InputError(
-                f"{table.grid.place}: has {own.dating.value}, but {tables[0].grid.place} has {dating.value}"
-            )
+    places = {
+        own.dating: table.grid.place for table, own in zip(tables, times, strict=True) if table.sound().any()
+    }
+    if len(places) > 1:
+        raise InputError(", but ".join(f"{places[own]}: has {own.value}" for own in reversed(places)))
+    dating = next(iter(places), Dating.NONE)
     if dating is Dating.NUMBERS:
         _require_other_days(tables, times)
     if dating is Dating.NONE:
         times = [_on_day(own, day, options.day_begins) for day, own in enumerate(times)]
     both = np.hstack([[own.ready, own.due] for own in times])
+    days = np.hstack([own.days for own in times])
     if dating is Dating.YEARLESS:
-        both = in_their_years(both.ravel()).reshape(2, -1)
-    joined = Times(both[0], both[1], dating, np.hstack([own.offsets for own in times]))
+        both += DAY * days_to_their_years(np.where(np.isnan(both), np.nan, days))
+    joined = Times(both[0], both[1], dating, np.hstack([own.offsets for own in times]), days)
     _require_local_clock(tables, joined)
     return joined
 
@@ -56,6 +59,9 @@ def read_times(tables: list[Table], options: ImportOptions) -> Times:
 def _read_file(table: Table, options: ImportOptions) -> Times:
     if "time" not in table.cells and "date" not in table.cells:
         raise table.lacks("a column with the time of each order", "--column time=HEADER")
+    if not table.sound().any():  # --where has left out the whole file
+        unknown = np.full((2, len(table)), np.nan)
+        return Times(unknown[0], unknown[1], Dating.NONE, unknown, unknown)
     role = "time" if "time" in table.cells else "date"
     written = read_written(table, role, table.sound(), options)
     if written.dating is Dating.NONE:
@@ -65,10 +71,11 @@ def _read_file(table: Table, options: ImportOptions) -> Times:
         table.fault(is_off, role, "is no time on the day of its date")
     _require_no_unused_halves(table, written.seconds)
     ready = _local(table, role, written._replace(days=np.nan_to_num(written.days)), options)
-    due, due_offsets = _read_deadlines(table, ready, written.dating, options)
+    due, due_offsets, due_days = _read_deadlines(table, ready, written.dating, options)
     offsets = np.where(table.sound() & (options.zone is None), [written.offsets, due_offsets], np.nan)
     ready, due = np.where(table.sound(), [ready, due], np.nan)
-    return Times(ready, due, written.dating, offsets)
+    days = np.array([written.days, np.where(np.isnan(due_days), written.days, due_days)])
+    return Times(ready, due, written.dating, offsets, days)
 
 
 def _require_no_unused_dates(table: Table) -> None:
@@ -91,15 +98,13 @@ def _require_no_unused_halves(table: Table, seconds: Floats) -> None:
             )
 
 
-def _read_deadlines(
-    table: Table, ready: Floats, dating: Dating, options: ImportOptions
-) -> tuple[Floats, Floats]:
-    """The times and their UTC offsets. A deadline without a date is the first such time after `ready`."""
+def _read_deadlines(table: Table, ready: Floats, dating: Dating, options: ImportOptions) -> Floats:
+    """The times, their UTC offsets and their dates. One without a date is the first such time after `ready`."""
     given = table.given("deadline")
     if "deadline_date" in table.cells:
         table.fault(table.given("deadline_date") & ~given, "deadline_date", "has no time of day beside it")
     if not (given := given & table.sound()).any():
-        return np.full(len(table), np.nan), np.full(len(table), np.nan)
+        return np.full((3, len(table)), np.nan)
     written = read_written(table, "deadline", given, options)
     is_dated = ~np.isnan(written.days) & (written.dating is not Dating.NUMBERS or dating is not Dating.NONE)
     cause = f"has {written.dating.value}, but the ready times have {dating.value}"
@@ -114,7 +119,7 @@ def _read_deadlines(
     is_over_new_year = (dating is Dating.YEARLESS) & (due < ready - 180 * DAY)
     cause = "is not after the time at which the order is ready"
     table.fault((due <= ready) & ~is_over_new_year, "deadline", cause)
-    return due, np.where(given, written.offsets, np.nan)
+    return np.where(given, [due, written.offsets, written.days], np.nan)
 
 
 def _local(table: Table, role: str, written: Written, options: ImportOptions) -> Floats:

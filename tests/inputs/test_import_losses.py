@@ -382,3 +382,21 @@ def test_the_end_of_a_window_is_no_offset(tmp_path, window):
 def test_an_unreadable_time_is_named_as_such(tmp_path, orders, columns, message):
     with pytest.raises(InputError, match=message):
         imported(tmp_path, orders, columns=columns)
+
+
+@pytest.mark.parametrize(("eve", "morning"), [("12-31", "01-01"), ("02-28", "03-01")])
+def test_a_deadline_past_midnight_stays_with_its_date_without_a_year(tmp_path, eve, morning):
+    orders = table("time,due", f"{eve} 23:00,00:30", f"{eve} 24:30,01:00", f"{morning} 01:00,01:30")
+    found = imported(tmp_path, orders, columns={"deadline": "due"}, hours="22:00-02:00")
+    assert found.report.days == [eve] and found.instance.scenarios[0].deadlines.tolist() == [15, 18, 21]
+
+
+def test_a_filter_may_leave_out_a_whole_file(tmp_path):
+    files = [table("time,city", *[f"2026-03-10 9:00,{city}"] * 2) for city in "ABA"]
+    assert imported(tmp_path, files, where=["city=B"]).report.kept == 2
+
+
+def test_a_filter_finds_a_workbook_s_dates(tmp_path):
+    rows = [[datetime(2026, 3, day), time(9), "Nord", "Süd"] for day in (10, 11)]
+    path = workbook(tmp_path, ["date", "time", "from", "to"], *rows)
+    assert imported(tmp_path, path, where=["date!=2026-03-10"]).report.days == ["2026-03-11"]

@@ -223,7 +223,7 @@ def test_a_missing_role_is_named_with_the_headers_that_there_are(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"orders": [ORDERS, at_times("10:00")]}, "orders1.csv: has no dates, but .*orders.csv has dates"),
+        ({"orders": [ORDERS, at_times("10:00")]}, "orders1.csv: has no dates, but .*orders.csv: has dates"),
         ({"orders": ["day,time,from,to\n5,9:00,Nord,Süd\n"] * 2}, "day 5 is also in"),
         ({"orders": "year,day,time,from,to\n2025,5,9:00,Nord,Süd\n2026,5,9:00,Nord,Süd\n"}, "need a month"),
         (
