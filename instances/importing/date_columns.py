@@ -66,9 +66,18 @@ def _gives_way(
 ) -> bool:
     """A program may put any one date before a mere time of day, such as that of the export."""
     own = list(filter(None, dates.texts))
+    is_named = date_role in options.columns or date_role in options.fixed
+    if len(own) > 1 and is_named:
+        pairs = dates.positions * len(others.texts) + others.positions
+        for row in np.unique(pairs, return_index=True)[1].tolist():
+            if differ(dates.texts[dates.positions[row]], others.texts[others.positions[row]]):
+                raise InputError(
+                    f"{table.quoted(row, role)} has another date than {table.headers[date_role]}; leave out "
+                    f"the option that names {date_role}, or give {role} a column without dates"
+                )
     if len(own) != 1:
         return False
-    if date_role in options.columns or date_role in options.fixed:
+    if is_named:
         return True
     if any(differ(own[0], other) for other in others.texts) or sum(map(str.isdecimal, others.texts)) > 1:
         raise InputError(

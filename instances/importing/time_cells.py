@@ -75,7 +75,10 @@ def _read_clocks(table: Table, role: str, rows: Mask) -> tuple[Floats, Dates, Fl
         # Among its plain times, this is how a workbook holds those from 24:00 on.
         seconds += DAY * (dates.positions == dates.texts.index("1900-01-01"))
     real = ["" if PLACEHOLDER_DATE.fullmatch(text) else text for text in dates.texts]
-    return seconds, Dates(real, dates.positions), offsets
+    own = Dates(real, dates.positions)
+    if (own.given() & rows).any():  # among real dates, such a midnight stands for a missing time
+        table.fault(dates.given() & ~own.given() & (seconds == 0), role, "is too far from the present")
+    return seconds, own, offsets
 
 
 def _split(table: Table, role: str) -> tuple[Dates, list[str], Ints]:

@@ -19,7 +19,10 @@ WINTER_AND_SUMMER = [datetime(2026, month, 15).timestamp() for month in (1, 7)]
 # A deadline's clock time that comes round again within so long is meant for the next morning.
 OVERNIGHT_SECONDS = DAY / 2
 _FAR_SECONDS = (-3e9, 2e11)
-_WHOLE_DATE = re.compile(r"\d{4}[./-]\d\d?[./-]\d\d?|\d\d?[./-]\d\d?[./-]\d\d|\d\d?\W+[A-Za-z]{3,9}\W+\d\d")
+_WHOLE_DATE = re.compile(
+    r"(?:[^\W\d]+\W+)?(?:\d{4}[./-]\d\d?[./-]\d\d?|\d\d?[./-]\d\d?[./-]\d\d|\d\d?\W+[A-Za-z]{3,9}\W+\d\d"
+    r"|[A-Za-z]{3,9}\W+\d\d?, \d{4})|20\d\d[01]\d[0-3]\d$"
+)
 
 
 class Times(NamedTuple):
@@ -125,7 +128,8 @@ def _read_deadlines(table: Table, ready: Floats, dating: Dating, options: Import
 def _local(table: Table, role: str, written: Written, options: ImportOptions) -> Floats:
     """In the zone of --time-zone. A time without an offset is local already, unless --utc is given."""
     seconds, dating, offsets = written.seconds + DAY * written.days, written.dating, written.offsets
-    is_far = (seconds < _FAR_SECONDS[0]) | (seconds > _FAR_SECONDS[1])
+    earliest = DAY if dating is Dating.CALENDAR else _FAR_SECONDS[0]  # a 0 among dates stands for none
+    is_far = (seconds < earliest) | (seconds > _FAR_SECONDS[1])
     table.fault(is_far, role, "is too far from the present")
     seconds[is_far] = np.nan
     if options.zone is None:

@@ -400,3 +400,27 @@ def test_a_filter_finds_a_workbook_s_dates(tmp_path):
     rows = [[datetime(2026, 3, day), time(9), "Nord", "Süd"] for day in (10, 11)]
     path = workbook(tmp_path, ["date", "time", "from", "to"], *rows)
     assert imported(tmp_path, path, where=["date!=2026-03-10"]).report.days == ["2026-03-11"]
+
+
+@pytest.mark.parametrize(
+    ("orders", "options", "message"),
+    [
+        (
+            table("time,delivery", "2026-03-10 9:00,2026-03-10", "2026-03-11 9:00,2026-03-12"),
+            {"columns": {"date": "delivery"}},
+            "line 3, column time: .* has another date than delivery",
+        ),
+        (table("time,on", '9:00,"March 2, 2026"', '9:00,"March 3, 2026"'), {}, "--column date=on"),
+        (table("time,on", "9:00,Mon 2.3.2026", "9:00,Tue 3.3.2026"), {}, "--column date=on"),
+        (table("time,on", "9:00,20260302", "9:00,20260303"), {}, "--column date=on"),
+        (at_times("46083.5", "46083.6", "0"), {"time_unit": "days"}, "line 4.*too far from the present"),
+        (
+            table("time,due", "2026-03-10 9:00,2026-03-10 11:00", "2026-03-10 9:00,0001-01-01 00:00"),
+            {"columns": {"deadline": "due"}},
+            "line 3, column due.*too far from the present",
+        ),
+    ],
+)
+def test_no_date_is_ignored_or_made_up(tmp_path, orders, options, message):
+    with pytest.raises(InputError, match=message):
+        imported(tmp_path, orders, **options)
