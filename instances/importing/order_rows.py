@@ -1,5 +1,6 @@
 """The rows of all files of orders as one list, and the filters that leave some out."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -15,6 +16,8 @@ from instances.importing.roles import OPTIONAL_ROLES, ORDER_SPELLINGS, offer_col
 from instances.tables.grids import Grid, Source, grids_of
 from instances.tables.headers import ENOUGH_COLUMNS, Roles, find_headers, only_header
 from instances.tables.table import Cause, Table, refuse_faults
+
+_ROUNDED = re.compile(r"\s*\d(?:[.,]\d{1,9})?[Ee]\+\d\d\s*")
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,10 @@ def read_order_rows(sources: Sequence[Source], options: ImportOptions) -> OrderR
             _fill_continued_rows(table)
     _keep_where(orders, options)
     for table in orders.tables if orders.has("order") else ():
-        table.fault(np.strings.strip(table.cells["order"]) == "", "order", "is no order")
+        table.fault(~table.given("order"), "order", "is no order's id")
+        # Orders whose ids were rounded alike would become one.
+        is_rounded = table.each("order", lambda cell: bool(_ROUNDED.fullmatch(cell)), bool)
+        table.fault(is_rounded, "order", "is an id that a spreadsheet has rounded; export the ids as text")
         table.require_unicode("order")
     return orders
 

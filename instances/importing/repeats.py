@@ -63,7 +63,8 @@ class Repeats:
     @cached_property
     def _ids(self) -> Ints:
         texts, positions = distinct(self.orders.ids(self._rows))
-        return distinct(text if text.isdecimal() else name_key(text) for text in texts)[1][positions]
+        keys = (text if text.isdecimal() else name_key(text) for text in texts)
+        return distinct(key.lstrip("0") for key in keys)[1][positions]  # a spreadsheet drops the zeros
 
     @cached_property
     def _days(self) -> Floats:
@@ -104,18 +105,33 @@ class Repeats:
         )
 
     def _leave_out_copies_by_id(self) -> None:
+        are_ids_lasting = self._ids_outlast_a_day()
         originals = self._originals(self._ids, self.times.ready, self.ends, self.times.due, self.values)
         self.orders.leave_out(originals != self._rows, COPIES)
         # The order may have been changed between two exports, or each may number its orders anew.
-        for columns in ((self._days, self.ends), (self.times.ready,)):
+        likenesses: list[tuple[Floats, ...]] = [(self._days, self.ends), (self.times.ready,)]
+        if (originals != self._rows).any() and are_ids_lasting:
+            likenesses = [()]  # the exports share their ids, so an id is enough
+        for columns in likenesses:
             firsts = self._firsts(self._ids, *columns)
             is_changed = self._exports[firsts] != self._exports
             for row in np.flatnonzero(is_changed)[:1] if self.options.overlap is None else ():
                 self._refuse(row, firsts[row], "other cells than, but the id")
             self.orders.leave_out(is_changed, COPIES)
 
+    def _ids_outlast_a_day(self) -> bool:
+        """Whether an export has several days, and none has one id on two of them."""
+        sound = self.orders.sound()
+        has_days = (self._days != self._days[self._firsts(self._exports)])[sound].any()
+        return bool(
+            has_days and (self._days == self._days[self._firsts(self._exports, self._ids)])[sound].all()
+        )
+
     def _leave_out_copies(self) -> None:
-        originals = self._originals(self.times.ready, self.ends)
+        # A spreadsheet that saves an export drops its seconds, and the last digits of its positions.
+        has_seconds = np.bincount(self._exports, self.times.ready % 60 > 0) > 0
+        grain = 1 if has_seconds[self._exports[self._sound]].all() else 60
+        originals = self._originals(self.times.ready // grain, self.ends.round(2))
         copies = np.flatnonzero(originals != self._rows)
         if self.options.overlap is None:
             pairs = np.column_stack([self._exports[originals[copies]], self._exports[copies]])

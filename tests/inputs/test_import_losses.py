@@ -424,3 +424,35 @@ def test_a_filter_finds_a_workbook_s_dates(tmp_path):
 def test_no_date_is_ignored_or_made_up(tmp_path, orders, options, message):
     with pytest.raises(InputError, match=message):
         imported(tmp_path, orders, **options)
+
+
+@pytest.mark.parametrize("cell", ["5.12346E+12", '"5,12346E+12"', "N/A"])
+def test_orders_are_not_joined_by_what_is_no_id(tmp_path, cell):
+    with pytest.raises(InputError, match=r"line 2, column id: .* id"):
+        imported(tmp_path, table("id,time", f"{cell},9:00", f"{cell},10:00"), columns={"order": "id"})
+
+
+def test_an_id_without_its_leading_zeros_is_the_same(tmp_path):
+    files = [table("id,time", f"{cell},2026-03-10 9:00") for cell in ("007", "7")]
+    assert imported(tmp_path, files, columns={"order": "id"}).report.kept == 1
+
+
+@pytest.mark.parametrize("again", ["9:00,0.5000000001", "9:00:20,0.5"])
+def test_a_copy_that_a_spreadsheet_has_rounded_is_found(tmp_path, again):
+    header = "date,time,customer_x,customer_y,from\n"
+    files = [f"{header}2026-03-10,{cells},-7,Nord\n" for cells in ("9:00:20,0.5000000001", again)]
+    with pytest.raises(InputError, match="--overlap"):
+        imported(tmp_path, files)
+    assert imported(tmp_path, files, overlap="copies").report.kept == 1
+
+
+def test_an_order_that_was_moved_to_another_day_is_not_doubled(tmp_path):
+    def export(*orders):
+        return table("id,time", *(f"{order},2026-03-{day} 9:00" for order, day in orders))
+
+    moved, ids = [export((1, 10), (2, 11)), export((1, 10), (2, 12))], {"columns": {"order": "id"}}
+    with pytest.raises(InputError, match="--overlap"):
+        imported(tmp_path, moved, **ids)
+    assert imported(tmp_path, moved, overlap="copies", **ids).report.kept == 2
+    numbered_daily = [export((1, 10), (1, 11)), export((1, 11), (1, 12))]
+    assert imported(tmp_path, numbered_daily, **ids).report.kept == 3
