@@ -15,9 +15,9 @@ from instances.importing.options import ImportOptions
 from instances.importing.roles import OPTIONAL_ROLES, ORDER_SPELLINGS, offer_columns
 from instances.tables.grids import Grid, Source, grids_of
 from instances.tables.headers import ENOUGH_COLUMNS, Roles, find_headers, only_header
-from instances.tables.table import Cause, Table, refuse_faults
+from instances.tables.table import NO_VALUE, Cause, Table, refuse_faults
 
-_ROUNDED = re.compile(r"\s*\d(?:[.,]\d{1,9})?[Ee]\+\d\d\s*")
+_ROUNDED = re.compile(r"\d(?:[.,]\d{1,9})?[Ee]\+\d\d")
 
 
 @dataclass(frozen=True)
@@ -79,9 +79,10 @@ def read_order_rows(sources: Sequence[Source], options: ImportOptions) -> OrderR
             _fill_continued_rows(table)
     _keep_where(orders, options)
     for table in orders.tables if orders.has("order") else ():
-        table.fault(~table.given("order"), "order", "is no order's id")
-        # Orders whose ids were rounded alike would become one.
-        is_rounded = table.each("order", lambda cell: bool(_ROUNDED.fullmatch(cell)), bool)
+        ids = np.strings.strip(table.cells["order"])
+        table.fault(np.isin(np.strings.lower(ids), list(NO_VALUE)), "order", "is no order's id")
+        is_rounded = np.strings.find(ids, "+") > 0  # orders whose ids were rounded alike would become one
+        is_rounded[is_rounded] = [bool(_ROUNDED.fullmatch(text)) for text in ids[is_rounded].tolist()]
         table.fault(is_rounded, "order", "is an id that a spreadsheet has rounded; export the ids as text")
         table.require_unicode("order")
     return orders

@@ -109,12 +109,14 @@ class Repeats:
         originals = self._originals(self._ids, self.times.ready, self.ends, self.times.due, self.values)
         self.orders.leave_out(originals != self._rows, COPIES)
         # The order may have been changed between two exports, or each may number its orders anew.
-        likenesses: list[tuple[Floats, ...]] = [(self._days, self.ends), (self.times.ready,)]
-        if (originals != self._rows).any() and are_ids_lasting:
-            likenesses = [()]  # the exports share their ids, so an id is enough
-        for columns in likenesses:
+        for columns in ((self._days, self.ends), (self.times.ready,), ()):
             firsts = self._firsts(self._ids, *columns)
             is_changed = self._exports[firsts] != self._exports
+            if not columns:  # the id is enough if the two exports have other orders in common
+                pairs, sharing = (
+                    self._exports[own] * len(own) + self._exports for own in (firsts, originals)
+                )
+                is_changed &= np.isin(pairs, sharing) & are_ids_lasting
             for row in np.flatnonzero(is_changed)[:1] if self.options.overlap is None else ():
                 self._refuse(row, firsts[row], "other cells than, but the id")
             self.orders.leave_out(is_changed, COPIES)

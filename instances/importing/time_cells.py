@@ -104,9 +104,12 @@ def _split(table: Table, role: str) -> tuple[Dates, list[str], Ints]:
 
 def _are_offsets(texts: list[str]) -> bool:
     """Whether times such as 10:00-05:00 end in a zone's offsets, of which it has two. Then some would be
-    windows of over 12 hours."""
+    windows of over 12 hours, or nights that begin at an odd minute or are written as 18:00 -05:00."""
     halves = [list(map(clock_seconds, text.split("-"))) for text in texts]
-    return len({end for _, end in halves}) <= 2 and any(0 < start - end < DAY / 2 for start, end in halves)
+    return len({end for _, end in halves}) <= 2 and any(
+        start > end and (start - end < DAY / 2 or start % 300 or " -" in text)
+        for (start, end), text in zip(halves, texts, strict=True)
+    )
 
 
 def _clock_and_offset(text: str, has_offsets: bool) -> tuple[float, float, float]:

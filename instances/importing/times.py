@@ -102,7 +102,7 @@ def _require_no_unused_halves(table: Table, seconds: Floats) -> None:
 
 
 def _read_deadlines(table: Table, ready: Floats, dating: Dating, options: ImportOptions) -> Floats:
-    """The times, their UTC offsets and their dates. One without a date is the first such time after `ready`."""
+    """The times, their UTC offsets and their dates. One without a date is the next such after `ready`."""
     given = table.given("deadline")
     if "deadline_date" in table.cells:
         table.fault(table.given("deadline_date") & ~given, "deadline_date", "has no time of day beside it")

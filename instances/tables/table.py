@@ -18,7 +18,7 @@ from instances.tables.grids import Grid
 Cells = NDArray[Any]  # of NumPy's StringDType, which takes a quarter of the memory of a list
 
 FAULTS_SHOWN = 10
-_NO_VALUE = {"", "-", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "nan", "nat", "none", "null", "\\n"}
+NO_VALUE = {"", "-", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "nan", "nat", "none", "null", "\\n"}
 _UNDECODED = re.compile(r"\\x[89a-f][0-9a-f]")
 _NOT_UNICODE = "is not Unicode; save the file as UTF-8, or give its code page, as in --encoding cp1252"
 # What spreadsheets save plain CSV in, on Windows in each region and on a Mac.
@@ -121,7 +121,7 @@ class Table:
         """The rows that have a value in a column that may be blank, or missing altogether."""
         if role not in self.cells:
             return np.zeros(len(self), bool)
-        return self.each(role, lambda cell: cell.strip().lower() not in _NO_VALUE, bool)
+        return self.each(role, lambda cell: cell.strip().lower() not in NO_VALUE, bool)
 
     def find(self, role: str, names: Sequence[str]) -> Ints:
         """Each row's position in `names`, or -1. A known name is found in any usual code page."""

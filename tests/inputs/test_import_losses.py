@@ -117,6 +117,8 @@ def test_two_columns_that_disagree_on_the_day_need_the_option(tmp_path):
         (table("time", "10 Mar 2026 14:00 - 16:00"), {}, ["2026-03-10 14:00"], ""),
         (table("time", "2026-03-10 14:00\N{EN DASH}16:00"), {}, ["2026-03-10 14:00"], ""),
         (table("time", "2026-03-10 11:00 AM to 1:00 PM"), {}, ["2026-03-10 11:00"], ""),
+        (table("time", "2026-03-10 17:00 -05:00"), BERLIN, ["2026-03-10 23:00"], ""),
+        (table("time", "2026-03-10 17:07-05:00"), BERLIN, ["2026-03-10 23:07"], ""),
         (table("time", "2026-03-10T04:00-05:00"), BERLIN, ["2026-03-10 10:00"], ""),
         (table("time", "2026-03-10 10:00-05:00"), BERLIN, ["2026-03-10 16:00"], ""),
         # Bare numbers.
@@ -456,3 +458,5 @@ def test_an_order_that_was_moved_to_another_day_is_not_doubled(tmp_path):
     assert imported(tmp_path, moved, overlap="copies", **ids).report.kept == 2
     numbered_daily = [export((1, 10), (1, 11)), export((1, 11), (1, 12))]
     assert imported(tmp_path, numbered_daily, **ids).report.kept == 3
+    with_another_shop = [moved[0], moved[0], export((1, 12), (2, 13))]
+    assert imported(tmp_path, with_another_shop, **ids).report.kept == 4

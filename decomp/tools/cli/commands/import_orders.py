@@ -160,8 +160,11 @@ def import_orders(
     ] = None,
     time_unit: Annotated[
         str | None,
-        _option("UNIT", "The unit of times that are plain numbers: milliseconds, seconds, minutes, hours or days; "
-"or clock, if 9.30 is half past nine."),
+        _option(
+            "UNIT",
+            "The unit of times that are plain numbers: milliseconds, seconds, minutes, hours or days; "
+            "or clock, if 9.30 is half past nine.",
+        ),
     ] = None,
     time_zone: Annotated[
         str | None,
