@@ -118,7 +118,7 @@ class Repeats:
                 )
                 is_changed &= np.isin(pairs, sharing) & are_ids_lasting
             for row in np.flatnonzero(is_changed)[:1] if self.options.overlap is None else ():
-                self._refuse(row, firsts[row], "other cells than, but the id")
+                self._refuse(row, firsts[row], "the id, but not all the cells,")
             self.orders.leave_out(is_changed, COPIES)
 
     def _ids_outlast_a_day(self) -> bool:

@@ -90,7 +90,8 @@ def warnings_of(
     elif carried < LEAST_CARRIED * is_moving.sum():
         yield (
             f"no vehicle can carry {is_moving.sum() - carried:,} of the {is_moving.sum():,} orders between "
-            "hubs in time, even alone; check the travel times, the promise, the hours and the shifts"
+            "hubs in time, even alone; check the travel times, the promise, the hours, the shifts "
+            "and --walk-km"
         )
     for role, column in (("deadline", "allowed_seconds"), ("value", "values")):
         earlier = options.network.scenarios if options.network else ()

@@ -47,11 +47,8 @@ def read_written(table: Table, role: str, rows: Mask, options: ImportOptions) ->
         written = _read_numbers(table, role, rows, options)
         if written.dating is not Dating.NONE:
             return written
-        seconds, dates, offsets = (
-            written.seconds,
-            Dates([""], np.zeros(len(table), np.int64)),
-            written.offsets,
-        )
+        seconds, offsets = written.seconds, written.offsets
+        dates = Dates([""], np.zeros(len(table), np.int64))
     else:
         seconds, dates, offsets = _read_clocks(table, role, rows)
     date_role = DATE_ROLES.get(role, "")

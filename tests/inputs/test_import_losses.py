@@ -460,3 +460,10 @@ def test_an_order_that_was_moved_to_another_day_is_not_doubled(tmp_path):
     assert imported(tmp_path, numbered_daily, **ids).report.kept == 3
     with_another_shop = [moved[0], moved[0], export((1, 12), (2, 13))]
     assert imported(tmp_path, with_another_shop, **ids).report.kept == 4
+
+
+def test_further_days_do_not_serve_what_was_too_far_for_the_network(tmp_path):
+    network = imported(tmp_path, walk_km=1).instance
+    with pytest.raises(InputError, match="give --walk-km again"):
+        imported(tmp_path, hubs=None, network=network)
+    assert imported(tmp_path, hubs=None, network=network, walk_km=1).instance == network
