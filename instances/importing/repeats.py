@@ -105,8 +105,8 @@ class Repeats:
         )
 
     def _leave_out_copies_by_id(self) -> None:
-        are_ids_lasting = self._ids_outlast_a_day()
         originals = self._originals(self._ids, self.times.ready, self.ends, self.times.due, self.values)
+        are_ids_lasting = (originals != self._rows).any() and self._ids_outlast_a_day()
         self.orders.leave_out(originals != self._rows, COPIES)
         # The order may have been changed between two exports, or each may number its orders anew.
         for columns in ((self._days, self.ends), (self.times.ready,), ()):

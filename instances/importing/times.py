@@ -20,8 +20,8 @@ WINTER_AND_SUMMER = [datetime(2026, month, 15).timestamp() for month in (1, 7)]
 OVERNIGHT_SECONDS = DAY / 2
 _FAR_SECONDS = (-3e9, 2e11)
 _WHOLE_DATE = re.compile(
-    r"(?:[^\W\d]+\W+)?(?:\d{4}[./-]\d\d?[./-]\d\d?|\d\d?[./-]\d\d?[./-]\d\d|\d\d?\W+[A-Za-z]{3,9}\W+\d\d"
-    r"|[A-Za-z]{3,9}\W+\d\d?, \d{4})|20\d\d[01]\d[0-3]\d$"
+    r"(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)\w*\W+)?(?:\d{4}[./-]\d\d?[./-]\d\d?|\d\d?[./-]\d\d?[./-]\d\d"
+    r"|\d\d?\W+[A-Za-z]{3,9}\W+\d\d|[A-Za-z]{3,9}\W+\d\d?, 20\d\d\b)|20\d\d(?:0[1-9]|1[0-2])[0-3]\d$"
 )
 
 

@@ -467,3 +467,8 @@ def test_further_days_do_not_serve_what_was_too_far_for_the_network(tmp_path):
     with pytest.raises(InputError, match="give --walk-km again"):
         imported(tmp_path, hubs=None, network=network)
     assert imported(tmp_path, hubs=None, network=network, walk_km=1).instance == network
+
+
+def test_addresses_and_running_numbers_are_no_dates(tmp_path):
+    rows = (f'9:00,2026000{number},"Ringweg {number}, 10115 Berlin"' for number in (1, 2))
+    assert imported(tmp_path, table("time,number,address", *rows)).report.kept == 2
