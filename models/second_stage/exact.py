@@ -96,7 +96,7 @@ class SecondStage:
 
     def itineraries_for_all(self, day: Day, parcel_rows: Ints) -> list[Itinerary] | None:
         """For parcels of value 1: `itineraries` if all can be served, or else None."""
-        ways = self._best_ways(day, len(parcel_rows) - 0.5)
+        ways = self._best_ways(day, len(parcel_rows) - 1e-3)
         if ways is None or len(ways) < len(parcel_rows):
             return None
         return [stops for stops in _itineraries(day, parcel_rows, ways) if stops is not None]
