@@ -36,7 +36,7 @@ from models.clock import Clock
 
 SCRIPTS = Path(sysconfig.get_path("scripts"))
 DAYS = 10
-MOST_SECONDS = 12  # of wall time, after which a measurement is ended
+MOST_SECONDS = 13  # of wall time, after which a measurement is ended
 MOST_RATIO = 3
 ROOMY = 10_000  # places at a hub or in a vehicle
 
@@ -198,9 +198,8 @@ def tasks(city: City, has_working_day: bool) -> Iterator[tuple[str, str, Callabl
             conditions=conditions,
         ),
     )
-    if has_working_day:
-        adding = partial(decomp.apply_conditions, city.days(), "day.toml")
-        yield "conditions", "conditions plain.json day.toml --output new.json", adding
+    adding = partial(decomp.apply_conditions, city.days(), "day.toml")
+    yield "conditions", "conditions plain.json day.toml --output new.json", adding
     search = "city.json --solver highs --max-rounds"
     yield "solve, 3 rounds", f"solve {search} 3", on_days(decomp.solve, max_rounds=3)
     loops = on_days(decomp.solve, method="loops", max_rounds=3)
@@ -277,7 +276,8 @@ USUAL, TENFOLD = City("town", 150, 8, 2, 20), City("town", 1_500, 16, 6, 20)
 
 
 def commands() -> None:
-    """Each cell has the seconds of the command, and then those of its function."""
+    """Each cell has the seconds of the command, and then those of its function. The function of `evaluate`
+    is `explain`, as the command also says why parcels are refused."""
     columns = {
         f"{city.parcels:,} parcels{', working day' * has_working_day}": (city, has_working_day)
         for city in (USUAL, TENFOLD)
@@ -294,7 +294,7 @@ def commands() -> None:
     say(f"\n{DAYS} days of a town. Seconds of the command / of its function.")
     table(
         ["task", *columns],
-        ([name, *(own.get(column, "") for column in columns)] for name, own in cells.items()),
+        ([name, *(own[column] for column in columns)] for name, own in cells.items()),
     )
 
 

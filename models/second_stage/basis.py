@@ -28,7 +28,7 @@ class Basis(NamedTuple):
 
     size: Ints
     inverse: Floats  # [tight place, column]
-    ways: NDArray[np.int32]
+    ways: NDArray[np.uint32]  # as an index, an unsigned number needs no test for counting from the end
     lengths: Ints
     rows: Ints
     values: Floats
@@ -39,7 +39,7 @@ class Basis(NamedTuple):
     room: Floats
     price: Floats
     change: Floats  # of each place's load, for a unit of the entering column
-    touched: Ints  # the places whose load may change
+    touched: NDArray[np.uint32]  # the places whose load may change
     is_touched: NDArray[np.bool_]
 
 
@@ -49,7 +49,7 @@ def make_basis(most_tight: int, rows: int, places: int, horizon: int) -> Basis:
     return Basis(
         np.zeros(1, np.int64),
         np.empty((most_tight, most_tight)),
-        np.empty((columns, horizon), np.int32),
+        np.empty((columns, horizon), np.uint32),
         np.empty(columns, np.int64),
         np.empty(columns, np.int64),
         np.empty(columns),
@@ -60,7 +60,7 @@ def make_basis(most_tight: int, rows: int, places: int, horizon: int) -> Basis:
         np.empty(places),
         np.empty(places),
         np.zeros(places),
-        np.empty(places, np.int64),
+        np.empty(places + 1, np.uint32),
         np.zeros(places, np.bool_),
     )
 
@@ -105,7 +105,7 @@ def _copy_column(basis: Basis, source: int, target: int) -> None:
 def _uses(basis: Basis, column: int, place: int) -> int:
     count = 0
     for position in range(basis.lengths[column]):
-        count += basis.ways[column, position] == place
+        count += basis.ways[column, position] == np.uint32(place)
     return count
 
 
@@ -114,10 +114,9 @@ def _change_loads(basis: Basis, column: int, change: float, touched: int) -> int
     for position in range(basis.lengths[column]):
         place = basis.ways[column, position]
         basis.change[place] += change
-        if not basis.is_touched[place]:
-            basis.is_touched[place] = True
-            basis.touched[touched] = place
-            touched += 1
+        basis.touched[touched] = place
+        touched += not basis.is_touched[place]  # a branch would often be mispredicted
+        basis.is_touched[place] = True
     return touched
 
 
@@ -166,8 +165,8 @@ def _ratio_test(basis: Basis, own_key: int, touched: int) -> tuple[float, int, i
     for index in range(touched):
         place = basis.touched[index]
         change = basis.change[place]
-        if change > LEAST_PIVOT and basis.line[place] == NONE and basis.room[place] < amount * change:
-            amount, emptied, filled = basis.room[place] / change, NONE, place
+        if basis.room[place] < amount * change and change > LEAST_PIVOT and basis.line[place] == NONE:
+            amount, emptied, filled = basis.room[place] / change, NONE, int(place)
     return max(amount, 0.0), emptied, filled
 
 

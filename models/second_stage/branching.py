@@ -2,7 +2,8 @@
 
     until a rounded LP meets the highest bound of the open nodes:
         solve the LP of the node with that bound
-        if it serves a parcel in part, open one node that serves the parcel and one that refuses it
+        if it goes against one of the node's decisions, press that harder
+        else if it serves a parcel in part, open one node that serves the parcel and one that refuses it
         else nudge the parcels that it splits towards one of their ways
 
 A node does not force its decisions. It *shifts* the worth of those parcels, so every basis stays feasible,
@@ -31,7 +32,7 @@ WHOLE = 0.01  # an amount this close to a whole number is one
 class Tuning:
     """Shifts and nudges are in parts of the mean value."""
 
-    first_shift: float = 0.1  # a larger one throws the prices further than it must, which costs pivots
+    first_shift: float = 0.05  # a larger one throws the prices further than it must, which costs pivots
     shift_growth: float = 4.0  # while the LP goes against the decision
     nudge: float = 1e-4  # it should only break ties
     most_nudges: int = 30  # at one node
@@ -53,6 +54,12 @@ class _Node:
     @property
     def bound(self) -> float:
         return -self.priority[0]
+
+
+def _grown(shifts: dict[int, float], served: Floats) -> dict[int, float]:
+    """Larger shifts for the decisions that the LP goes against."""
+    defied = (row for row, shift in shifts.items() if abs(served[row] - (shift > 0)) > WHOLE)
+    return {row: TUNING.shift_growth * shifts[row] for row in defied}
 
 
 class LoadingTree:
@@ -87,12 +94,8 @@ class LoadingTree:
             if bound == node.bound and self._nudge_to(bound, 1):  # branching may wander on a plateau
                 return True
             served = self._served()
-            if defied := [
-                row for row, shift in node.shifts.items() if abs(served[row] - (shift > 0)) > WHOLE
-            ]:
-                self._add(
-                    bound, node.shifts | {row: TUNING.shift_growth * node.shifts[row] for row in defied}
-                )
+            if grown := _grown(node.shifts, served):
+                self._add(bound, node.shifts | grown)
             elif (row := self._branching_row(served)) is not None:
                 shift = TUNING.first_shift * self._unit * (1 if served[row] > 0.5 else -1)
                 self._add(bound, node.shifts | {row: -shift})

@@ -145,9 +145,8 @@ class SecondStage:
         ways = []
         for column in _loaded_columns(work).tolist():
             places = basis.ways[column, : basis.lengths[column]]
-            ways.append(
-                (int(basis.rows[column]), self.table.rides[places[places >= waits] - waits, : ARRIVAL + 1])
-            )
+            rides = self.table.rides[places[places >= waits] - waits]
+            ways.append((int(basis.rows[column]), rides[:, : ARRIVAL + 1]))
         return ways
 
     def _served_by_solver(self, day: Day) -> tuple[float, int]:

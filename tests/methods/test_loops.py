@@ -227,3 +227,19 @@ def test_two_ranks_agree_on_loops(tmp_path):
     for vehicle, loop in enumerate(found["loops"]):
         assert hubs_of(schedule, vehicle)[: len(loop["hubs"])] == loop["hubs"]
         assert_keeps_its_minutes(schedule, vehicle, Loop(**loop))
+
+
+def test_loops_are_valued_without_a_solver_on_large_days_with_own_values_and_deadlines():
+    plain = generate("fast", "clustered", 1_500, scenarios=2, hubs=20, vehicles=5)
+    random = np.random.default_rng(0)
+    days = [
+        replace(
+            day,
+            deadlines=day.parcels[:, 2] + random.integers(6, 19, 1_500),
+            values=random.lognormal(2, 0.5, 1_500).round(2),
+        )
+        for day in plain.scenarios
+    ]
+    result = solve(replace(plain, scenarios=days), method="loops", max_rounds=1, solver="highs")
+    assert all(result.schedule.tours)
+    assert result.work.scenario_lps == 0
