@@ -22,6 +22,13 @@ def checked_minutes(place: str, given: Any, _: object) -> float:
     return minutes
 
 
+def checked_km(place: str, given: Any, _: object) -> float:
+    km = require_real(place, given)
+    if not 0 <= km <= limits.NUMBER:
+        raise InputError(f"{place}: must be a number from 0, not {km}")
+    return km
+
+
 def checked_flag(place: str, given: Any, _: object) -> bool:
     require_kind(place, given, bool)
     return given

@@ -40,7 +40,8 @@ class Instance:
     time of step 0, as "HH:MM".
 
     `travel_minutes` and `promise_minutes` are the true times from which the steps were rounded, and `strict`
-    says whether the promise counts from the true time at which a parcel is ready.
+    says whether the promise counts from the true time at which a parcel is ready. `walk_km` is the longest
+    walk to a hub that the import allowed.
 
     `fleet` takes the place of `vehicles` and `vehicle_capacity`, which then become the number of all vehicles
     and the largest capacity. Entries of `fleet` and `travel_periods` may be dicts, as in a file.
@@ -92,6 +93,9 @@ class Instance:
         None
     )
     strict: Annotated[bool | None, Extra(optional(extras.checked_flag), StrictBool | None)] = field(
+        default=None, compare=False
+    )
+    walk_km: Annotated[float | None, Extra(optional(extras.checked_km), StrictFloat | None)] = field(
         default=None, compare=False
     )
 

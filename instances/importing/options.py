@@ -77,13 +77,9 @@ class ImportOptions:
         for name in ("hubs", "depot", "travel_times", "speed", "stop_minutes", "step_minutes"):
             if name in given:
                 raise InputError(f"--network: it settles --{name.replace('_', '-')}; leave that out")
-        if "walk_km" not in given and any(day.too_far is not None for day in network.scenarios):
-            raise InputError(
-                "--network: it has orders that were too far from every hub, but does not record that limit; "
-                f"give --walk-km again, which is {cls.walk_km:g} unless you chose another"
-            )
         own: dict[str, Any] = {"step_minutes": network.step_minutes}
         own |= {"promise_minutes": network.rounding.promise_minutes, "strict": network.strict is not False}
+        own |= {} if network.walk_km is None else {"walk_km": network.walk_km}
         return cls(network=network, **own | given)
 
     def __post_init__(self) -> None:

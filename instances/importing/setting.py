@@ -40,6 +40,7 @@ def setting_of(
             promise_steps=options.whole_steps(options.promise_minutes),
             promise_minutes=options.promise_minutes,
             strict=options.strict,
+            walk_km=options.walk_km,
             scenarios=[Scenario([])],
             node_names=nodes.names,
             coordinates=None if nodes.points is None else (nodes.points.round(6) + 0.0).tolist(),

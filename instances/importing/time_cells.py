@@ -3,7 +3,9 @@
 import re
 import unicodedata
 from contextlib import suppress
+from datetime import datetime, timedelta
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from instances.tables.table import Table, distinct
 
 DATE_ROLES = {"time": "date", "deadline": "deadline_date"}
 LEAST_UNIX_SECONDS = 6e8  # in 1989
+LATEST_SECONDS = 2e11  # in the year 8307
 MOST_SERIAL_DAYS = 3660  # from the first order to the last; a wider range is rather of the seconds of a day
 CELLS_JUDGED = 100
 # 02.03 is a date if a time follows it, and 09.15.00 is a time if it follows a date.
@@ -52,9 +55,40 @@ def read_written(table: Table, role: str, rows: Mask, options: ImportOptions) ->
     else:
         seconds, dates, offsets = _read_clocks(table, role, rows)
     date_role = DATE_ROLES.get(role, "")
-    beside = _split(table, date_role)[0] if date_role in table.cells else None
+    beside, clocks, positions = _split(table, date_role) if date_role in table.cells else (None, [], None)
     days, dating = read_days(table, rows & table.sound(), (role, dates), (date_role, beside), options)
+    in_utc = np.array([_seconds_in_utc(text) for text in clocks])
+    if in_utc.any() and not options.utc and np.isnan(offsets).all() and not dates.given().any():
+        days = _local_days(table, date_role, days, in_utc[positions], options.zone)
     return Written(seconds, days, dating, offsets)
+
+
+def _seconds_in_utc(text: str) -> float:
+    """0 for a time in no zone or in another. A midnight in UTC is how many programs write a plain date."""
+    seconds, _, offset = _clock_and_offset(text, has_offsets=True)
+    return seconds if offset == 0 and seconds > 0 else 0
+
+
+def _local_days(table: Table, role: str, days: Floats, seconds: Floats, zone: ZoneInfo | None) -> Floats:
+    """Of dates that are written as moments in UTC, such as the town's midnight."""
+    rows = (seconds > 0) & (days >= 1) & (days * DAY < LATEST_SECONDS)
+    if zone is None and rows.any():
+        raise InputError(
+            f"{table.quoted(int(rows.argmax()), role)} is in UTC, whose date need not be the town's; "
+            "name the town's zone, as in --time-zone Europe/Berlin"
+        )
+    if zone is not None:
+        days[rows] = on_local_clock(DAY * days[rows] + seconds[rows], zone) // DAY
+    return days
+
+
+def on_local_clock(utc: Floats, zone: ZoneInfo) -> Floats:
+    """Both are in seconds since 1970."""
+    quarters, inverse = np.unique(utc // 900, return_inverse=True)  # clocks change only on a quarter hour
+    offsets = (
+        datetime.fromtimestamp(900 * own, zone).utcoffset() or timedelta() for own in quarters.tolist()
+    )
+    return utc + np.array([offset.total_seconds() for offset in offsets])[inverse]
 
 
 def _read_clocks(table: Table, role: str, rows: Mask) -> tuple[Floats, Dates, Floats]:

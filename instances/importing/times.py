@@ -1,9 +1,8 @@
 """When each order is ready and due, on the local clock."""
 
 import re
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -12,13 +11,19 @@ from instances.clock_times import DAY, HOUR
 from instances.errors import InputError
 from instances.importing.dates import Dating, days_to_their_years
 from instances.importing.options import ImportOptions
-from instances.importing.time_cells import LEAST_UNIX_SECONDS, Written, read_written
+from instances.importing.time_cells import (
+    LATEST_SECONDS,
+    LEAST_UNIX_SECONDS,
+    Written,
+    on_local_clock,
+    read_written,
+)
 from instances.tables.table import Table
 
-WINTER_AND_SUMMER = [datetime(2026, month, 15).timestamp() for month in (1, 7)]
+WINTER_AND_SUMMER = np.array([datetime(2026, month, 15).timestamp() for month in (1, 7)])
 # A deadline's clock time that comes round again within so long is meant for the next morning.
 OVERNIGHT_SECONDS = DAY / 2
-_FAR_SECONDS = (-3e9, 2e11)
+_FAR_SECONDS = (-3e9, LATEST_SECONDS)
 _WHOLE_DATE = re.compile(
     r"(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)\w*\W+)?(?:\d{4}[./-]\d\d?[./-]\d\d?|\d\d?[./-]\d\d?[./-]\d\d"
     r"|\d\d?\W+[A-Za-z]{3,9}\W+\d\d|[A-Za-z]{3,9}\W+\d\d?, 20\d\d\b)|20\d\d(?:0[1-9]|1[0-2])[0-3]\d$"
@@ -140,9 +145,8 @@ def _local(table: Table, role: str, written: Written, options: ImportOptions) ->
         table.note("a time without a UTC offset is taken as local; if it is UTC, add --utc")
     utc = seconds[rows] - offsets[rows]
     if dating is Dating.CALENDAR:
-        quarters, inverse = np.unique(utc // 900, return_inverse=True)  # clocks change only on a quarter hour
-        seconds[rows] = utc + _shifts(options.zone, (900 * quarters).tolist())[inverse]
-    elif np.ptp(shifts := _shifts(options.zone, WINTER_AND_SUMMER)) and rows.any():
+        seconds[rows] = on_local_clock(utc, options.zone)
+    elif np.ptp(shifts := on_local_clock(WINTER_AND_SUMMER, options.zone) - WINTER_AND_SUMMER) and rows.any():
         remedy = {Dating.NONE: "date=DATE", Dating.NUMBERS: "month=MONTH --fixed year=YEAR"}
         raise InputError(
             f"{table.grid.place}: --time-zone: summer time depends on the date, but the file has "
@@ -151,11 +155,6 @@ def _local(table: Table, role: str, written: Written, options: ImportOptions) ->
     else:
         seconds[rows] = utc + shifts[0]
     return seconds
-
-
-def _shifts(zone: ZoneInfo, moments: list[float]) -> Floats:
-    offsets = (datetime.fromtimestamp(moment, zone).utcoffset() or timedelta() for moment in moments)
-    return np.array([offset.total_seconds() for offset in offsets])
 
 
 def _require_local_clock(tables: list[Table], times: Times) -> None:

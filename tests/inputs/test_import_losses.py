@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from import_support import DAYS, HUBS, ORDERS, at_times, days_of, imported, notes_of, saved
 
-from decomp import InputError
+from decomp import InputError, read_instance, write_instance
 from instances import limits
 
 BERLIN = {"time_zone": "Europe/Berlin"}
@@ -104,12 +104,8 @@ def test_two_columns_that_disagree_on_the_day_need_the_option(tmp_path):
             "",
         ),
         ([at_times("1900-01-01 10:00"), at_times("1900-01-01 9:00")], {}, ["day 0 10:00", "day 1 09:00"], ""),
-        (
-            table("date,time", "2026-03-09T23:00Z,10:00"),
-            {},
-            ["2026-03-09 10:00"],
-            "",
-        ),
+        (table("date,time", "2026-03-09T23:00Z,10:00"), BERLIN, ["2026-03-10 10:00"], ""),
+        (table("date,time", "2026-03-09T00:00Z,10:00"), {}, ["2026-03-09 10:00"], ""),
         # Windows and offsets.
         (table("date,time", "2026-03-10,14:00-16:00"), BERLIN, ["2026-03-10 14:00"], ""),
         (table("date,time", "2026-03-10,08:00-10:00"), BERLIN, ["2026-03-10 08:00"], ""),
@@ -464,11 +460,17 @@ def test_an_order_that_was_moved_to_another_day_is_not_doubled(tmp_path):
 
 def test_further_days_do_not_serve_what_was_too_far_for_the_network(tmp_path):
     network = imported(tmp_path, walk_km=1).instance
-    with pytest.raises(InputError, match="give --walk-km again"):
-        imported(tmp_path, hubs=None, network=network)
-    assert imported(tmp_path, hubs=None, network=network, walk_km=1).instance == network
+    assert any(day.too_far is not None for day in network.scenarios)
+    for name in ("network.json", "network.h5"):
+        write_instance(network, tmp_path / name)
+        assert imported(tmp_path, hubs=None, network=read_instance(tmp_path / name)).instance == network
 
 
 def test_addresses_and_running_numbers_are_no_dates(tmp_path):
     rows = (f'9:00,2026000{number},"Ringweg {number}, 10115 Berlin"' for number in (1, 2))
     assert imported(tmp_path, table("time,number,address", *rows)).report.kept == 2
+
+
+def test_a_date_that_is_a_moment_in_utc_needs_the_towns_zone(tmp_path):
+    with pytest.raises(InputError, match="--time-zone"):
+        imported(tmp_path, table("date,time", "2026-03-09T23:00Z,10:00"))

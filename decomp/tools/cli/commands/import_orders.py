@@ -211,7 +211,7 @@ def import_orders(
         _option(
             "KM",
             "An order is never served if its shop or customer is further than this from every hub. "
-            "Default: 10.",
+            "Default: 10, or that of --network.",
         ),
     ] = None,
     strict: Annotated[
