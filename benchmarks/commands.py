@@ -36,7 +36,7 @@ from models.clock import Clock
 
 SCRIPTS = Path(sysconfig.get_path("scripts"))
 DAYS = 10
-MOST_SECONDS = 13  # of wall time, after which a measurement is ended
+MOST_SECONDS = 12  # of wall time, after which a measurement is ended
 MOST_RATIO = 3
 ROOMY = 10_000  # places at a hub or in a vehicle
 
@@ -268,8 +268,8 @@ def function_seconds(function: Callable[[], object], repeats: int = 1) -> float:
     return least.value
 
 
-def shown(seconds: float) -> str:
-    return f"{seconds:.2f}" if math.isfinite(seconds) else f"over {MOST_SECONDS}"
+def shown(seconds: float, digits: int = 2) -> str:
+    return f"{seconds:.{digits}f}" if math.isfinite(seconds) else f"over {MOST_SECONDS}"
 
 
 USUAL, TENFOLD = City("town", 150, 8, 2, 20), City("town", 1_500, 16, 6, 20)
@@ -323,8 +323,11 @@ def evaluation() -> None:
         )
         loops = decomp.solve(own, method="loops", time_limit=5, solver="highs")
         expect(f"{name}: loops uses a vehicle", any(loops.schedule.tours))
-        ratios = (f"{seconds:.3f} ({seconds / base:.1f} times)" for seconds in others)
-        return [name, f"{base:.3f}", *ratios, sum(map(bool, loops.schedule.tours))]
+        ratios = (
+            shown(seconds, 3) + f" ({seconds / base:.1f} times)" * math.isfinite(seconds + base)
+            for seconds in others
+        )
+        return [name, shown(base, 3), *ratios, sum(map(bool, loops.schedule.tours))]
 
     say(
         f"\nSeconds of `evaluate` for {DAYS} days of 1,500 parcels. The target is at most {MOST_RATIO} times."
