@@ -19,7 +19,6 @@ from itertools import accumulate, islice
 from pathlib import PurePosixPath
 from typing import IO, Any, NamedTuple
 
-import clevercsv
 import numpy as np
 
 from instances import limits, storage
@@ -172,6 +171,8 @@ def _workbook_as_csv(place: str, content: bytes, read: Callable[[IO[bytes]], byt
 
 
 def _text_grid(place: str, part: str, raw: bytes, code_page: str | None) -> Grid:
+    import clevercsv  # takes a sixth of a second, which a command that only writes a sheet need not spend
+
     encoding: str = json.detect_encoding(raw)  # one of Unicode's, by its byte-order mark or its zeros
     if code_page and encoding == "utf-8" and raw.decode(errors="ignore").encode() != raw:
         encoding = code_page  # only then, as it may be meant for another of the import's files
