@@ -17,12 +17,14 @@ TURNS = "turns"  # its own name in a checkpoint
 @dataclass(frozen=True)
 class Task:
     """A part is made when its first turn comes, from what it saved under `name`. So an easy instance never
-    pays for a heavy part. A run goes on while an `essential` task has work left."""
+    pays for a heavy part. A run goes on while an `essential` task has work left, and a task waits until it
+    `is_ready`."""
 
     name: str
     make: Callable[[State], Part | None]
     share: Share = field(default_factory=Share)
     essential: bool = True
+    is_ready: Callable[[], bool] = lambda: True
 
 
 class Coordinator:
@@ -39,7 +41,9 @@ class Coordinator:
         has_leader = any(task.essential for task in plan)
         while any(task.essential or not has_leader for task in tasks.values()):
             run.check_limits()
-            task = tasks[self._turns.next({name: task.share for name, task in tasks.items()})]
+            task = tasks[
+                self._turns.next({name: task.share for name, task in tasks.items() if task.is_ready()})
+            ]
             bound = run.best.least_bound
             objective = run.best.objective
             run.progress.turn_to(task.name)

@@ -2,12 +2,14 @@
 
     best := the best of a brief anneal, the FIXED tour and staying at the depot
     bound := the weight of all kinds that some schedule connects, less what overfull hubs must refuse
-    parts := local search and Benders, and the tour search if the reach DP applies
+    parts := local search and Benders, and the tour search if the reach DP applies, or else the diagrams
     while bound > best and no limit is reached:
         let the part that is furthest behind its share of the work take one step:
             local search  looks for better schedules on all ranks, and merges their finds
             tour search   builds one vehicle's tours backwards, the most promising first
             Benders       solves an LP relaxation, and then branches to lower the bound
+            beam search   builds a fleet's tours forwards, guided by the prices of that LP
+            diagram       bounds a small fleet in the same way, by merging states that the beam would drop
         evaluate the step's schedules exactly; keep the best schedule and the least bound
 
 `Coordinator.work_through` is the loop.
@@ -21,6 +23,10 @@ from decomp.benders.algorithm import Benders
 from decomp.benders.l_shaped import LShaped
 from decomp.benders.root_bound import RootBound
 from decomp.coordinator import Task
+from decomp.diagrams import beam, bound
+from decomp.diagrams.beam import BeamSearch
+from decomp.diagrams.bound import DiagramBound
+from decomp.diagrams.prices import has_prices
 from decomp.hedging.algorithm import Hedging
 from decomp.hedging.subproblems import proves_bounds
 from decomp.hedging.textbook import TextbookHedging
@@ -43,6 +49,7 @@ class Shares:
     # overflows its bound never moves.
     search = Share(weight=2.0, patience=6.0)
     benders = Share(delay=0.1, patience=0.3)
+    beam = Share(patience=1.0)
     # The tour search finds its own schedules, and proves most instances before Benders would start.
     search_as_helper = Share(weight=0.5, delay=0.05, patience=6.0)
     second_prover = Share(delay=2.0)
@@ -57,7 +64,12 @@ def auto(run: Run) -> list[Task]:
     _start(run)
     search = ParallelLocalSearch(run)
     if not _has_tour_search(run):
-        return [*_local_search(run, search, SHARES.search), *_benders(run, search, SHARES.benders)]
+        root_rounds = bound.TUNING.root_rounds if bound.applies(run) else 0
+        return [
+            *_local_search(run, search, SHARES.search),
+            *_benders(run, search, SHARES.benders, root_rounds),
+            *_diagrams(run, search),
+        ]
     return [
         Task(TourSearch.name, partial(_tour_search, run)),
         *_local_search(run, search, SHARES.search_as_helper),
@@ -138,14 +150,30 @@ def _local_search(run: Run, search: ParallelLocalSearch, share: Share) -> list[T
     return [Task(search.name, search.resumed, share, essential=False)] if search.is_on else []
 
 
+def _diagrams(run: Run, search: ParallelLocalSearch) -> list[Task]:
+    """They wait for the prices of the root LP, on which Benders works."""
+    tasks: list[Task] = []
+    if not run.uses("benders"):
+        return tasks
+    if beam.applies(run) and run.uses("local-search"):
+        is_ready = partial(has_prices, run, beam.TUNING.root_rounds)
+        make = partial(BeamSearch, run, search)
+        tasks.append(Task(BeamSearch.name, make, SHARES.beam, essential=False, is_ready=is_ready))
+    if bound.applies(run):
+        is_ready = partial(has_prices, run, bound.TUNING.root_rounds)
+        tasks.append(Task(DiagramBound.name, partial(DiagramBound, run), essential=False, is_ready=is_ready))
+    return tasks
+
+
 def _after_search(run: Run, share: Share) -> Share:
     """A round of the root LP cannot be split into turns. So the other parts get as much work beforehand."""
     return replace(share, delay=max(share.delay, round_work(run.problem)))
 
 
-def _benders(run: Run, search: ParallelLocalSearch, share: Share) -> list[Task]:
+def _benders(run: Run, search: ParallelLocalSearch, share: Share, root_rounds: int = 0) -> list[Task]:
     def make(saved: State) -> Benders:
         has_tours = run.aids.has_reach_graph
-        return Benders(run, search, saved, SHARES.memory_beside_tours if has_tours else 1.0)
+        memory_share = SHARES.memory_beside_tours if has_tours else 1.0
+        return Benders(run, search, saved, memory_share, root_rounds)
 
     return [Task(Benders.name, make, _after_search(run, share))] if run.uses("benders") else []

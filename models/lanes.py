@@ -28,7 +28,7 @@ _lanes = _LanesType("lanes")
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
-def _compiled_form_of(plain: Callable[..., Any]) -> Callable[[Any], Any]:
+def compiled_form_of(plain: Callable[..., Any]) -> Callable[[Any], Any]:
     return (lambda _: plain) if cast(Any, config).DISABLE_JIT else intrinsic
 
 
@@ -42,7 +42,7 @@ def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(builder.gep(table.data, [start]), _VECTOR.as_pointer())
 
 
-@_compiled_form_of(lambda table, start: table.take(_places(start)))
+@compiled_form_of(lambda table, start: table.take(_places(start)))
 def load(_: Any, table: Any, start: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_pointer(context, builder, signature, arguments), align=4)
@@ -50,7 +50,7 @@ def load(_: Any, table: Any, start: Any) -> Any:
     return _lanes(table, start), generate
 
 
-@_compiled_form_of(lambda table, start, value: table.put(_places(start), value))
+@compiled_form_of(lambda table, start, value: table.put(_places(start), value))
 def store(_: Any, table: Any, start: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _pointer(context, builder, signature, arguments), align=4)
@@ -58,7 +58,7 @@ def store(_: Any, table: Any, start: Any, value: Any) -> Any:
     return types.void(table, start, value), generate
 
 
-@_compiled_form_of(lambda number: np.full(LANES, number, np.float32))
+@compiled_form_of(lambda number: np.full(LANES, number, np.float32))
 def splat(_: Any, number: Any) -> Any:
     """The same number in every lane."""
 
@@ -70,7 +70,7 @@ def splat(_: Any, number: Any) -> Any:
     return _lanes(number), generate
 
 
-@_compiled_form_of(lambda value, limit, result: np.where(value <= limit, result, np.float32(0)))
+@compiled_form_of(lambda value, limit, result: np.where(value <= limit, result, np.float32(0)))
 def unless_above(_: Any, value: Any, limit: Any, result: Any) -> Any:
     """`result` in the lanes where value <= limit, and 0 in the others."""
 
@@ -80,7 +80,7 @@ def unless_above(_: Any, value: Any, limit: Any, result: Any) -> Any:
     return _lanes(value, limit, result), generate
 
 
-@_compiled_form_of(np.sum)
+@compiled_form_of(np.sum)
 def total(_: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         terms = [builder.extract_element(arguments[0], ir.IntType(32)(lane)) for lane in range(LANES)]
@@ -95,7 +95,7 @@ def _by_lane(plain: Callable[[Any, Any], Any], operation: Callable[[Any, Any, An
     def apply(_: Any, left: Any, right: Any) -> Any:
         return _lanes(_lanes, _lanes), lambda _, builder, __, arguments: operation(builder, *arguments)
 
-    return _compiled_form_of(plain)(apply)
+    return compiled_form_of(plain)(apply)
 
 
 def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:

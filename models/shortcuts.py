@@ -78,6 +78,8 @@ TRAILS = Shortcut(
     "Sweeps of trails bound what one vehicle connects, less what capacities take from it.",
     _DRIVING | _STORAGE | _PARCELS,
 )
+DIAGRAM = Shortcut("diagram", "A relaxed decision diagram bounds what a small fleet connects.", _WORKING_DAY)
+BEAM = Shortcut("beam", "A restricted decision diagram looks for schedules that connect most.", _WORKING_DAY)
 REACH = Shortcut(
     "reach",
     "The reach DP finds the tour that connects most weight.",

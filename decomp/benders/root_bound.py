@@ -48,7 +48,7 @@ class RootBound:
         self._run = run
         self._search = search
         with_crowds = run.uses(shortcuts.CROWD_CUTS.name) and run.aids.relaxation.constant > 0
-        self._lp = RootLp(run.problem, with_crowds, run.clock)
+        self._lp = run.aids.root_lp = RootLp(run.problem, with_crowds, run.clock)
 
     def step(self) -> float | None:
         work = improve_root(self._run, self._search, self._lp, TUNING.root_rounds[1])

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from decomp.diagrams import beam, prices
 from decomp.runtime.run import Run
 from instances.arrays import Floats
 from instances.schedule import Schedule
@@ -36,7 +37,7 @@ def nearest(run: Run, own: list[Schedule], mean_flow: Floats) -> Schedule:
 
 def union(run: Run, own: list[Schedule], mean_flow: Floats) -> Schedule:
     """The schedule that connects most within the union of the scenario tours' arcs: exactly, by the
-    reach DP, or else as well as any rank's annealing finds it."""
+    reach DP, or else as well as a beam search finds it. Until there are prices for that, the ranks anneal."""
     problem = run.problem
     search = run.aids.local_search
     weights = run.aids.guiding_weights
@@ -46,6 +47,8 @@ def union(run: Run, own: list[Schedule], mean_flow: Floats) -> Schedule:
         return problem.network.schedule_along(
             [graph.solve(problem.demand.kinds, weights, barrier).best_path()]
         )
+    if beam.applies(run) and prices.has_prices(run, beam.TUNING.root_rounds) and prices.has_room(run):
+        return beam.best_within(run, used > 0)
     if not problem.allows(shortcuts.ANNEALING):
         return nearest(run, own, mean_flow)
     start = own[0] if own else run.best.schedule

@@ -14,6 +14,7 @@ from models.formulation.problem import Problem
 from models.heuristics.local_search import LocalSearch
 from models.relaxations.crowds import Crowds, Relaxation
 from models.relaxations.reach import ReachGraph
+from models.relaxations.root_lp import RootLp
 
 CROWD_WEIGHT = 0.2  # see `guiding_weights`
 
@@ -27,12 +28,14 @@ class Aids:
         self._graphs: list[ReachGraph | None] = []  # empty until it has been tried
         self.local_search = LocalSearch(problem)
         self.relaxation = Relaxation(problem.demand.weights, 0.0)
+        self.root_lp: RootLp | None = None  # once a part works on it; the diagrams read its prices
 
     def for_day(self, day: Problem) -> "Aids":
         """For a problem from `Problem.one_day`, which shares the local search and the graph."""
         aids = copy(self)
         aids._problem = day
         aids.relaxation = Relaxation(day.demand.weights, 0.0)
+        aids.root_lp = None
         return aids
 
     def reach_graph(self) -> ReachGraph | None:

@@ -10,6 +10,6 @@ CONSENSUS_RULES = ("heaviest", "nearest", "union")
 DEFAULT_CONSENSUS = ("nearest", "union")
 PENALTY_RULES = ("adaptive", "fixed")
 KERNELS = methods.KERNELS
-PARTS = ("local-search", "tour-search", "benders", "blocks", "trails", "hedging")
+PARTS = ("local-search", "tour-search", "benders", "blocks", "trails", "diagram", "beam", "hedging")
 SWITCHES = (*PARTS, *CUT_FAMILIES, *KERNELS)
 RETIRED_SWITCHES = ("morning-search", "rounding")  # of earlier releases: accepted, and without effect

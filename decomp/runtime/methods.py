@@ -13,7 +13,19 @@ _RESUMING = (*_LIMITS, "checkpoint_seconds")
 _SEARCH = ("kernel_memory_mb", "search_effort")
 _HEDGING = ("consensus", "penalty_rule", "penalty", "bundle_size", "fixing_rounds", "subproblem_gap")
 _OF_AUTO = (*_SEARCH, "kernels", "cuts", "blocks")
-_SWITCHES_OF_AUTO = ("local-search", "tour-search", "benders", "blocks", "trails", *CUT_FAMILIES, *KERNELS)
+_PARTS_OF_BENDERS = ("local-search", "tour-search", "benders", "blocks", "trails")
+_SWITCHES_OF_BENDERS = (*_PARTS_OF_BENDERS, *CUT_FAMILIES, *KERNELS)
+_SWITCHES_OF_AUTO = (*_SWITCHES_OF_BENDERS, "diagram", "beam")
+_SWITCHES_OF_HEDGING = (
+    "local-search",
+    "beam",
+    "reach",
+    "crowds",
+    "crowd",
+    "annealing",
+    "climbing",
+    "first-order",
+)
 # A first schedule needs both. If a run asks for them at once, two ranks can compile one each.
 _FIRST_KERNELS = ("loader", "annealing")
 
@@ -71,7 +83,7 @@ METHODS = {
             plan="decomp.plans:benders",
             resumes=True,
             reads=(*_RESUMING, *_OF_AUTO, "parts"),
-            switches=_SWITCHES_OF_AUTO,
+            switches=_SWITCHES_OF_BENDERS,
             essential_part="benders",
             kernels=_FIRST_KERNELS,
         ),
@@ -80,7 +92,7 @@ METHODS = {
             plan="decomp.plans:hedging",
             resumes=True,
             reads=(*_RESUMING, *_SEARCH, *_HEDGING, "kernels", "frank_wolfe", "parts"),
-            switches=("local-search", "reach", "crowds", "crowd", "annealing", "climbing", "first-order"),
+            switches=_SWITCHES_OF_HEDGING,
             essential_part="hedging",
             kernels=_FIRST_KERNELS,
             may_never_end=True,

@@ -15,6 +15,10 @@ from instances.instance import Instance, Scenario
 from instances.schedule import Schedule
 from models.clock import Clock
 from models.compiling import on_first_compiling
+from models.diagrams.diagram import Relaxed
+from models.diagrams.merging import keys_of
+from models.diagrams.potentials import Potentials
+from models.diagrams.states import first_state
 from models.formulation.paths import best_mixture
 from models.formulation.problem import Problem
 from models.from_instance import compiled, orders_of
@@ -152,6 +156,14 @@ def _sweep(problem: Problem) -> None:
     list(Lookahead(regrets).fill(1, Team(), Clock()))
 
 
+def _build_diagram(problem: Problem) -> None:
+    kinds, weights = problem.demand.kinds, problem.demand.weights
+    no_prices = csr_array((len(kinds), len(problem.network)))
+    potentials = Potentials(problem.network, kinds, weights, no_prices)
+    Relaxed(potentials, 1, 10, 0.0, Team()).advance(Clock())
+    keys_of(first_state(potentials), 1)
+
+
 def _mix(problem: Problem) -> None:
     flow = np.zeros(len(problem.network))
     one = np.ones(1)
@@ -180,6 +192,7 @@ GROUPS: dict[str, tuple[float, Callable[[Problem], None]]] = {
     "cut-set": (1, _cut),
     "first-order": (8, _solve_root),
     "trails": (5, _sweep),
+    "diagram": (6, _build_diagram),
     "mixing": (1, _mix),
     "shared prices": (2, partial(_bound_an_ending, days=2 * SAMPLED_DAYS + 1)),
     "dynamic": (4, _play),

@@ -10,6 +10,7 @@ from unittest.mock import patch
 import brute_force
 import numpy as np
 import pytest
+from run_support import tuned
 from support import two_hubs
 from tiny_conditions import CONDITIONS, with_condition
 from true_claims import assert_proven, assert_true, assert_true_bounds, blind
@@ -273,6 +274,22 @@ def try_level(name, blocks, sample):
     return name in result.work.pieces
 
 
+def try_diagram(name, sample):
+    """With the first prices, as better ones close most tiny instances."""
+    with (
+        blind(sample.optimum - 1),
+        tuned("decomp.benders.algorithm", small_master=0),
+        tuned("decomp.diagrams.beam", root_rounds=1, first_width=3),
+        tuned("decomp.diagrams.bound", root_rounds=1, first_width=3),
+    ):
+        instance = sample.instance
+        result = solve(
+            instance, solver="highs", without=["reach", "trails"], search_effort=0.01, max_rounds=8
+        )
+    assert_true_bounds(result, sample.optimum)
+    return name in result.work.pieces
+
+
 TRIALS = {
     "early-start": try_early_start,
     "split-moves": try_split_moves,
@@ -292,6 +309,8 @@ TRIALS = {
     "first-order": partial(try_bound, "first-order", method="benders", kernels=["first-order"], blocks=1),
     "blocks": partial(try_level, "blocks", 3),
     "trails": partial(try_level, "trails", 1),
+    "diagram": partial(try_diagram, "diagram"),
+    "beam": partial(try_diagram, "beam"),
     "reach": partial(try_bound, "reach", kernels=["reach"]),
     "endings": partial(try_bound, "endings", kernels=["reach", "endings"]),
 }

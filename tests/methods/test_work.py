@@ -52,6 +52,8 @@ GIVES_A_TURN = {
     "annealing": ("small-10", {"without": ["tour-search"]}),
     "climbing": ("small-10", {"without": ["tour-search"]}),
     "first-order": ("instant-5hubs-2vehicles-80", {"method": "benders"}),
+    "diagram": ("instant-10hubs-2vehicles-80", {"without": ["local-search"], "max_rounds": 25}),
+    "beam": ("instant-10hubs-2vehicles-80", {"max_rounds": 40}),
     "trails": ("fast-10hubs-1vehicles-80", {"method": "benders", "kernels": ["first-order"]}),
 }
 

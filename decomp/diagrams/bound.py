@@ -1,0 +1,124 @@
+"""Ever wider relaxed diagrams, whose states the ranks share out."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from decomp.diagrams import prices
+from decomp.runtime.run import Run
+from decomp.runtime.state import State
+from models import shortcuts
+from models.diagrams.diagram import Relaxed, state_bytes
+from models.formulation.problem import TOLERANCE
+
+
+@dataclass(frozen=True)
+class Tuning:
+    most_vehicles: int = 3  # with more, their places alone fill a layer
+    root_rounds: int = 30  # better prices lower the bound; later rounds change them little
+    first_width: float = 4_000  # on each rank
+    widening: float = 4.0
+    usual_fill: float = 0.5  # of the states that fit into memory, as a layer's width swings
+    time_share: float = 0.93  # of the time that is left, which the last diagram plans for
+    # Its weight beside the 1 of Benders: for the first two diagrams, while the next one promises the best
+    # bound, and otherwise.
+    trial_weight: float = 2.0
+    leading_weight: float = 8.0
+    trailing_weight: float = 0.1
+
+
+TUNING = Tuning()
+
+
+def applies(run: Run) -> bool:
+    """One vehicle has the sweeps of trails, which know the capacities. Whoever asks for blocks gets those."""
+    is_on = run.uses(shortcuts.DIAGRAM.name) and (run.options.blocks or 1) == 1
+    return (
+        is_on and not run.uses(shortcuts.TRAILS.name) and run.problem.network.vehicles <= TUNING.most_vehicles
+    )
+
+
+class DiagramBound:
+    """A checkpoint keeps the last bounds and the width of the diagram under way, which then starts again.
+
+    Only a finished diagram gives its full gain. So the last one is fitted to the time that is left.
+    """
+
+    name = shortcuts.DIAGRAM.name
+
+    def __init__(self, run: Run, saved: State) -> None:
+        self._run = run
+        self._width = float(saved["width"][0]) if saved else TUNING.first_width  # 0 once none would gain
+        self._bounds: list[float] = saved["bounds"].tolist() if saved else []  # of the finished diagrams
+        self._diagram: Relaxed | None = None
+        self._constant = 0.0
+        self._full_width = math.inf
+        self._is_last = False
+        self._weight = TUNING.trial_weight
+        self._began = 0.0
+        self._passed_width = 0.0  # summed over the steps of the diagram under way
+        self._pace = math.inf  # that sum for each second on the clock, in which other parts work too
+
+    def _next_weight(self) -> float:
+        """It leads if a gain like the last one would bring the next diagram below the best bound."""
+        if len(self._bounds) < 2:
+            return TUNING.trial_weight
+        before, last = self._bounds[-2:]
+        leads = last < before and 2 * last - before <= self._run.best.bound
+        return TUNING.leading_weight if leads else TUNING.trailing_weight
+
+    def step(self) -> float | None:
+        """Its work counts the less, the more weight it has."""
+        run = self._run
+        diagram = self._diagram = self._diagram or self._next_diagram()
+        if diagram is None:
+            return None
+        run.ledger.pieces.add(self.name)
+        diagram.cutoff = self._cutoff()
+        work = 0.0
+        while work < prices.TUNING.step_seconds and not diagram.is_done:
+            work += diagram.advance(run.clock)
+            self._passed_width += diagram.width
+        run.best.tighten_pruned(self._constant + diagram.bound, self.name)
+        self._pace = self._passed_width / max(run.clock.elapsed() - self._began, 1e-9)
+        if diagram.is_done:
+            self._finish(diagram)
+        elif self._is_last and diagram.step > run.problem.network.horizon / 4:
+            diagram.width = min(self._affordable_width(diagram.step), self._full_width)
+        return work / self._weight
+
+    def _cutoff(self) -> float:
+        return self._run.best.objective + TOLERANCE / 2 - self._constant
+
+    def _next_diagram(self) -> Relaxed | None:
+        run = self._run
+        if not self._width or self._is_last or not prices.has_room(run):
+            return None
+        potentials, self._constant = prices.potentials_of(run)
+        most_width = max(1, int(prices.budget_bytes(run) / state_bytes(potentials)))
+        self._full_width = TUNING.usual_fill * most_width
+        affordable = self._affordable_width(0) if len(self._bounds) >= 2 else math.inf
+        self._is_last = affordable < self._width * (1 + TUNING.widening)
+        self._width = min(affordable if self._is_last else self._width, self._full_width)
+        self._weight = self._next_weight()
+        self._began, self._passed_width = run.clock.elapsed(), 0.0
+        return Relaxed(potentials, self._width, most_width, self._cutoff(), run.team)
+
+    def _affordable_width(self, step: int) -> float:
+        """With which the day would end just before the time limit. A collective call."""
+        run = self._run
+        seconds = TUNING.time_share * run.clock.remaining()
+        width = self._pace * seconds / (run.problem.network.horizon - step) if seconds else 0.0
+        return max(1.0, float(run.team.broadcast(width)))
+
+    def _finish(self, diagram: Relaxed) -> None:
+        bound = self._constant + diagram.bound
+        has_settled = diagram.is_exact or any(abs(bound - own) <= TOLERANCE for own in self._bounds[-1:])
+        is_over = has_settled or self._width >= self._full_width
+        self._width = 0.0 if is_over else TUNING.widening * self._width
+        self._bounds.append(bound)
+        self._diagram = None
+
+    def state(self) -> list[State]:
+        return [{"width": np.array([self._width]), "bounds": np.array(self._bounds)}]

@@ -1,0 +1,45 @@
+"""Where the diagrams apply, and their potentials at the root LP's latest prices."""
+
+from dataclasses import dataclass
+
+from decomp.runtime.run import Run
+from instances.arrays import Mask
+from models import shortcuts
+from models.diagrams.potentials import Potentials, potential_bytes
+
+
+@dataclass(frozen=True)
+class Tuning:
+    memory_share: float = 0.6  # of the kernels' memory; the trees need the rest
+    step_seconds: float = 0.25  # nominal; then other parts get their turn
+
+
+TUNING = Tuning()
+
+
+def budget_bytes(run: Run) -> float:
+    """For the states of a diagram. Its potentials may take a quarter as much again."""
+    return 0.8 * TUNING.memory_share * run.options.kernel_memory_mb * 2**20
+
+
+def has_prices(run: Run, rounds: int) -> bool:
+    root = run.aids.root_lp
+    return root is not None and len(root.history) >= rounds
+
+
+def has_room(run: Run) -> bool:
+    """Once there are prices."""
+    root, problem = run.aids.root_lp, run.problem
+    assert root is not None
+    kinds = problem.demand.kinds[root.kinds]
+    return len(kinds) > 0 and potential_bytes(problem.network, kinds) <= budget_bytes(run) / 4
+
+
+def potentials_of(run: Run, allowed: Mask | None = None) -> tuple[Potentials, float]:
+    """And the constant that turns their bounds into bounds on the objective. A collective call."""
+    run.compile(shortcuts.DIAGRAM.name)
+    root, problem = run.aids.root_lp, run.problem
+    assert root is not None
+    prices = root.lp.kind_prices(root.iterate)
+    kinds = problem.demand.kinds[root.kinds]
+    return Potentials(problem.network, kinds, root.lp.weights, prices, allowed), root.constant

@@ -1,0 +1,151 @@
+"""The decision diagrams, held against a list of all schedules."""
+
+import math
+
+import brute_force
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from lone_vehicles import generators
+from run_support import tuned
+from scipy.sparse import csr_array
+from support import run_json, two_hubs
+from tiny_conditions import with_conditions
+
+from decomp import generate, solve, write_instance
+from decomp.parallel.team import Team
+from models.clock import Clock
+from models.diagrams import diagram
+from models.diagrams.diagram import Relaxed, Restricted
+from models.diagrams.potentials import MOST_SPAN, Potentials, potential_bytes
+from models.formulation.demand import PINNED
+from models.from_instance import compiled
+
+_short_days = brute_force.tiny_instances()
+instances = st.one_of(_short_days, with_conditions(_short_days), brute_force.long_tiny_instances())
+
+ROOMY = {"hub_capacity": 100, "vehicle_capacity": 100}
+TOWN = generate(
+    "town", "clustered", 80, hubs=6, vehicles=2, promise_minutes=60, horizon_minutes=300, seed=3, **ROOMY
+)
+
+
+def potentials_at_any_prices(problem, random, allowed=None):
+    """And the weight of the parcels that need no vehicle."""
+    kinds, weights = problem.demand.kinds, problem.demand.weights
+    moves = kinds[:, PINNED] == 0
+    prices = random.normal(0, random.choice([0, 0.1, 1]), (moves.sum(), len(problem.network)))
+    potentials = Potentials(problem.network, kinds[moves], weights[moves], csr_array(prices), allowed)
+    return potentials, weights[~moves].sum()
+
+
+def connected_less_cost(instance, schedule):
+    return brute_force.connected(instance, schedule) - brute_force.cost(instance, schedule)
+
+
+def most_connected(instance):
+    return max(connected_less_cost(instance, own) for own in brute_force.all_schedules(instance))
+
+
+def finished(own):
+    while not own.is_done:
+        own.advance(Clock())
+    return own
+
+
+def rounding(potentials, problem):
+    """Each weight may be rounded up by a unit."""
+    return potentials.unit * len(problem.demand.kinds) + 1e-9
+
+
+@settings(max_examples=60)
+@given(instances, generators)
+def test_a_relaxed_diagram_is_a_bound_at_any_prices_width_and_cutoff(instance, random):
+    potentials, pinned = potentials_at_any_prices(compiled(instance), random)
+    best = most_connected(instance) - pinned
+    for _ in range(4):
+        cutoff = best - random.choice([1e-6, 1, 100])
+        own = Relaxed(potentials, random.choice([1, 5, 50]), random.choice([1, 8, 1000]), cutoff, Team())
+        while not own.is_done:
+            own.advance(Clock())
+            assert own.bound >= best - 1e-9
+
+
+@settings(max_examples=60)
+@given(instances, generators)
+def test_wide_diagrams_are_exact(instance, random):
+    problem = compiled(instance)
+    potentials, pinned = potentials_at_any_prices(problem, random)
+    best = pytest.approx(most_connected(instance) - pinned, abs=rounding(potentials, problem))
+    with tuned(diagram.__name__, first_depth=1e6):
+        relaxed = finished(Relaxed(potentials, 1e5, 10**6, -1e3, Team()))
+    beam = finished(Restricted(potentials, 10**5))
+    assert relaxed.is_exact
+    assert relaxed.bound == best and beam.value == best
+    assert connected_less_cost(instance, beam.schedule()) - pinned == best
+
+
+@settings(max_examples=40)
+@given(instances, generators)
+def test_a_narrow_beam_keeps_to_its_arcs_and_knows_what_its_schedule_connects(instance, random):
+    problem = compiled(instance)
+    schedules = brute_force.all_schedules(instance)
+    drawn = [schedules[number] for number in random.integers(0, len(schedules), 3)]
+    allowed = sum(map(problem.network.flow, drawn)) > 0
+    potentials, pinned = potentials_at_any_prices(problem, random, allowed)
+    beam = finished(Restricted(potentials, int(random.choice([1, 3, 10]))))
+    schedule = beam.schedule()
+    schedule.require_feasible(instance)
+    value = connected_less_cost(instance, schedule) - pinned
+    assert value >= beam.value - rounding(potentials, problem)
+    rides = problem.network.arcs[allowed & problem.network.is_ride].tolist()
+    driven = problem.network.arcs[(problem.network.flow(schedule) > 0) & problem.network.is_ride].tolist()
+    assert all(ride in rides for ride in driven)
+
+
+def test_more_origins_than_lanes_and_three_vehicles_agree_with_the_extensive_form():
+    instance = generate(
+        "town", "uniform", 12, hubs=17, vehicles=3, horizon_minutes=90, scenarios=2, seed=1, **ROOMY
+    )
+    optimum = solve(instance, method="compact", solver="highs")
+    assert optimum.status == "optimal" and optimum.objective > 0
+    potentials, pinned = potentials_at_any_prices(compiled(instance), np.random.default_rng(0))
+    beam = finished(Restricted(potentials, 2000))
+    assert pinned + beam.value == pytest.approx(brute_force.connected(instance, beam.schedule()))
+    relaxed = finished(Relaxed(potentials, 2000, 10**5, 0, Team()))
+    assert pinned + beam.value - 1e-9 <= optimum.objective <= pinned + relaxed.bound + 1e-9
+
+
+@pytest.mark.parametrize("span", [MOST_SPAN, MOST_SPAN + 1])
+def test_the_longest_span_fits_a_state_and_a_longer_one_is_refused(span):
+    travel = [[0, 1, 1], [1, 0, span], [1, span, 0]]
+    instance = two_hubs([(1, 2, 3), (2, 1, 200)], travel_steps=travel, horizon_steps=250, promise_steps=span)
+    problem = compiled(instance)
+    assert math.isfinite(potential_bytes(problem.network, problem.demand.kinds)) == (span == MOST_SPAN)
+    if span == MOST_SPAN:
+        potentials, _ = potentials_at_any_prices(problem, np.random.default_rng(0))
+        assert finished(Restricted(potentials, 1000)).value == pytest.approx(1)
+        assert finished(Relaxed(potentials, 1000, 10**4, 0, Team())).bound >= 1 - 1e-9
+
+
+@pytest.mark.slow
+def test_the_diagram_resumes_on_other_ranks_and_proves_what_the_trees_prove(tmp_path):
+    optimum = solve(TOWN, solver="highs", without=["diagram", "beam"])
+    assert optimum.status == "optimal"
+    path = tmp_path / "saved.h5"
+    first = solve(TOWN, solver="highs", without=["local-search", "blocks"], max_rounds=3, checkpoint=path)
+    assert "diagram" in first.work.pieces and first.bound >= optimum.objective
+    write_instance(TOWN, tmp_path / "town.json")
+    flags = "--solver=highs", "--without=blocks", "--checkpoint", path
+    result = run_json("solve", tmp_path / "town.json", *flags, ranks=2)
+    assert (result["status"], result["bound_by"]) == ("optimal", "diagram")
+    assert result["objective"] == pytest.approx(optimum.objective)
+
+
+@pytest.mark.slow
+def test_hedging_earns_the_optimum_from_its_consensus():
+    optimum = solve(TOWN, solver="highs")
+    result = solve(TOWN, method="ph", solver="highs", without=["local-search"], max_rounds=20)
+    assert "beam" in result.work.pieces
+    assert result.objective == pytest.approx(optimum.objective)
