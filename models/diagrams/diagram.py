@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from instances.arrays import Floats, Ints
 from instances.schedule import Schedule
@@ -104,7 +105,7 @@ class Diagram(ABC):
         """Returns the rest of the `order`, once the layer has `most` states."""
         batch = WORK.batch(WORK.lane * self._ages_size)
         moves, merges = self.potentials.moves, isinstance(self, Relaxed)
-        while len(order) and layer.count[0] < most:
+        while len(order) and layer.size[0] < most:
             clock.check()
             added = add_children(
                 layer, self._states, children, order[:batch], memories, moves, turn, most, merges
@@ -122,7 +123,7 @@ class Restricted(Diagram):
     def __init__(self, potentials: Potentials, width: int) -> None:
         super().__init__(potentials, -math.inf)
         self._width = width
-        self._history: list[tuple[Ints, Ints]] = []  # for each layer: its states' parents and arcs
+        self._history: list[NDArray[np.int32]] = []  # for each layer: its states' parents and arcs
 
     def advance(self, clock: Clock) -> float:
         """By one step. Returns the work."""
@@ -136,8 +137,8 @@ class Restricted(Diagram):
         layer = Layer.with_room(room, self._states)
         memories = np.full(len(grades), whole_memory, np.int8)
         self._add(layer, children, np.argsort(grades, kind="stable"), memories, turn, room, clock)
-        chosen = layer.children[: layer.count[0]]
-        self._history.append((children.parents[chosen], children.arcs[chosen]))
+        chosen = layer.children[: layer.size[0]]
+        self._history.append(np.array([children.parents[chosen], children.arcs[chosen]]))
         return layer.made()
 
     @property

@@ -21,23 +21,24 @@ FREE = -1  # a slot of the hash table
 
 
 class Layer(NamedTuple):
-    """States that are being made, of which there are `count[0]` so far. `slots` is their hash table, and
+    """States that are being made, of which there are `size[0]` so far. `slots` is their hash table, and
     `children` has the child that each was first made from."""
 
     states: States
     keys: Words
     slots: NDArray[np.int32]
     children: Ints
-    count: Ints
+    size: Ints
 
     @classmethod
     def with_room(cls, room: int, like: States) -> "Layer":
-        states = States(*(np.empty((room, *own.shape[1:]), own.dtype) for own in like))
+        vehicles = like.vertices.shape[1]
+        states = States.empty(room, like.ages.shape[2] - vehicles, vehicles)
         slots = np.full(2 ** int(2 * room).bit_length(), FREE, np.int32)
         return cls(states, np.empty(room, np.uint64), slots, np.empty(room, np.int64), np.zeros(1, np.int64))
 
     def made(self) -> States:
-        return self.states.chosen(slice(int(self.count[0])))
+        return self.states.chosen(slice(int(self.size[0])))
 
 
 class Turn(NamedTuple):
@@ -63,12 +64,12 @@ def add_children(
     Unless it `merges`, a child is dropped if it agrees with an earlier one."""
     made = layer.states
     child = States(np.empty_like(made.vertices[:1]), np.empty_like(made.ages[:1]), np.empty(1))
-    size = child.ages.size
-    half = size // 2
+    length = child.ages.size
+    half = length // 2
     scratch = np.empty(half, np.int8)
     words = scratch.view(np.uint64)
     for position, number in enumerate(order):
-        count = layer.count[0]
+        count = layer.size[0]
         if count >= most:
             return position
         _build(child, parents, children.parents[number], children.arcs[number], moves, turn)
@@ -80,13 +81,13 @@ def add_children(
             made.bounds[count] = children.bounds[number]
             for vehicle in range(child.vertices.shape[1]):
                 made.vertices[count, vehicle] = child.vertices[0, vehicle]
-            for start in range(0, size, WIDTH):
-                store(made.ages, count * size + start, load(child.ages, start))
-            layer.count[0] += 1
+            for start in range(0, length, WIDTH):
+                store(made.ages, count * length + start, load(child.ages, start))
+            layer.size[0] += 1
         elif merges:
             made.bounds[found] = max(made.bounds[found], children.bounds[number])
             for start in range(0, half, WIDTH):
-                least, greatest = found * size + start, found * size + half + start
+                least, greatest = found * length + start, found * length + half + start
                 store(made.ages, least, smaller(load(made.ages, least), load(child.ages, start)))
                 store(made.ages, greatest, larger(load(made.ages, greatest), load(child.ages, half + start)))
     return len(order)
@@ -165,7 +166,7 @@ def _key_of(states: States, state: int, memory: np.int8, scratch: Bytes, words: 
 def _slot_of(layer: Layer, key: np.uint64, vertices: NDArray[np.int32]) -> int:
     """That of the state with this key, or else a free one. Should two keys be equal by chance, merging their
     states still gives a bound, provided that their vertices are equal."""
-    slot = np.int64(key >> np.uint64(2))
+    slot = int(np.int64(key >> np.uint64(2)))
     while True:
         slot = (slot + 1) & (len(layer.slots) - 1)
         state = layer.slots[slot]

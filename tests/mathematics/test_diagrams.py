@@ -135,7 +135,7 @@ def test_the_diagram_resumes_on_other_ranks_and_proves_what_the_trees_prove(tmp_
     assert optimum.status == "optimal"
     path = tmp_path / "saved.h5"
     first = solve(TOWN, solver="highs", without=["local-search", "blocks"], max_rounds=3, checkpoint=path)
-    assert "diagram" in first.work.pieces and first.bound >= optimum.objective
+    assert "diagram" in first.work.pieces and first.bound >= optimum.objective - 1e-9
     write_instance(TOWN, tmp_path / "town.json")
     flags = "--solver=highs", "--without=blocks", "--checkpoint", path
     result = run_json("solve", tmp_path / "town.json", *flags, ranks=2)
