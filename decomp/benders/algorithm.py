@@ -97,6 +97,7 @@ class Benders:
         has_settled = rounds >= least_rounds and tails_off(root.history, TUNING.patience, best.objective)
         self._is_rooted = has_settled or rounds >= most_rounds or not best.can_beat(root.bound)
         if self._is_rooted:
+            root.is_final = True
             self._whole_day.start_from(root)
         return work
 
@@ -168,7 +169,7 @@ class Benders:
 
     def _restore(self, root: RootLp, saved: State) -> None:
         root.restore(named("lp", saved))
-        self._is_rooted = bool(saved["lp_is_final"][0])
+        self._is_rooted = root.is_final = bool(saved["lp_is_final"][0])
         if SWEEPS in self._counts and (own := named(TRAILS, saved)):
             self._sweeps = Sweeps(self._run, root, own)
         for count in self._counts:

@@ -19,6 +19,7 @@ class Tuning:
     root_rounds: int = 30  # better prices lower the bound; later rounds change them little
     first_width: float = 4_000  # on each rank
     widening: float = 4.0
+    least_widening: float = 1.3  # below which time or memory allow no diagram that is worth building
     usual_fill: float = 0.5  # of the states that fit into memory, as a layer's width swings
     time_share: float = 0.93  # of the time that is left, which the last diagram plans for
     # Its weight beside the 1 of Benders: for the first two diagrams, while the next one promises the best
@@ -40,7 +41,7 @@ def applies(run: Run) -> bool:
 
 
 class DiagramBound:
-    """A checkpoint keeps the last bounds and the width of the diagram under way, which then starts again.
+    """A checkpoint keeps what the finished diagrams gave. The one under way starts again.
 
     Only a finished diagram gives its full gain. So the last one is fitted to the time that is left.
     """
@@ -49,7 +50,8 @@ class DiagramBound:
 
     def __init__(self, run: Run, saved: State) -> None:
         self._run = run
-        self._width = float(saved["width"][0]) if saved else TUNING.first_width  # 0 once none would gain
+        # Of the last finished diagram, on all ranks together; infinite once no wider one would gain.
+        self._finished_width = float(saved["width"][0]) if saved else 0.0
         self._bounds: list[float] = saved["bounds"].tolist() if saved else []  # of the finished diagrams
         self._diagram: Relaxed | None = None
         self._constant = 0.0
@@ -58,7 +60,8 @@ class DiagramBound:
         self._weight = TUNING.trial_weight
         self._began = 0.0
         self._passed_width = 0.0  # summed over the steps of the diagram under way
-        self._pace = math.inf  # that sum for each second on the clock, in which other parts work too
+        # That sum for each second on the clock, in which other parts work too.
+        self._pace = float(saved["pace"][0]) if saved else math.inf
 
     def _next_weight(self) -> float:
         """It leads if a gain like the last one would bring the next diagram below the best bound."""
@@ -93,17 +96,21 @@ class DiagramBound:
 
     def _next_diagram(self) -> Relaxed | None:
         run = self._run
-        if not self._width or self._is_last or not prices.has_room(run):
+        if self._finished_width == math.inf or not prices.has_room(run):
             return None
         potentials, self._constant = prices.potentials_of(run)
         most_width = max(1, int(prices.budget_bytes(run) / state_bytes(potentials)))
         self._full_width = TUNING.usual_fill * most_width
         affordable = self._affordable_width(0) if len(self._bounds) >= 2 else math.inf
-        self._is_last = affordable < self._width * (1 + TUNING.widening)
-        self._width = min(affordable if self._is_last else self._width, self._full_width)
+        last_width = self._finished_width / run.team.size
+        width = TUNING.widening * last_width or TUNING.first_width
+        self._is_last = affordable < width * (1 + TUNING.widening)
+        width = min(affordable if self._is_last else width, self._full_width)
+        if width < TUNING.least_widening * last_width:
+            return None
         self._weight = self._next_weight()
         self._began, self._passed_width = run.clock.elapsed(), 0.0
-        return Relaxed(potentials, self._width, most_width, self._cutoff(), run.team)
+        return Relaxed(potentials, width, most_width, self._cutoff(), run.team)
 
     def _affordable_width(self, step: int) -> float:
         """With which the day would end just before the time limit. A collective call."""
@@ -114,11 +121,13 @@ class DiagramBound:
 
     def _finish(self, diagram: Relaxed) -> None:
         bound = self._constant + diagram.bound
-        has_settled = diagram.is_exact or any(abs(bound - own) <= TOLERANCE for own in self._bounds[-1:])
-        is_over = has_settled or self._width >= self._full_width
-        self._width = 0.0 if is_over else TUNING.widening * self._width
+        repeats = any(abs(bound - own) <= TOLERANCE for own in self._bounds[-1:])
+        has_settled = diagram.is_exact or diagram.bound <= diagram.cutoff or repeats
+        mean_width = self._passed_width / self._run.problem.network.horizon
+        self._finished_width = math.inf if has_settled else mean_width * self._run.team.size
         self._bounds.append(bound)
         self._diagram = None
 
     def state(self) -> list[State]:
-        return [{"width": np.array([self._width]), "bounds": np.array(self._bounds)}]
+        saved = {"width": [self._finished_width], "pace": [self._pace], "bounds": self._bounds}
+        return [{name: np.array(values, float) for name, values in saved.items()}]

@@ -23,8 +23,9 @@ def budget_bytes(run: Run) -> float:
 
 
 def has_prices(run: Run, rounds: int) -> bool:
+    """After so many `rounds` of the root LP. One from a checkpoint may have ended sooner."""
     root = run.aids.root_lp
-    return root is not None and len(root.history) >= rounds
+    return root is not None and (root.is_final or len(root.history) >= rounds)
 
 
 def has_room(run: Run) -> bool:

@@ -130,13 +130,11 @@ class Restricted(Diagram):
         return self._pass_step(self._turns(), clock)
 
     def _next_layer(self, children: Children, turn: Turn, whole_memory: int, clock: Clock) -> States:
-        distances = children.bounds.max() - children.bounds
-        # Sorting 16 bits takes linear time.
-        grades = (distances * (2**16 - 1) / max(distances.max(), self.potentials.unit)).astype(np.uint16)
-        room = min(self._width, len(grades))
+        order = np.argsort(-children.bounds, kind="stable")
+        room = min(self._width, len(order))
         layer = Layer.with_room(room, self._states)
-        memories = np.full(len(grades), whole_memory, np.int8)
-        self._add(layer, children, np.argsort(grades, kind="stable"), memories, turn, room, clock)
+        memories = np.full(len(order), whole_memory, np.int8)
+        self._add(layer, children, order, memories, turn, room, clock)
         chosen = layer.children[: layer.size[0]]
         self._history.append(np.array([children.parents[chosen], children.arcs[chosen]]))
         return layer.made()
@@ -158,7 +156,7 @@ class Restricted(Diagram):
 
 
 class Relaxed(Diagram):
-    """The ranks share out the states. Each aims at `width` of them, and never has more than `most_width`.
+    """The ranks share out the states. Each aims at `width` of them, and never makes more than `most_width`.
 
     At any time, no schedule's connected weight less its cost exceeds both `bound` and the `cutoff`. The
     width may change and the cutoff may rise on the way.

@@ -150,16 +150,21 @@ def _key_of(states: States, state: int, memory: np.int8, scratch: Bytes, words: 
     ages = states.ages[state]
     for start in range(0, len(scratch), WIDTH):
         store(scratch, start, smaller(load(ages, start), splat(memory)))
-    key = np.uint64(0)
+    key = salt = np.uint64(0)
     for vertex in states.vertices[state]:
-        key = (key + np.uint64(vertex)) * np.uint64(0x9E3779B97F4A7C15)
-    factor = np.uint64(0xD1B54A32D192ED03)
-    for word in words:
-        mixed = word * factor
-        key += mixed ^ (mixed >> np.uint64(32))
-        factor += np.uint64(0x3C6EF372FE94F82A)
-    key *= np.uint64(0xBF58476D1CE4E5B9)
-    return key ^ (key >> np.uint64(31))
+        key = _mixed(key + np.uint64(vertex))
+    for word in words:  # a sum, so that the processor can mix several words at once
+        salt += np.uint64(0x9E3779B97F4A7C15)
+        key += _mixed(word + salt)
+    return key
+
+
+@inlined_kernel
+def _mixed(word: np.uint64) -> np.uint64:
+    """Each bit affects all bits of the result. The constants are those of SplitMix64."""
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
 
 
 @inlined_kernel

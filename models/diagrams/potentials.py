@@ -7,15 +7,16 @@ on arrival. At a hub, it is the value at the soonest step at which any vehicle c
 release, a kind has the value at its origin and release. At its deadline it has its weight if it is connected,
 and else 0.
 
-Waiting never raises a value, and a move can only put off the soonest steps. So a move raises a kind's value
-by at most its price for that arc. From any state, the fleet gains at most the sum of its vehicles' longest
-ways on, where an arc is as long as all kinds' prices less its cost. Hence
+By that definition, a ride's value on arrival is at most its price more than the value at its tail when it
+departs. Waiting never raises a value, and a move can only put off the soonest steps. So a move raises a
+kind's value by at most its price for that arc. From any state, the fleet gains at most the sum of its
+vehicles' longest ways on, where an arc is as long as all kinds' prices less its cost. Hence
 
     the kinds' values  +  the vehicles' longest ways on  -  the costs so far
 
 bounds the connected weight less the cost of every schedule through that state, and equals it at the end.
 Good prices only make the bound tight. Values are whole numbers of one `unit`, to which the weights are
-rounded up, so all of this holds exactly.
+rounded up. So rounding can only raise a bound, and the weights meant here are the rounded ones.
 """
 
 from typing import NamedTuple
@@ -66,14 +67,14 @@ class Table(NamedTuple):
 
 
 def potential_bytes(network: Network, kinds: Ints) -> float:
-    """Of the values and of the largest table, or infinity if the kinds' spans are too long for a state."""
+    """Of the values and of the largest table, or infinity if the narrow integers would overflow."""
     spans = kinds[:, DEADLINE] - kinds[:, RELEASE]
     span = int(spans.max(initial=1))
-    if span > MOST_SPAN:
-        return np.inf
     changes = np.bincount(kinds[:, RELEASE], minlength=network.horizon + 1)
     changes -= np.bincount(kinds[:, DEADLINE], minlength=network.horizon + 1)
     lanes = int(changes.cumsum().max()) + WIDTH * network.nodes
+    if span > MOST_SPAN or lanes * MOST_VALUE >= 2**31:
+        return np.inf
     return 2.0 * network.nodes * (span + 2) * (len(kinds) + 4 * lanes)
 
 
@@ -98,7 +99,7 @@ class Potentials:
         prices = csr_array(kind_prices[:, rides])
         whole_prices = np.round(np.clip(prices.data / self.unit, 0, MOST_VALUE)).astype(np.int64)
         sparse = prices.indptr.astype(np.int64), prices.indices.astype(np.int64), whole_prices
-        whole_weights = np.ceil(weights / self.unit - 1e-9).astype(np.int64)
+        whole_weights = np.ceil(weights / self.unit * (1 - 1e-14)).astype(np.int64)
         self._values = np.zeros((len(kinds), self.span + 1, network.nodes), np.int16)
         lengths = -network.costs
         lengths[rides] += self.unit * _fill_values(

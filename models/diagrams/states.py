@@ -6,10 +6,14 @@ can be at that place now. All older ones can be there too, as they could have wa
 its hub's ages to the vehicle, and an arrival leaves the lesser of both at the hub. Nothing else of the past
 matters.
 
+A child's bound is its parent's, plus the change in its vehicle's part, less each kind's *loss*: the fall of
+its value, which may be negative. A kind also has a loss at its release, if no vehicle can be at its origin
+yet. A vehicle that is about to leave a hub has all that the hub has.
+
 A merged state has its members' highest bound, and their least and greatest ages. So a kind is *sure* to have
-reached some places, and it *may* have reached some more. Its loss in a move is the fall of its value. Among
-all sets of places in between, that loss is least for the sure places and one more. So a child's bound holds
-for the children of all members.
+reached some places, and it *may* have reached some more. In any member, one of these has the highest value
+after the move. The value before the move was at least that place's, and at least that of the sure places.
+The least such difference is thus at most the member's loss, and a child's bound holds for all members.
 """
 
 from typing import NamedTuple

@@ -49,6 +49,7 @@ class RootLp:
         self.lp = WindowLp(window, *own, network.costs, clock or Clock())
         self.iterate = self.lp.first_iterate()
         self.history: list[float] = []
+        self.is_final = False  # it gets no more rounds
         self.constant = 0.0
         self._relax(Relaxation(demand.weights, 0.0))
         self._best = (self.lp.weights, self.constant)

@@ -1,6 +1,7 @@
 """The decision diagrams, held against a list of all schedules."""
 
 import math
+from dataclasses import replace
 
 import brute_force
 import numpy as np
@@ -13,12 +14,14 @@ from scipy.sparse import csr_array
 from support import run_json, two_hubs
 from tiny_conditions import with_conditions
 
-from decomp import generate, solve, write_instance
+from decomp import Scenario, generate, solve, write_instance
 from decomp.parallel.team import Team
 from models.clock import Clock
 from models.diagrams import diagram
 from models.diagrams.diagram import Relaxed, Restricted
+from models.diagrams.merging import keys_of
 from models.diagrams.potentials import MOST_SPAN, Potentials, potential_bytes
+from models.diagrams.states import LEAST, States
 from models.formulation.demand import PINNED
 from models.from_instance import compiled
 
@@ -127,6 +130,41 @@ def test_the_longest_span_fits_a_state_and_a_longer_one_is_refused(span):
         potentials, _ = potentials_at_any_prices(problem, np.random.default_rng(0))
         assert finished(Restricted(potentials, 1000)).value == pytest.approx(1)
         assert finished(Relaxed(potentials, 1000, 10**4, 0, Team())).bound >= 1 - 1e-9
+
+
+def test_states_that_differ_for_any_one_origin_have_different_keys():
+    random = np.random.default_rng(0)
+    for origin in range(10):
+        states = States.empty(20_000, hubs=10, vehicles=2)
+        states.vertices[:], states.ages[:] = 5, 9
+        own = states.ages[:, LEAST, :, origin] = random.integers(0, 9, (20_000, 12))
+        assert len(np.unique(keys_of(states, 20))) == len(np.unique(own, axis=0))
+
+
+def test_a_tiny_weight_beside_a_huge_one_is_rounded_up():
+    day = Scenario([(1, 2, 1)] * 100 + [(2, 1, 1)], values=[1e6] * 100 + [5e-6])
+    instance = replace(two_hubs([], horizon_steps=6, promise_steps=3), scenarios=[day])
+    potentials, _ = potentials_at_any_prices(compiled(instance), np.random.default_rng(0))
+    assert finished(Relaxed(potentials, 100, 1000, 0, Team())).bound >= 1e8 + 4e-6
+
+
+def test_one_very_costly_move_does_not_blind_the_beam():
+    def value(cost):
+        costs = np.zeros((7, 7))
+        costs[1, 4] = cost
+        problem = compiled(replace(TOWN, travel_costs=costs.tolist()))
+        potentials, _ = potentials_at_any_prices(problem, np.random.default_rng(0))
+        return finished(Restricted(potentials, 100)).value
+
+    assert value(1e6) == pytest.approx(value(1e3))
+
+
+@pytest.mark.slow
+def test_a_checkpoint_whose_root_lp_ended_without_the_diagram_gets_it(tmp_path):
+    options = {"solver": "highs", "checkpoint": tmp_path / "saved.h5", "max_rounds": 3}
+    first = solve(TOWN, without=["local-search", "diagram"], **options)
+    assert first.status == "iteration_limit"
+    assert "diagram" in solve(TOWN, without=["local-search"], **options).work.pieces
 
 
 @pytest.mark.slow

@@ -136,7 +136,7 @@ def test_a_file_saved_on_windows_is_the_same_study(tmp_path, encoding):
         ("", TINY + ", cost_factor = 2", "cost_factor: the instance has no costs"),
         ("cost_per_km = 1", TINY, "cost_per_km: belongs in `instances`"),
         (f"ranks = {list(range(1, 200))}", f"{TINY}, seed = {list(range(200))}", "number of cells: 39,800"),
-        ("method = ", TINY, "broken TOML: Invalid value (at line 6"),
+        ("method = ", TINY, "broken TOML: string values must be quoted, expected literal string at line 6"),
     ],
 )
 def test_a_mistake_is_named_with_its_place(tmp_path, body, instances, message):
