@@ -49,7 +49,7 @@ class Shares:
     # overflows its bound never moves.
     search = Share(weight=2.0, patience=6.0)
     benders = Share(delay=0.1, patience=0.3)
-    beam = Share(patience=1.0)
+    beam = Share(patience=0.5)
     # The tour search finds its own schedules, and proves most instances before Benders would start.
     search_as_helper = Share(weight=0.5, delay=0.05, patience=6.0)
     second_prover = Share(delay=2.0)

@@ -15,18 +15,19 @@ from models.formulation.problem import TOLERANCE
 
 @dataclass(frozen=True)
 class Tuning:
-    most_vehicles: int = 3  # with more, their places alone fill a layer
+    most_vehicles: int = 2  # with more, their places alone fill a layer
     root_rounds: int = 30  # better prices lower the bound; later rounds change them little
-    first_width: float = 4_000  # on each rank
+    first_width: float = 4_000  # on all ranks together, if there are up to four
     widening: float = 4.0
     least_widening: float = 1.3  # below which time or memory allow no diagram that is worth building
     usual_fill: float = 0.5  # of the states that fit into memory, as a layer's width swings
-    time_share: float = 0.93  # of the time that is left, which the last diagram plans for
-    # Its weight beside the 1 of Benders: for the first two diagrams, while the next one promises the best
-    # bound, and otherwise.
-    trial_weight: float = 2.0
+    # Its weight beside the 1 of Benders: during the first two diagrams, which are trials; while the next one
+    # promises the best bound; and otherwise.
+    trial_weight: float = 1.0
     leading_weight: float = 8.0
-    trailing_weight: float = 0.1
+    trailing_weight: float = 0.05
+    other_weight: float = 2.0  # about that of all other parts, with a margin
+    least_gain: float = 0.02  # of the gap. If the first diagram closes less, there is no second trial
 
 
 TUNING = Tuning()
@@ -52,23 +53,27 @@ class DiagramBound:
         self._run = run
         # Of the last finished diagram, on all ranks together; infinite once no wider one would gain.
         self._finished_width = float(saved["width"][0]) if saved else 0.0
-        self._bounds: list[float] = saved["bounds"].tolist() if saved else []  # of the finished diagrams
+        # The bound at which the first diagram began, and then those of the finished ones.
+        self._bounds: list[float] = saved["bounds"].tolist() if saved else []
         self._diagram: Relaxed | None = None
         self._constant = 0.0
         self._full_width = math.inf
         self._is_last = False
         self._weight = TUNING.trial_weight
-        self._began = 0.0
+        self._seconds = 0.0  # that the diagram under way has taken
         self._passed_width = 0.0  # summed over the steps of the diagram under way
-        # That sum for each second on the clock, in which other parts work too.
-        self._pace = float(saved["pace"][0]) if saved else math.inf
+        self._pace = float(saved["pace"][0]) if saved else math.inf  # that sum for each of those seconds
 
     def _next_weight(self) -> float:
         """It leads if a gain like the last one would bring the next diagram below the best bound."""
-        if len(self._bounds) < 2:
+        best = self._run.best
+        if len(self._bounds) == 1:
             return TUNING.trial_weight
         before, last = self._bounds[-2:]
-        leads = last < before and 2 * last - before <= self._run.best.bound
+        if len(self._bounds) == 2:
+            has_gained = before - last >= TUNING.least_gain * (before - best.objective)
+            return TUNING.trial_weight if has_gained else TUNING.trailing_weight
+        leads = last < before and 2 * last - before <= best.bound
         return TUNING.leading_weight if leads else TUNING.trailing_weight
 
     def step(self) -> float | None:
@@ -79,12 +84,13 @@ class DiagramBound:
             return None
         run.ledger.pieces.add(self.name)
         diagram.cutoff = self._cutoff()
-        work = 0.0
+        work, began = 0.0, run.clock.elapsed()
         while work < prices.TUNING.step_seconds and not diagram.is_done:
             work += diagram.advance(run.clock)
             self._passed_width += diagram.width
         run.best.tighten_pruned(self._constant + diagram.bound, self.name)
-        self._pace = self._passed_width / max(run.clock.elapsed() - self._began, 1e-9)
+        self._seconds += run.clock.elapsed() - began
+        self._pace = self._passed_width / max(self._seconds, 1e-9)
         if diagram.is_done:
             self._finish(diagram)
         elif self._is_last and diagram.step > run.problem.network.horizon / 4:
@@ -99,29 +105,30 @@ class DiagramBound:
         if self._finished_width == math.inf or not prices.has_room(run):
             return None
         potentials, self._constant = prices.potentials_of(run)
+        self._bounds = self._bounds or [self._constant + potentials.top]
         most_width = max(1, int(prices.budget_bytes(run) / state_bytes(potentials)))
         self._full_width = TUNING.usual_fill * most_width
-        affordable = self._affordable_width(0) if len(self._bounds) >= 2 else math.inf
+        self._weight = self._next_weight()
+        affordable = self._affordable_width(0) if len(self._bounds) > 2 else math.inf
         last_width = self._finished_width / run.team.size
-        width = TUNING.widening * last_width or TUNING.first_width
+        width = TUNING.widening * last_width or TUNING.first_width / min(run.team.size, 4)
         self._is_last = affordable < width * (1 + TUNING.widening)
         width = min(affordable if self._is_last else width, self._full_width)
         if width < TUNING.least_widening * last_width:
             return None
-        self._weight = self._next_weight()
-        self._began, self._passed_width = run.clock.elapsed(), 0.0
+        self._seconds = self._passed_width = 0.0
         return Relaxed(potentials, width, most_width, self._cutoff(), run.team)
 
     def _affordable_width(self, step: int) -> float:
         """With which the day would end just before the time limit. A collective call."""
         run = self._run
-        seconds = TUNING.time_share * run.clock.remaining()
+        seconds = run.clock.remaining() * self._weight / (self._weight + TUNING.other_weight)
         width = self._pace * seconds / (run.problem.network.horizon - step) if seconds else 0.0
         return max(1.0, float(run.team.broadcast(width)))
 
     def _finish(self, diagram: Relaxed) -> None:
         bound = self._constant + diagram.bound
-        repeats = any(abs(bound - own) <= TOLERANCE for own in self._bounds[-1:])
+        repeats = len(self._bounds) > 1 and abs(bound - self._bounds[-1]) <= TOLERANCE
         has_settled = diagram.is_exact or diagram.bound <= diagram.cutoff or repeats
         mean_width = self._passed_width / self._run.problem.network.horizon
         self._finished_width = math.inf if has_settled else mean_width * self._run.team.size
