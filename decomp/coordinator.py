@@ -18,13 +18,14 @@ TURNS = "turns"  # its own name in a checkpoint
 class Task:
     """A part is made when its first turn comes, from what it saved under `name`. So an easy instance never
     pays for a heavy part. A run goes on while an `essential` task has work left, and a task waits until it
-    `is_ready`."""
+    `is_ready`. Its bound can hide the progress of a `rival`, whose share must then not fade."""
 
     name: str
     make: Callable[[State], Part | None]
     share: Share = field(default_factory=Share)
     essential: bool = True
     is_ready: Callable[[], bool] = lambda: True
+    rival: str | None = None
 
 
 class Coordinator:
@@ -54,6 +55,8 @@ class Coordinator:
             else:
                 has_tightened = run.best.least_bound < bound
                 self._turns.charge(task.name, task.share, work, run.team.size, has_tightened)
+                if has_tightened and task.rival is not None:
+                    self._turns.note_proof(task.rival)
                 if run.best.objective > objective:
                     self._turns.note_find(task.name)
             if task.name in self._parts:

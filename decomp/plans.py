@@ -64,10 +64,9 @@ def auto(run: Run) -> list[Task]:
     _start(run)
     search = ParallelLocalSearch(run)
     if not _has_tour_search(run):
-        root_rounds = bound.TUNING.root_rounds if bound.applies(run) else 0
         return [
             *_local_search(run, search, SHARES.search),
-            *_benders(run, search, SHARES.benders, root_rounds),
+            *_benders(run, search, SHARES.benders),
             *_diagrams(run, search),
         ]
     return [
@@ -161,7 +160,10 @@ def _diagrams(run: Run, search: ParallelLocalSearch) -> list[Task]:
         tasks.append(Task(BeamSearch.name, make, SHARES.beam, essential=False, is_ready=is_ready))
     if bound.applies(run):
         is_ready = partial(has_prices, run, bound.TUNING.root_rounds)
-        tasks.append(Task(DiagramBound.name, partial(DiagramBound, run), essential=False, is_ready=is_ready))
+        bounding = partial(DiagramBound, run)
+        tasks.append(
+            Task(DiagramBound.name, bounding, essential=False, is_ready=is_ready, rival=Benders.name)
+        )
     return tasks
 
 
@@ -170,10 +172,10 @@ def _after_search(run: Run, share: Share) -> Share:
     return replace(share, delay=max(share.delay, round_work(run.problem)))
 
 
-def _benders(run: Run, search: ParallelLocalSearch, share: Share, root_rounds: int = 0) -> list[Task]:
+def _benders(run: Run, search: ParallelLocalSearch, share: Share) -> list[Task]:
     def make(saved: State) -> Benders:
         has_tours = run.aids.has_reach_graph
         memory_share = SHARES.memory_beside_tours if has_tours else 1.0
-        return Benders(run, search, saved, memory_share, root_rounds)
+        return Benders(run, search, saved, memory_share)
 
     return [Task(Benders.name, make, _after_search(run, share))] if run.uses("benders") else []

@@ -33,15 +33,12 @@ class Benders:
     the last level is one tree over the whole day. For a lone vehicle, the first level is sweeps of trails.
     Each level gives a bound, and the least counts.
 
-    `memory_share` is the part of their usual memory that the trees may take. Another part that needs the
-    root's prices can ask for `least_root_rounds`.
+    `memory_share` is the part of their usual memory that the trees may take.
     """
 
     name = "benders"
 
-    def __init__(
-        self, run: Run, search: Search, saved: State, memory_share: float = 1.0, least_root_rounds: int = 0
-    ) -> None:
+    def __init__(self, run: Run, search: Search, saved: State, memory_share: float = 1.0) -> None:
         run.compile("annealing", "climbing", "cut-set")
         run.ledger.pieces.add(self.name)
         self._reliance = Reliance(run, self.name)
@@ -49,7 +46,6 @@ class Benders:
         self._run = run
         self._search = search
         self._memory_share = memory_share
-        self._least_root_rounds = least_root_rounds
         self._root = _root_lp(run)
         self._is_rooted = self._root is None
         self._counts = [1]
@@ -87,7 +83,6 @@ class Benders:
         root = self._root
         assert root is not None
         least_rounds, most_rounds = TUNING.root_rounds
-        least_rounds = max(least_rounds, self._least_root_rounds)
         if SWEEPS in self._counts:  # sweeps keep the root's prices, so better ones lower their bound too
             least_rounds = most_rounds
         work = improve_root(

@@ -23,7 +23,7 @@ def budget_bytes(run: Run) -> float:
 
 
 def has_prices(run: Run, rounds: int) -> bool:
-    """After so many `rounds` of the root LP. One from a checkpoint may have ended sooner."""
+    """After so many `rounds` of the root LP, or once that has ended."""
     root = run.aids.root_lp
     return root is not None and (root.is_final or len(root.history) >= rounds)
 

@@ -54,6 +54,10 @@ class Turns:
         account.work += work * ranks
         account.has_proven |= improved_bound
 
+    def note_proof(self, name: str) -> None:
+        """It counts as having improved the bound."""
+        self._accounts[name].has_proven = True
+
     def note_find(self, name: str) -> None:
         """Its last turn has improved the schedule."""
         account = self._accounts[name]

@@ -110,6 +110,23 @@ def test_a_coordinator_that_is_resumed_after_every_round_keeps_the_order_of_turn
     assert resumed == unbroken and set(unbroken) == set(shares)
 
 
+def test_a_share_stops_fading_once_a_rival_has_lowered_the_bound():
+    def turns_of_the_fading_part(rival):
+        run = run_of(case("small-07").load(), max_rounds=40)
+        order = []
+        prover = SimpleNamespace(step=lambda: run.best.tighten(1e6, "prover") or 1.0)
+        fading = SimpleNamespace(step=lambda: order.append("fading") or 1.0)
+        tasks = [
+            Task("prover", lambda _: prover, rival=rival),
+            Task("fading", lambda _: fading, Share(patience=0.1)),
+        ]
+        with suppress(Stopped):
+            Coordinator(run).work_through(tasks)
+        return len(order)
+
+    assert turns_of_the_fading_part("fading") == 20 > 4 * turns_of_the_fading_part(None)
+
+
 def test_auto_s_turns_survive_a_checkpoint_so_that_a_delayed_part_starts_in_short_runs(tmp_path):
     path = tmp_path / "saved.h5"
     works = []
