@@ -47,7 +47,6 @@ class Benders:
         self._search = search
         self._memory_share = memory_share
         self._root = _root_lp(run)
-        self._is_rooted = self._root is None
         self._counts = [1]
         if self._root is not None and len(self._root.kinds) and run.uses(BLOCKS):
             releases = int(np.ptp(run.problem.demand.kinds[self._root.kinds, RELEASE])) + 1
@@ -67,7 +66,7 @@ class Benders:
 
     def step(self) -> float | None:
         work = None
-        if not self._is_rooted:
+        if self._root is not None and not self._root.is_final:
             work = self._improve_root()
         elif self._whole_day.is_open:
             open_counts = [count for count in self._counts if self._is_open(count)]
@@ -90,9 +89,8 @@ class Benders:
         )
         rounds = len(root.history)
         has_settled = rounds >= least_rounds and tails_off(root.history, TUNING.patience, best.objective)
-        self._is_rooted = has_settled or rounds >= most_rounds or not best.can_beat(root.bound)
-        if self._is_rooted:
-            root.is_final = True
+        root.is_final = has_settled or rounds >= most_rounds or not best.can_beat(root.bound)
+        if root.is_final:
             self._whole_day.start_from(root)
         return work
 
@@ -154,7 +152,7 @@ class Benders:
         yield from self._levels.state()
         if self._root is not None:
             yield from with_prefix(
-                "lp", [self._root.state(), {"is_final": np.array([self._is_rooted], np.int8)}]
+                "lp", [self._root.state(), {"is_final": np.array([self._root.is_final], np.int8)}]
             )
         if self._sweeps is not None:
             yield from with_prefix(TRAILS, self._sweeps.state())
@@ -164,7 +162,7 @@ class Benders:
 
     def _restore(self, root: RootLp, saved: State) -> None:
         root.restore(named("lp", saved))
-        self._is_rooted = root.is_final = bool(saved["lp_is_final"][0])
+        root.is_final = bool(saved["lp_is_final"][0])
         if SWEEPS in self._counts and (own := named(TRAILS, saved)):
             self._sweeps = Sweeps(self._run, root, own)
         for count in self._counts:

@@ -48,6 +48,8 @@ def state_bytes(potentials: Potentials) -> int:
 
 
 class Diagram(ABC):
+    merges: bool  # else a child is dropped if it agrees with a better one
+
     def __init__(self, potentials: Potentials, cutoff: float) -> None:
         self.potentials = potentials
         self.cutoff = cutoff
@@ -104,11 +106,11 @@ class Diagram(ABC):
     ) -> Ints:
         """Returns the rest of the `order`, once the layer has `most` states."""
         batch = WORK.batch(WORK.lane * self._ages_size)
-        moves, merges = self.potentials.moves, isinstance(self, Relaxed)
+        moves = self.potentials.moves
         while len(order) and layer.size[0] < most:
             clock.check()
             added = add_children(
-                layer, self._states, children, order[:batch], memories, moves, turn, most, merges
+                layer, self._states, children, order[:batch], memories, moves, turn, most, self.merges
             )
             order = order[added:]
         return order
@@ -119,6 +121,8 @@ class Diagram(ABC):
 
 class Restricted(Diagram):
     """A beam search on one rank, which keeps the `width` states with the highest bounds."""
+
+    merges = False
 
     def __init__(self, potentials: Potentials, width: int) -> None:
         super().__init__(potentials, -math.inf)
@@ -161,6 +165,8 @@ class Relaxed(Diagram):
     At any time, no schedule's connected weight less its cost exceeds both `bound` and the `cutoff`. The
     width may change and the cutoff may rise on the way.
     """
+
+    merges = True
 
     def __init__(
         self, potentials: Potentials, width: float, most_width: int, cutoff: float, ranks: Ranks
