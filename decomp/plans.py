@@ -8,8 +8,8 @@
             local search  looks for better schedules on all ranks, and merges their finds
             tour search   builds one vehicle's tours backwards, the most promising first
             Benders       solves an LP relaxation, and then branches to lower the bound
-            beam search   builds a fleet's tours forwards, guided by the prices of that LP
-            diagram       bounds a small fleet in the same way, by merging states that the beam would drop
+            beam search   builds all tours forwards, guided by the prices of that LP
+            diagram       bounds one or two vehicles in the same way, by merging what the beam would drop
         evaluate the step's schedules exactly; keep the best schedule and the least bound
 
 `Coordinator.work_through` is the loop.
@@ -20,6 +20,7 @@ from functools import partial
 
 from decomp.baselines.extensive import Extensive
 from decomp.benders.algorithm import Benders
+from decomp.benders.columns import has_small_master
 from decomp.benders.l_shaped import LShaped
 from decomp.benders.root_bound import RootBound
 from decomp.coordinator import Task
@@ -53,6 +54,9 @@ class Shares:
     # The tour search finds its own schedules, and proves most instances before Benders would start.
     search_as_helper = Share(weight=0.5, delay=0.05, patience=6.0)
     second_prover = Share(delay=2.0)
+    # But with a small master, Benders may need far less than the tour search.
+    small_second_prover = Share(delay=0.05)
+    tours_as_helper = Share(delay=10.0)
     # The reach DP and the tour search need room too, so the trees get this part of their memory.
     memory_beside_tours: float = 0.2
 
@@ -67,22 +71,26 @@ def auto(run: Run) -> list[Task]:
         return [
             *_local_search(run, search, SHARES.search),
             *_benders(run, search, SHARES.benders),
-            *_diagrams(run, search),
+            *_beam(run, search),
+            *_diagram(run),
         ]
+    second = SHARES.small_second_prover if has_small_master(run.problem) else SHARES.second_prover
     return [
         Task(TourSearch.name, partial(_tour_search, run)),
         *_local_search(run, search, SHARES.search_as_helper),
-        *_benders(run, search, SHARES.second_prover),
+        *_benders(run, search, second),
     ]
 
 
 def benders(run: Run) -> list[Task]:
-    """Benders leads. The tour search helps once that has had five times as long as in `auto`."""
+    """Benders leads. A single vehicle has the help of the diagram, and later of the tour search."""
     _start(run)
     search = ParallelLocalSearch(run)
     tasks = [*_benders(run, search, Share()), *_local_search(run, search, SHARES.search_as_helper)]
+    if run.problem.network.vehicles == 1:
+        tasks += _diagram(run)
     if run.uses("tour-search") and run.uses("reach"):
-        share = Share(delay=5 * SHARES.second_prover.delay)
+        share = SHARES.tours_as_helper
         tasks.append(Task(TourSearch.name, partial(_tour_search, run), share, essential=False))
     return tasks
 
@@ -149,22 +157,21 @@ def _local_search(run: Run, search: ParallelLocalSearch, share: Share) -> list[T
     return [Task(search.name, search.resumed, share, essential=False)] if search.is_on else []
 
 
-def _diagrams(run: Run, search: ParallelLocalSearch) -> list[Task]:
-    """They wait for the prices of the root LP, on which Benders works."""
-    tasks: list[Task] = []
-    if not run.uses("benders"):
-        return tasks
-    if beam.applies(run) and run.uses("local-search"):
-        is_ready = partial(has_prices, run, beam.TUNING.root_rounds)
-        make = partial(BeamSearch, run, search)
-        tasks.append(Task(BeamSearch.name, make, SHARES.beam, essential=False, is_ready=is_ready))
-    if bound.applies(run):
-        is_ready = partial(has_prices, run, bound.TUNING.root_rounds)
-        bounding = partial(DiagramBound, run)
-        tasks.append(
-            Task(DiagramBound.name, bounding, essential=False, is_ready=is_ready, rival=Benders.name)
-        )
-    return tasks
+def _beam(run: Run, search: ParallelLocalSearch) -> list[Task]:
+    """Like the diagram's bound, it waits for the prices of the root LP, on which Benders works."""
+    if not (beam.applies(run) and run.uses("local-search") and run.uses("benders")):
+        return []
+    is_ready = partial(has_prices, run, beam.TUNING.root_rounds)
+    make = partial(BeamSearch, run, search)
+    return [Task(BeamSearch.name, make, SHARES.beam, essential=False, is_ready=is_ready)]
+
+
+def _diagram(run: Run) -> list[Task]:
+    if not (bound.applies(run) and run.uses("benders")):
+        return []
+    is_ready = partial(has_prices, run, bound.TUNING.root_rounds)
+    make = partial(DiagramBound, run)
+    return [Task(DiagramBound.name, make, essential=False, is_ready=is_ready, rival=Benders.name)]
 
 
 def _after_search(run: Run, share: Share) -> Share:

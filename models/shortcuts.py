@@ -75,10 +75,12 @@ FIRST_ORDER = Shortcut("first-order", "Large cut-set LPs are solved by a first-o
 BLOCKS = Shortcut("blocks", "Each block of the day has a tree of its own.", _WORKING_DAY)
 TRAILS = Shortcut(
     "trails",
-    "Sweeps of trails bound what one vehicle connects, less what capacities take from it.",
+    "The diagram also bounds one vehicle, less what capacities take from it.",
     _DRIVING | _STORAGE | _PARCELS,
 )
-DIAGRAM = Shortcut("diagram", "A relaxed decision diagram bounds what a small fleet connects.", _WORKING_DAY)
+DIAGRAM = Shortcut(
+    "diagram", "A relaxed decision diagram bounds what one or two vehicles connect.", _WORKING_DAY
+)
 BEAM = Shortcut("beam", "A restricted decision diagram looks for schedules that connect most.", _WORKING_DAY)
 REACH = Shortcut(
     "reach",

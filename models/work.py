@@ -15,8 +15,7 @@ class WorkModel:
     master_row: float = 1.5e-7  # in one pivot
     move: float = 2e-6  # of annealing, on a small network
     row: float = 3e-6  # of a small day's table, when it is loaded
-    trail: float = 4e-7  # when it is extended by all arcs
-    lane: float = 6e-10  # of a decision diagram, when a child's bound is found or the child is built
+    lane: float = 1.5e-10  # of a decision diagram, for each child
     mip: float = 0.3  # of a bundle, near the size limit
     uninterrupted: float = 0.05  # a kernel returns after so long, so that limits and signals are heard
 

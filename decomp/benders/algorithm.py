@@ -5,14 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from decomp.benders.columns import Columns, master_size
+from decomp.benders.columns import Columns, has_small_master
 from decomp.benders.cuts.user import Reliance
 from decomp.benders.root_bound import improve_root
-from decomp.benders.sweeps import Sweeps, has_sweeps
 from decomp.benders.trees.block_prices import BlockPrices
 from decomp.benders.trees.branching_sets import BranchingSets
 from decomp.benders.trees.forest import keep_within_memory
-from decomp.benders.trees.levels import SWEEPS, Levels, block_counts
+from decomp.benders.trees.levels import Levels, block_counts
 from decomp.benders.trees.partition import Partition
 from decomp.benders.trees.tree import tails_off
 from decomp.benders.trees.whole_day import WholeDay
@@ -25,13 +24,11 @@ from models.formulation.demand import RELEASE
 from models.relaxations.root_lp import RootLp
 
 BLOCKS = shortcuts.BLOCKS.name
-TRAILS = shortcuts.TRAILS.name
 
 
 class Benders:
     """First the root LP, and then trees. A *level* cuts the day into so many blocks, each with a tree, and
-    the last level is one tree over the whole day. For a lone vehicle, the first level is sweeps of trails.
-    Each level gives a bound, and the least counts.
+    the last level is one tree over the whole day. Each level gives a bound, and the least counts.
 
     `memory_share` is the part of their usual memory that the trees may take.
     """
@@ -51,9 +48,6 @@ class Benders:
         if self._root is not None and len(self._root.kinds) and run.uses(BLOCKS):
             releases = int(np.ptp(run.problem.demand.kinds[self._root.kinds, RELEASE])) + 1
             self._counts = block_counts(releases, run.problem.demand.usual_span, run.options.blocks)
-        if self._root is not None and len(self._root.kinds) and has_sweeps(run, self._root):
-            self._counts.insert(0, SWEEPS)
-        self._sweeps: Sweeps | None = None
         columns = Columns(run.problem)
         self._sets = BranchingSets(columns, run.clock)
         self._whole_day = WholeDay(run, columns, self._sets, self._root, self.name, saved, memory_share)
@@ -70,8 +64,7 @@ class Benders:
             work = self._improve_root()
         elif self._whole_day.is_open:
             open_counts = [count for count in self._counts if self._is_open(count)]
-            count = self._levels.next(open_counts, self._sweeps is not None and self._sweeps.are_loaded)
-            work = self._sweep() if count == SWEEPS else self._branch(count)
+            work = self._branch(self._levels.next(open_counts))
         self._publish_bound()
         own_nodes = sum(len(tree.open) for level in self._trees.values() for tree in level.forest.trees)
         self._watch.show(None if self._root is None else self._root.bound, own_nodes)
@@ -82,8 +75,6 @@ class Benders:
         root = self._root
         assert root is not None
         least_rounds, most_rounds = TUNING.root_rounds
-        if SWEEPS in self._counts:  # sweeps keep the root's prices, so better ones lower their bound too
-            least_rounds = most_rounds
         work = improve_root(
             self._run, self._search, root, max(least_rounds, len(root.history) + TUNING.patience)
         )
@@ -95,18 +86,7 @@ class Benders:
         return work
 
     def _is_open(self, count: int) -> bool:
-        level = self._sweeps if count == SWEEPS else self._trees.get(count)
-        return level is None or level.is_open
-
-    def _sweep(self) -> float:
-        assert self._root is not None
-        with self._run.ledger.timing(TRAILS):
-            sweeps = self._sweeps = self._sweeps or Sweeps(self._run, self._root, {})
-            work = sweeps.step()
-        self._levels.charge(SWEEPS, work, self._run.team.size)
-        if not sweeps.is_under_way:
-            self._levels.record(SWEEPS, sweeps.bound)
-        return work
+        return count not in self._trees or self._trees[count].is_open
 
     def _branch(self, count: int) -> float:
         trees = self._trees
@@ -137,7 +117,6 @@ class Benders:
         unpruned = {
             self.name: self._root_bound,
             BLOCKS: min((level.bound for count, level in self._trees.items() if count > 1), default=math.inf),
-            TRAILS: math.inf if self._sweeps is None else self._sweeps.bound,
         }
         source = min(unpruned, key=unpruned.__getitem__)
         best.require_covered(unpruned[source], source)
@@ -154,8 +133,6 @@ class Benders:
             yield from with_prefix(
                 "lp", [self._root.state(), {"is_final": np.array([self._root.is_final], np.int8)}]
             )
-        if self._sweeps is not None:
-            yield from with_prefix(TRAILS, self._sweeps.state())
         for count, level in self._trees.items():
             if count > 1:
                 yield from with_prefix(f"partition{count}", level.state())
@@ -163,8 +140,6 @@ class Benders:
     def _restore(self, root: RootLp, saved: State) -> None:
         root.restore(named("lp", saved))
         root.is_final = bool(saved["lp_is_final"][0])
-        if SWEEPS in self._counts and (own := named(TRAILS, saved)):
-            self._sweeps = Sweeps(self._run, root, own)
         for count in self._counts:
             if own := named(f"partition{count}", saved):
                 prices = BlockPrices.restored(self._run.problem, own)
@@ -173,7 +148,7 @@ class Benders:
 
 def _root_lp(run: Run) -> RootLp | None:
     """Without one, all nodes are exact. A user's cut family must see them all."""
-    is_large = bool(run.options.blocks) or master_size(run.problem) > TUNING.small_master
+    is_large = bool(run.options.blocks) or not has_small_master(run.problem)
     has_plug_in = run.options.has_outside_cuts
     if not is_large or has_plug_in or not run.uses("first-order") or not run.uses("cut-set"):
         return None

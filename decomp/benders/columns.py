@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
+from decomp.benders.tuning import TUNING
 from decomp.runtime.state import State
 from instances.arrays import Floats, Ints
 from models.formulation.problem import Problem
@@ -104,6 +105,10 @@ class Point:
 def master_size(problem: Problem) -> int:
     """Kinds x arcs, with which the entries of the cut-set cuts grow."""
     return int(np.count_nonzero(problem.demand.weights)) * len(problem.network)
+
+
+def has_small_master(problem: Problem) -> bool:
+    return master_size(problem) <= TUNING.small_master
 
 
 def widened(matrix: csr_array, width: int) -> csr_array:

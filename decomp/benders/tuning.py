@@ -20,16 +20,6 @@ class Tuning:
     exact_patience_seconds: float = 0.02  # an exact node may tail off so long, so cheap rounds get more
     step_seconds: float = 0.25  # then other parts get their turn, and the ranks trade nodes
 
-    # A narrower sweep spends its time on its tables. Only a finished sweep counts, and with this growth the
-    # last one is widest for the time spent.
-    first_width: float = 5_000
-    widening: float = 3.0
-    sweep_memory_share: float = 0.6  # of the kernels' memory; the trees need the rest
-    first_losses: int = 1_000  # in a loaded sweep's step; with fewer, it spends its time on its labels
-    # At first the day is split wherever that hides at most this part of the gap. Short stretches have far
-    # fewer routes to follow.
-    hidden_share: float = 0.05
-
     least_blocks: int = 3  # two gain no more than one tree, and cannot prove the optimum
     next_level_share: float = 0.15  # enough to show whether longer blocks gain more
     first_level_seconds: float = 1.0  # a tree shows nothing before

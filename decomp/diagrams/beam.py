@@ -1,5 +1,6 @@
 """Ever wider beam searches. Each rank has a width of its own, and so finds other schedules."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +11,8 @@ from decomp.runtime.state import State
 from instances.arrays import Mask
 from instances.schedule import Schedule
 from models import shortcuts
-from models.diagrams.diagram import Restricted, state_bytes
 from models.diagrams.potentials import Potentials
+from models.diagrams.restricted import Restricted, width_bytes
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,6 @@ class Tuning:
 
 
 TUNING = Tuning()
-
-HISTORY_BYTES = 8  # of a state, in each layer
 
 
 def applies(run: Run) -> bool:
@@ -55,6 +54,7 @@ class BeamSearch:
         self._search = search
         self._width = float(saved["width"][0]) if saved else TUNING.first_width
         self._beam: Restricted | None = None
+        self._constant = 0.0
 
     def step(self) -> float | None:
         run = self._run
@@ -67,25 +67,27 @@ class BeamSearch:
             work += max(run.team.allgather(beam.advance(run.clock)))
         if beam.is_done:
             self._beam = None
-            self._width *= TUNING.widening
             work += self._offer(beam)
         return work
 
     def _next_beam(self) -> Restricted | None:
-        run, network = self._run, self._run.problem.network
-        if not prices.has_room(run):
+        run = self._run
+        if self._width == math.inf or not prices.has_room(run):
             return None
-        potentials, _ = prices.potentials_of(run)
-        own_bytes = state_bytes(potentials) + HISTORY_BYTES * network.horizon * network.vehicles
-        if self._width * own_bytes > prices.budget_bytes(run) / 4:  # the relaxed diagram needs room too
+        potentials, self._constant = prices.potentials_of(run)
+        room = prices.budget_bytes(run) / 4  # the relaxed diagram needs room too
+        if self._width * width_bytes(potentials) > room:
             return None
         return _own_beam(run, potentials, self._width)
 
     def _offer(self, beam: Restricted) -> float:
-        """The beam knows no capacities, so local search goes on from its schedule."""
+        """The beam knows no capacities, so local search goes on from its schedule. If they take more from it
+        than the whole gap, a wider beam would only find another such schedule."""
         run = self._run
-        _, schedule = run.team.best(beam.value, beam.schedule())
-        run.best.offer([schedule], self.name)
+        value, schedule = run.team.best(beam.value, beam.schedule())
+        (objective,) = run.best.offer([schedule], self.name)
+        is_misled = self._constant + value - objective > run.best.bound - run.best.objective
+        self._width = math.inf if is_misled else TUNING.widening * self._width
         return self._search.improve(schedule, TUNING.effort) or 0.0
 
     def state(self) -> list[State]:

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from decomp.diagrams import prices
+from decomp.diagrams.capacities import CapacityBound
 from decomp.runtime.run import Run
 from decomp.runtime.state import State
 from models import shortcuts
-from models.diagrams.diagram import Relaxed, state_bytes
+from models.diagrams.open_states import state_bytes
+from models.diagrams.relaxed import Relaxed
+from models.diagrams.restricted import Restricted
 from models.formulation.problem import TOLERANCE
 
 
@@ -17,55 +20,62 @@ from models.formulation.problem import TOLERANCE
 class Tuning:
     most_vehicles: int = 2  # with more, their places alone fill a layer
     root_rounds: int = 30  # better prices lower the bound; later rounds change them little
-    first_width: float = 4_000  # on all ranks together, if there are up to four
+    first_width: float = 8_000  # on all ranks together, if there are up to four
     widening: float = 4.0
+    last_widening: float = 12.0  # at most, so that the last diagram gets most of the time
     least_widening: float = 1.3  # below which time or memory allow no diagram that is worth building
-    usual_fill: float = 0.5  # of the states that fit into memory, as a layer's width swings
+    usual_fill: float = 0.7  # of the states that fit into memory, as a layer's width swings
     # Its weight beside the 1 of Benders: during the first two diagrams, which are trials; while the next one
     # promises the best bound; and otherwise.
     trial_weight: float = 1.0
-    leading_weight: float = 8.0
+    leading_weight: float = 20.0
     trailing_weight: float = 0.05
     other_weight: float = 2.0  # about that of all other parts, with a margin
     least_gain: float = 0.02  # of the gap. If the first diagram closes less, there is no second trial
+    beam_width: int = 2_000  # of the search for the most connected weight, below which no bound can fall
 
 
 TUNING = Tuning()
 
 
 def applies(run: Run) -> bool:
-    """One vehicle has the sweeps of trails, which know the capacities. Whoever asks for blocks gets those."""
-    is_on = run.uses(shortcuts.DIAGRAM.name) and (run.options.blocks or 1) == 1
-    return (
-        is_on and not run.uses(shortcuts.TRAILS.name) and run.problem.network.vehicles <= TUNING.most_vehicles
-    )
+    """`trails` is its switch for a single vehicle. Whoever asks for blocks gets those."""
+    vehicles = run.problem.network.vehicles
+    is_on = run.uses(shortcuts.DIAGRAM.name) and (vehicles > 1 or run.options.uses(shortcuts.TRAILS.name))
+    return is_on and vehicles <= TUNING.most_vehicles and (run.options.blocks or 1) == 1
 
 
 class DiagramBound:
     """A checkpoint keeps what the finished diagrams gave. The one under way starts again.
 
-    Only a finished diagram gives its full gain. So the last one is fitted to the time that is left.
+    Only a finished diagram gives its full gain. So the last one is fitted to the time that is left. Once no
+    wider diagram can gain, a single vehicle goes on to the `CapacityBound`.
     """
 
     name = shortcuts.DIAGRAM.name
 
     def __init__(self, run: Run, saved: State) -> None:
         self._run = run
-        # Of the last finished diagram, on all ranks together; infinite once no wider one would gain.
+        # Of the last finished diagram, on all ranks together.
         self._finished_width = float(saved["width"][0]) if saved else 0.0
         # The bound at which the first diagram began, and then those of the finished ones.
         self._bounds: list[float] = saved["bounds"].tolist() if saved else []
         self._diagram: Relaxed | None = None
         self._constant = 0.0
+        self._most_connected = -math.inf  # the relaxed objective of a good schedule
         self._full_width = math.inf
         self._is_last = False
         self._weight = TUNING.trial_weight
         self._seconds = 0.0  # that the diagram under way has taken
         self._passed_width = 0.0  # summed over the steps of the diagram under way
         self._pace = float(saved["pace"][0]) if saved else math.inf  # that sum for each of those seconds
+        self._has_settled = bool(saved and saved["has_settled"][0])
+        self._most_losses = int(saved["losses"][0]) if saved else 0
+        self._capacities: CapacityBound | None = None
 
     def _next_weight(self) -> float:
-        """It leads if a gain like the last one would bring the next diagram below the best bound."""
+        """It leads if a gain like the last one would bring the next diagram below the best bound. A fleet's
+        diagram leads the less, the more of the gap is due to capacities."""
         best = self._run.best
         if len(self._bounds) == 1:
             return TUNING.trial_weight
@@ -74,35 +84,52 @@ class DiagramBound:
             has_gained = before - last >= TUNING.least_gain * (before - best.objective)
             return TUNING.trial_weight if has_gained else TUNING.trailing_weight
         leads = last < before and 2 * last - before <= best.bound
-        return TUNING.leading_weight if leads else TUNING.trailing_weight
+        within_reach = 1.0
+        if not self._run.uses(shortcuts.TRAILS.name):
+            gap = max(best.bound - best.objective, TOLERANCE)
+            within_reach = min(1.0, (best.bound - self._most_connected) / gap)
+        return max(leads * within_reach * TUNING.leading_weight, TUNING.trailing_weight)
 
     def step(self) -> float | None:
         """Its work counts the less, the more weight it has."""
         run = self._run
+        if self._has_settled:
+            return self._bound_capacities()
         diagram = self._diagram = self._diagram or self._next_diagram()
         if diagram is None:
             return None
         run.ledger.pieces.add(self.name)
-        diagram.cutoff = self._cutoff()
-        work, began = 0.0, run.clock.elapsed()
+        if run.uses(shortcuts.TRAILS.name):
+            run.ledger.pieces.add(shortcuts.TRAILS.name)
+        diagram.cutoff = max(diagram.cutoff, prices.cutoff(run, self._constant))
+        horizon = run.problem.network.horizon
+        work, began, first_step = 0.0, run.clock.elapsed(), diagram.step
         while work < prices.TUNING.step_seconds and not diagram.is_done:
             work += diagram.advance(run.clock)
-            self._passed_width += diagram.width
         run.best.tighten_pruned(self._constant + diagram.bound, self.name)
+        self._passed_width += diagram.width * (min(diagram.step, horizon) - min(first_step, horizon))
         self._seconds += run.clock.elapsed() - began
         self._pace = self._passed_width / max(self._seconds, 1e-9)
         if diagram.is_done:
-            self._finish(diagram)
-        elif self._is_last and diagram.step > run.problem.network.horizon / 4:
+            work += self._finish(diagram)
+        elif self._is_last and diagram.step > horizon / 4:
             diagram.width = min(self._affordable_width(diagram.step), self._full_width)
         return work / self._weight
 
-    def _cutoff(self) -> float:
-        return self._run.best.objective + TOLERANCE / 2 - self._constant
+    def _bound_capacities(self) -> float | None:
+        if not self._run.uses(shortcuts.TRAILS.name):
+            return None
+        if self._capacities is None:
+            self._capacities = CapacityBound(
+                self._run, self._finished_width, self._bounds[-1], self._most_losses
+            )
+        work = self._capacities.step()
+        self._most_losses = self._capacities.most_losses
+        return work
 
     def _next_diagram(self) -> Relaxed | None:
         run = self._run
-        if self._finished_width == math.inf or not prices.has_room(run):
+        if not prices.has_room(run):
             return None
         potentials, self._constant = prices.potentials_of(run)
         self._bounds = self._bounds or [self._constant + potentials.top]
@@ -112,12 +139,12 @@ class DiagramBound:
         affordable = self._affordable_width(0) if len(self._bounds) > 2 else math.inf
         last_width = self._finished_width / run.team.size
         width = TUNING.widening * last_width or TUNING.first_width / min(run.team.size, 4)
-        self._is_last = affordable < width * (1 + TUNING.widening)
+        self._is_last = affordable < max(width, TUNING.last_widening * last_width)
         width = min(affordable if self._is_last else width, self._full_width)
         if width < TUNING.least_widening * last_width:
             return None
         self._seconds = self._passed_width = 0.0
-        return Relaxed(potentials, width, most_width, self._cutoff(), run.team)
+        return Relaxed(potentials, width, most_width, prices.cutoff(run, self._constant), run.team)
 
     def _affordable_width(self, step: int) -> float:
         """With which the day would end just before the time limit. A collective call."""
@@ -126,15 +153,30 @@ class DiagramBound:
         width = self._pace * seconds / (run.problem.network.horizon - step) if seconds else 0.0
         return max(1.0, float(run.team.broadcast(width)))
 
-    def _finish(self, diagram: Relaxed) -> None:
+    def _finish(self, diagram: Relaxed) -> float:
+        """Finds out whether a wider diagram could gain, and returns the work of that."""
+        run = self._run
+        work = 0.0
+        if self._most_connected == -math.inf and run.uses(shortcuts.BEAM.name):
+            beam = Restricted(diagram.potentials, TUNING.beam_width)
+            while not beam.is_done:
+                work += beam.advance(run.clock)
+            self._most_connected = self._constant + beam.value
         bound = self._constant + diagram.bound
         repeats = len(self._bounds) > 1 and abs(bound - self._bounds[-1]) <= TOLERANCE
-        has_settled = diagram.is_exact or diagram.bound <= diagram.cutoff or repeats
-        mean_width = self._passed_width / self._run.problem.network.horizon
-        self._finished_width = math.inf if has_settled else mean_width * self._run.team.size
+        is_met = bound <= max(self._most_connected, run.best.objective) + TOLERANCE
+        self._has_settled = diagram.is_exact or is_met or repeats
+        self._finished_width = self._passed_width / run.problem.network.horizon * run.team.size
         self._bounds.append(bound)
         self._diagram = None
+        return work
 
     def state(self) -> list[State]:
-        saved = {"width": [self._finished_width], "pace": [self._pace], "bounds": self._bounds}
+        saved = {
+            "width": [self._finished_width],
+            "pace": [self._pace],
+            "bounds": self._bounds,
+            "has_settled": [self._has_settled],
+            "losses": [self._most_losses],
+        }
         return [{name: np.array(values, float) for name, values in saved.items()}]

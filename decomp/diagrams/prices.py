@@ -6,6 +6,8 @@ from decomp.runtime.run import Run
 from instances.arrays import Mask
 from models import shortcuts
 from models.diagrams.potentials import Potentials, potential_bytes
+from models.formulation.demand import PINNED
+from models.formulation.problem import TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,7 @@ TUNING = Tuning()
 
 def budget_bytes(run: Run) -> float:
     """For the states of a diagram. Its potentials may take a quarter as much again."""
-    return 0.8 * TUNING.memory_share * run.options.kernel_memory_mb * 2**20
+    return TUNING.memory_share * run.options.kernel_memory_mb * 2**20
 
 
 def has_prices(run: Run, rounds: int) -> bool:
@@ -36,11 +38,21 @@ def has_room(run: Run) -> bool:
     return len(kinds) > 0 and potential_bytes(problem.network, kinds) <= budget_bytes(run) / 4
 
 
-def potentials_of(run: Run, allowed: Mask | None = None) -> tuple[Potentials, float]:
-    """And the constant that turns their bounds into bounds on the objective. A collective call."""
+def potentials_of(
+    run: Run, allowed: Mask | None = None, with_full_weights: bool = False
+) -> tuple[Potentials, float]:
+    """And the constant that turns their bounds into bounds on the objective. The weights are those of the
+    root LP, which may be lowered for crowds. A collective call."""
     run.compile(shortcuts.DIAGRAM.name)
-    root, problem = run.aids.root_lp, run.problem
+    root, demand = run.aids.root_lp, run.problem.demand
     assert root is not None
+    weights, constant = root.lp.weights, root.constant
+    if with_full_weights:
+        weights, constant = demand.weights[root.kinds], float(demand.weights @ demand.kinds[:, PINNED])
     prices = root.lp.kind_prices(root.iterate)
-    kinds = problem.demand.kinds[root.kinds]
-    return Potentials(problem.network, kinds, root.lp.weights, prices, allowed), root.constant
+    return Potentials(run.problem.network, demand.kinds[root.kinds], weights, prices, allowed), constant
+
+
+def cutoff(run: Run, constant: float) -> float:
+    """The bound that a state must exceed to hold a better schedule than the best."""
+    return run.best.objective + TOLERANCE / 2 - constant

@@ -37,7 +37,10 @@ def nearest(run: Run, own: list[Schedule], mean_flow: Floats) -> Schedule:
 
 def union(run: Run, own: list[Schedule], mean_flow: Floats) -> Schedule:
     """The schedule that connects most within the union of the scenario tours' arcs: exactly, by the
-    reach DP, or else as well as a beam search finds it. Until there are prices for that, the ranks anneal."""
+    reach DP, or else as well as a beam search finds it. Until there are prices for that, the ranks anneal.
+
+    A fleet's tours fit together only in few ways. So the beam also gets the arcs of the bundles' mixtures,
+    and those of the best schedule."""
     problem = run.problem
     search = run.aids.local_search
     weights = run.aids.guiding_weights
@@ -48,7 +51,7 @@ def union(run: Run, own: list[Schedule], mean_flow: Floats) -> Schedule:
             [graph.solve(problem.demand.kinds, weights, barrier).best_path()]
         )
     if beam.applies(run) and prices.has_prices(run, beam.TUNING.root_rounds) and prices.has_room(run):
-        return beam.best_within(run, used > 0)
+        return beam.best_within(run, used + mean_flow + problem.network.flow(run.best.schedule) > 0)
     if not problem.allows(shortcuts.ANNEALING):
         return nearest(run, own, mean_flow)
     start = own[0] if own else run.best.schedule

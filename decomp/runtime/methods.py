@@ -13,9 +13,9 @@ _RESUMING = (*_LIMITS, "checkpoint_seconds")
 _SEARCH = ("kernel_memory_mb", "search_effort")
 _HEDGING = ("consensus", "penalty_rule", "penalty", "bundle_size", "fixing_rounds", "subproblem_gap")
 _OF_AUTO = (*_SEARCH, "kernels", "cuts", "blocks")
-_PARTS_OF_BENDERS = ("local-search", "tour-search", "benders", "blocks", "trails")
+_PARTS_OF_BENDERS = ("local-search", "tour-search", "benders", "blocks", "trails", "diagram", "beam")
 _SWITCHES_OF_BENDERS = (*_PARTS_OF_BENDERS, *CUT_FAMILIES, *KERNELS)
-_SWITCHES_OF_AUTO = (*_SWITCHES_OF_BENDERS, "diagram", "beam")
+
 _SWITCHES_OF_HEDGING = (
     "local-search",
     "beam",
@@ -74,7 +74,7 @@ METHODS = {
             plan="decomp.plans:auto",
             resumes=True,
             reads=(*_RESUMING, *_OF_AUTO, "parts"),
-            switches=_SWITCHES_OF_AUTO,
+            switches=_SWITCHES_OF_BENDERS,
             proving_part="benders",
             kernels=_FIRST_KERNELS,
         ),
@@ -134,7 +134,7 @@ METHODS = {
             policy="decomp.policies:best_scenario",
             takes_validation=True,
             reads=(*_LIMITS, *_OF_AUTO),
-            switches=_SWITCHES_OF_AUTO,
+            switches=_SWITCHES_OF_BENDERS,
             kernels=("loader", "annealing", "climbing", "cut-set", "first-order", "reach", "endings"),
         ),
         Method(
@@ -155,7 +155,7 @@ METHODS = {
     )
 }
 
-DAILY = Method(name="daily", reads=(*_LIMITS, *_OF_AUTO), switches=_SWITCHES_OF_AUTO)
+DAILY = Method(name="daily", reads=(*_LIMITS, *_OF_AUTO), switches=_SWITCHES_OF_BENDERS)
 
 
 def outside_method(name: str) -> Method:

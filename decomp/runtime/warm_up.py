@@ -15,10 +15,8 @@ from instances.instance import Instance, Scenario
 from instances.schedule import Schedule
 from models.clock import Clock
 from models.compiling import on_first_compiling
-from models.diagrams.diagram import Relaxed
-from models.diagrams.merging import keys_of
 from models.diagrams.potentials import Potentials
-from models.diagrams.states import first_state
+from models.diagrams.relaxed import Relaxed
 from models.formulation.paths import best_mixture
 from models.formulation.problem import Problem
 from models.from_instance import compiled, orders_of
@@ -28,11 +26,8 @@ from models.heuristics.loops.search import LoopSearch
 from models.relaxations.crowds import Relaxation
 from models.relaxations.cut_sets import CutSets
 from models.relaxations.endings import SAMPLED_DAYS, EndingBounds
-from models.relaxations.lookahead import Lookahead
 from models.relaxations.reach import ReachGraph
-from models.relaxations.regrets import Regrets
 from models.relaxations.root_lp import RootLp
-from models.relaxations.sweep import Sweep
 from models.second_stage.branching import LoadingTree
 from models.second_stage.exact import SecondStage
 from models.second_stage.loading import Loadings, load_days, make_workspace
@@ -145,23 +140,11 @@ def _solve_root(problem: Problem) -> None:
     root.lp.cut_rides(root.iterate)
 
 
-def _sweep(problem: Problem) -> None:
-    kinds, weights = problem.demand.kinds, problem.demand.weights
-    no_prices = csr_array((len(kinds), len(problem.network)))
-    regrets = Regrets(problem.network, kinds, weights, no_prices)
-    sweep = Sweep(regrets, 1, Team())
-    while not sweep.is_done:
-        sweep.advance(Clock())
-    sweep.best_path()
-    list(Lookahead(regrets).fill(1, Team(), Clock()))
-
-
 def _build_diagram(problem: Problem) -> None:
     kinds, weights = problem.demand.kinds, problem.demand.weights
     no_prices = csr_array((len(kinds), len(problem.network)))
     potentials = Potentials(problem.network, kinds, weights, no_prices)
     Relaxed(potentials, 1, 10, 0.0, Team()).advance(Clock())
-    keys_of(first_state(potentials), 1)
 
 
 def _mix(problem: Problem) -> None:
@@ -191,7 +174,6 @@ GROUPS: dict[str, tuple[float, Callable[[Problem], None]]] = {
     "loops": (12, _search_loops),
     "cut-set": (1, _cut),
     "first-order": (8, _solve_root),
-    "trails": (5, _sweep),
     "diagram": (6, _build_diagram),
     "mixing": (1, _mix),
     "shared prices": (2, partial(_bound_an_ending, days=2 * SAMPLED_DAYS + 1)),

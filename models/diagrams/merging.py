@@ -1,162 +1,104 @@
-"""How children become the states of the next layer. `states.py` says what a state is.
+"""How children become states. `states.py` says what a state is.
 
-Each child has a *memory*: an age from which on its ages count as equal. Children are merged if they agree in
-their vertices, and in their least ages within their memory. Any merge keeps the bound true.
+Each child has a *memory*: an age from which on its parent's ages count as equal. Children are merged if they
+take the same arc from the same vertices, and their parents agree in their least ages within that memory. Any
+such merge keeps the bound true. The parents' ages are merged first, and the move is then made once for all.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from instances.arrays import Ints
 from models.compiling import inlined_kernel, kernel
-from models.diagrams.potentials import Moves
-from models.diagrams.states import GREATEST, LEAST, NEVER, NO_MOVE, Bytes, Children, States
-from models.diagrams.vectors import WIDTH, larger, load, plus, smaller, splat, store
+from models.diagrams.potentials import Moves, Potentials
+from models.diagrams.states import NEVER, Bytes, Children, Numbers, States, starts_group
+from models.diagrams.vectors import WIDTH, larger, load, plus, smaller, splat, store, times, total, widened
 
 Words = NDArray[np.uint64]
 
-FREE = -1  # a slot of the hash table
+DROPPED = -1  # as a child's memory, and as its state
 
 
-class Layer(NamedTuple):
-    """States that are being made, of which there are `size[0]` so far. `slots` is their hash table, and
-    `children` has the child that each was first made from."""
-
-    states: States
-    keys: Words
-    slots: NDArray[np.int32]
-    children: Ints
-    size: Ints
-
-    @classmethod
-    def with_room(cls, room: int, like: States) -> "Layer":
-        vehicles = like.vertices.shape[1]
-        states = States.empty(room, like.ages.shape[2] - vehicles, vehicles)
-        slots = np.full(2 ** int(2 * room).bit_length(), FREE, np.int32)
-        return cls(states, np.empty(room, np.uint64), slots, np.empty(room, np.int64), np.zeros(1, np.int64))
-
-    def made(self) -> States:
-        return self.states.chosen(slice(int(self.size[0])))
+class Merger(NamedTuple):
+    states: Numbers  # by child: the state that it becomes part of
+    leaders: Numbers  # by state: the child with the highest bound
 
 
-class Turn(NamedTuple):
-    """In each turn of a step, one vehicle moves."""
+@cache
+def _salts(count: int) -> Numbers:
+    """A random factor for each age. Should two hashes be equal by chance, merging still gives a bound."""
+    return np.random.default_rng(0).integers(-(2**31), 2**31, count, np.int32)
 
-    step: int
-    ends_step: bool
+
+def whole_memories(potentials: Potentials, children: Children, step: int) -> Bytes:
+    """With which the children of that step's states forget nothing that matters."""
+    memories = potentials.whole_memories[children.steps] - (children.steps - step)
+    return memories.clip(min=0).astype(np.int8)
+
+
+def merger_of(parents: States, children: Children, memories: Bytes) -> Merger:
+    """The children are in order of their parents. Only those merge whose parents stand together."""
+    return _merger_of(parents, children, memories, _salts(parents.ages.shape[2]))
 
 
 @kernel
-def add_children(
-    layer: Layer,
-    parents: States,
-    children: Children,
-    order: Ints,
-    memories: Bytes,
-    moves: Moves,
-    turn: Turn,
-    most: int,
-    merges: bool,
-) -> int:
-    """Adds the children in this `order`, until the layer has `most` states. Returns how many it has added.
-    Unless it `merges`, a child is dropped if it agrees with an earlier one."""
-    made = layer.states
-    child = States(np.empty_like(made.vertices[:1]), np.empty_like(made.ages[:1]), np.empty(1))
-    length = child.ages.size
-    half = length // 2
-    scratch = np.empty(half, np.int8)
-    words = scratch.view(np.uint64)
-    for position, number in enumerate(order):
-        count = layer.size[0]
-        if count >= most:
-            return position
-        _build(child, parents, children.parents[number], children.arcs[number], moves, turn)
-        key = _key_of(child, 0, memories[number], scratch, words)
-        slot = _slot_of(layer, key, child.vertices[0])
-        found = layer.slots[slot]
-        if found == FREE:
-            layer.slots[slot], layer.keys[count], layer.children[count] = count, key, number
-            made.bounds[count] = children.bounds[number]
-            for vehicle in range(child.vertices.shape[1]):
-                made.vertices[count, vehicle] = child.vertices[0, vehicle]
-            for start in range(0, length, WIDTH):
-                store(made.ages, count * length + start, load(child.ages, start))
-            layer.size[0] += 1
-        elif merges:
-            made.bounds[found] = max(made.bounds[found], children.bounds[number])
-            for start in range(0, half, WIDTH):
-                least, greatest = found * length + start, found * length + half + start
-                store(made.ages, least, smaller(load(made.ages, least), load(child.ages, start)))
-                store(made.ages, greatest, larger(load(made.ages, greatest), load(child.ages, half + start)))
-    return len(order)
-
-
-@kernel
-def keys_of(states: States, memory: int) -> Words:
-    scratch = np.empty(states.ages.shape[2] * states.ages.shape[3], np.int8)
-    words = scratch.view(np.uint64)
-    keys = np.empty(len(states.bounds), np.uint64)
-    for state in range(len(keys)):
-        keys[state] = _key_of(states, state, np.int8(memory), scratch, words)
-    return keys
+def _merger_of(parents: States, children: Children, memories: Bytes, salts: Numbers) -> Merger:
+    count = len(memories)
+    states, leaders = np.empty(count, np.int32), np.empty(count, np.int32)
+    keys = np.empty(count, np.uint64)
+    size = 16
+    while size < 2 * count:
+        size *= 2
+    slots = np.empty(size, np.int32)  # a hash table of the states of one group of parents
+    hashes = np.empty(NEVER + 1, np.uint32)  # by memory, of the parent in `hashed`
+    hashed = np.full(NEVER + 1, -1, np.int32)
+    made = first = 0
+    while first < count:
+        end = _end_of_group(parents, children, first)
+        size = 16
+        while size < 2 * (end - first):
+            size *= 2
+        for slot in range(size):
+            slots[slot] = DROPPED
+        for child in range(first, end):
+            parent, memory = children.parents[child], memories[child]
+            if memory == DROPPED:
+                states[child] = DROPPED
+                continue
+            if hashed[memory] != parent:
+                hashed[memory], hashes[memory] = parent, _hash(parents.ages[parent], memory, salts)
+            key = np.uint64(children.arcs[child]) << np.uint64(32) | np.uint64(hashes[memory])
+            slot = int(np.int64(_mixed(key) >> np.uint64(1))) & (size - 1)
+            while slots[slot] != DROPPED and keys[slots[slot]] != key:
+                slot = (slot + 1) & (size - 1)
+            if slots[slot] == DROPPED:
+                slots[slot], keys[made], leaders[made] = made, key, child
+                made += 1
+            state = states[child] = slots[slot]
+            if children.bounds[child] > children.bounds[leaders[state]]:
+                leaders[state] = child
+        first = end
+    return Merger(states, leaders[:made])
 
 
 @inlined_kernel
-def _build(child: States, parents: States, parent: int, arc: int, moves: Moves, turn: Turn) -> None:
-    """Makes the only state of `child`. Its ages have two sides, the least and the greatest, which change
-    alike. A side has a row for each place."""
-    vertices, ages, old = child.vertices[0], child.ages[0], parents.ages[parent]
-    vehicles, row = len(vertices), ages.shape[2]
-    hubs = ages.shape[1] - vehicles
-    half = ages.shape[1] * row
-    never, older = splat(np.int8(NEVER)), splat(np.int8(turn.ends_step))
-    for start in range(0, 2 * half, WIDTH):
-        store(ages, start, smaller(plus(load(old, start), older), never))
-    for vehicle in range(vehicles):
-        vertices[vehicle] = parents.vertices[parent, vehicle]
-
-    if arc != NO_MOVE:  # the first vehicle takes what its hub has, and moves to its place in the order
-        hub, head = moves.hubs[vertices[0]] - 1, moves.heads[arc]
-        vehicle = 0
-        while vehicle + 1 < vehicles and vertices[vehicle + 1] < head:
-            vertices[vehicle] = vertices[vehicle + 1]
-            vehicle += 1
-        vertices[vehicle] = head
-        for side in range(0, 2 * half, half):
-            for start in range(side + hubs * row, side + (hubs + vehicle) * row, WIDTH):
-                store(ages, start, load(ages, start + row))
-            for start in range(side, side + row, WIDTH):
-                taken = load(ages, start + hub * row) if moves.is_ride[arc] else never
-                store(ages, start + (hubs + vehicle) * row, taken)
-
-    if turn.ends_step:  # vehicles that arrive unload, and parcels of the next step are released
-        for vehicle in range(vehicles):
-            hub = moves.hubs[vertices[vehicle]] - 1
-            if hub >= 0 and moves.steps[vertices[vehicle]] == turn.step + 1:
-                for side in range(0, 2 * half, half):
-                    for start in range(side, side + row, WIDTH):
-                        stored, carried = start + hub * row, start + (hubs + vehicle) * row
-                        store(ages, stored, smaller(load(ages, stored), load(ages, carried)))
-                        store(ages, carried, never)
-        for hub in range(hubs):
-            ages[LEAST, hub, hub] = ages[GREATEST, hub, hub] = 0
+def _end_of_group(parents: States, children: Children, child: int) -> int:
+    for later in range(child + 1, len(children.parents)):
+        for parent in range(children.parents[later - 1] + 1, children.parents[later] + 1):
+            if starts_group(parents.vertices, parent):
+                return later
+    return len(children.parents)
 
 
 @inlined_kernel
-def _key_of(states: States, state: int, memory: np.int8, scratch: Bytes, words: Words) -> np.uint64:
-    """A hash of the vertices, and of the least ages within the `memory`. `words` is a view of `scratch`."""
-    ages = states.ages[state]
-    for start in range(0, len(scratch), WIDTH):
-        store(scratch, start, smaller(load(ages, start), splat(memory)))
-    key = salt = np.uint64(0)
-    for vertex in states.vertices[state]:
-        key = _mixed(key + np.uint64(vertex))
-    for word in words:  # a sum, so that the processor can mix several words at once
-        salt += np.uint64(0x9E3779B97F4A7C15)
-        key += _mixed(word + salt)
-    return key
+def _hash(ages: Bytes, memory: int, salts: Numbers) -> np.uint32:
+    """Of one state's least ages within the memory."""
+    sums, limit = splat(np.int32(0)), splat(np.int8(memory))
+    for start in range(0, len(salts), WIDTH):
+        sums = plus(sums, times(widened(smaller(load(ages, start), limit)), load(salts, start)))
+    return np.uint32(total(sums))
 
 
 @inlined_kernel
@@ -167,19 +109,101 @@ def _mixed(word: np.uint64) -> np.uint64:
     return word ^ (word >> np.uint64(31))
 
 
+def sort_keys(states: States, span: int) -> Words:
+    """In their order, states with the same vertices stand together, and among those the ones that agree in
+    their youngest ages."""
+    return _sort_keys(states, span, _salts(states.ages.shape[2]))
+
+
+@kernel
+def _sort_keys(states: States, span: int, salts: Numbers) -> Words:
+    keys = np.empty(len(states.bounds), np.uint64)
+    for state in range(len(keys)):
+        key = np.uint64(0)
+        for vertex in states.vertices[state]:
+            key = _mixed(key + np.uint64(vertex))
+        for sixths in range(1, 4):
+            own = _hash(states.ages[state], 1 + span * sixths // 6, salts)
+            key = key << np.uint64(12) | np.uint64(own) >> np.uint64(20)
+        keys[state] = key
+    return keys
+
+
+def merged_states(parents: States, children: Children, merger: Merger, moves: Moves) -> States:
+    """Children that are merged must have the same arc, and parents with the same vertices."""
+    states = parents.with_room(len(merger.leaders))
+    _merge_parents(states, parents, children, merger)
+    _make_moves(states, children, merger.leaders, moves)
+    return states
+
+
+@kernel
+def _merge_parents(states: States, parents: States, children: Children, merger: Merger) -> None:
+    half = states.ages.shape[2]
+    is_begun = np.zeros(len(states.bounds), np.bool_)
+    for child, state in enumerate(merger.states):
+        if state == DROPPED:
+            continue
+        parent = children.parents[child]
+        ages, own = states.ages[state], parents.ages[parent]
+        if is_begun[state]:
+            for start in range(0, half, WIDTH):
+                store(ages, start, smaller(load(ages, start), load(own, start)))
+                store(ages, half + start, larger(load(ages, half + start), load(own, half + start)))
+        else:
+            is_begun[state] = True
+            for start in range(0, 2 * half, WIDTH):
+                store(ages, start, load(own, start))
+            for vehicle in range(states.vertices.shape[1]):
+                states.vertices[state, vehicle] = parents.vertices[parent, vehicle]
+
+
+@kernel
+def _make_moves(states: States, children: Children, leaders: Numbers, moves: Moves) -> None:
+    """Higher ages before a move never give lower ones after it. So the least and the greatest ages, each
+    moved on their own, still enclose those of all members."""
+    for state, child in enumerate(leaders):
+        vertices, ages = states.vertices[state], states.ages[state]
+        passed = min(children.steps[child] - moves.steps[vertices[0]], NEVER)
+        for start in range(0, ages.size, WIDTH):
+            limited = smaller(load(ages, start), splat(np.int8(NEVER - passed)))
+            store(ages, start, plus(limited, splat(np.int8(passed))))
+        _depart(vertices, ages, children.arcs[child], moves)
+        _arrive(vertices, ages, moves)
+        states.bounds[state] = children.bounds[child]
+
+
 @inlined_kernel
-def _slot_of(layer: Layer, key: np.uint64, vertices: NDArray[np.int32]) -> int:
-    """That of the state with this key, or else a free one. Should two keys be equal by chance, merging their
-    states still gives a bound, provided that their vertices are equal."""
-    slot = int(np.int64(key >> np.uint64(2)))
-    while True:
-        slot = (slot + 1) & (len(layer.slots) - 1)
-        state = layer.slots[slot]
-        if state == FREE:
-            return slot
-        if layer.keys[state] == key:
-            differences = 0
-            for vehicle in range(len(vertices)):
-                differences += layer.states.vertices[state, vehicle] != vertices[vehicle]
-            if not differences:
-                return slot
+def _depart(vertices: Numbers, ages: Bytes, arc: int, moves: Moves) -> None:
+    """The first vehicle takes what its hub has, and moves to its place in the order."""
+    hubs = np.uint64(moves.soonest.shape[1])
+    stored, head = np.uint64(max(0, moves.hubs[vertices[0]] - 1)) * hubs, moves.heads[arc]
+    vehicle, carried = 0, hubs * hubs
+    while vehicle + 1 < len(vertices) and vertices[vehicle + 1] < head:
+        vertices[vehicle] = vertices[vehicle + 1]
+        for side in range(2):
+            for origin in range(hubs):
+                ages[side, carried + origin] = ages[side, carried + hubs + origin]
+        vehicle, carried = vehicle + 1, carried + hubs
+    vertices[vehicle] = head
+    for side in range(2):
+        for origin in range(hubs):
+            ages[side, carried + origin] = ages[side, stored + origin] if moves.is_ride[arc] else NEVER
+
+
+@inlined_kernel
+def _arrive(vertices: Numbers, ages: Bytes, moves: Moves) -> None:
+    """The vehicles that arrive first unload, and the parcels of that step are released."""
+    hubs = np.uint64(moves.soonest.shape[1])
+    for vehicle, vertex in enumerate(vertices):
+        if moves.hubs[vertex] > 0 and moves.steps[vertex] == moves.steps[vertices[0]]:
+            stored, carried = np.uint64(moves.hubs[vertex] - 1) * hubs, (hubs + np.uint64(vehicle)) * hubs
+            for side in range(2):
+                for origin in range(hubs):
+                    ages[side, stored + origin] = min(
+                        ages[side, stored + origin], ages[side, carried + origin]
+                    )
+                    ages[side, carried + origin] = NEVER
+    for side in range(2):
+        for hub in range(hubs):
+            ages[side, hub * hubs + hub] = 0

@@ -19,6 +19,8 @@ Good prices only make the bound tight. Values are whole numbers of one `unit`, t
 rounded up. So rounding can only raise a bound, and the weights meant here are the rounded ones.
 """
 
+import math
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +29,7 @@ from scipy.sparse import csr_array
 
 from instances.arrays import Floats, Ints, Mask
 from models.compiling import kernel
-from models.diagrams.vectors import WIDTH
+from models.diagrams.vectors import WIDTH, aligned_zeros
 from models.formulation.demand import DEADLINE, DESTINATION, ORIGIN, RELEASE
 from models.formulation.network import Network
 from models.formulation.paths import longest_to
@@ -52,6 +54,8 @@ class Moves(NamedTuple):
     heads: Ints  # by arc
     is_ride: Mask
     gains: Floats  # what an arc adds to its vehicle's part of the bound
+    # [step, steps of waiting, hub - 1]: what the kinds that are released there and then lose by waiting
+    release_losses: Floats
 
 
 class Table(NamedTuple):
@@ -60,10 +64,9 @@ class Table(NamedTuple):
     step: int
     origins: Ints  # by vector, counted from 0
     ages: Shorts  # [vector, lane]: the steps since the kind's release
-    values: (
-        Shorts  # [STORED or ARRIVING, steps from now, node, vector, lane]; the last step is too late for all
-    )
-    release_losses: Ints  # [steps from now, hub - 1]: what the kinds just released lose by waiting so long
+    # [STORED or ARRIVING, steps from now, node, vector, lane]. The last step is too late for all.
+    values: Shorts
+    unit: float
 
 
 def potential_bytes(network: Network, kinds: Ints) -> float:
@@ -80,7 +83,8 @@ def potential_bytes(network: Network, kinds: Ints) -> float:
 
 class Potentials:
     """`kind_prices` has a row for each of the `kinds`, none of which is pinned, and a column for each arc.
-    The vehicles keep to the `allowed` arcs, which must hold a schedule. `top` is the bound at the start."""
+    The vehicles keep to the `allowed` arcs, which must hold a schedule. `top` is the bound before any
+    release. `whole_memories` has for each step the least age that matters to no kind."""
 
     def __init__(
         self,
@@ -105,9 +109,13 @@ class Potentials:
         lengths[rides] += self.unit * _fill_values(
             self._values, kinds, whole_weights, network.arcs[rides], *sparse
         )
-        self.moves, self.arcs, self.sources, onward = _moves(network, arcs, lengths[arcs])
-        at_origins = self._values[np.arange(len(kinds)), 0, kinds[:, ORIGIN]]
-        self.top = self.unit * float(at_origins.sum(dtype=np.int64)) + float(onward[self.sources].sum())
+        waiting = np.zeros((network.horizon + 1, self.span + 1, network.nodes - 1), np.int64)
+        at_origins = self._values[np.arange(len(kinds)), :, kinds[:, ORIGIN]]
+        np.add.at(waiting.swapaxes(1, 2), (kinds[:, RELEASE], kinds[:, ORIGIN] - 1), at_origins)
+        release_losses = self.unit * (waiting[:, :1] - waiting)
+        self.moves, self.arcs, self.sources, onward = _moves(network, arcs, lengths[arcs], release_losses)
+        self.top = self.unit * float(waiting[:, 0].sum()) + float(onward[self.sources].sum())
+        self.whole_memories = _whole_memories(kinds, network.horizon)
 
     def table(self, step: int) -> Table:
         kinds = self._kinds
@@ -123,20 +131,29 @@ class Potentials:
         ages = np.zeros((vectors.sum(), WIDTH), np.int16)
         ages.flat[lanes] = step - kinds[live, RELEASE]
         ahead = int(kinds[live, DEADLINE].max(initial=step + 1)) - step
-        values = np.zeros((2, ahead + 2, self.network.nodes, ages.size), np.int16)
+        values = aligned_zeros(2 * (ahead + 2) * self.network.nodes * ages.size, np.int16)
+        values = values.reshape(2, ahead + 2, self.network.nodes, ages.size)
         _copy_values(values, self._values, live, lanes, ages.ravel(), kinds[live, DEADLINE] - step)
-        is_new = kinds[live, RELEASE] == step
-        waiting = values[STORED][:, origins[is_new] + 1, lanes[is_new]].astype(np.int64)
-        losses = (waiting[0] - waiting) @ (origins[is_new, None] == np.arange(len(vectors)))
         values = values.reshape(*values.shape[:3], *ages.shape)
-        return Table(step, np.repeat(np.arange(len(vectors)), vectors), ages, values, losses)
+        return Table(step, np.repeat(np.arange(len(vectors)), vectors), ages, values, self.unit)
+
+
+def _whole_memories(kinds: Ints, horizon: int) -> Ints:
+    steps = np.arange(horizon + 1)
+    first_release = steps + 1  # of the kinds whose last step before their deadline is this one
+    np.minimum.at(first_release, kinds[:, DEADLINE] - 1, kinds[:, RELEASE])
+    return steps + 1 - np.minimum.accumulate(first_release[::-1])[::-1]
 
 
 def _unit(weights: Floats) -> float:
-    """If it can be, a fraction of the least weight. On equally likely days, that divides all weights."""
-    least, most = (weights[weights > 0].min(), weights.max()) if weights.any() else (1.0, 1.0)
-    parts = int(MOST_VALUE * least / most)
-    return float(least / parts if parts else most / MOST_VALUE)
+    """If it can be, one that divides all weights, as on equally likely days with a few values."""
+    most = float(weights.max()) if weights.any() else 1.0
+    parts = 1
+    for ratio in np.unique(weights / most).tolist():
+        parts = math.lcm(parts, Fraction(ratio).limit_denominator(MOST_VALUE).denominator)
+        if parts > MOST_VALUE:
+            return most / MOST_VALUE
+    return most / (MOST_VALUE - MOST_VALUE % parts)
 
 
 @kernel
@@ -198,7 +215,9 @@ def _soonest(steps: Ints, hubs: Ints, nodes: int, tails: Ints, heads: Ints) -> I
     return soonest
 
 
-def _moves(network: Network, arcs: Ints, lengths: Floats) -> tuple[Moves, Ints, Ints, Floats]:
+def _moves(
+    network: Network, arcs: Ints, lengths: Floats, release_losses: Floats
+) -> tuple[Moves, Ints, Ints, Floats]:
     """The moves, their numbers in the network, each vehicle's first vertex, and the longest ways on."""
     onward = longest_to(network.tails[arcs], network.heads[arcs], network.vertices, network.sinks, lengths)
     arcs = arcs[np.isfinite(onward[network.heads[arcs]])]
@@ -215,5 +234,6 @@ def _moves(network: Network, arcs: Ints, lengths: Floats) -> tuple[Moves, Ints, 
         heads=heads.copy(),
         is_ride=network.is_ride[arcs],
         gains=onward[heads] - onward[tails] - network.costs[arcs],
+        release_losses=release_losses,
     )
     return moves, arcs, np.searchsorted(vertices, np.sort(network.sources[network.vehicle_type])), onward

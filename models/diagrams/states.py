@@ -6,9 +6,10 @@ can be at that place now. All older ones can be there too, as they could have wa
 its hub's ages to the vehicle, and an arrival leaves the lesser of both at the hub. Nothing else of the past
 matters.
 
-A child's bound is its parent's, plus the change in its vehicle's part, less each kind's *loss*: the fall of
-its value, which may be negative. A kind also has a loss at its release, if no vehicle can be at its origin
-yet. A vehicle that is about to leave a hub has all that the hub has.
+A state belongs to the step in which its first vehicle arrives. In each of its children, that vehicle has
+made one more move, and has taken along all that its hub has. A child's bound is its parent's, plus the change
+in that vehicle's part, less each kind's *loss*: the fall of its value, which may be negative. The kinds that
+are released until the child's step have a loss too, if no vehicle can be at their origin in time.
 
 A merged state has its members' highest bound, and their least and greatest ages. So a kind is *sure* to have
 reached some places, and it *may* have reached some more. In any member, one of these has the highest value
@@ -16,12 +17,14 @@ after the move. The value before the move was at least that place's, and at leas
 The least such difference is thus at most the member's loss, and a child's bound holds for all members.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from instances.arrays import Floats, Ints
+from models.clock import Clock
 from models.compiling import inlined_kernel, kernel
 from models.diagrams.potentials import (
     ARRIVING,
@@ -36,144 +39,190 @@ from models.diagrams.potentials import (
 )
 from models.diagrams.vectors import (
     WIDTH,
-    accumulated,
+    aligned_zeros,
     larger,
     load,
     minus,
+    plus,
     smaller,
     splat,
     store,
     total,
     where_below,
+    widened,
 )
+from models.work import WORK
 
 Bytes = NDArray[np.int8]
+Numbers = NDArray[np.int32]
 Places = NDArray[np.uint32]  # unsigned, so that Numba need not check an index's sign
 
 DEPOT = 0
 LEAST, GREATEST = range(2)
 NEVER = MOST_SPAN + 1  # the age at a place that no parcel has reached
-NO_MOVE = -1  # the arc of a child whose vehicles are all under way
+ARCS_AT_ONCE = 4  # whose losses stay in the processor's registers
 
 
 class States(NamedTuple):
     """`vertices` is sorted in each row, so equal vehicles are interchangeable, and the first vehicle is
-    the next to move. `ages` is [state, LEAST or GREATEST, place, origin], with hubs before vehicles."""
+    the next to move. `ages` is [state, LEAST or GREATEST, place * hubs + origin], with hubs before vehicles,
+    and is padded to whole vectors."""
 
-    vertices: NDArray[np.int32]
+    vertices: Numbers
     ages: Bytes
     bounds: Floats
 
     @classmethod
-    def empty(cls, count: int, hubs: int, vehicles: int) -> "States":
-        ages = np.empty((count, 2, hubs + vehicles, WIDTH * -(-hubs // WIDTH)), np.int8)
-        return cls(np.empty((count, vehicles), np.int32), ages, np.empty(count))
+    def joined(cls, parts: Sequence["States"]) -> "States":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def chosen(self, rows: Ints | slice) -> "States":
-        return States(self.vertices[rows], self.ages[rows], self.bounds[rows])
+    def chosen(self, rows: Ints) -> "States":
+        return States(self.vertices[rows], self.ages.take(rows, axis=0), self.bounds[rows])
+
+    def with_room(self, count: int) -> "States":
+        """So many undefined states of the same shape."""
+        vertices = np.empty((count, self.vertices.shape[1]), np.int32)
+        return States(vertices, np.empty((count, *self.ages.shape[1:]), np.int8), np.empty(count))
 
 
 def first_state(potentials: Potentials) -> States:
+    moves, sources = potentials.moves, potentials.sources
     hubs = potentials.network.nodes - 1
-    root = States.empty(1, hubs, potentials.network.vehicles)
-    root.vertices[0] = potentials.sources
-    root.ages[:] = NEVER
-    root.ages[0, :, range(hubs), range(hubs)] = 0
-    root.bounds[0] = potentials.top
-    return root
+    ages = np.full((1, 2, WIDTH * -(-(hubs + len(sources)) * hubs // WIDTH)), NEVER, np.int8)
+    ages[0, :, : hubs * hubs : hubs + 1] = 0
+    releases = np.arange(moves.steps[sources[0]] + 1)[:, None]
+    waits = np.minimum(moves.soonest[sources].min(axis=0) - releases, potentials.span)
+    bound = potentials.top - moves.release_losses[releases, waits, np.arange(hubs)].sum()
+    return States(sources[None].astype(np.int32), ages, np.array([bound]))
+
+
+def state_work(potentials: Potentials, table: Table) -> float:
+    """Of finding one state's children, and of merging them."""
+    return WORK.lane * potentials.network.nodes * (table.ages.size + potentials.network.nodes**2)
 
 
 class Children(NamedTuple):
-    parents: NDArray[np.int32]
-    arcs: NDArray[np.int32]
+    parents: Numbers
+    arcs: Numbers
+    steps: Numbers  # to which they belong
     bounds: Floats
+
+    def chosen(self, rows: Ints | Numbers) -> "Children":
+        return Children(self.parents[rows], self.arcs[rows], self.steps[rows], self.bounds[rows])
 
 
 class _Scratch(NamedTuple):
-    """For one state. `before[place]` and `after[place, arc]` say where values begin in the table."""
+    """For the states with the same vertices. `before[place]` and `after[place, arc]` say where values begin
+    in the table."""
 
     soonest: Ints  # by hub: the first step at which another vehicle can be there
     before: Places
     after: Places
+    steps: Ints  # by arc: that of the child
+    gains: Floats  # by arc: all but the losses of the kinds in the table
     held: Places  # the places that the kinds of one vector may have reached
-    least_losses: Shorts  # [arc, lane], of that vector
-    losses: NDArray[np.int32]  # [arc, lane], summed over the vectors
+    held_values: Shorts  # [entry of `held`, lane]: the least that a kind is worth if it has reached it
+    losses: Numbers  # [arc, lane], summed over the vectors
+
+
+def children_of(states: States, potentials: Potentials, table: Table, clock: Clock) -> Children:
+    """All of them, in order, for states of the table's step. Only their bounds are worked out here. It is
+    quickest if states with the same vertices stand together."""
+    moves = potentials.moves
+    firsts = states.vertices[:, 0]
+    counts = moves.leaving[firsts + 1] - moves.leaving[firsts]
+    arcs = int(counts.max(initial=0)) + ARCS_AT_ONCE
+    hubs = moves.soonest.shape[1]
+    places = hubs + states.vertices.shape[1]
+    scratch = _Scratch(
+        soonest=np.empty(hubs, np.int64),
+        before=np.empty(places, np.uint32),
+        after=np.zeros((places, arcs), np.uint32),
+        steps=np.empty(arcs, np.int64),
+        gains=np.empty(arcs),
+        held=np.empty(places, np.uint32),
+        held_values=aligned_zeros(places * WIDTH, np.int16),
+        losses=aligned_zeros(arcs * WIDTH, np.int32),
+    )
+    parents, own_arcs, steps = np.empty((3, counts.sum()), np.int32)
+    children = Children(parents, own_arcs, steps, np.empty(counts.sum()))
+    batch = WORK.batch(state_work(potentials, table))
+    child = 0
+    for first in range(0, len(firsts), batch):
+        clock.check()
+        rows = first, min(first + batch, len(firsts))
+        child = _fill_children(children, child, states, rows, moves, table, scratch)
+    return children
 
 
 @kernel
-def children_of(
+def _fill_children(
+    children: Children,
+    child: int,
     states: States,
     rows: tuple[int, int],
     moves: Moves,
     table: Table,
-    starts_step: bool,
-    unit: float,
-    cutoff: float,
-) -> Children:
-    """Those above the `cutoff`, of the states in this range of `rows`. In each child, the first vehicle has
-    moved if it was due to. Only bounds are computed here."""
-    room = most_arcs = 0
+    scratch: _Scratch,
+) -> int:
+    """From this `child` on, with those of the states in a range of `rows`. Returns the next child."""
     for state in range(*rows):
+        if starts_group(states.vertices, state):
+            _locate_before(scratch, states.vertices[state], moves, table)
+            _locate_after(scratch, states.vertices[state], moves, table)
         vertex = states.vertices[state, 0]
-        arcs = moves.leaving[vertex + 1] - moves.leaving[vertex] if moves.steps[vertex] == table.step else 1
-        room += arcs
-        most_arcs = max(most_arcs, arcs)
-    children = Children(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room))
-    places = states.ages.shape[2]
-    scratch = _Scratch(
-        np.empty(places - states.vertices.shape[1], np.int64),
-        np.empty(places, np.uint32),
-        np.empty((places, most_arcs), np.uint32),
-        np.empty(places, np.uint32),
-        np.empty((most_arcs, WIDTH), np.int16),
-        np.empty((most_arcs, WIDTH), np.int32),
-    )
-    count = 0
-    for state in range(*rows):
-        vertices = states.vertices[state]
-        release_loss = _look_ahead(scratch, vertices, moves, table)
-        bound = states.bounds[state] - unit * release_loss * starts_step
-        if moves.steps[vertices[0]] == table.step:
-            first, end = moves.leaving[vertices[0]], moves.leaving[vertices[0] + 1]
-            _locate_values(scratch, vertices, moves, table)
-            _sum_losses(scratch, states.ages[state], max(0, moves.hubs[vertices[0]] - 1), end - first, table)
-            for arc in range(first, end):
-                own = bound + moves.gains[arc] - unit * total(load(scratch.losses, WIDTH * (arc - first)))
-                children.parents[count], children.arcs[count], children.bounds[count] = state, arc, own
-                count += own > cutoff
-        else:
-            children.parents[count], children.arcs[count], children.bounds[count] = state, NO_MOVE, bound
-            count += bound > cutoff
-    return Children(children.parents[:count], children.arcs[:count], children.bounds[:count])
+        first, end = moves.leaving[vertex], moves.leaving[vertex + 1]
+        _sum_losses(scratch, states.ages[state], max(0, moves.hubs[vertex] - 1), end - first, table)
+        for number in range(end - first):
+            loss = table.unit * total(load(scratch.losses, WIDTH * number))
+            children.parents[child] = state
+            children.arcs[child] = first + number
+            children.steps[child] = scratch.steps[number]
+            children.bounds[child] = states.bounds[state] + scratch.gains[number] - loss
+            child += 1
+    return child
 
 
 @inlined_kernel
-def _look_ahead(scratch: _Scratch, vertices: NDArray[np.int32], moves: Moves, table: Table) -> int:
-    """Finds the hubs' values. Returns what the kinds that are released in this step lose by waiting."""
-    loss = 0
-    for hub in range(len(scratch.soonest)):
+def starts_group(vertices: Numbers, state: int) -> bool:
+    """Whether its vertices differ from those of the state before."""
+    differences = int(state == 0)
+    for vehicle in range(vertices.shape[1]):
+        differences += vertices[state, vehicle] != vertices[state - 1, vehicle]
+    return differences > 0
+
+
+@inlined_kernel
+def _locate_before(scratch: _Scratch, vertices: Numbers, moves: Moves, table: Table) -> None:
+    hubs = len(scratch.soonest)
+    for hub in range(hubs):
         soonest = NO_STEP
         for vehicle in range(1, len(vertices)):
             soonest = min(soonest, moves.soonest[vertices[vehicle], hub])
         scratch.soonest[hub] = soonest
         soonest = min(soonest, moves.soonest[vertices[0], hub])
         scratch.before[hub] = _values_at(table, STORED, hub + 1, soonest)
-        loss += table.release_losses[min(soonest - table.step, len(table.release_losses) - 1), hub]
-    return loss
+    for vehicle, vertex in enumerate(vertices):
+        scratch.before[hubs + vehicle] = _values_at(table, ARRIVING, moves.hubs[vertex], moves.steps[vertex])
 
 
 @inlined_kernel
-def _locate_values(scratch: _Scratch, vertices: NDArray[np.int32], moves: Moves, table: Table) -> None:
-    """Those of the vehicles, and of all places after each arc of the first vehicle."""
+def _locate_after(scratch: _Scratch, vertices: Numbers, moves: Moves, table: Table) -> None:
+    """For each arc of the first vehicle. Also finds the child's step, and the losses of the releases."""
     hubs = len(scratch.soonest)
-    for vehicle, vertex in enumerate(vertices):
-        scratch.before[hubs + vehicle] = _values_at(table, ARRIVING, moves.hubs[vertex], moves.steps[vertex])
+    longest_wait = moves.release_losses.shape[1] - 1
+    next_arrival = moves.steps[vertices[1]] if len(vertices) > 1 else NO_STEP
     first = moves.leaving[vertices[0]]
     for number in range(moves.leaving[vertices[0] + 1] - first):
         head = moves.heads[first + number]
+        step = scratch.steps[number] = min(next_arrival, moves.steps[head])
+        gain = moves.gains[first + number]
         for hub in range(hubs):
             soonest = min(scratch.soonest[hub], moves.soonest[head, hub])
             scratch.after[hub, number] = _values_at(table, STORED, hub + 1, soonest)
+            for release in range(table.step + 1, step + 1):
+                gain -= moves.release_losses[release, min(soonest - release, longest_wait), hub]
+        scratch.gains[number] = gain
         node = moves.hubs[head] if moves.is_ride[first + number] else DEPOT  # where nothing has a value
         scratch.after[hubs, number] = _values_at(table, ARRIVING, node, moves.steps[head])
         for place in range(hubs + 1, len(scratch.before)):
@@ -189,45 +238,55 @@ def _values_at(table: Table, how: int, node: int, step: int) -> int:
 
 @inlined_kernel
 def _sum_losses(scratch: _Scratch, ages: Bytes, hub: int, arcs: int, table: Table) -> None:
-    """The least by which the kinds' values fall on each arc. The first vehicle, which is about to leave the
-    `hub`, has what that hub has."""
-    first_vehicle = len(scratch.soonest)
-    nothing, impossible = splat(np.int16(0)), splat(np.int16(2 * MOST_VALUE))
+    """The least by which the kinds' values fall on each arc."""
     for arc in range(arcs):
         store(scratch.losses, WIDTH * arc, splat(np.int32(0)))
-        store(scratch.least_losses, WIDTH * arc, impossible)
-    for vector, origin in enumerate(table.origins):
-        lanes = WIDTH * vector
-        age, oldest = load(table.ages, lanes), table.ages[vector, 0]
-        count = np.uint64(0)
-        for place in range(len(scratch.held)):
-            scratch.held[count] = place
-            count += np.uint64(ages[LEAST, hub if place == first_vehicle else place, origin] <= oldest)
+    for vector in range(len(table.origins)):
+        count = _find_held(scratch, ages, hub, table, vector)
+        lanes = np.uint64(WIDTH * vector)
+        for arc in range(0, arcs, ARCS_AT_ONCE):
+            first = second = third = fourth = splat(np.int16(2 * MOST_VALUE))
+            for entry in range(count):
+                value, after = load(scratch.held_values, WIDTH * entry), scratch.after[scratch.held[entry]]
+                first = smaller(first, minus(value, load(table.values, after[arc] + lanes)))
+                second = smaller(second, minus(value, load(table.values, after[arc + 1] + lanes)))
+                third = smaller(third, minus(value, load(table.values, after[arc + 2] + lanes)))
+                fourth = smaller(fourth, minus(value, load(table.values, after[arc + 3] + lanes)))
+            _add_loss(scratch, arc, first)
+            _add_loss(scratch, arc + 1, second)
+            _add_loss(scratch, arc + 2, third)
+            _add_loss(scratch, arc + 3, fourth)
 
-        sure = nothing
-        for entry in range(count):
-            place = scratch.held[entry]
-            greatest = splat(np.int16(ages[GREATEST, place, origin]))
-            value = load(table.values, scratch.before[place] + lanes)
-            sure = larger(sure, where_below(age, greatest, nothing, value))
 
-        for entry in range(count):
-            place = scratch.held[entry]
-            source = np.uint32(hub) if place == first_vehicle else place
-            least = splat(np.int16(ages[LEAST, source, origin]))
-            value = larger(sure, load(table.values, scratch.before[source] + lanes))
-            value = where_below(age, least, impossible, value)
-            for arc in range(arcs):
-                loss = minus(value, load(table.values, scratch.after[place, arc] + lanes))
-                store(
-                    scratch.least_losses, WIDTH * arc, smaller(load(scratch.least_losses, WIDTH * arc), loss)
-                )
+@inlined_kernel
+def _add_loss(scratch: _Scratch, arc: int, loss: Shorts) -> None:
+    store(scratch.losses, WIDTH * arc, plus(load(scratch.losses, WIDTH * arc), widened(loss)))
 
-        for arc in range(arcs):
-            start = WIDTH * arc
-            store(
-                scratch.losses,
-                start,
-                accumulated(load(scratch.losses, start), load(scratch.least_losses, start)),
-            )
-            store(scratch.least_losses, start, impossible)
+
+@inlined_kernel
+def _find_held(scratch: _Scratch, ages: Bytes, hub: int, table: Table, vector: int) -> int:
+    """Fills `held` and `held_values`, and returns their length. The first vehicle, which is about to leave
+    the `hub`, has what that hub has."""
+    hubs = np.uint64(len(scratch.soonest))
+    own_hub, origin = np.uint64(hub), np.uint64(table.origins[vector])
+    lanes = np.uint64(WIDTH * vector)
+    age, oldest = load(table.ages, lanes), table.ages[vector, 0]
+    count = np.uint64(0)
+    for place in range(np.uint64(len(scratch.held))):
+        scratch.held[count] = place
+        count += np.uint64(ages[LEAST, (own_hub if place == hubs else place) * hubs + origin] <= oldest)
+
+    sure = nothing = splat(np.int16(0))
+    for entry in range(count):
+        place = scratch.held[entry]
+        greatest = splat(np.int16(ages[GREATEST, place * hubs + origin]))
+        value = load(table.values, scratch.before[place] + lanes)
+        sure = larger(sure, where_below(age, greatest, nothing, value))
+
+    impossible = splat(np.int16(2 * MOST_VALUE))
+    for entry in range(count):
+        source = own_hub if scratch.held[entry] == hubs else scratch.held[entry]
+        least = splat(np.int16(ages[LEAST, source * hubs + origin]))
+        value = larger(sure, load(table.values, scratch.before[source] + lanes))
+        store(scratch.held_values, np.uint64(WIDTH) * entry, where_below(age, least, impossible, value))
+    return int(np.int64(count))

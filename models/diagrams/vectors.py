@@ -1,4 +1,4 @@
-"""Sixteen small integers as one value in a kernel. `models/lanes.py` says why this is spelled out for LLVM.
+"""Many small integers as one value in a kernel. `models/lanes.py` says why this is spelled out for LLVM.
 
 A vector has the type of the array that it was loaded from. Sums and differences wrap around.
 """
@@ -13,7 +13,15 @@ from numba.extending import models, register_model
 
 from models.lanes import compiled_form_of
 
-WIDTH = 16
+WIDTH = 32
+CACHE_LINE = 64  # bytes
+
+
+def aligned_zeros(count: int, dtype: Any) -> Any:
+    """A vector that straddles two cache lines takes twice as long to load."""
+    room = np.zeros(count + CACHE_LINE, dtype)
+    start = -room.ctypes.data % CACHE_LINE // room.itemsize
+    return room[start : start + count]
 
 
 class _Vector(types.Type):
@@ -69,14 +77,10 @@ def where_below(_: Any, value: Any, limit: Any, if_below: Any, otherwise: Any) -
     return if_below(value, limit, if_below, otherwise), generate
 
 
-@compiled_form_of(lambda sums, value: sums + value)
-def accumulated(_: Any, sums: Any, value: Any) -> Any:
-    """`sums` has wider numbers than `value`."""
-
-    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        return builder.add(arguments[0], builder.sext(arguments[1], sums.form))
-
-    return sums(sums, value), generate
+@compiled_form_of(lambda value: value.astype(np.int32))
+def widened(_: Any, value: Any) -> Any:
+    """To 32 bits."""
+    return _Vector(32)(value), lambda _, builder, __, arguments: builder.sext(arguments[0], _Vector(32).form)
 
 
 @compiled_form_of(np.sum)
@@ -98,5 +102,6 @@ def _by_lane(plain: Callable[[Any, Any], Any], operation: Callable[[Any, Any, An
 
 plus = _by_lane(np.add, lambda builder, *both: builder.add(*both))
 minus = _by_lane(np.subtract, lambda builder, *both: builder.sub(*both))
+times = _by_lane(np.multiply, lambda builder, *both: builder.mul(*both))
 larger = _by_lane(np.maximum, lambda builder, *both: builder.select(builder.icmp_signed(">", *both), *both))
 smaller = _by_lane(np.minimum, lambda builder, *both: builder.select(builder.icmp_signed("<", *both), *both))

@@ -6,9 +6,9 @@ from dataclasses import replace
 import brute_force
 import numpy as np
 import pytest
+from diagram_support import BOUNDS_ONLY, BOUNDS_ONLY_FLAGS, generators, potentials_at_any_prices, rounding
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from lone_vehicles import generators
 from run_support import tuned
 from scipy.sparse import csr_array
 from support import run_json, two_hubs
@@ -17,12 +17,12 @@ from tiny_conditions import with_conditions
 from decomp import Scenario, generate, solve, write_instance
 from decomp.parallel.team import Team
 from models.clock import Clock
-from models.diagrams import diagram
-from models.diagrams.diagram import Relaxed, Restricted
-from models.diagrams.merging import keys_of
+from models.diagrams import relaxed
+from models.diagrams.merging import merger_of
 from models.diagrams.potentials import MOST_SPAN, Potentials, potential_bytes
-from models.diagrams.states import LEAST, States
-from models.formulation.demand import PINNED
+from models.diagrams.relaxed import Relaxed
+from models.diagrams.restricted import Restricted
+from models.diagrams.states import LEAST, Children, States
 from models.from_instance import compiled
 
 _short_days = brute_force.tiny_instances()
@@ -32,15 +32,6 @@ ROOMY = {"hub_capacity": 100, "vehicle_capacity": 100}
 TOWN = generate(
     "town", "clustered", 80, hubs=6, vehicles=2, promise_minutes=60, horizon_minutes=300, seed=3, **ROOMY
 )
-
-
-def potentials_at_any_prices(problem, random, allowed=None):
-    """And the weight of the parcels that need no vehicle."""
-    kinds, weights = problem.demand.kinds, problem.demand.weights
-    moves = kinds[:, PINNED] == 0
-    prices = random.normal(0, random.choice([0, 0.1, 1]), (moves.sum(), len(problem.network)))
-    potentials = Potentials(problem.network, kinds[moves], weights[moves], csr_array(prices), allowed)
-    return potentials, weights[~moves].sum()
 
 
 def connected_less_cost(instance, schedule):
@@ -55,11 +46,6 @@ def finished(own):
     while not own.is_done:
         own.advance(Clock())
     return own
-
-
-def rounding(potentials, problem):
-    """Each weight may be rounded up by a unit."""
-    return potentials.unit * len(problem.demand.kinds) + 1e-9
 
 
 @settings(max_examples=60)
@@ -81,11 +67,11 @@ def test_wide_diagrams_are_exact(instance, random):
     problem = compiled(instance)
     potentials, pinned = potentials_at_any_prices(problem, random)
     best = pytest.approx(most_connected(instance) - pinned, abs=rounding(potentials, problem))
-    with tuned(diagram.__name__, first_depth=1e6):
-        relaxed = finished(Relaxed(potentials, 1e5, 10**6, -1e3, Team()))
+    with tuned(relaxed.__name__, first_depth=1e6):
+        wide = finished(Relaxed(potentials, 1e5, 10**6, -1e3, Team()))
     beam = finished(Restricted(potentials, 10**5))
-    assert relaxed.is_exact
-    assert relaxed.bound == best and beam.value == best
+    assert wide.is_exact
+    assert wide.bound == best and beam.value == best
     assert connected_less_cost(instance, beam.schedule()) - pinned == best
 
 
@@ -116,8 +102,8 @@ def test_more_origins_than_lanes_and_three_vehicles_agree_with_the_extensive_for
     potentials, pinned = potentials_at_any_prices(compiled(instance), np.random.default_rng(0))
     beam = finished(Restricted(potentials, 2000))
     assert pinned + beam.value == pytest.approx(brute_force.connected(instance, beam.schedule()))
-    relaxed = finished(Relaxed(potentials, 2000, 10**5, 0, Team()))
-    assert pinned + beam.value - 1e-9 <= optimum.objective <= pinned + relaxed.bound + 1e-9
+    narrow = finished(Relaxed(potentials, 2000, 10**5, 0, Team()))
+    assert pinned + beam.value - 1e-9 <= optimum.objective <= pinned + narrow.bound + 1e-9
 
 
 @pytest.mark.parametrize("span", [MOST_SPAN, MOST_SPAN + 1])
@@ -132,13 +118,45 @@ def test_the_longest_span_fits_a_state_and_a_longer_one_is_refused(span):
         assert finished(Relaxed(potentials, 1000, 10**4, 0, Team())).bound >= 1 - 1e-9
 
 
-def test_states_that_differ_for_any_one_origin_have_different_keys():
+def test_children_merge_exactly_if_their_parents_agree_within_the_memory():
     random = np.random.default_rng(0)
+    count, memory = 5_000, 2
+    zeros = np.zeros(count, np.int32)
+    children = Children(np.arange(count, dtype=np.int32), zeros, zeros, random.random(count))
     for origin in range(10):
-        states = States.empty(20_000, hubs=10, vehicles=2)
-        states.vertices[:], states.ages[:] = 5, 9
-        own = states.ages[:, LEAST, :, origin] = random.integers(0, 9, (20_000, 12))
-        assert len(np.unique(keys_of(states, 20))) == len(np.unique(own, axis=0))
+        parents = States(
+            np.full((count, 2), 5, np.int32), np.full((count, 2, 128), 9, np.int8), np.zeros(count)
+        )
+        ages = parents.ages[:, LEAST, origin:120:10] = random.integers(0, 9, (count, 12))
+        merger = merger_of(parents, children, np.full(count, memory, np.int8))
+        _, firsts, classes = np.unique(ages.clip(max=memory), axis=0, return_index=True, return_inverse=True)
+        assert len(merger.leaders) == len(firsts) < count
+        assert (merger.states == merger.states[firsts[classes]]).all()
+        assert (children.bounds <= children.bounds[merger.leaders[merger.states]]).all()
+
+
+@pytest.mark.parametrize("first_release", [0, 14])
+def test_states_that_tie_stay_within_the_width(first_release):
+    """Eight hubs are one step apart, and a few parcels leave nearly all tours equally good."""
+    travel = 1 - np.eye(9, dtype=int)
+    parcels = [(1, 2, first_release), (3, 4, 15)]
+    problem = compiled(two_hubs(parcels, travel_steps=travel.tolist(), horizon_steps=30, promise_steps=10))
+    no_prices = csr_array((len(parcels), len(problem.network)))
+    potentials = Potentials(problem.network, problem.demand.kinds, problem.demand.weights, no_prices)
+    width, counts = 1000, []
+    own = Relaxed(potentials, width, 10**6, 0, Team(), lambda nodes, *_: counts.append(len(nodes)))
+    assert finished(own).bound == pytest.approx(2)
+    assert width / 10 < max(counts) <= relaxed.TUNING.most_swing * width
+
+
+@pytest.mark.parametrize("values", [[2, 3, 7], [1.25, 0.35, 9.99]])
+def test_values_with_a_common_unit_are_not_rounded(values):
+    day = Scenario([(1, 2, 1), (2, 1, 2), (1, 2, 2)], values=values)
+    instance = replace(
+        two_hubs([], horizon_steps=7, promise_steps=3), scenarios=[day, Scenario([]), Scenario([])]
+    )
+    potentials, _ = potentials_at_any_prices(compiled(instance), np.random.default_rng(0))
+    assert finished(Restricted(potentials, 100)).value == pytest.approx(sum(values) / 3, abs=1e-9)
 
 
 def test_a_tiny_weight_beside_a_huge_one_is_rounded_up():
@@ -178,6 +196,23 @@ def test_the_diagram_resumes_on_other_ranks_and_proves_what_the_trees_prove(tmp_
     flags = "--solver=highs", "--without=blocks", "--checkpoint", path
     result = run_json("solve", tmp_path / "town.json", *flags, ranks=2)
     assert (result["status"], result["bound_by"]) == ("optimal", "diagram")
+    assert result["objective"] == pytest.approx(optimum.objective)
+
+
+@pytest.mark.slow
+def test_one_vehicle_resumes_on_other_ranks_and_proves_what_the_reach_dp_proves(tmp_path):
+    town = generate(
+        "town", "clustered", 60, hubs=7, promise_minutes=80, horizon_minutes=360, hub_capacity=60, seed=3
+    )
+    optimum = solve(town, solver="highs", kernels=["reach"], without=["benders"])
+    assert optimum.status == "optimal"
+    assert "diagram" not in solve(town, max_rounds=6, without=["trails"], **BOUNDS_ONLY).work.pieces
+    path = tmp_path / "saved.h5"
+    first = solve(town, max_rounds=3, checkpoint=path, **BOUNDS_ONLY)
+    assert "diagram" in first.work.pieces and first.bound >= optimum.objective
+    write_instance(town, tmp_path / "town.json")
+    result = run_json("solve", tmp_path / "town.json", *BOUNDS_ONLY_FLAGS, "--checkpoint", path, ranks=2)
+    assert result["status"] == "optimal"
     assert result["objective"] == pytest.approx(optimum.objective)
 
 

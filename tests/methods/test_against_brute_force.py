@@ -67,7 +67,7 @@ def test_integer_cuts_alone_are_exact(solver, instance):
 @pytest.mark.slow
 @given(tiny_instances())
 def test_approximate_nodes_prove_the_optimum(instance):
-    with tuned("decomp.benders.algorithm", small_master=0):
+    with tuned("decomp.benders.columns", small_master=0):
         result = solve(instance, method="benders", solver="highs", kernels=["first-order"])
     assert result.status == "optimal"
     assert_true_numbers(instance, result, brute_force.optimum(instance))

@@ -265,27 +265,25 @@ def try_bound(name, sample, **options):
     return name in result.work.pieces
 
 
-def try_level(name, blocks, sample):
-    """The root LP closes most tiny instances, so the level is also asked to go below the optimum."""
-    options = {"method": "benders", "kernels": ["first-order"], "blocks": blocks}
+def try_blocks(sample):
+    """The root LP closes most tiny instances, so the blocks are also asked to go below the optimum."""
+    options = {"method": "benders", "kernels": ["first-order"], "blocks": 3}
     with blind(sample.optimum - 1):
         result = solve(sample.instance, solver="highs", max_rounds=6, **options)
     assert_true_bounds(result, sample.optimum)
-    return name in result.work.pieces
+    return "blocks" in result.work.pieces
 
 
 def try_diagram(name, sample):
     """With the first prices, as better ones close most tiny instances."""
     with (
         blind(sample.optimum - 1),
-        tuned("decomp.benders.algorithm", small_master=0),
+        tuned("decomp.benders.columns", small_master=0),
         tuned("decomp.diagrams.beam", root_rounds=1, first_width=3),
         tuned("decomp.diagrams.bound", root_rounds=1, first_width=3),
     ):
         instance = sample.instance
-        result = solve(
-            instance, solver="highs", without=["reach", "trails"], search_effort=0.01, max_rounds=8
-        )
+        result = solve(instance, solver="highs", without=["reach"], search_effort=0.01, max_rounds=10)
     assert_true_bounds(result, sample.optimum)
     return name in result.work.pieces
 
@@ -307,8 +305,8 @@ TRIALS = {
     "cut-set": partial(try_bound, "cut-set", method="benders", kernels=[], cuts=["cut-set"]),
     "lone-vehicle": try_lone_vehicle,
     "first-order": partial(try_bound, "first-order", method="benders", kernels=["first-order"], blocks=1),
-    "blocks": partial(try_level, "blocks", 3),
-    "trails": partial(try_level, "trails", 1),
+    "blocks": try_blocks,
+    "trails": partial(try_diagram, "trails"),
     "diagram": partial(try_diagram, "diagram"),
     "beam": partial(try_diagram, "beam"),
     "reach": partial(try_bound, "reach", kernels=["reach"]),

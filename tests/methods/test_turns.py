@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from run_support import run_of
-from support import case
+from support import case, two_hubs
 
 from decomp import generate, solve
 from decomp.benders.trees.levels import Levels
@@ -150,6 +150,25 @@ def worked_levels(levels, bound_after, steps, open_counts=(4, 2, 1)):
 
 def falling(gain_per_doubling, least=0):
     return lambda steps: max(least, 1000 - gain_per_doubling * math.log2(steps))
+
+
+def test_the_tour_search_does_not_starve_benders_on_a_tiny_crowded_day():
+    """Capacities lose so much that the endings hardly prune, and Benders needs few nodes."""
+    origins, destinations = (
+        [2, 1, 1, 1, 2, 1, 3, 2, 1, 2, 3, 3, 3, 4, 2, 1],
+        [1, 4, 4, 3, 2, 4, 1, 4, 1, 2, 2, 2, 2, 4, 1, 4],
+    )
+    releases = [7, 0, 2, 8, 8, 1, 2, 9, 2, 4, 3, 10, 3, 0, 2, 3]
+    day = two_hubs(
+        list(zip(origins, destinations, releases, strict=True)),
+        travel_steps=(1 - np.eye(5, dtype=int)).tolist(),
+        horizon_steps=14,
+        promise_steps=7,
+        vehicle_capacity=1,
+        hub_capacity=2,
+    )
+    result = solve(day, solver="highs", max_rounds=40)
+    assert (result.status, result.objective) == ("optimal", 10)
 
 
 def test_the_shortest_blocks_lead_and_only_the_next_level_gets_a_small_share():

@@ -1,5 +1,4 @@
-"""Choosing the number of blocks. A *level* cuts the day into so many, and the last is the whole day.
-A lone vehicle's sweeps count as the level with the most blocks."""
+"""Choosing the number of blocks. A *level* cuts the day into so many, and the last is the whole day."""
 
 import math
 from bisect import bisect_left
@@ -10,8 +9,6 @@ import numpy as np
 from decomp.benders.tuning import TUNING
 from decomp.runtime.state import State, named, with_prefix
 from decomp.runtime.turns import Share, Turns
-
-SWEEPS = 10**9 + 1  # more blocks than the options allow
 
 
 def block_counts(releases: int, promise: int, chosen: int | None) -> list[int]:
@@ -29,9 +26,6 @@ class Levels:
 
     A bound falls about linearly in the logarithm of its work, which gives a forecast. The level with the
     best forecast leads, and the next with longer blocks gets enough work for a forecast of its own.
-
-    Sweeps gain by leaps, which no forecast shows. They lead while they have the lowest bound. Loaded sweeps
-    then get only as much as the trees, whose cuts for capacities may gain more in the end.
     """
 
     def __init__(self, counts: Sequence[int], saved: State) -> None:
@@ -41,25 +35,15 @@ class Levels:
             count: saved[f"history{count}"].tolist() if f"history{count}" in saved else [] for count in counts
         }
 
-    def next(self, open_counts: Sequence[int], sweeps_are_loaded: bool = False) -> int:
+    def next(self, open_counts: Sequence[int]) -> int:
         """Which of these levels, the shortest blocks first, takes the next step."""
-        shares = self._shares_of_trees([count for count in open_counts if count != SWEEPS])
-        if SWEEPS in open_counts:
-            weight = TUNING.next_level_share
-            if min(open_counts, key=self._bound) == SWEEPS:
-                weight = 1.0 if sweeps_are_loaded else 1 / TUNING.next_level_share
-            head_start = TUNING.first_level_seconds / weight
-            shares[str(SWEEPS)] = Share(weight=weight, delay=-head_start)
-        return int(self._turns.next(shares))
-
-    def _shares_of_trees(self, open_counts: Sequence[int]) -> dict[str, Share]:
         judged = [count for count in open_counts if self._work(count) >= TUNING.first_level_seconds]
         leader = min(judged, key=self._forecast, default=open_counts[0])
         longer = [count for count in open_counts if count < leader]
         shares = {str(leader): Share()}
         if longer:
             shares[str(longer[0])] = Share(weight=TUNING.next_level_share, delay=TUNING.first_level_seconds)
-        return shares
+        return int(self._turns.next(shares))
 
     def charge(self, count: int, work: float, ranks: int) -> None:
         self._turns.charge(str(count), Share(), work, ranks)
@@ -70,9 +54,6 @@ class Levels:
 
     def _work(self, count: int) -> float:
         return self._histories[count][-1][0] if self._histories[count] else 0.0
-
-    def _bound(self, count: int) -> float:
-        return self._histories[count][-1][1] if self._histories[count] else math.inf
 
     def _forecast(self, count: int) -> float:
         """Its bound after four times the work of all levels, if it goes on as in its last two doublings."""

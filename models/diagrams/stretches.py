@@ -1,4 +1,4 @@
-"""What a lone vehicle's tour loses to capacities within a *stretch* of the day.
+"""What a single vehicle's tour loses to capacities within a *stretch* of the day.
 
 A stretch's parcels are those that are released in it and due by its end. Its *loss* is the value of those
 that the tour connects, less the most that it can serve of them alone. That depends only on the tour's rides

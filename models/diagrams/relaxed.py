@@ -1,0 +1,163 @@
+"""A relaxed decision diagram (Bergman, Cire, van Hoeve and Hooker 2016), which merges states and so gives a
+bound. It is built from the morning on. In each *layer*, the earliest states give way to their children."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from instances.arrays import Ints
+from models.clock import Clock
+from models.compiling import kernel
+from models.diagrams.merging import DROPPED, Merger, merged_states, merger_of
+from models.diagrams.open_states import OpenStates
+from models.diagrams.potentials import NO_STEP, Potentials, Table
+from models.diagrams.states import Bytes, Children, States, children_of, first_state, state_work
+from models.ranks import Ranks
+from models.work import WORK
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # A child's memory falls with its distance from the best bound, as a parabola that reaches 0 at the
+    # *depth*. The morning has few states, so the depth starts high.
+    first_depth: float = 0.25  # of the gap
+    # Of the depth. The best bound is the parents', and even the best children lose a little.
+    free_distance: float = 0.03
+    tie_distance: float = 3e-3  # of the gap. It is added, so that the memory of ties can shrink too
+    # After each step, the depth changes by a power of the width's error. It grows slowly, since the width
+    # follows only some steps later.
+    feedback: float = 0.2
+    most_growth: float = 1.2
+    # Children that would take the open states past so many times the width are merged again, less deeply.
+    most_swing: float = 2.0
+    shrinking: float = 0.8
+    borrowed_room: float = 0.3  # of the later parents' share, since some parents have more children
+
+
+TUNING = Tuning()
+
+# Is told of some parents' nodes and states, their children, and the node of each child or DROPPED.
+Recorder = Callable[[Ints, States, Children, Ints], None]
+
+
+class Relaxed:
+    """The ranks share out the open states. Each aims at `width` of them, and has room for `most_width`.
+
+    At any time, `bound` holds for every schedule's connected weight less its cost. States are dropped if
+    their bound is at most the `cutoff`, so `bound` never falls below that. The width may change and the
+    cutoff may rise on the way, and it rises by itself where states find no room. The first state is node 0.
+    """
+
+    def __init__(
+        self,
+        potentials: Potentials,
+        width: float,
+        most_width: int,
+        cutoff: float,
+        ranks: Ranks,
+        record: Recorder | None = None,
+    ) -> None:
+        self.potentials = potentials
+        self.width = width
+        self.cutoff = cutoff
+        self.is_exact = True  # so far, only states were merged that differ in nothing that matters
+        self._ranks = ranks
+        self._record = record
+        self._gap = max(potentials.top - cutoff, potentials.unit)
+        self._depth = TUNING.first_depth * self._gap
+        self._ended = -math.inf  # the highest bound of the children that have ended the day
+        self._made = 1  # states on this rank
+        self._open = OpenStates(potentials, most_width, ranks)
+        if ranks.rank == 0:
+            self._open.add(first_state(potentials), np.zeros(1, np.int64))
+        self._agree()
+
+    @property
+    def is_done(self) -> bool:
+        return self.step >= self.potentials.network.horizon
+
+    def advance(self, clock: Clock) -> float:
+        """To the next step that has states. Returns a rank's work. A collective call."""
+        table = self.potentials.table(self.step)
+        own_work = state_work(self.potentials, table)
+        work = WORK.lane * table.values.size
+        while self.step == table.step:  # a layer for each vehicle that arrives in this step
+            if self._ranks.size > 1:
+                self._give_up(self._open.deal(self.step, clock))
+            slots = self._open.due(self.step)
+            batch = WORK.batch(own_work)
+            for first in range(0, len(slots), batch):
+                self._expand(slots[first : first + batch], len(slots) - first, table, clock)
+            expanded, still_open = self._agree(len(slots))
+            work += WORK.call / 3 + own_work * expanded
+        growth = min(TUNING.most_growth, (self.width / max(1, still_open)) ** TUNING.feedback)
+        self._depth = min(self._depth * growth, 1e6 * self._gap)
+        return work
+
+    def _agree(self, expanded: int = 0) -> tuple[float, float]:
+        """On all that the ranks have in common. Returns how many states a rank has expanded, and has open."""
+        own = self._open
+        figures = own.highest_bound, self._ended, self.cutoff, own.next_step, self.is_exact
+        figures_by_rank = np.array(self._ranks.allgather((*figures, self._depth, expanded, own.size)))
+        self._top, self._ended, self.cutoff = figures_by_rank[:, :3].max(axis=0).tolist()
+        step, is_exact = figures_by_rank[:, 3:5].min(axis=0).tolist()
+        self._depth, mean_expanded, mean_open = figures_by_rank[:, 5:].mean(axis=0).tolist()
+        self.is_exact = bool(is_exact)
+        self.bound = max(self._top, self._ended, self.cutoff)
+        self.step = int(step) if self._top > self.cutoff else NO_STEP
+        return mean_expanded, mean_open
+
+    def _give_up(self, bound: float) -> None:
+        """On states with at most this bound, which have found no room."""
+        if bound > self.cutoff:
+            self.cutoff, self.is_exact = bound, False
+
+    def _expand(self, slots: Ints, due: int, table: Table, clock: Clock) -> None:
+        """The states in these slots, which are the first of so many that are still `due`."""
+        potentials = self.potentials
+        parents, nodes = self._open.take(slots)
+        children = children_of(parents, potentials, table, clock)
+        is_last = children.steps == potentials.network.horizon
+        self._ended = float(children.bounds.max(where=is_last, initial=self._ended))
+
+        later = due - len(slots)
+        room = min(TUNING.most_swing * self.width, self._open.room) - self._open.size
+        share = (room + later) * (len(slots) + TUNING.borrowed_room * later) / due
+        merger = self._merger(parents, children, table.step, min(share, self._open.room - self._open.size))
+        new_nodes = self._ranks.rank + self._ranks.size * (self._made + np.arange(len(merger.leaders)))
+        self._made += len(new_nodes)
+        states = merged_states(parents, children, merger, potentials.moves)
+        self._give_up(self._open.add_best(states, new_nodes))
+        if self._record is not None:
+            self._record(nodes, parents, children, np.append(new_nodes, DROPPED)[merger.states])
+
+    def _merger(self, parents: States, children: Children, step: int, room: float) -> Merger:
+        """Lowers the depth until the new states have room, or no memory is left."""
+        while True:
+            level = self._top + TUNING.tie_distance * self._gap - TUNING.free_distance * self._depth
+            memories, are_whole = _memories(
+                children, step, self.potentials.whole_memories, self.cutoff, level, self._depth
+            )
+            merger = merger_of(parents, children, memories)
+            if len(merger.leaders) <= room or memories.max() <= 0:
+                self.is_exact &= are_whole
+                return merger
+            self._depth = TUNING.shrinking * min(self._depth, 10 * self._gap)
+
+
+@kernel
+def _memories(
+    children: Children, step: int, whole_memories: Ints, cutoff: float, level: float, depth: float
+) -> tuple[Bytes, bool]:
+    """And whether none forgets an age that matters. Children that end the day need no state."""
+    memories = np.empty(len(children.bounds), np.int8)
+    are_whole = True
+    for child, bound in enumerate(children.bounds):
+        whole, passed = whole_memories[children.steps[child]], children.steps[child] - step
+        memory = math.ceil(whole * (1 - min(1.0, max(0.0, level - bound) / depth)) ** 2)
+        is_kept = bound > cutoff and children.steps[child] < len(whole_memories) - 1
+        memories[child] = max(0, memory - passed) if is_kept else DROPPED
+        are_whole &= memory == whole or whole <= passed or not is_kept
+    return memories, are_whole
