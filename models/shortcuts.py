@@ -66,11 +66,6 @@ CROWD_CUTS = Shortcut("crowd", "Benders makes cuts from crowds, and uses them in
 CUT_SET_CUTS = Shortcut(
     "cut-set", "Cuts demand a ride out of every set of nodes that a parcel must leave.", _WORKING_DAY
 )
-LONE_VEHICLE = Shortcut(
-    "lone-vehicle",
-    "Cut-set cuts are stronger, because a parcel can stay on board the one vehicle.",
-    (_DRIVING - {Feature.BREAKS}) | _STORAGE | _PARCELS,
-)
 FIRST_ORDER = Shortcut("first-order", "Large cut-set LPs are solved by a first-order method.", _WORKING_DAY)
 BLOCKS = Shortcut("blocks", "Each block of the day has a tree of its own.", _WORKING_DAY)
 TRAILS = Shortcut(

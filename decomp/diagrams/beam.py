@@ -64,11 +64,12 @@ class BeamSearch:
         run.ledger.pieces.add(self.name)
         work = 0.0
         while work < prices.TUNING.step_seconds and not beam.is_done:
-            work += max(run.team.allgather(beam.advance(run.clock)))
-        if beam.is_done:
-            self._beam = None
-            work += self._offer(beam)
-        return work
+            work += beam.advance(run.clock)
+        works, are_done = zip(*run.team.allgather((work, beam.is_done)), strict=True)
+        if not all(are_done):
+            return float(max(works))
+        self._beam = None
+        return float(max(works)) + self._offer(beam)
 
     def _next_beam(self) -> Restricted | None:
         run = self._run

@@ -117,7 +117,7 @@ class DiagramBound:
         return work / self._weight
 
     def _bound_capacities(self) -> float | None:
-        if not self._run.uses(shortcuts.TRAILS.name):
+        if not self._run.uses(shortcuts.TRAILS.name) or not prices.has_room(self._run):
             return None
         if self._capacities is None:
             self._capacities = CapacityBound(
@@ -161,7 +161,8 @@ class DiagramBound:
             beam = Restricted(diagram.potentials, TUNING.beam_width)
             while not beam.is_done:
                 work += beam.advance(run.clock)
-            self._most_connected = self._constant + beam.value
+            # The first rank's figures, since processors may break ties differently.
+            self._most_connected, work = run.team.broadcast((self._constant + beam.value, work))
         bound = self._constant + diagram.bound
         repeats = len(self._bounds) > 1 and abs(bound - self._bounds[-1]) <= TOLERANCE
         is_met = bound <= max(self._most_connected, run.best.objective) + TOLERANCE

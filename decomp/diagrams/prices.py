@@ -12,7 +12,7 @@ from models.formulation.problem import TOLERANCE
 
 @dataclass(frozen=True)
 class Tuning:
-    memory_share: float = 0.6  # of the kernels' memory; the trees need the rest
+    memory_share: float = 0.6  # of the kernels' memory; the rest is for the potentials, batches and the beam
     step_seconds: float = 0.25  # nominal; then other parts get their turn
 
 

@@ -49,15 +49,15 @@ class CompletionBounds:
     def fill(self, width: float, most_width: int, ranks: Ranks, clock: Clock) -> Iterator[float]:
         """From a diagram of these widths on each rank. Yields a rank's work. All ranks take part."""
         diagram = Relaxed(self.potentials, width, most_width, self.cutoff, ranks, self._record)
-        steps: list[list[_Arcs]] = []
+        parts: list[_Arcs] = []
         while not diagram.is_done:
             work = diagram.advance(clock)
-            steps.append([arcs for own in ranks.allgather(self._recorded) for arcs in own])
+            parts += [arcs for own in ranks.allgather(self._recorded) for arcs in own]
             self._recorded = []
             yield work
         self.cutoff = diagram.cutoff
         del diagram
-        yield self._look_back([arcs for step in steps for arcs in step], clock)
+        yield self._look_back(parts, clock)
 
     def _record(self, nodes: Ints, parents: States, children: Children, heads: Ints) -> None:
         heads[children.steps == self.potentials.network.horizon] = END

@@ -40,6 +40,7 @@ Shorts = NDArray[np.int16]
 MOST_VALUE = 16_000  # twice as much still fits 16 bits
 MOST_SPAN = 120  # of a kind, in steps, so that an age fits 8 bits
 NO_STEP = 2**30
+SUMMING_ERROR = 1e-12  # relative, of a weight that is summed over many days
 STORED, ARRIVING = range(2)
 
 
@@ -69,8 +70,16 @@ class Table(NamedTuple):
     unit: float
 
 
+class _Prices(NamedTuple):
+    """A sparse matrix with a row for each kind and a column for each ride."""
+
+    starts: Ints
+    columns: NDArray[np.int32]
+    entries: Shorts
+
+
 def potential_bytes(network: Network, kinds: Ints) -> float:
-    """Of the values and of the largest table, or infinity if the narrow integers would overflow."""
+    """With the largest table, or infinity if the narrow integers would overflow."""
     spans = kinds[:, DEADLINE] - kinds[:, RELEASE]
     span = int(spans.max(initial=1))
     changes = np.bincount(kinds[:, RELEASE], minlength=network.horizon + 1)
@@ -78,7 +87,8 @@ def potential_bytes(network: Network, kinds: Ints) -> float:
     lanes = int(changes.cumsum().max()) + WIDTH * network.nodes
     if span > MOST_SPAN or lanes * MOST_VALUE >= 2**31:
         return np.inf
-    return 2.0 * network.nodes * (span + 2) * (len(kinds) + 4 * lanes)
+    by_hub = (span + 2) * (2 * (len(kinds) + 4 * lanes) + 24 * network.horizon) + 8 * network.vertices
+    return float(network.nodes * by_hub)
 
 
 class Potentials:
@@ -100,14 +110,18 @@ class Potentials:
         self.unit = _unit(weights)
         self.span = int((kinds[:, DEADLINE] - kinds[:, RELEASE]).max(initial=1))
         rides = arcs[network.is_ride[arcs]]
-        prices = csr_array(kind_prices[:, rides])
-        whole_prices = np.round(np.clip(prices.data / self.unit, 0, MOST_VALUE)).astype(np.int64)
-        sparse = prices.indptr.astype(np.int64), prices.indices.astype(np.int64), whole_prices
-        whole_weights = np.ceil(weights / self.unit * (1 - 1e-14)).astype(np.int64)
+        ride_of_arc = np.full(len(network), len(rides))  # past the end for all other arcs
+        ride_of_arc[rides] = np.arange(len(rides))
+        prices = _Prices(
+            kind_prices.indptr.astype(np.int64),
+            ride_of_arc.astype(np.int32)[kind_prices.indices],
+            np.clip(kind_prices.data / self.unit, 0, MOST_VALUE).round().astype(np.int16),
+        )
+        whole_weights = np.ceil(weights / self.unit * (1 - SUMMING_ERROR)).astype(np.int64)
         self._values = np.zeros((len(kinds), self.span + 1, network.nodes), np.int16)
         lengths = -network.costs
         lengths[rides] += self.unit * _fill_values(
-            self._values, kinds, whole_weights, network.arcs[rides], *sparse
+            self._values, kinds, whole_weights, network.arcs[rides], prices
         )
         waiting = np.zeros((network.horizon + 1, self.span + 1, network.nodes - 1), np.int64)
         at_origins = self._values[np.arange(len(kinds)), :, kinds[:, ORIGIN]]
@@ -157,13 +171,12 @@ def _unit(weights: Floats) -> float:
 
 
 @kernel
-def _fill_values(
-    values: Shorts, kinds: Ints, weights: Ints, rides: Ints, starts: Ints, columns: Ints, entries: Ints
-) -> Ints:
-    """Fills `values[kind, steps since its release, node]`. The `rides` are in order of departure, and the
-    last three arguments are the sparse matrix of their prices. Returns each ride's prices together."""
+def _fill_values(values: Shorts, kinds: Ints, weights: Ints, rides: Ints, sparse: _Prices) -> Ints:
+    """Fills `values[kind, steps since its release, node]`. The `rides` are in order of departure. Returns
+    each ride's prices together."""
+    starts, columns, entries = sparse
     sums = np.zeros(len(rides), np.int64)
-    prices = np.zeros(len(rides), np.int64)
+    prices = np.zeros(len(rides) + 1, np.int64)
     departures = rides[:, DEPARTURE].copy()
     for kind in range(len(kinds)):
         release, deadline = kinds[kind, RELEASE], kinds[kind, DEADLINE]

@@ -33,6 +33,7 @@ class Tuning:
     # Children that would take the open states past so many times the width are merged again, less deeply.
     most_swing: float = 2.0
     shrinking: float = 0.8
+    batch_share: float = 0.05  # of the room, at most. A batch's children need memory too
     borrowed_room: float = 0.3  # of the later parents' share, since some parents have more children
 
 
@@ -87,7 +88,7 @@ class Relaxed:
             if self._ranks.size > 1:
                 self._give_up(self._open.deal(self.step, clock))
             slots = self._open.due(self.step)
-            batch = WORK.batch(own_work)
+            batch = min(WORK.batch(own_work), 1 + int(TUNING.batch_share * self._open.room))
             for first in range(0, len(slots), batch):
                 self._expand(slots[first : first + batch], len(slots) - first, table, clock)
             expanded, still_open = self._agree(len(slots))

@@ -6,10 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from instances.arrays import Floats, Ints
-from models import shortcuts
 from models.compiling import inner_kernel, kernel
 from models.formulation.demand import DEADLINE, DESTINATION, ORIGIN, RELEASE
-from models.formulation.network import ones_at
 from models.formulation.places import ARRIVAL, DEPARTURE, HEAD, TAIL
 from models.formulation.problem import Problem
 
@@ -20,19 +18,13 @@ CREEP = 1e-3  # creep flow: added to every capacity, it makes minimum cuts short
 
 
 class CutSets:
-    """A parcel that arrives in time crosses every cut between its release and its deadline on some ride.
-    A lone vehicle can keep it on board all the way, so then waiting at a third hub needs the vehicle too."""
+    """A parcel that arrives in time crosses every cut between its release and its deadline on some ride."""
 
     def __init__(self, problem: Problem) -> None:
         network = problem.network
         waits = problem.places.waits()
-        self._problem = problem
-        self._is_alone = problem.allows(shortcuts.LONE_VEHICLE)
-        standing = np.flatnonzero(
-            (network.arcs[:, TAIL] == network.arcs[:, HEAD]) & (network.arcs[:, TAIL] > 0)
-        )
-        steps, hubs = network.arcs[standing, DEPARTURE], network.arcs[standing, TAIL]
-        on_wait = ones_at(steps * (network.nodes - 1) + hubs - 1, standing, (len(waits), len(network)))
+        self._distance = problem.roads.distance
+        on_wait = csr_array((len(waits), len(network)))  # no cut crosses a wait
         moves = np.vstack([network.rides, waits])
         order = np.lexsort(moves[:, [HEAD, TAIL, DEPARTURE]].T)
         self._moves = moves[order]
@@ -42,11 +34,10 @@ class CutSets:
         """Which of the kinds claim more than their maximum flow, and for each the arcs of a minimum cut."""
         violated, starts, moves = violated_cut_sets(
             self._moves,
-            self._problem.roads.distance,
+            self._distance,
             kinds,
             claims,
             self._on_move @ flow,
-            self._is_alone,
             CREEP,
         )
         cuts = csr_array((np.ones(len(moves)), moves, starts), shape=(len(violated), len(self._moves)))
@@ -67,9 +58,7 @@ class Graph(NamedTuple):
 
 
 @inner_kernel
-def _build(
-    graph: Graph, arcs: Ints, distance: Ints, kind: Ints, flow: Floats, alone: bool, creep: float
-) -> int:
+def _build(graph: Graph, arcs: Ints, distance: Ints, kind: Ints, flow: Floats, creep: float) -> int:
     """The arcs that a parcel of this kind could use. Its origin is the source, its destination the sink."""
     origin, destination, release, deadline = kind[ORIGIN], kind[DESTINATION], kind[RELEASE], kind[DEADLINE]
     nodes = len(distance)
@@ -81,7 +70,7 @@ def _build(
         if arcs[arc, DEPARTURE] >= deadline:
             break
         tail, head = arcs[arc, TAIL], arcs[arc, HEAD]
-        room = UNLIMITED if tail == head and not alone else flow[arc] + creep
+        room = UNLIMITED if tail == head else flow[arc] + creep
         if room <= EMPTY or tail == destination or head == origin:
             continue
         departure, arrival = arcs[arc, DEPARTURE] - release, arcs[arc, ARRIVAL] - release
@@ -162,7 +151,7 @@ def _max_flow(graph: Graph, size: int, enough: float) -> float:
 
 @kernel
 def violated_cut_sets(
-    arcs: Ints, distance: Ints, kinds: Ints, claims: Floats, flow: Floats, alone: bool, creep: float
+    arcs: Ints, distance: Ints, kinds: Ints, claims: Floats, flow: Floats, creep: float
 ) -> tuple[Ints, Ints, Ints]:
     """For each kind whose claim exceeds its maximum flow, the arcs of a cut that shows it.
 
@@ -191,12 +180,12 @@ def violated_cut_sets(
         kind = kinds[index]
         enough = claims[index] - 1e-6
         size = (kind[DEADLINE] - kind[RELEASE] + 1) * len(distance) + 2
-        _build(graph, arcs, distance, kind, flow, alone, 0.0)
+        _build(graph, arcs, distance, kind, flow, 0.0)
         if _max_flow(graph, size, enough) >= enough:
             continue
         # With creep the cut may miss the violation. The second try, with next to none, cannot.
         for extra in (creep, 2 * EMPTY):
-            edges = _build(graph, arcs, distance, kind, flow, alone, extra)
+            edges = _build(graph, arcs, distance, kind, flow, extra)
             _max_flow(graph, size, UNLIMITED)
             end = starts[count]
             crossing = 0.0

@@ -33,6 +33,7 @@ class Tuning:
 
 TUNING = Tuning()
 MOST_CUT_ENTRIES = 10_000_000  # twenty times what a city needs; fewer cuts only weaken the bound
+BATCH_ENTRIES = 2_000_000  # of the cuts that are written out at once
 
 # A limit on a sum of arcs: the arcs, by their numbers in the window, and +1 or -1 for the sum's sign.
 Sum = tuple[Ints, float]
@@ -272,9 +273,15 @@ class WindowLp:
 
     def kind_prices(self, iterate: Iterate) -> csr_array:
         """A row for each kind, with the prices of its cuts on the arcs that leave them."""
-        cuts = np.arange(len(iterate.owners))
-        by_kind = (iterate.cut_prices.astype(float), (iterate.owners.astype(np.int64), cuts))
-        return csr_array(by_kind, shape=(len(self.weights), len(cuts))) @ self.cut_rides(iterate)
+        prices = csr_array((len(self.weights), len(self.window)), dtype=np.float32)
+        priced = np.flatnonzero(iterate.cut_prices > 0)
+        most_entries = self.window.network.nodes**2 * self._longest_span  # of a cut
+        for cuts in np.array_split(priced, 1 + len(priced) * most_entries // BATCH_ENTRIES):
+            own = replace(iterate, owners=iterate.owners[cuts], thresholds=iterate.thresholds[cuts])
+            by_kind = (iterate.cut_prices[cuts], (own.owners.astype(np.int64), np.arange(len(cuts))))
+            owned = csr_array(by_kind, shape=(len(self.weights), len(cuts)))
+            prices += owned @ self.cut_rides(own).astype(np.float32)
+        return prices
 
     def _head(self, sums: Sequence[Sum]) -> Sparse:
         flow = self._flow_matrix

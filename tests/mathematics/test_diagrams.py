@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from support import run_json, two_hubs
 from tiny_conditions import with_conditions
 
-from decomp import Scenario, generate, solve, write_instance
+from decomp import Scenario, generate, read_run, solve, write_instance
 from decomp.parallel.team import Team
 from models.clock import Clock
 from models.diagrams import relaxed
@@ -214,6 +214,17 @@ def test_one_vehicle_resumes_on_other_ranks_and_proves_what_the_reach_dp_proves(
     result = run_json("solve", tmp_path / "town.json", *BOUNDS_ONLY_FLAGS, "--checkpoint", path, ranks=2)
     assert result["status"] == "optimal"
     assert result["objective"] == pytest.approx(optimum.objective)
+
+
+@pytest.mark.slow
+def test_beams_that_pass_through_different_steps_keep_their_ranks_together(tmp_path):
+    """With short steps, a narrow beam has no state in some of them."""
+    minutes = {"promise_minutes": 60, "horizon_minutes": 240, "step_minutes": 1}
+    town = generate("town", "clustered", 60, hubs=5, vehicles=2, seed=1, scenarios=4, **minutes)
+    write_instance(town, tmp_path / "town.json")
+    flags = "--solver=highs", "--max-rounds=30", "--without=diagram", "--output", tmp_path / "run.h5"
+    run_json("solve", tmp_path / "town.json", *flags, ranks=2)
+    assert "beam" in read_run(tmp_path / "run.h5").result.work.pieces
 
 
 @pytest.mark.slow

@@ -94,7 +94,6 @@ def test_threshold_cuts_hold_for_all_schedules_and_show_all_that_one_misses(monk
     monkeypatch.setattr("models.relaxations.cut_sets.CREEP", 0.0)
     run, _, root = rooted(instance, 0)
     cut_sets = CutSets(run.problem)
-    cut_sets._is_alone = False  # threshold cuts let a parcel wait anywhere
     network, schedules, lp = run.problem.network, brute_force.all_schedules(instance), root.lp
     chosen = [
         network.schedule(network.flow(schedules[index])) for index in random.integers(len(schedules), size=4)

@@ -25,10 +25,8 @@ from models.features import Feature
 from models.formulation import problem as problem_module
 from models.formulation.connections import connects, earliest_arrivals
 from models.formulation.day_flows import DayFlows
-from models.formulation.demand import PINNED
 from models.formulation.roads import direct_hops
 from models.from_instance import compiled
-from models.relaxations import cut_sets
 from models.second_stage import exact
 from models.shortcuts import SHORTCUTS
 from models.solvers import Backend
@@ -238,20 +236,6 @@ def idle_value(sample):
     return sample.value(Schedule.at_depot(sample.instance.vehicles)) + 1e-9
 
 
-def try_lone_vehicle(sample):
-    """No cut may deny a kind that a schedule connects."""
-    problem = sample.problem
-    kinds = problem.demand.kinds
-    cuts = cut_sets.CutSets(problem)
-    with patch.object(cut_sets, "violated_cut_sets", wraps=cut_sets.violated_cut_sets) as kernel:
-        for schedule in sample.all_schedules if len(kinds) == 1 else sample.schedules:
-            claims = sample.connected(schedule) * (1.0 - kinds[:, PINNED])
-            denied, _ = cuts.violated(kinds, claims, problem.network.flow(schedule))
-            assert not len(denied)
-    *_, is_alone, _ = kernel.call_args.args
-    return is_alone
-
-
 def try_heuristic(name, sample):
     result = solve(sample.instance, solver="highs", kernels=[name], without=["benders"], max_rounds=2)
     assert_true(sample.instance, result, sample.optimum)
@@ -303,7 +287,6 @@ TRIALS = {
     "crowds": partial(try_bound, "crowds", kernels=["crowds", "reach"]),
     "crowd": partial(try_bound, "crowd", method="benders", kernels=[]),
     "cut-set": partial(try_bound, "cut-set", method="benders", kernels=[], cuts=["cut-set"]),
-    "lone-vehicle": try_lone_vehicle,
     "first-order": partial(try_bound, "first-order", method="benders", kernels=["first-order"], blocks=1),
     "blocks": try_blocks,
     "trails": partial(try_diagram, "trails"),

@@ -120,7 +120,7 @@ class SolveFlags:
     kernel_memory_mb: Annotated[
         float,
         typer.Option(
-            help="The memory in MB that the dynamic programs for a single vehicle may take on each rank."
+            help="The memory in MB that the reach DP and the decision diagrams may take on each rank."
         ),
     ] = 1000.0
     cuts: Annotated[
