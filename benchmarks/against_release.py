@@ -11,6 +11,7 @@ import sys
 import sysconfig
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -18,44 +19,67 @@ from typing import Any
 import best_known
 import import_orders
 import numpy as np
-from common import CITIES, ROOT, city_file, command_of, expect, main, say, table
+from common import CITIES, LONE_CITIES, ROOT, city_file, command_of, expect, main, say, table
 
-from decomp import Instance, generate, read_instance, write_instance
+from decomp import Instance, apply_conditions, generate, read_instance, write_instance
 
 LAUNCHER = Path(sysconfig.get_path("scripts"), "mpiexec")
-OPEN_SECONDS, FIRST_RUNS, LATER_RUNS, FLEET_SEEDS = 60, 2, 9, 2
-# Hubs, vehicles, parcels, and the minutes of a step, the promise and the day.
+OPEN_SECONDS, CITY_SECONDS, LONG_SECONDS = 60, 30, 600
+FIRST_RUNS, LATER_RUNS, FLEET_SEEDS = 2, 9, 2
+MOST_RATIO = 1.1  # to the release, of the paper's time and of the cities' gaps
+# With two vehicles: the demand, hubs, parcels, the minutes of a step, the promise and the day, and whether
+# it is a working day.
 TOWNS = (
-    (7, 2, 150, 10, 60, 720),
-    (9, 2, 200, 5, 60, 480),
-    (11, 1, 150, 10, 120, 840),
-    (12, 2, 250, 10, 90, 600),
+    ("clustered", 8, 200, 5, 60, 480, False),
+    ("clustered", 9, 200, 10, 90, 720, True),
+    ("uniform", 10, 200, 6, 72, 480, False),
+    ("clustered", 10, 220, 8, 80, 720, True),
+    ("clustered", 11, 220, 10, 120, 600, False),
+    ("clustered", 12, 250, 10, 90, 600, False),
 )
-MOST_SLOWDOWN = 1.15  # on the paper's cases
-MOST_WIDENING = 0.002  # of the cities' mean gap
-FRESH_SEED = 1000  # no town from here on was used in tuning
+FRESH_SEED = 2000  # no town from here on was used in tuning
+_RIDER = {"count": 1, "capacity": 20, "cost": 2.0, "cost_per_hour": 1.2}
+WORKING_DAY = {
+    "format": "microhub-conditions",
+    "version": 1,
+    "start_time": "08:00",
+    "cost_per_km": 0.03,
+    "fleet": [
+        _RIDER | {"shift": "08:00-18:00", "break": {"minutes": 40, "start": "11:00-13:00"}},
+        _RIDER | {"shift": "10:00-20:00", "break": {"minutes": 40, "start": "14:00-16:00"}},
+    ],
+    "rush_hours": [{"hours": "16:00-18:00", "factor": 1.3}],
+}
 SOLVE_ALL = """
 import json, sys
 from mpi4py import MPI
 from decomp import read_instance, solve
 
-options = {"solver": "highs", "time_limit": float(sys.argv[1]), "seed": int(sys.argv[2])}
-found = [solve(read_instance(path), **options).summary() for path in sys.argv[3:]]
+found = []
+for path in sys.argv[2:]:
+    result = solve(read_instance(path), solver="highs", **json.loads(sys.argv[1]))
+    sent = sum(rank.sent_bytes for rank in result.usage)
+    found.append(result.summary() | {"critical_seconds": result.critical_seconds, "sent_bytes": sent})
+    found[-1] |= {"peak_memory_mb": result.peak_memory_mb}
 if MPI.COMM_WORLD.rank == 0:
     print(json.dumps(found))
 """
 
 
-def solve_all(code: Path, seconds: float, paths: list[Path], seed: int = 0) -> list[dict[str, Any]]:
-    words = [LAUNCHER, "-n", "2", sys.executable, "-P", "-c", SOLVE_ALL, str(seconds), str(seed), *paths]
+def solve_all(code: Path, paths: list[Path], ranks: int = 2, **options: Any) -> list[dict[str, Any]]:
+    words = [LAUNCHER, "-n", str(ranks), sys.executable, "-P", "-c", SOLVE_ALL, json.dumps(options), *paths]
     return json.loads(subprocess.check_output(words, env=os.environ | {"PYTHONPATH": str(code)}))
 
 
-def open_gaps(instance: Instance, seeds: int = 1) -> list[float]:
-    """The mean gap before and now, by turns."""
+def solved(instance: Instance, code: Path = ROOT, **options: Any) -> dict[str, Any]:
     write_instance(instance, path := release / "instance.json")
+    return solve_all(code, [path], **options)[0]
+
+
+def open_gaps(instance: Instance, seconds: float, seeds: int = 1) -> list[float]:
+    """The mean gap before and now, by turns."""
     gaps = [
-        [solve_all(code, OPEN_SECONDS, [path], seed)[0]["gap"] for code in (release, ROOT)]
+        [solved(instance, code, time_limit=seconds, seed=seed)["gap"] for code in (release, ROOT)]
         for seed in range(seeds)
     ]
     return list(map(fmean, zip(*gaps, strict=True)))
@@ -63,13 +87,13 @@ def open_gaps(instance: Instance, seeds: int = 1) -> list[float]:
 
 def paper_cases() -> None:
     paths = sorted((ROOT / "benchmarks" / "cases" / "paper").glob("*.json"))
-    turns = [[solve_all(code, 60, paths) for code in (release, ROOT)] for _ in range(3)]
+    turns = [[solve_all(code, paths, time_limit=60) for code in (release, ROOT)] for _ in range(3)]
     before, now = (
         min(sum(run["seconds"] for run in runs) for runs in own) for own in zip(*turns, strict=True)
     )
     say(f"all 18, the best of three turns: {before:.1f} s before, {now:.1f} s now")
     expect("all 18 proven", all(run["status"] == "optimal" for _, runs in turns for run in runs))
-    expect(f"all 18 in at most {MOST_SLOWDOWN} times the release's time", now <= MOST_SLOWDOWN * before)
+    expect(f"all 18 in at most {MOST_RATIO} times the release's time", now <= MOST_RATIO * before)
 
 
 def cities() -> None:
@@ -77,14 +101,16 @@ def cities() -> None:
         say("not run: set MICROHUB_CITIES to the folder with the real cities")
         expect("the cities, which were asked for, have run", "cities" not in sys.argv)
         return
-    paths = [city_file(Path(folder), city) for city in CITIES]
-    gaps = {path.stem: open_gaps(read_instance(path)) for path in paths}
-    before, now = map(fmean, zip(*gaps.values(), strict=True))
-    gaps["mean"] = [before, now]
-    rows = [(name, *(f"{gap:.2%}" for gap in both)) for name, both in gaps.items()]
-    table(("city", "gap before", "gap now"), rows)
-    target = f"the cities' mean gap is at most {100 * MOST_WIDENING:g} points wider"
-    expect(target, now <= before + MOST_WIDENING)
+    all_cities = {city: read_instance(city_file(Path(folder), city)) for city in CITIES}
+    alone = {city: replace(all_cities[city], vehicles=1) for city in LONE_CITIES}
+    for group, instances in (("city", all_cities), ("city with one vehicle", alone)):
+        gaps = {name: open_gaps(instance, CITY_SECONDS) for name, instance in instances.items()}
+        before, now = gaps["mean"] = list(map(fmean, zip(*gaps.values(), strict=True)))
+        rows = [(name, *(f"{gap:.2%}" for gap in both)) for name, both in gaps.items()]
+        table((group, "gap before", "gap now"), rows)
+        expect(
+            f"{group}: the mean gap is at most {MOST_RATIO} times the release's", now <= MOST_RATIO * before
+        )
 
 
 def command_seconds(code: Path, cache: Path) -> tuple[float, float]:
@@ -139,21 +165,65 @@ def million_orders() -> None:
     table(("form", "before", "now"), rows)
 
 
-def towns() -> None:
-    rows, gaps = [], []
-    for seed, (hubs, vehicles, parcels, step, promise, day) in enumerate(TOWNS, FRESH_SEED):
+def fresh_towns() -> list[Instance]:
+    towns = []
+    for seed, (demand, hubs, parcels, step, promise, day, has_shifts) in enumerate(TOWNS, FRESH_SEED):
         minutes = {"step_minutes": step, "promise_minutes": promise, "horizon_minutes": day}
-        town = generate(
-            "town", "clustered", parcels, hubs=hubs, vehicles=vehicles, scenarios=20, seed=seed, **minutes
+        town = generate("town", demand, parcels, hubs=hubs, vehicles=2, scenarios=20, seed=seed, **minutes)
+        towns.append(apply_conditions(town, WORKING_DAY) if has_shifts else town)
+    return towns
+
+
+def towns() -> None:
+    """A town's best known objective is the best of these runs."""
+    rows, gaps = [], []
+    for town in fresh_towns():
+        before, now = (solved(town, code, time_limit=OPEN_SECONDS) for code in (release, ROOT))
+        brief = solved(town, time_limit=5)
+        hedged = solved(town, time_limit=20, method="ph", without=["local-search"])
+        best = max(run["objective"] for run in (before, now, brief, hedged))
+        short_brief, short_hedged = (1 - run["objective"] / best for run in (brief, hedged))
+        gaps.append((before["gap"], now["gap"]))
+        shares = (f"{share:.2%}" for share in (*gaps[-1], short_brief, short_hedged))
+        rows.append(
+            (town.name, f"{best:.3f}", *shares, f"{now['seconds']:.0f}", f"{now['peak_memory_mb']:.0f}")
         )
-        gaps.append(open_gaps(town))
-        rows.append((town.name, town.horizon_steps, town.promise_steps, *(f"{gap:.2%}" for gap in gaps[-1])))
-    before, now = map(fmean, zip(*gaps, strict=True))
-    table(
-        ("town", "steps", "promise", "gap before", "gap now"),
-        [*rows, ("mean", "", "", f"{before:.2%}", f"{now:.2%}")],
-    )
-    expect("the towns' mean gap is a tenth smaller", now <= 0.9 * before)
+        expect(f"{town.name}: within 0.3% of the best after 5 s", short_brief <= 0.003)
+        expect(f"{town.name}: ph is within 1% of the best", short_hedged <= 0.01)
+        expect(f"{town.name}: ph has a consensus tour", hedged["schedule_by"].startswith("consensus"))
+    columns = "gap before", "gap now", "below it after 5 s", "ph below it", "seconds now", "MB a rank"
+    table(("town", "best objective", *columns), rows)
+    mean_before, mean_now = map(fmean, zip(*gaps, strict=True))
+    say(f"mean gap: {mean_before:.2%} before, {mean_now:.2%} now")
+    expect("the towns' mean gap is at most half the release's", mean_now <= mean_before / 2)
+
+
+def long_runs() -> None:
+    """A run ends early once its gap is negligible."""
+    runs = {town.name: solved(town, time_limit=LONG_SECONDS, gap=0.003) for town in fresh_towns()}
+    rows = [
+        (
+            name,
+            f"{run['objective']:.3f}",
+            f"{run['gap']:.2%}",
+            f"{run['seconds']:.0f}",
+            f"{run['peak_memory_mb']:.0f}",
+        )
+        for name, run in runs.items()
+    ]
+    table(("town", "objective", "gap", "seconds", "MB a rank"), rows)
+    expect("the towns' mean gap is at most 1.5%", fmean(run["gap"] for run in runs.values()) <= 0.015)
+
+
+def ranks() -> None:
+    """By the critical path: how much sooner 16 ranks reach the gap that one rank has after two minutes."""
+    town = fresh_towns()[-1]
+    alone = solved(town, ranks=1, time_limit=2 * OPEN_SECONDS)
+    together = solved(town, ranks=16, gap=alone["gap"])
+    for run in (alone, together):
+        sent = f"{run['sent_bytes'] / 1e9:.1f} GB sent"
+        say(f"{run['ranks']} rank(s): gap {run['gap']:.2%} after {run['critical_seconds']:.1f} s, {sent}")
+    expect("16 ranks are 13 times sooner", 13 * together["critical_seconds"] <= alone["critical_seconds"])
 
 
 def fleets() -> None:
@@ -161,7 +231,7 @@ def fleets() -> None:
     rows = []
     for source, fleet in best_known.open_instances(best_known.read_records()).items():
         if fleet.vehicles > 1 and source.design != "town":
-            before, now = open_gaps(fleet, FLEET_SEEDS)
+            before, now = open_gaps(fleet, OPEN_SECONDS, FLEET_SEEDS)
             rows.append((fleet.name, f"{before:.2%}", f"{now:.2%}"))
             expect(f"{fleet.name}: the gap has not grown", now <= before)
     table(("fleet", "gap before", "gap now"), rows)
@@ -171,4 +241,8 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         release, archive = Path(folder), subprocess.check_output(["git", "archive", sys.argv[1]], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=release, check=True)
-        sys.exit(main([paper_cases, cities, start_up, million_orders, towns, fleets], sys.argv[2:]))
+        sys.exit(
+            main(
+                [paper_cases, cities, start_up, million_orders, towns, long_runs, ranks, fleets], sys.argv[2:]
+            )
+        )

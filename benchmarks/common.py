@@ -21,6 +21,7 @@ PAPER_CASES = ROOT / "benchmarks" / "cases" / "paper"
 TEAM = find_team()
 PAPER_SETTINGS = list(product(("instant", "fast", "same-day"), ("uniform", "clustered"), (40, 80, 120)))
 CITIES = ("boston", "columbus", "edinburgh", "helsinki", "jersey", "nairobi", "oslo", "pittsburgh")
+LONE_CITIES = ("boston", "oslo", "edinburgh", "columbus", "pittsburgh")  # also tried with one vehicle
 
 _missed: list[str] = []
 

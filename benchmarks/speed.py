@@ -10,12 +10,11 @@ from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 
-from common import cases_in, city_file, expect, fifty_hubs, main, run, say, table
+from common import LONE_CITIES, cases_in, city_file, expect, fifty_hubs, main, run, say, table
 
 from decomp import Instance, Result, read_instance, solve
 
 LEAST_SHARE = 0.9  # of what a long run finds
-LONE_CITIES = ("boston", "oslo", "edinburgh", "columbus", "pittsburgh")
 SEEDS = (0, 1, 2)
 
 

@@ -9,9 +9,10 @@ from decomp.diagrams import prices
 from decomp.diagrams.capacities import CapacityBound
 from decomp.runtime.run import Run
 from decomp.runtime.state import State
+from instances.arrays import Floats
 from models import shortcuts
 from models.diagrams.open_states import state_bytes
-from models.diagrams.relaxed import Relaxed
+from models.diagrams.relaxed import Relaxed, least_width
 from models.diagrams.restricted import Restricted
 from models.formulation.problem import TOLERANCE
 
@@ -20,18 +21,22 @@ from models.formulation.problem import TOLERANCE
 class Tuning:
     most_vehicles: int = 2  # with more, their places alone fill a layer
     root_rounds: int = 30  # better prices lower the bound; later rounds change them little
-    first_width: float = 8_000  # on all ranks together, if there are up to four
+    # On all ranks together if there are up to four, in multiples of the width at which states remember
+    # nothing. A narrower diagram cannot show what wider ones would gain.
+    first_width: float = 3.0
     widening: float = 4.0
     last_widening: float = 12.0  # at most, so that the last diagram gets most of the time
     least_widening: float = 1.3  # below which time or memory allow no diagram that is worth building
-    usual_fill: float = 0.7  # of the states that fit into memory, as a layer's width swings
-    # Its weight beside the 1 of Benders: during the first two diagrams, which are trials; while the next one
-    # promises the best bound; and otherwise.
+    # Its weight beside the 1 of Benders: during one or two trials; while the next diagram promises the best
+    # bound; and otherwise. The first trial's weight has fallen to half after so many nominal seconds.
     trial_weight: float = 1.0
+    trial_patience: float = 5.0
     leading_weight: float = 20.0
     trailing_weight: float = 0.05
-    other_weight: float = 2.0  # about that of all other parts, with a margin
-    least_gain: float = 0.02  # of the gap. If the first diagram closes less, there is no second trial
+    other_weight: float = 2.5  # about that of all other parts, with a margin
+    # A diagram that has closed this part of the gap outpaces the blocks, which close about half as much with
+    # four times their work. Below that, its weight falls with the cube.
+    clear_gain: float = 0.2
     beam_width: int = 2_000  # of the search for the most connected weight, below which no bound can fall
 
 
@@ -56,39 +61,39 @@ class DiagramBound:
 
     def __init__(self, run: Run, saved: State) -> None:
         self._run = run
-        # Of the last finished diagram, on all ranks together.
+        self._is_alone = run.uses(shortcuts.TRAILS.name)
+        # The mean of the last finished diagram, on all ranks together.
         self._finished_width = float(saved["width"][0]) if saved else 0.0
         # The bound at which the first diagram began, and then those of the finished ones.
         self._bounds: list[float] = saved["bounds"].tolist() if saved else []
         self._diagram: Relaxed | None = None
         self._constant = 0.0
         self._most_connected = -math.inf  # the relaxed objective of a good schedule
-        self._full_width = math.inf
+        self._most_width = 0
         self._is_last = False
         self._weight = TUNING.trial_weight
-        self._seconds = 0.0  # that the diagram under way has taken
-        self._passed_width = 0.0  # summed over the steps of the diagram under way
-        self._pace = float(saved["pace"][0]) if saved else math.inf  # that sum for each of those seconds
+        # By step, the work for each unit of width: in the last finished diagram, and in the one under way.
+        self._costs: Floats = saved["costs"] if saved else np.zeros(0)
+        self._own_costs = np.zeros(run.problem.network.horizon)
+        self._work = self._seconds = 0.0  # that the diagram under way has taken
+        self._pace = float(saved["pace"][0]) if saved else 1.0  # the work in each of those seconds
         self._has_settled = bool(saved and saved["has_settled"][0])
         self._most_losses = int(saved["losses"][0]) if saved else 0
         self._capacities: CapacityBound | None = None
 
     def _next_weight(self) -> float:
-        """It leads if a gain like the last one would bring the next diagram below the best bound. A fleet's
-        diagram leads the less, the more of the gap is due to capacities."""
+        """It leads if a gain like the last one is large, and would bring it below the best bound."""
         best = self._run.best
         if len(self._bounds) == 1:
             return TUNING.trial_weight
         before, last = self._bounds[-2:]
-        if len(self._bounds) == 2:
-            has_gained = before - last >= TUNING.least_gain * (before - best.objective)
-            return TUNING.trial_weight if has_gained else TUNING.trailing_weight
-        leads = last < before and 2 * last - before <= best.bound
-        within_reach = 1.0
-        if not self._run.uses(shortcuts.TRAILS.name):
-            gap = max(best.bound - best.objective, TOLERANCE)
-            within_reach = min(1.0, (best.bound - self._most_connected) / gap)
-        return max(leads * within_reach * TUNING.leading_weight, TUNING.trailing_weight)
+        # What capacities take from a single vehicle is no obstacle, as the labelling comes next.
+        goal = max(best.objective, self._most_connected if self._is_alone else -math.inf)
+        gain = (before - last) / max(before - goal, TOLERANCE)
+        weight = TUNING.leading_weight * min(1.0, gain / TUNING.clear_gain) ** 3
+        if 2 * last - before > best.bound:
+            weight = min(weight, TUNING.trial_weight if len(self._bounds) == 2 else 0.0)
+        return max(weight, TUNING.trailing_weight)
 
     def step(self) -> float | None:
         """Its work counts the less, the more weight it has."""
@@ -99,25 +104,29 @@ class DiagramBound:
         if diagram is None:
             return None
         run.ledger.pieces.add(self.name)
-        if run.uses(shortcuts.TRAILS.name):
+        if self._is_alone:
             run.ledger.pieces.add(shortcuts.TRAILS.name)
         diagram.cutoff = max(diagram.cutoff, prices.cutoff(run, self._constant))
-        horizon = run.problem.network.horizon
-        work, began, first_step = 0.0, run.clock.elapsed(), diagram.step
+        work, began = 0.0, run.clock.elapsed()
         while work < prices.TUNING.step_seconds and not diagram.is_done:
-            work += diagram.advance(run.clock)
+            step, own_work = diagram.step, diagram.advance(run.clock)
+            self._own_costs[step] = own_work / diagram.width
+            work += own_work
         run.best.tighten_pruned(self._constant + diagram.bound, self.name)
-        self._passed_width += diagram.width * (min(diagram.step, horizon) - min(first_step, horizon))
+        self._work += work
         self._seconds += run.clock.elapsed() - began
-        self._pace = self._passed_width / max(self._seconds, 1e-9)
+        self._pace = self._work / max(self._seconds, 1e-9)
         if diagram.is_done:
             work += self._finish(diagram)
-        elif self._is_last and diagram.step > horizon / 4:
-            diagram.width = min(self._affordable_width(diagram.step), self._full_width)
-        return work / self._weight
+        elif self._is_last and diagram.step > len(self._costs) / 4:
+            diagram.width = min(self._affordable_width(diagram.step), self._most_width)
+        charge = work / self._weight
+        if len(self._bounds) == 1:
+            self._weight = max(1 / (1 / self._weight + work / TUNING.trial_patience), TUNING.trailing_weight)
+        return charge
 
     def _bound_capacities(self) -> float | None:
-        if not self._run.uses(shortcuts.TRAILS.name) or not prices.has_room(self._run):
+        if not self._is_alone or not prices.has_room(self._run):
             return None
         if self._capacities is None:
             self._capacities = CapacityBound(
@@ -133,24 +142,24 @@ class DiagramBound:
             return None
         potentials, self._constant = prices.potentials_of(run)
         self._bounds = self._bounds or [self._constant + potentials.top]
-        most_width = max(1, int(prices.budget_bytes(run) / state_bytes(potentials)))
-        self._full_width = TUNING.usual_fill * most_width
+        self._most_width = max(1, int(prices.budget_bytes(run) / state_bytes(potentials)))
         self._weight = self._next_weight()
-        affordable = self._affordable_width(0) if len(self._bounds) > 2 else math.inf
+        affordable = self._affordable_width(0) if len(self._bounds) > 1 else math.inf
         last_width = self._finished_width / run.team.size
-        width = TUNING.widening * last_width or TUNING.first_width / min(run.team.size, 4)
+        first_width = TUNING.first_width * least_width(potentials)
+        width = TUNING.widening * last_width or first_width / min(run.team.size, 4)
         self._is_last = affordable < max(width, TUNING.last_widening * last_width)
-        width = min(affordable if self._is_last else width, self._full_width)
+        width = min(affordable if self._is_last else width, self._most_width)
         if width < TUNING.least_widening * last_width:
             return None
-        self._seconds = self._passed_width = 0.0
-        return Relaxed(potentials, width, most_width, prices.cutoff(run, self._constant), run.team)
+        self._work = self._seconds = 0.0
+        return Relaxed(potentials, width, self._most_width, prices.cutoff(run, self._constant), run.team)
 
     def _affordable_width(self, step: int) -> float:
         """With which the day would end just before the time limit. A collective call."""
         run = self._run
         seconds = run.clock.remaining() * self._weight / (self._weight + TUNING.other_weight)
-        width = self._pace * seconds / (run.problem.network.horizon - step) if seconds else 0.0
+        width = self._pace * seconds / max(self._costs[step:].sum(), 1e-12)
         return max(1.0, float(run.team.broadcast(width)))
 
     def _finish(self, diagram: Relaxed) -> float:
@@ -167,7 +176,8 @@ class DiagramBound:
         repeats = len(self._bounds) > 1 and abs(bound - self._bounds[-1]) <= TOLERANCE
         is_met = bound <= max(self._most_connected, run.best.objective) + TOLERANCE
         self._has_settled = diagram.is_exact or is_met or repeats
-        self._finished_width = self._passed_width / run.problem.network.horizon * run.team.size
+        self._costs, self._own_costs = self._own_costs, np.zeros(len(self._own_costs))
+        self._finished_width = self._work / max(self._costs.sum(), 1e-12) * run.team.size
         self._bounds.append(bound)
         self._diagram = None
         return work
@@ -176,6 +186,7 @@ class DiagramBound:
         saved = {
             "width": [self._finished_width],
             "pace": [self._pace],
+            "costs": self._costs.tolist(),
             "bounds": self._bounds,
             "has_settled": [self._has_settled],
             "losses": [self._most_losses],

@@ -5,13 +5,17 @@ import numpy as np
 
 from instances.arrays import Ints
 from models.clock import Clock
+from models.compiling import kernel
 from models.diagrams.merging import Words, sort_keys
 from models.diagrams.potentials import NO_STEP, Potentials
 from models.diagrams.states import States, first_state
+from models.diagrams.vectors import WIDTH, load, store
 from models.ranks import Ranks
 
-RUNS = 8  # of neighbouring states, for each rank. Some states take longer than others, and runs mix them
-SAMPLES = 8  # of each rank's keys, for each run
+# Each rank gets several runs of neighbouring states, since some states take far longer than others.
+RUN_LENGTH = 1_000
+LEAST_RUNS, MOST_RUNS = 4, 64
+SAMPLES = 1_000  # of each rank's keys
 DEALT_BYTES = 2**23  # in one exchange, from each rank
 
 
@@ -50,7 +54,7 @@ class OpenStates:
         self._reached = max(self._reached, end)
         slots = self._free[self.size : end]
         self.size = end
-        self._states.vertices[slots], self._states.ages[slots], self._states.bounds[slots] = states
+        _put(self._states, slots, states)
         self._nodes[slots] = nodes
         self._keys[slots] = sort_keys(states, self._potentials.span)
         self._steps[slots] = self._potentials.moves.steps[states.vertices[:, 0]]
@@ -73,7 +77,9 @@ class OpenStates:
         slots = np.flatnonzero(self._steps[: self._reached] == step)
         keys = self._keys[slots]
         owners = self._first_keys_of_runs(keys).searchsorted(keys, "right") % ranks.size
-        shares = [slots[(owners == rank) & (rank != ranks.rank)] for rank in range(ranks.size)]
+        order = np.argsort(owners.astype(np.uint16), kind="stable")
+        shares = np.split(slots[order], np.bincount(owners, minlength=ranks.size).cumsum()[:-1])
+        shares[ranks.rank] = slots[:0]
         own_bytes = sum(map(len, shares)) * self._states.ages[0].nbytes
         exchanges = 1 + max(ranks.allgather(own_bytes)) // DEALT_BYTES
         dropped = -np.inf
@@ -95,10 +101,22 @@ class OpenStates:
 
     def _first_keys_of_runs(self, keys: Words) -> Words:
         """Of all but the first run, judged by a sample of the keys of all ranks."""
-        runs = RUNS * self._ranks.size
-        spacing = max(1, len(keys) // (SAMPLES * runs))
+        size = self._ranks.size
+        spacing = 1 + len(keys) // SAMPLES
         samples = self._ranks.allgather((np.sort(keys)[spacing // 2 :: spacing], spacing))
         sampled = np.concatenate([own for own, _ in samples])
         order = np.argsort(sampled)
         counts = np.concatenate([np.full(len(own), spacing) for own, spacing in samples])[order].cumsum()
+        runs = size * int(np.clip(counts[-1] / size / RUN_LENGTH, LEAST_RUNS, MOST_RUNS))
         return sampled[order][counts.searchsorted(counts[-1] * np.arange(1, runs) / runs)]
+
+
+@kernel
+def _put(pool: States, slots: Ints, states: States) -> None:
+    """Quicker than NumPy's assignment by index."""
+    for state, slot in enumerate(slots):
+        for start in range(0, states.ages[state].size, WIDTH):
+            store(pool.ages[slot], start, load(states.ages[state], start))
+        for vehicle, vertex in enumerate(states.vertices[state]):
+            pool.vertices[slot, vehicle] = vertex
+        pool.bounds[slot] = states.bounds[state]

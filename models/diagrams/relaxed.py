@@ -4,6 +4,7 @@ bound. It is built from the morning on. In each *layer*, the earliest states giv
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from statistics import fmean
 
 import numpy as np
 
@@ -26,15 +27,11 @@ class Tuning:
     # Of the depth. The best bound is the parents', and even the best children lose a little.
     free_distance: float = 0.03
     tie_distance: float = 3e-3  # of the gap. It is added, so that the memory of ties can shrink too
-    # After each step, the depth changes by a power of the width's error. It grows slowly, since the width
-    # follows only some steps later.
-    feedback: float = 0.2
-    most_growth: float = 1.2
-    # Children that would take the open states past so many times the width are merged again, less deeply.
-    most_swing: float = 2.0
-    shrinking: float = 0.8
+    # Children that would take more than their share of the width are merged again, less deeply. The depth
+    # grows again from batch to batch, and its mean from step to step.
+    shrinking: float = 0.88
+    growth: float = 1.15
     batch_share: float = 0.05  # of the room, at most. A batch's children need memory too
-    borrowed_room: float = 0.3  # of the later parents' share, since some parents have more children
 
 
 TUNING = Tuning()
@@ -43,8 +40,19 @@ TUNING = Tuning()
 Recorder = Callable[[Ints, States, Children, Ints], None]
 
 
+def least_width(potentials: Potentials) -> float:
+    """About how many open states there are without any memory. One vehicle is on any arc, and each of the
+    others is on its way to any vertex."""
+    moves, network = potentials.moves, potentials.network
+    durations = moves.steps[moves.heads] - moves.steps.repeat(np.diff(moves.leaving))
+    duration = float(durations[moves.is_ride].mean()) if moves.is_ride.any() else 1.0
+    arcs, vertices = (1.15 * duration * len(own) / network.horizon for own in (moves.heads, moves.steps))
+    return float(arcs * vertices ** (network.vehicles - 1))
+
+
 class Relaxed:
-    """The ranks share out the open states. Each aims at `width` of them, and has room for `most_width`.
+    """The ranks share out the open states. Each has room for `most_width` of them. It keeps to `width` as far
+    as merging can achieve that.
 
     At any time, `bound` holds for every schedule's connected weight less its cost. States are dropped if
     their bound is at most the `cutoff`, so `bound` never falls below that. The width may change and the
@@ -84,31 +92,33 @@ class Relaxed:
         table = self.potentials.table(self.step)
         own_work = state_work(self.potentials, table)
         work = WORK.lane * table.values.size
+        batch = min(WORK.batch(own_work), 1 + int(TUNING.batch_share * self._open.room))
         while self.step == table.step:  # a layer for each vehicle that arrives in this step
             if self._ranks.size > 1:
                 self._give_up(self._open.deal(self.step, clock))
             slots = self._open.due(self.step)
-            batch = min(WORK.batch(own_work), 1 + int(TUNING.batch_share * self._open.room))
+            most_depth, depths = self._depth, []
             for first in range(0, len(slots), batch):
+                self._depth = min(most_depth, TUNING.growth * self._depth)
                 self._expand(slots[first : first + batch], len(slots) - first, table, clock)
-            expanded, still_open = self._agree(len(slots))
-            work += WORK.call / 3 + own_work * expanded
-        growth = min(TUNING.most_growth, (self.width / max(1, still_open)) ** TUNING.feedback)
-        self._depth = min(self._depth * growth, 1e6 * self._gap)
+                depths.append(self._depth)
+            self._depth = fmean(depths or [most_depth])
+            work += WORK.call / 3 + own_work * self._agree(len(slots))
+        self._depth = min(TUNING.growth * self._depth, 1e6 * self._gap)
         return work
 
-    def _agree(self, expanded: int = 0) -> tuple[float, float]:
-        """On all that the ranks have in common. Returns how many states a rank has expanded, and has open."""
+    def _agree(self, expanded: int = 0) -> float:
+        """On all that the ranks have in common. Returns the mean number of states that they have expanded."""
         own = self._open
         figures = own.highest_bound, self._ended, self.cutoff, own.next_step, self.is_exact
-        figures_by_rank = np.array(self._ranks.allgather((*figures, self._depth, expanded, own.size)))
+        figures_by_rank = np.array(self._ranks.allgather((*figures, self._depth, expanded)))
         self._top, self._ended, self.cutoff = figures_by_rank[:, :3].max(axis=0).tolist()
         step, is_exact = figures_by_rank[:, 3:5].min(axis=0).tolist()
-        self._depth, mean_expanded, mean_open = figures_by_rank[:, 5:].mean(axis=0).tolist()
+        self._depth, mean_expanded = figures_by_rank[:, 5:].mean(axis=0).tolist()
         self.is_exact = bool(is_exact)
         self.bound = max(self._top, self._ended, self.cutoff)
         self.step = int(step) if self._top > self.cutoff else NO_STEP
-        return mean_expanded, mean_open
+        return float(mean_expanded)
 
     def _give_up(self, bound: float) -> None:
         """On states with at most this bound, which have found no room."""
@@ -123,9 +133,8 @@ class Relaxed:
         is_last = children.steps == potentials.network.horizon
         self._ended = float(children.bounds.max(where=is_last, initial=self._ended))
 
-        later = due - len(slots)
-        room = min(TUNING.most_swing * self.width, self._open.room) - self._open.size
-        share = (room + later) * (len(slots) + TUNING.borrowed_room * later) / due
+        not_due = self._open.size - (due - len(slots))
+        share = (min(self.width, self._open.room) - not_due) * len(slots) / due
         merger = self._merger(parents, children, table.step, min(share, self._open.room - self._open.size))
         new_nodes = self._ranks.rank + self._ranks.size * (self._made + np.arange(len(merger.leaders)))
         self._made += len(new_nodes)

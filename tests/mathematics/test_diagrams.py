@@ -146,7 +146,7 @@ def test_states_that_tie_stay_within_the_width(first_release):
     width, counts = 1000, []
     own = Relaxed(potentials, width, 10**6, 0, Team(), lambda nodes, *_: counts.append(len(nodes)))
     assert finished(own).bound == pytest.approx(2)
-    assert width / 10 < max(counts) <= relaxed.TUNING.most_swing * width
+    assert width / 10 < max(counts) <= width
 
 
 @pytest.mark.parametrize("values", [[2, 3, 7], [1.25, 0.35, 9.99]])

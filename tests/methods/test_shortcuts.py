@@ -264,7 +264,7 @@ def try_diagram(name, sample):
         blind(sample.optimum - 1),
         tuned("decomp.benders.columns", small_master=0),
         tuned("decomp.diagrams.beam", root_rounds=1, first_width=3),
-        tuned("decomp.diagrams.bound", root_rounds=1, first_width=3),
+        tuned("decomp.diagrams.bound", root_rounds=1, first_width=0.1),
     ):
         instance = sample.instance
         result = solve(instance, solver="highs", without=["reach"], search_effort=0.01, max_rounds=10)
