@@ -170,7 +170,8 @@ def fresh_towns() -> list[Instance]:
     for seed, (demand, hubs, parcels, step, promise, day, has_shifts) in enumerate(TOWNS, FRESH_SEED):
         minutes = {"step_minutes": step, "promise_minutes": promise, "horizon_minutes": day}
         town = generate("town", demand, parcels, hubs=hubs, vehicles=2, scenarios=20, seed=seed, **minutes)
-        towns.append(apply_conditions(town, WORKING_DAY) if has_shifts else town)
+        town = apply_conditions(town, WORKING_DAY) if has_shifts else town
+        towns.append(replace(town, travel_minutes=None))  # which the release cannot read
     return towns
 
 
