@@ -7,6 +7,7 @@ from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from decomp.parallel.resources import granted_threads, own_peak_memory, peak_memory_mb
 from decomp.parallel.signals import stop_signals
@@ -108,7 +109,11 @@ def started_job(
             with located("solver_options"):
                 backend.settings = team.on_root(lambda: backend.checked(settings))
         limit = math.inf if options.time_limit is None else options.time_limit
-        with own_peak_memory() if host is None else nullcontext():
+        with (
+            own_peak_memory() if host is None else nullcontext(),
+            # Else each rank's NumPy takes all cores, and a dot product waits milliseconds for them.
+            threadpool_limits(1, "blas") if team.size > 1 else nullcontext(),
+        ):
             yield Job(
                 team,
                 backend,

@@ -154,3 +154,22 @@ def test_files_are_written_although_nobody_can_read_the_text(ending, status, tmp
     assert done.returncode == status and (b"standard output: cannot write" in done.stderr) == bool(status)
     result = read_run(tmp_path / "run.h5").result
     assert Checkpoint.read(tmp_path / "saved.h5", KNOWN.load()).bound == result.bound == result.objective
+
+
+COUNTING_THREADS = """
+from mpi4py import MPI
+from threadpoolctl import threadpool_info, threadpool_limits
+
+def most_threads():
+    return max(own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas")
+
+during = set()
+with threadpool_limits(2, "blas"):
+    solve(instance, solver="highs", listener=lambda _: during.add(most_threads()))
+    if MPI.COMM_WORLD.rank == 0:
+        print(json.dumps([sorted(during), most_threads()]))
+"""
+
+
+def test_on_several_ranks_numpy_has_one_thread_during_a_solve_and_its_own_afterwards():
+    assert output_of(COUNTING_THREADS, ranks=2) == [[1], 2]
