@@ -18,14 +18,13 @@ TURNS = "turns"  # its own name in a checkpoint
 class Task:
     """A part is made when its first turn comes, from what it saved under `name`. So an easy instance never
     pays for a heavy part. A run goes on while an `essential` task has work left, and a task waits until it
-    `is_ready`. Its bound can hide the progress of a `rival`, whose share must then not fade."""
+    `is_ready`."""
 
     name: str
     make: Callable[[State], Part | None]
     share: Share = field(default_factory=Share)
     essential: bool = True
     is_ready: Callable[[], bool] = lambda: True
-    rival: str | None = None
 
 
 class Coordinator:
@@ -45,7 +44,7 @@ class Coordinator:
             task = tasks[
                 self._turns.next({name: task.share for name, task in tasks.items() if task.is_ready()})
             ]
-            bound = run.best.least_bound
+            proofs = run.best.proofs
             objective = run.best.objective
             run.progress.turn_to(task.name)
             with run.ledger.timing(task.name):
@@ -53,10 +52,7 @@ class Coordinator:
             if work is None:
                 del tasks[task.name]
             else:
-                has_tightened = run.best.least_bound < bound
-                self._turns.charge(task.name, task.share, work, run.team.size, has_tightened)
-                if has_tightened and task.rival is not None:
-                    self._turns.note_proof(task.rival)
+                self._turns.charge(task.name, task.share, work, run.team.size, run.best.proofs > proofs)
                 if run.best.objective > objective:
                     self._turns.note_find(task.name)
             if task.name in self._parts:

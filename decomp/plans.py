@@ -171,7 +171,7 @@ def _diagram(run: Run) -> list[Task]:
         return []
     is_ready = partial(has_prices, run, bound.TUNING.root_rounds)
     make = partial(DiagramBound, run)
-    return [Task(DiagramBound.name, make, essential=False, is_ready=is_ready, rival=Benders.name)]
+    return [Task(DiagramBound.name, make, essential=False, is_ready=is_ready)]
 
 
 def _after_search(run: Run, share: Share) -> Share:

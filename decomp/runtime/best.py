@@ -39,6 +39,10 @@ class Best:
         self._bound_source = "the checkpoint"
         self._outside_source = "the checkpoint"
         self._objectives: dict[Hashable, float] = {}
+        self._own_bounds: dict[str, float] = {}  # by source
+        # How often a source has got below its own last bound, and below the first bound of the run. It counts
+        # even if another source has a lower one.
+        self.proofs = 0
 
     @property
     def least_bound(self) -> float:
@@ -100,6 +104,9 @@ class Best:
     def tighten_pruned(self, bound: float, source: str) -> None:
         """Take a proven bound on the schedules that are better than the best one, as a pruned tree gives."""
         bound = self._problem.round_down(bound)
+        if bound < min(self._own_bounds.get(own, math.inf) for own in ("start", source)) - LEAST_GAIN:
+            self._own_bounds[source] = bound
+            self.proofs += 1
         if source in self.outside_sources:
             self._tighten_outside(bound, source)
         elif max(bound, self.objective) < self.bound - LEAST_GAIN:

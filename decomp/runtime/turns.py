@@ -14,7 +14,7 @@ from decomp.runtime.state import State
 class Share:
     """Work is in the nominal seconds of `models/work.py`.
 
-    A taker starts once one of weight 1 has worked for `delay`. Until it has improved the bound, its weight
+    A taker starts once one of weight 1 has worked for `delay`. Until it has improved its bound, its weight
     fades: to half after `patience`, summed over the ranks, to a third after twice that, and so on. A better
     schedule restores its full weight.
     """
@@ -53,10 +53,6 @@ class Turns:
         account.charged += work * (1 + fruitless_work / share.patience)
         account.work += work * ranks
         account.has_proven |= improved_bound
-
-    def note_proof(self, name: str) -> None:
-        """It counts as having improved the bound."""
-        self._accounts[name].has_proven = True
 
     def note_find(self, name: str) -> None:
         """Its last turn has improved the schedule."""

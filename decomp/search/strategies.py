@@ -37,7 +37,10 @@ class Tuning:
     sample_seconds: float = 0.05  # nominal, for loading a sample of days
     least_sample: int = 8  # days. If fewer fit into a sample, climbing gets through too few moves
     most_margin: float = 0.35  # of their time, by which an anneal wants parcels early. Some anneals get none
-    short_effort: float = 5  # of one such anneal
+    short_effort: float = 5  # of one such anneal. A greedy climb gets twice as much
+    side_share: float = (
+        0.2  # of a greedy climb's effort, for the anneal before it and for the exact climb after
+    )
 
 
 TUNING = Tuning()
@@ -100,6 +103,9 @@ class Strategies:
         sample = self._sample()
         if sample.demand.days < min(run.problem.demand.days, TUNING.least_sample):
             return self._anneal_and_load(start, effort, turn, sample, severity)
+        # With one vehicle, greedy climbs delay the proofs that are within reach.
+        if is_ruling and severity == 1 and run.problem.network.vehicles > 1 and turn != Turn.CLIMB:
+            return self._climb_greedily(start, effort, turn, sample)
         if turn == Turn.CLIMB or (turn == Turn.REHEAT and is_ruling):
             return self._climb(start, effort * max(severity, 1 / TUNING.climbing_factor), sample)
         annealed = self._anneal_and_load(start, effort, turn, sample, severity)
@@ -162,23 +168,48 @@ class Strategies:
         work = WORK.call + effort * self._unit_seconds + count * sample.demand.days * self._day_seconds
         return Find(best, self._objective_from(sample, best_value), work)
 
+    def _climb_greedily(self, start: Schedule, effort: float, turn: Turn, sample: Sample) -> Find:
+        """Climbs end at very different heights. So make many quick ones, and let the best go on exactly."""
+        count = math.ceil(effort / (2 * TUNING.short_effort))
+        finds = []
+        work = 0.0
+        for _ in range(count):
+            if turn == Turn.RESTART:
+                fresh = self._anneal_and_load(start, TUNING.side_share * effort / count, turn, sample, 1.0)
+                start = fresh.schedule
+                work += fresh.work
+            found = self._climbed(start, sample.served, sample, effort / count, is_greedy=True)
+            finds.append(found.schedule)
+            work += found.work + sample.demand.days * self._day_seconds
+        highest = max(finds, key=lambda schedule: self._loaded_objective(schedule, sample))
+        best = self._climb(highest, TUNING.side_share * effort, sample)
+        return Find(best.schedule, best.value, work + best.work)
+
     def _climb(self, start: Schedule, effort: float, sample: Sample) -> Find:
-        run, problem = self._run, self._run.problem
+        served = sample.served
+        work = 0.0
+        if start is not self._run.best.schedule:
+            served = self._loaded(start, sample)
+            work = sample.demand.days * self._day_seconds
+        found = self._climbed(start, served, sample, effort, is_greedy=False)
+        return Find(found.schedule, self._objective_from(sample, found.value), work + found.work)
+
+    def _climbed(
+        self, start: Schedule, served: Floats, sample: Sample, effort: float, is_greedy: bool
+    ) -> Find:
+        """Its value is that on the sample alone."""
+        run = self._run
+        problem = self._run.problem
         run.ledger.pieces.add("climbing")
         seconds = TUNING.climbing_factor * effort * self._unit_seconds
-        work = WORK.call + seconds
-        served = sample.served
-        if start is not run.best.schedule:
-            served = self._loaded(start, sample)
-            work += sample.demand.days * self._day_seconds
+        loadings = round(seconds / self._day_seconds)
         screen = run.aids.relaxation
         if sample.demand is not problem.demand:
             screen = Crowds.among(problem, sample.demand, problem.servable).relaxation()
-        loadings = round(seconds / self._day_seconds)
         found, value = self._search.climb(
-            start, served, sample.demand, screen, loadings, self._random, run.clock
+            start, served, sample.demand, screen, loadings, self._random, run.clock, is_greedy=is_greedy
         )
-        return Find(found, self._objective_from(sample, value), work)
+        return Find(found, value, WORK.call + seconds)
 
     def _loaded(self, schedule: Schedule, sample: Sample) -> Floats:
         return SecondStage(self._run.problem, schedule, clock=self._run.clock).loaded(sample.demand)

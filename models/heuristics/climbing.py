@@ -12,12 +12,13 @@ from models.heuristics.connected_value import keep_trial, try_routes
 from models.heuristics.moves import mutate
 from models.heuristics.route_prices import fleet_price
 from models.heuristics.routes import copy_steps, next_stop
+from models.second_stage.greedy import load_greedily
 from models.second_stage.loading import Workspace, load_day, reachable_value, set_worth, start_day
 from models.second_stage.timetable import Rules, Timetable, make_timetable
 
 
 class Tuning(NamedTuple):
-    # What a day's exact loading costs, and a quick pass that only bounds it.
+    # What a day's exact loading costs, and a quick pass over it: a greedy loading or a cheap bound.
     moves_per_loading: int = 40
     moves_per_quick_pass: int = 2
     # In parcels, times the root of the days seen: about a standard deviation or two.
@@ -28,7 +29,8 @@ TUNING = Tuning()
 
 
 class Days(NamedTuple):
-    """The days to load, as in `Demand`, and what they are loaded into. `seats` is by vehicle."""
+    """The days to load, as in `Demand`, and what they are loaded into. `seats` is by vehicle.
+    If `is_greedy`, all values are those of `load_greedily`."""
 
     rows: Ints
     values: Floats
@@ -38,6 +40,7 @@ class Days(NamedTuple):
     rules: Rules
     seats: Ints
     work: Workspace
+    is_greedy: bool
 
 
 @kernel
@@ -83,6 +86,8 @@ def _gain_in_value(
             if is_loading:
                 start_day(table, rows, work)
                 tried[day] = load_day(table, rows, tried[day], 0.0, work)[0]
+            elif days.is_greedy:
+                tried[day] = load_greedily(table, rows, work)
             else:
                 tried[day] = reachable_value(table, rows, work)[1]
             cost += TUNING.moves_per_loading if is_loading else TUNING.moves_per_quick_pass
@@ -90,7 +95,7 @@ def _gain_in_value(
             lead += tried[day] - served[day]
             if lead < least_gain * seen - TUNING.hopeless_deficit * days.mean_value * np.sqrt(seen):
                 return -np.inf, cost
-        if gain < least_gain:
+        if gain < least_gain or days.is_greedy:
             break
     return gain, cost
 
@@ -115,7 +120,10 @@ def climb(
     np.random.seed(seed)
     roads, connections, prices, last_move, scratch = landscape
     value = price = fleet_price(roads, prices, routes)
+    table = _timetable(days, routes)
     for day in range(len(served)):
+        if days.is_greedy:
+            served[day] = load_greedily(table, _select_day(days, day), days.work)
         value += days.probabilities[day] * served[day]
     best = routes.copy()
     best_value = value

@@ -20,6 +20,7 @@ from models.heuristics.route_prices import RoutePrices, no_prices, route_prices
 from models.heuristics.routes import Map, map_of, rides_on, route_of
 from models.lanes import LANES
 from models.relaxations.crowds import Relaxation
+from models.second_stage.greedy import greedy_order
 from models.second_stage.loading import make_workspace
 from models.second_stage.timetable import rules_of
 from models.work import WORK
@@ -43,7 +44,9 @@ class Tuning:
     young_costs: tuple[float, float] = (0.5, 0.4)
     recovery: float = 0.7  # see `anneal`; it saves up to a quarter of the time
     # A climb draws its first temperature from a range: plateaus want a low one, and heavy losses a high one.
+    # A greedy climb gets through far more moves, so it can start hotter.
     climbing: tuple[float, float] = (0.02, 0.2)
+    greedy_climbing: tuple[float, float] = (0.15, 0.6)
     most_lost: float = 1.5  # a move that disconnects more is seldom worth a loading
 
 
@@ -133,17 +136,24 @@ class LocalSearch:
         loadings: int,
         random: np.random.Generator,
         clock: Clock,
+        *,
+        is_greedy: bool = False,
     ) -> tuple[Schedule, float]:
         """Improve a schedule that serves the values `served` of `demand`. Returns it with its objective on
-        these days, or a little less."""
+        these days, or a little less. A greedy climb is for heavy losses, where it loads days about twenty
+        times faster. It may return a schedule that is worse than the start."""
         weights, constant = screen
         landscape = self._landscape(weights)
-        days = self._days(demand)
+        days = self._days(demand, is_greedy)
         constant += self._pinned(weights)
         loading_seconds = WORK.row * len(demand.rows) * demand.row_cost / demand.days
         size = WORK.batch(max(WORK.row, loading_seconds, WORK.arc * landscape.connections.weights.size))
+        if is_greedy:  # it cools in stages, a third as many as an anneal
+            size = min(size, 1 + 3 * loadings // TUNING.stages)
         unit = float(demand.probabilities @ served) / self._vehicle_steps
-        temperature = unit * np.exp(random.uniform(*np.log(TUNING.climbing)))
+        temperature = unit * np.exp(
+            random.uniform(*np.log(TUNING.greedy_climbing if is_greedy else TUNING.climbing))
+        )
         most_lost = TUNING.most_lost * unit + SINGLE_PRECISION_ERROR
         routes = self._routes(start)
         served = served.copy()
@@ -157,17 +167,19 @@ class LocalSearch:
                 best, best_value = found, value
         return self._schedule(best), best_value
 
-    def _days(self, demand: Demand) -> Days:
+    def _days(self, demand: Demand, is_greedy: bool) -> Days:
         rules = rules_of(self._problem)
+        order = greedy_order(demand) if is_greedy else slice(None)
         return Days(
-            rows=demand.rows,
-            values=demand.values,
+            rows=demand.rows[order],
+            values=demand.values[order],
             starts=demand.starts,
             probabilities=demand.probabilities,
             mean_value=float(demand.row_values.sum()) / max(1, int(demand.rows[:, COUNT].sum())),
             rules=rules,
             seats=self._problem.places.seats,
             work=make_workspace(rules, self._vehicle_steps, demand.starts),
+            is_greedy=is_greedy,
         )
 
     def _pinned(self, weights: Floats) -> float:

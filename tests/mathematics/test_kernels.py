@@ -21,7 +21,6 @@ from models.from_instance import compiled
 from models.heuristics.connected_value import connected_value, keep_trial, try_routes
 from models.heuristics.fixed_tour import fixed_schedule
 from models.heuristics.local_search import LocalSearch
-from models.heuristics.loops.annealing import greedy_values
 from models.heuristics.moves import mutate
 from models.heuristics.route_prices import fleet_price
 from models.lanes import LANES
@@ -32,8 +31,6 @@ from models.relaxations.endings import EndingBounds
 from models.relaxations.first_order import Matrix, Sparse, take_steps
 from models.relaxations.reach import ReachGraph
 from models.second_stage.exact import SecondStage
-from models.second_stage.greedy import greedy_order
-from models.second_stage.loading import make_workspace
 
 generators = st.integers(0, 2**32).map(np.random.default_rng)
 own_spans = st.sampled_from([(), (2, 3), (1, 2, 3, 4, 6)])
@@ -206,29 +203,30 @@ def test_local_search_returns_feasible_schedules_and_true_values(instance, rando
 @given(tiny_instances(capacities=(0, 1, 2, 9), most_parcels=9), generators)
 def test_greedy_loading_is_feasible_and_loses_nothing_where_all_fits(instance, random):
     problem, [schedule] = compiled(instance), some_schedules(instance, random, 1)
-    demand, table = problem.demand, SecondStage(problem, schedule).table
-    order = greedy_order(demand)
-    work = make_workspace(table.rules, len(table.rides), demand.starts)
-    value = demand.probabilities @ greedy_values(
-        table, demand.rows[order], demand.values[order], demand.starts, work
+    search, demand = LocalSearch(problem), problem.demand
+    schedule = problem.network.schedule(problem.network.flow(schedule))
+    served = SecondStage(problem, schedule).served(demand).values
+    climbed, value = search.climb(
+        schedule, served, demand, all_crowds(problem).relaxation(), 20, random, Clock(), is_greedy=True
     )
-    exact = brute_force.value(instance, schedule)
+    climbed.require_feasible(instance)
+    exact = brute_force.value(instance, climbed)
     assert 0 <= value <= exact + 1e-6
     if instance.hub_capacity == instance.vehicle_capacity == 9:
         assert value == pytest.approx(exact)
 
 
-def test_climbing_gains_on_a_fleet_that_overflows():
+def test_greedy_climbing_gains_on_a_fleet_that_overflows():
     instance = generate("fast", "clustered", 250, vehicles=2, scenarios=4)
     problem, random = compiled(instance), np.random.default_rng(0)
     search, demand = LocalSearch(problem), problem.demand
     start = search.anneal(Schedule.at_depot(2), demand.weights, 20_000, random, Clock())
     served = SecondStage(problem, start).served(demand).values
     climbed, value = search.climb(
-        start, served, demand, all_crowds(problem).relaxation(), 2_000, random, Clock()
+        start, served, demand, all_crowds(problem).relaxation(), 2_000, random, Clock(), is_greedy=True
     )
     exact = instance.expectation(SecondStage(problem, climbed).served(demand).values)
-    assert instance.expectation(served) < value <= exact + 1e-9
+    assert instance.expectation(served) < value <= exact
 
 
 @given(tiny_instances(most_parcels=12), generators)

@@ -110,21 +110,19 @@ def test_a_coordinator_that_is_resumed_after_every_round_keeps_the_order_of_turn
     assert resumed == unbroken and set(unbroken) == set(shares)
 
 
-def test_a_share_stops_fading_once_a_rival_has_lowered_the_bound():
-    def turns_of_the_fading_part(rival):
+def test_a_share_fades_unless_its_own_bound_is_below_the_first_whatever_others_prove():
+    def turns_of_the_fading_part(own_bound):
         run = run_of(case("small-07").load(), max_rounds=40)
+        run.best.tighten(3e6, "start")
         order = []
         prover = SimpleNamespace(step=lambda: run.best.tighten(1e6, "prover") or 1.0)
-        fading = SimpleNamespace(step=lambda: order.append("fading") or 1.0)
-        tasks = [
-            Task("prover", lambda _: prover, rival=rival),
-            Task("fading", lambda _: fading, Share(patience=0.1)),
-        ]
+        fading = SimpleNamespace(step=lambda: order.append(run.best.tighten(own_bound, "fading")) or 1.0)
+        tasks = [Task("prover", lambda _: prover), Task("fading", lambda _: fading, Share(patience=0.1))]
         with suppress(Stopped):
             Coordinator(run).work_through(tasks)
         return len(order)
 
-    assert turns_of_the_fading_part("fading") == 20 > 4 * turns_of_the_fading_part(None)
+    assert turns_of_the_fading_part(2e6) == 20 > 4 * turns_of_the_fading_part(3e6)
 
 
 def test_auto_s_turns_survive_a_checkpoint_so_that_a_delayed_part_starts_in_short_runs(tmp_path):
