@@ -85,4 +85,5 @@ class CapacityBound:
                 hidden_share /= TUNING.growth
             self.bound = min(self.bound, bound)
             self.most_losses *= TUNING.growth
+            # A proof ends the step, so that no further labelling starts.
             yield prices.TUNING.step_seconds if not run.best.can_beat(bound) else 0.0

@@ -46,6 +46,7 @@ def least_width(potentials: Potentials) -> float:
     moves, network = potentials.moves, potentials.network
     durations = moves.steps[moves.heads] - moves.steps.repeat(np.diff(moves.leaving))
     duration = float(durations[moves.is_ride].mean()) if moves.is_ride.any() else 1.0
+    # The mean duration gives too few, since states stay open longest on the long rides.
     arcs, vertices = (1.15 * duration * len(own) / network.horizon for own in (moves.heads, moves.steps))
     return float(arcs * vertices ** (network.vehicles - 1))
 
@@ -110,15 +111,15 @@ class Relaxed:
     def _agree(self, expanded: int = 0) -> float:
         """On all that the ranks have in common. Returns the mean number of states that they have expanded."""
         own = self._open
-        figures = own.highest_bound, self._ended, self.cutoff, own.next_step, self.is_exact
-        figures_by_rank = np.array(self._ranks.allgather((*figures, self._depth, expanded)))
-        self._top, self._ended, self.cutoff = figures_by_rank[:, :3].max(axis=0).tolist()
-        step, is_exact = figures_by_rank[:, 3:5].min(axis=0).tolist()
-        self._depth, mean_expanded = figures_by_rank[:, 5:].mean(axis=0).tolist()
-        self.is_exact = bool(is_exact)
+        bounds = own.highest_bound, self._ended, self.cutoff
+        figures = self._ranks.allgather((bounds, own.next_step, self.is_exact, self._depth, expanded))
+        bounds_by_rank, steps, are_exact, depths, counts = zip(*figures, strict=True)
+        self._top, self._ended, self.cutoff = np.max(bounds_by_rank, axis=0).tolist()
+        self._depth = sum(depths) / len(depths)
+        self.is_exact = all(are_exact)
         self.bound = max(self._top, self._ended, self.cutoff)
-        self.step = int(step) if self._top > self.cutoff else NO_STEP
-        return float(mean_expanded)
+        self.step = min(steps) if self._top > self.cutoff else NO_STEP
+        return float(sum(counts) / len(counts))
 
     def _give_up(self, bound: float) -> None:
         """On states with at most this bound, which have found no room."""
@@ -154,6 +155,7 @@ class Relaxed:
             if len(merger.leaders) <= room or memories.max() <= 0:
                 self.is_exact &= are_whole
                 return merger
+            # From a depth far beyond the gap, shrinking alone would take many tries.
             self._depth = TUNING.shrinking * min(self._depth, 10 * self._gap)
 
 
